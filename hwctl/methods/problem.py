@@ -1,0 +1,63 @@
+"""All that a method is told, and all that it must offer."""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hwctl.setting import Reading, Setting
+from sim.antenna import Antenna, Phasors
+
+WeightControl = Literal["full", "phase", "none"]
+"""Amplitude and phase; phase alone, every |w| being 1/√n_tx; or no say in the weights at all."""
+
+_T = TypeVar("_T")
+Measuring = Generator[Setting, Reading, _T]
+"""A procedure that yields settings, is sent their readings, and returns a `_T`."""
+
+
+class Observer:
+    """Hears what a method has to say to the user. This one ignores it."""
+
+    def notice(self, message: str) -> None:
+        """Something that the user should know, such as an antenna model that does not fit."""
+
+    def preparing(self, fraction_done: float) -> None:
+        """Progress of slow work that comes before the first measurement."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    start: Setting
+    """Where to begin. It gives the link's sizes, and the state of each switch that is not free."""
+    tx_free: NDArray[np.bool_]
+    """Shaped like the coders: True where a method may change the switch."""
+    rx_free: NDArray[np.bool_]
+    combined: bool = False
+    """Whether one reading stands for several rectifiers."""
+    weight_control: WeightControl = "full"
+    realize_weights: Callable[[Phasors], Phasors] = np.asarray
+    """The weights that the bench would really apply for a request."""
+    tx_antenna: Antenna | None = None
+    """The nominal antenna. None where it is unknown or has no switches."""
+    rx_antenna: Antenna | None = None
+    block_size: int | None = None
+    """SEBO's J. None suits it to the budget."""
+    history: Sequence[Reading] = ()
+    """Readings already taken in this room, for a method that can use them."""
+
+
+class Method(Protocol):
+    """Built as `SomeMethod(problem, rng, observer)`. The same seed and readings, the same search."""
+
+    @property
+    def best(self) -> Setting:
+        """The setting to use if the search ended now, allowing for noise."""
+
+    def search(self, budget: int) -> Measuring[None]:
+        """Ask for at most `budget` measurements, and end sooner only on convergence.
+
+        The engine may close it at any yield. It calls again when the room has changed.
+        """

@@ -1,0 +1,42 @@
+"""What is put on a bench, and what comes back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sim.antenna import Bits, Phasors, Reals
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Setting:
+    """Switch states and transmit weights. Its arrays are never changed once it is made."""
+
+    tx_coders: Bits
+    """(n_tx, Q): 1 is open, 0 is short."""
+    rx_coders: Bits
+    weights: Phasors
+    """(n_tx,), with ‖w‖ ≤ 1."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Reading:
+    setting: Setting
+    """What was really applied, which differs from the request where weights are quantised."""
+    volts: Reals
+    """One value for each rectifier, or just one for their combined output."""
+
+    def power_w(self, load_ohm: float) -> float:
+        return float(self.volts @ self.volts) / load_ohm
+
+
+def format_coders(coders: Bits) -> list[str]:
+    """Each antenna's coder as a string of 0 and 1, first switch first."""
+    return [row.tobytes().decode() for row in coders + np.uint8(ord("0"))]
+
+
+def parse_coders(rows: list[str]) -> Bits:
+    """The reverse of `format_coders`. Raises ValueError for anything else."""
+    coders = np.frombuffer("".join(rows).encode(), dtype=np.uint8) - np.uint8(ord("0"))
+    if len({len(row) for row in rows}) != 1 or coders.max(initial=0) > 1:
+        raise ValueError("coders must be strings of 0 and 1, all of one length")
+    return coders.reshape(len(rows), len(rows[0]))

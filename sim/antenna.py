@@ -1,0 +1,189 @@
+"""A pixel antenna as a loaded multiport (arXiv 2512.14135, section II).
+
+Port 0 is the feed and ports 1..Q are switches. Phasors are peak values with time factor exp(+jωt),
+currents flow into the ports, and a far field is r·E in volts. In a coder, 1 is open and 0 is short.
+"""
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Bits = NDArray[np.uint8]
+Reals = NDArray[np.float64]
+Phasors = NDArray[np.complex128]
+
+BASIS_POWER_SHARE = 0.998
+_FIXED_AZIMUTHS = 72
+_SOLVE_ENTRIES = 1 << 20  # matrix entries in one batch of solves, which bounds the memory
+
+
+class SingularNetworkError(ValueError):
+    """A coder leaves the antenna's currents undetermined."""
+
+
+@dataclass(frozen=True, eq=False)
+class Antenna:
+    """What a field solver says of an antenna, with the switches and source around it."""
+
+    z_ohm: Phasors
+    """Impedance matrix, (Q+1, Q+1)."""
+    e_oc: Phasors
+    """Open-circuit patterns in V/A, (2K, Q+1): K rows of Eθ, then K rows of Eφ."""
+    z_on_ohm: complex | Phasors = 0j
+    """A closed switch: one value, or one for each."""
+    z_off_ohm: complex | Phasors | None = None
+    """An open switch: one value, or one for each. None is a perfect open."""
+    z_source_ohm: complex | None = None
+    """The source or rectifier at the feed. None normalises every pattern, as the paper does."""
+    frequency_hz: float | None = None
+    theta_deg: Reals | None = None
+    phi_deg: Reals | None = None
+    solid_angle_sr: Reals | None = None
+    """What each of the K directions stands for. None weights them equally."""
+    port_ends: Reals | None = None
+    """For drawing: the two pixels that each port joins, (Q+1, 2, 2) as x and y."""
+
+    @classmethod
+    def fixed(cls) -> Self:
+        """An antenna with no switches, the same at every azimuth."""
+        e_theta = np.ones((_FIXED_AZIMUTHS, 1), dtype=complex)
+        return cls(z_ohm=np.array([[50 + 0j]]), e_oc=np.vstack([e_theta, 0 * e_theta]))
+
+    @property
+    def n_switches(self) -> int:
+        return len(self.z_ohm) - 1
+
+    @property
+    def n_eff(self) -> int:
+        """How many orthogonal patterns carry 99.8 % of the power."""
+        return len(self.projection)
+
+    @property
+    def basis(self) -> Phasors:
+        """U, (2K, N_eff): orthonormal patterns, each row times the root of its solid angle."""
+        return self._decomposition[0]
+
+    @property
+    def projection(self) -> Phasors:
+        """S·Vᴴ, (N_eff, Q+1): takes port currents to coordinates in the basis."""
+        return self._decomposition[1]
+
+    @cached_property
+    def _decomposition(self) -> tuple[Phasors, Phasors]:
+        weighted = self.e_oc
+        if self.solid_angle_sr is not None:
+            weighted = weighted * np.sqrt(np.tile(self.solid_angle_sr, 2))[:, None]
+        u, s, vh = np.linalg.svd(weighted, full_matrices=False)
+        rank = int(np.searchsorted(np.cumsum(s**2) / np.sum(s**2), BASIS_POWER_SHARE)) + 1
+        # LAPACK builds differ in each pair's phase. Pin it, so that a seed means one channel.
+        anchor = vh[:rank] @ np.exp(1j * np.arange(vh.shape[1]) ** 2)
+        phase = np.exp(1j * np.angle(anchor))
+        return u[:, :rank] * phase, (s[:rank] / phase)[:, None] * vh[:rank]
+
+    @cached_property
+    def checksum(self) -> str:
+        """SHA-256 of all that decides the antenna's patterns."""
+        digest = hashlib.sha256()
+        loads = (self.z_on_ohm, self.z_off_ohm, self.z_source_ohm)
+        for part in (self.z_ohm, self.e_oc, *loads, self.solid_angle_sr):
+            digest.update(b"|" if part is None else np.asarray(part, "<c16").tobytes() + b"|")
+        return digest.hexdigest()
+
+    def currents(self, coders: ArrayLike) -> Phasors:
+        """Port currents for 1 A at the feed: (..., Q) to (..., Q+1).
+
+        i_P = −(Z_PP + Z_L)⁻¹·z_PA, the paper's (3).
+        """
+        is_open = np.asarray(coders, dtype=bool)
+        currents = np.ones((*is_open.shape[:-1], self.n_switches + 1), dtype=complex)
+        if self.n_switches:
+            rows = is_open.reshape(-1, self.n_switches)
+            solved = currents.reshape(-1, self.n_switches + 1)[:, 1:]
+            batch = max(1, _SOLVE_ENTRIES // self.n_switches**2)
+            for at in range(0, len(rows), batch):
+                solved[at : at + batch] = self._switch_currents(rows[at : at + batch])
+        return currents
+
+    def _switch_currents(self, is_open: NDArray[np.bool_]) -> Phasors:
+        diagonal = np.arange(self.n_switches)
+        if self.z_off_ohm is None:
+            # A perfect open carries no current, so its row of the system says just that.
+            closed = ~is_open
+            loaded = self.z_ohm[1:, 1:] * (closed[:, :, None] & closed[:, None, :])
+            loaded[:, diagonal, diagonal] += np.where(is_open, 1, self.z_on_ohm)
+            drive = self.z_ohm[1:, 0] * closed
+        else:
+            loaded = np.repeat(self.z_ohm[None, 1:, 1:], len(is_open), axis=0)
+            loaded[:, diagonal, diagonal] += np.where(is_open, self.z_off_ohm, self.z_on_ohm)
+            drive = np.broadcast_to(self.z_ohm[1:, 0], is_open.shape)
+        try:
+            return np.asarray(np.linalg.solve(loaded, -drive[..., None])[..., 0], dtype=complex)
+        except np.linalg.LinAlgError:
+            raise SingularNetworkError(
+                "the antenna's impedance matrix is singular for some coders. "
+                "Check Z for repeated or all-zero ports, or give the switches some loss (z_on)"
+            ) from None
+
+    def input_impedance_ohm(self, coders: ArrayLike) -> Phasors:
+        return self.currents(coders) @ self.z_ohm[0]
+
+    def pattern_coders(self, coders: ArrayLike) -> Phasors:
+        """The paper's w, a pattern's coordinates in the basis: (..., Q) to (..., N_eff)."""
+        currents = self.currents(coders)
+        patterns = currents @ self.projection.T
+        norm = np.linalg.norm(patterns, axis=-1, keepdims=True)
+        unit: Phasors = patterns / np.maximum(norm, np.finfo(float).tiny)
+        return unit * self.feed_gain(currents)[..., None]
+
+    def feed_gain(self, currents: Phasors) -> Phasors:
+        """What multiplies the unit pattern of `currents`: 1 in the paper's model.
+
+        Behind a source, its square is the share of the available power that neither the mismatch
+        nor the switches take, and its phase is that of the feed current.
+        """
+        if self.z_source_ohm is None:
+            return np.ones(currents.shape[:-1], dtype=complex)
+        volts = currents @ self.z_ohm.T
+        structure_ohm = np.maximum(np.sum(volts * currents.conj(), axis=-1).real, 0)
+        gain: Phasors = np.sqrt(4 * self.z_source_ohm.real * structure_ohm) / (
+            volts[..., 0] + self.z_source_ohm
+        )
+        return gain
+
+    def with_lab_switches(self) -> Self:
+        """Behind 50 Ω, with 4 Ω + 0.7 nH on and 0.05 pF off, where it has no values of its own."""
+        if not self.n_switches:
+            return self
+        omega = 2 * np.pi * (self.frequency_hz or 2.4e9)
+        has_switches = self.z_off_ohm is not None or np.any(self.z_on_ohm)
+        return replace(
+            self,
+            z_on_ohm=self.z_on_ohm if has_switches else 4 + 1j * omega * 0.7e-9,
+            z_off_ohm=self.z_off_ohm if has_switches else 1 / (1j * omega * 0.05e-12),
+            z_source_ohm=self.z_source_ohm or 50 + 0j,
+        )
+
+    def as_built(
+        self, rng: np.random.Generator, switch_spread: float = 0.15, reactance_spread: float = 0.03
+    ) -> Self:
+        """One copy off the production line. The spreads are relative standard deviations."""
+
+        def scattered(z_ohm: complex | Phasors) -> Phasors:
+            real, imag = np.abs(1 + switch_spread * rng.standard_normal((2, self.n_switches)))
+            return np.asarray(np.real(z_ohm) * real + 1j * np.imag(z_ohm) * imag)
+
+        error = np.triu(rng.standard_normal(self.z_ohm.shape))
+        error += np.triu(error, 1).T
+        built = replace(
+            self,
+            z_ohm=self.z_ohm + 1j * self.z_ohm.imag * reactance_spread * error,
+            z_on_ohm=scattered(self.z_on_ohm),
+            z_off_ohm=None if self.z_off_ohm is None else scattered(self.z_off_ohm),
+        )
+        # The copy has the same open-circuit patterns, whose SVD can be slow.
+        vars(built)["_decomposition"] = self._decomposition
+        return built

@@ -1,0 +1,43 @@
+"""Rectifiers: DC volts across the load from the mean RF power at the antenna, |y|²/2."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from sim.antenna import Reals
+
+ANTENNA_OHM = 50.0
+DIODE_SCALE_V = 1.05 * 0.025  # ideality factor times thermal voltage
+SATURATION_A = 5e-6
+
+
+class Rectifier(Protocol):
+    def volts(self, power_w: Reals) -> Reals: ...
+
+
+@dataclass(frozen=True)
+class TaylorRectifier:
+    """The paper's fourth-order model. It ignores the load, and runs away above about −15 dBm."""
+
+    linear_v_per_w: float = ANTENNA_OHM / (2 * DIODE_SCALE_V)
+    quadratic_v_per_w2: float = 1.5 * ANTENNA_OHM**2 / (24 * DIODE_SCALE_V**3)
+
+    def volts(self, power_w: Reals) -> Reals:
+        return (self.linear_v_per_w + self.quadratic_v_per_w2 * power_w) * power_w
+
+
+@dataclass(frozen=True)
+class DiodeRectifier:
+    """A Shockley diode into a load: I₀(√R_ant·|y| / n·v_t) = (1 + v / I_s·R_L)·exp(v / n·v_t)."""
+
+    load_ohm: float = 5e3
+
+    def volts(self, power_w: Reals) -> Reals:
+        drive = np.sqrt(2 * ANTENNA_OHM * power_w) / DIODE_SCALE_V
+        log_bessel = np.log(special.i0e(drive)) + drive
+        leak = SATURATION_A * self.load_ohm / DIODE_SCALE_V
+        # With u = leak + v/n·v_t the equation is u + ln u = const, which Wright's ω solves.
+        u = special.wrightomega(leak + np.log(leak) + log_bessel)
+        return np.asarray(np.maximum(u - leak, 0) * DIODE_SCALE_V, dtype=float)
