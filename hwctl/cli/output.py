@@ -1,0 +1,24 @@
+"""Where commands print. With --json, standard output holds one JSON value and nothing else."""
+
+import json
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+JsonOption = Annotated[
+    bool, typer.Option("--json", help="Print one JSON value; all else goes to standard error.")
+]
+
+
+def console(as_json: bool) -> "Console":
+    from rich.console import Console
+
+    # No markup or emoji, so that users' names and notes print as they were typed.
+    return Console(stderr=as_json, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, allow_nan=False))
