@@ -2,6 +2,18 @@
 
 from pydantic import BaseModel, ConfigDict
 
+from drivers.errors import DeviceError
+
 
 class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def refuse_placeholder(device: str, key: str, address: str) -> None:
+    """Templates hold addresses such as "<your port>", which must never be dialled."""
+    if "<" in address or ">" in address:
+        raise DeviceError(
+            device,
+            f'{key} = "{address}" is a placeholder. Put the real address in the bench file, '
+            "or try the file with --sim or --virtual",
+        )

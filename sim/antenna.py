@@ -133,7 +133,10 @@ class Antenna:
 
     def pattern_coders(self, coders: ArrayLike) -> Phasors:
         """The paper's w, a pattern's coordinates in the basis: (..., Q) to (..., N_eff)."""
-        currents = self.currents(coders)
+        return self.patterns_of(self.currents(coders))
+
+    def patterns_of(self, currents: Phasors) -> Phasors:
+        """`pattern_coders`, for currents that are already solved."""
         patterns = currents @ self.projection.T
         norm = np.linalg.norm(patterns, axis=-1, keepdims=True)
         unit: Phasors = patterns / np.maximum(norm, np.finfo(float).tiny)

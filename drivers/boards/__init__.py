@@ -1,0 +1,1 @@
+"""Switch boards on serial ports."""

@@ -1,0 +1,107 @@
+"""What all switch boards share: finding the right one, and knowing what it holds."""
+
+import time
+from contextlib import suppress
+from typing import Protocol
+
+from drivers.boards.foreign import Numato, OpenSourceRis
+from drivers.boards.native import Native
+from drivers.boards.port import Port
+from drivers.boards.settings import BoardSettings
+from drivers.errors import DeviceError, LinkFault
+from drivers.settings import refuse_placeholder
+
+_RETRY_PAUSE_S = 0.02
+
+
+class Dialect(Protocol):
+    """One board model's way of saying things."""
+
+    def identify(self) -> dict[str, str]:
+        """Also gets the conversation back in step."""
+
+    def prepare(self) -> None: ...
+
+    def write(self, outputs: int) -> None: ...
+
+    def holds(self, outputs: int) -> bool: ...
+
+    def release(self) -> None: ...
+
+
+class SwitchBoard:
+    def __init__(self, settings: BoardSettings) -> None:
+        self.name = settings.name
+        self.n_outputs = settings.outputs
+        self.identity: dict[str, str] = {}
+        self._settings = settings
+        self._port = Port(settings)
+        dialects = {"hwctl": Native, "opensourceris": OpenSourceRis, "numato": Numato}
+        self._dialect: Dialect = dialects[settings.model](self._port, settings)
+        self._latched: int | None = None
+
+    @property
+    def exchanges(self) -> int:
+        return self._port.exchanges
+
+    def open(self) -> None:
+        refuse_placeholder(self.name, "port", self._settings.port)
+        self.recover()
+        self._port.remember_usb_identity()
+
+    def recover(self) -> None:
+        self._latched = None
+        deadline_s = time.monotonic() + self._settings.boot_s
+        while True:
+            try:
+                self._find()
+                self._dialect.prepare()
+            except LinkFault as fault:
+                if time.monotonic() > deadline_s:
+                    raise LinkFault(
+                        self.name, f"{fault.problem}. Check its port, model, baud and cable"
+                    ) from None
+                time.sleep(_RETRY_PAUSE_S)
+            else:
+                return
+
+    def _find(self) -> None:
+        # Opening a port resets an Arduino, so one that is open is asked again as it is.
+        if self._port.is_open:
+            self._check_identity()
+            return
+        *others, last = self._port.candidates()
+        for name in others:
+            with suppress(LinkFault):
+                self._port.open(name)
+                self._check_identity()
+                return
+        self._port.open(last)
+        self._check_identity()
+
+    def _check_identity(self) -> None:
+        identity = self._dialect.identify()
+        wanted = self._settings.serial_number or self.identity.get("serial", identity["serial"])
+        if identity["serial"] != wanted:
+            self._port.close()
+            raise LinkFault(self.name, f"found serial number {identity['serial']}, not {wanted}")
+        self.identity = identity
+
+    def latch(self, outputs: int) -> None:
+        if outputs != self._latched:
+            self._latched = None
+            self._dialect.write(outputs)
+            self._latched = outputs
+
+    def confirm(self) -> None:
+        if self._latched is None or not self._dialect.holds(self._latched):
+            raise LinkFault(self.name, "it lost its pattern, by a reboot or its watchdog")
+
+    def make_safe(self) -> None:
+        self._latched = None
+        self.latch(self._settings.safe_pattern)
+
+    def close(self) -> None:
+        with suppress(DeviceError):
+            self._dialect.release()
+        self._port.close()

@@ -1,0 +1,181 @@
+"""What each instrument must be told. docs/instruments.md says which entries are confirmed.
+
+In a command, {range}, {nplc} and {count} stand for those values, {autozero} and {high_z} for one
+of an option's words, and {list} for the channel list.
+"""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Option:
+    """Set by `header value`, and read back by `header?`."""
+
+    header: str
+    value: str
+    per_channel: bool = True
+
+
+@dataclass(frozen=True)
+class MeterModel:
+    identifies_as: str
+    """A pattern for the model field of *IDN?."""
+    ranges_v: tuple[float, ...]
+    nplcs: tuple[float, ...]
+    """The allowed values, or with `nplc_is_continuous` the two ends."""
+    setup: tuple[str, ...]
+    options: tuple[Option, ...]
+    read: str = "READ?"
+    refetch: str | None = "FETC?"
+    """Gives the last reading again, to catch a digit that a serial line changed."""
+    nplc_is_continuous: bool = False
+    high_z_words: tuple[str, str] = ("0", "1")
+    max_high_z_range_v: float = 10
+    scan: tuple[str, ...] = ()
+    """Sets the channels up. Empty for a meter that has none."""
+    scan_one: tuple[str, ...] | None = None
+    scan_read: str | None = None
+    needs_channels: bool = False
+    language: tuple[str, str] | None = None
+    """A query for the active command set, and the answer that is needed."""
+    serial_setup: tuple[str, ...] = ()
+    write_termination: str = "\n"
+    stop_bits: int = 1
+    repeats_conversions: bool = False
+    """Whether a quick query may get the previous conversion."""
+
+
+_DECADES = (0.1, 1, 10, 100, 1000)
+_TWOS = (0.2, 2, 20, 200, 1000)
+_RANGE = Option("VOLT:DC:RANG", "{range}")
+_NPLC = Option("VOLT:DC:NPLC", "{nplc}")
+
+# CONF puts the input back to 10 MΩ, so it goes first and once.
+_34401A = MeterModel(
+    "34401A",
+    _DECADES,
+    (0.02, 0.2, 1, 10, 100),
+    setup=("CONF:VOLT:DC",),
+    options=(_RANGE, _NPLC, Option("ZERO:AUTO", "{autozero}"), Option("INP:IMP:AUTO", "{high_z}")),
+    read="INIT;:FETC?",  # its READ? keeps nothing to fetch again
+    serial_setup=("SYST:REM",),
+    stop_bits=2,
+)
+_TRUEVOLT_OPTIONS = (
+    _RANGE,
+    _NPLC,
+    Option("VOLT:DC:ZERO:AUTO", "{autozero}"),
+    Option("VOLT:DC:IMP:AUTO", "{high_z}"),
+)
+_34970A = replace(
+    _34401A,
+    identifies_as="3497[02]A",
+    ranges_v=(0.1, 1, 10, 100, 300),
+    nplcs=(0.02, 0.2, 1, 2, 10, 20, 100, 200),
+    setup=(),
+    scan=("CONF:VOLT:DC {list}", "ROUT:SCAN {list}", "TRIG:COUN 1"),
+    needs_channels=True,
+    serial_setup=(),
+    stop_bits=1,
+)
+_KEITHLEY_2000 = MeterModel(
+    "2000",
+    _DECADES,
+    (0.01, 10),
+    nplc_is_continuous=True,
+    setup=("INIT:CONT OFF", "FORM:DATA ASCII", "FORM:ELEM READ", "SENS:FUNC 'VOLT:DC'"),
+    options=(
+        _RANGE,
+        _NPLC,
+        Option("SYST:AZER:STAT", "{autozero}", per_channel=False),
+        Option("VOLT:DC:AVER:STAT", "0"),  # a moving average would blend successive coders
+    ),
+    write_termination="\r",
+)
+_DMM6500 = MeterModel(
+    "DMM6500|DAQ6510",
+    _DECADES,
+    (0.0005, 12),
+    nplc_is_continuous=True,
+    language=("*LANG?", "SCPI"),
+    setup=("SENS:FUNC 'VOLT:DC'", "COUN 1"),
+    options=(_RANGE, _NPLC, Option("VOLT:DC:AZER", "{autozero}"), Option("VOLT:DC:INP", "{high_z}")),
+    high_z_words=("MOHM10", "AUTO"),
+    scan=("SENS:FUNC 'VOLT:DC',{list}", "ROUT:SCAN:CRE {list}", "ROUT:SCAN:COUN:SCAN 1"),
+    scan_read='TRAC:CLE;:INIT;*WAI;:TRAC:DATA? 1,{count},"defbuffer1",READ',
+    refetch=None,
+)
+_SDM3055 = MeterModel(
+    "SDM3055.*",
+    _TWOS,
+    (0.3, 1, 10),
+    setup=("CONF:VOLT:DC",),
+    options=(_RANGE, _NPLC, Option("VOLT:DC:IMP", "{high_z}")),
+    high_z_words=("10M", "10G"),
+    max_high_z_range_v=2,
+    refetch=None,
+)
+
+METER_MODELS = {
+    "34401A": _34401A,
+    "3446xA": replace(
+        _34401A, identifies_as=r"3446\dA", options=_TRUEVOLT_OPTIONS, serial_setup=(), stop_bits=1
+    ),
+    "34970A": _34970A,
+    "DAQ970A": replace(_34970A, identifies_as="DAQ97[03]A", options=_TRUEVOLT_OPTIONS),
+    "2000": _KEITHLEY_2000,
+    "2700": replace(
+        _KEITHLEY_2000,
+        identifies_as="270[01]|2750",
+        nplcs=(0.01, 50),
+        scan=(
+            "SENS:FUNC 'VOLT:DC',{list}",
+            "TRAC:CLE",
+            "TRIG:COUN 1",
+            "SAMP:COUN {count}",
+            "ROUT:SCAN {list}",
+            "ROUT:SCAN:TSO IMM",
+            "ROUT:SCAN:LSEL INT",
+        ),
+        scan_one=("SENS:FUNC 'VOLT:DC',{list}", "ROUT:SCAN:LSEL NONE", "ROUT:CLOS {list}"),
+    ),
+    "DMM6500": _DMM6500,
+    # Rigol's own command set has an index for the range and a rate for the NPLC.
+    "DM30x8": MeterModel(
+        "DM30[56]8.*",
+        _TWOS,
+        (0.4, 2.5, 20),
+        language=("CMDSET?", "RIGOL"),
+        setup=(":FUNC:VOLT:DC", ":MEAS:VOLT:DC {range_index}"),
+        options=(Option(":RATE:VOLT:DC", "{rate}"), Option(":MEAS:VOLT:DC:IMPE", "{high_z}")),
+        high_z_words=("10M", "10G"),
+        max_high_z_range_v=2,
+        read=":MEAS:VOLT:DC?",
+        refetch=None,
+        write_termination="\r\n",
+        repeats_conversions=True,
+    ),
+    "SDM3055": _SDM3055,
+    "SDM3065X": replace(
+        _SDM3055,
+        identifies_as="SDM3065X.*",
+        nplcs=(0.005, 0.05, 0.5, 1, 10, 100),
+        options=(*_SDM3055.options, Option("VOLT:DC:AZ", "{autozero}")),
+        max_high_z_range_v=20,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class GeneratorModel:
+    identifies_as: str
+    source: str = "SOUR"
+    output: str = "OUTP"
+
+
+GENERATOR_MODELS = {
+    "SGS100A": GeneratorModel("SGS100A"),
+    "SMB100A": GeneratorModel("SMB100A"),
+    "SMW200A": GeneratorModel("SMW200A", "SOUR1", "OUTP1"),
+    "N51x1B": GeneratorModel("N51[78][12]B"),
+}

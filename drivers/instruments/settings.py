@@ -1,0 +1,116 @@
+"""The `[[meter]]` and `[[generator]]` tables of the bench file."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from drivers.instruments.models import (
+    GENERATOR_MODELS,
+    METER_MODELS,
+    GeneratorModel,
+    MeterModel,
+)
+from drivers.settings import Settings
+
+Command = Annotated[str, Field(pattern=r"^[ -~]+$")]
+
+
+def find_model(name: str, models: Mapping[str, MeterModel | GeneratorModel]) -> str | None:
+    """The key for a model's name, as a user or *IDN? spells it."""
+    name = name.upper().replace(" ", "").removeprefix("KEITHLEY").removeprefix("MODEL")
+    for key, model in models.items():
+        if name == key.upper() or re.fullmatch(model.identifies_as, name):
+            return key
+    return None
+
+
+def _known_model(name: str, models: Mapping[str, MeterModel | GeneratorModel], *others: str) -> str:
+    if key := name.lower() if name.lower() in others else find_model(name, models):
+        return key
+    raise ValueError(f"{name!r} is not a known model. Use one of {', '.join([*others, *models])}")
+
+
+class VisaSettings(Settings):
+    name: str
+    resource: str
+    model: str = "auto"
+    serial_number: str | None = None
+    backend: str = "@py"
+    timeout_s: Annotated[float, Field(gt=0, le=600)] = 2.0
+    """For a reply, over and above the time that a reading takes."""
+    baud: Annotated[int, Field(gt=0)] = 9600
+    data_bits: Literal[7, 8] = 8
+    parity: Literal["none", "even", "odd"] = "none"
+    stop_bits: Literal[1, 2] | None = None
+    write_termination: Literal["\n", "\r", "\r\n"] | None = None
+    read_termination: Literal["\n", "\r"] = "\n"
+
+    @property
+    def is_serial(self) -> bool:
+        return self.resource.upper().startswith("ASRL")
+
+
+class MeterCommands(Settings):
+    """How to use a meter that hwctl does not know."""
+
+    setup: tuple[Command, ...] = ()
+    read: Command
+
+
+class MeterSettings(VisaSettings):
+    channels: tuple[Annotated[int, Field(ge=1)], ...] = ()
+    range_v: Annotated[float, Field(gt=0)] = 1.0
+    """The largest reading expected. The meter's next range up is used."""
+    nplc: Annotated[float, Field(gt=0, le=200)] = 1.0
+    autozero: bool = True
+    high_impedance: bool = True
+    mains_hz: Literal[50, 60] = 50
+    commands: MeterCommands | None = None
+
+    @field_validator("model")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        return _known_model(name, METER_MODELS, "auto", "custom")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(set(self.channels)) != len(self.channels):
+            raise ValueError("a channel is listed twice. Give each rectifier its own")
+        if (self.model == "custom") != (self.commands is not None):
+            raise ValueError('model = "custom" and a commands table go together. Give both or none')
+        if self.model in METER_MODELS and (misfit := self.misfit(self.model)):
+            raise ValueError(misfit)
+        return self
+
+    def misfit(self, key: str) -> str | None:
+        """What that model cannot do of all this."""
+        model = METER_MODELS[key]
+        if self.channels and not model.scan:
+            return f"a {key} has no channels. Remove channels, and give each rectifier a meter"
+        if model.needs_channels and not self.channels:
+            return f"a {key} reads through channels. Add channels = [101, 102]"
+        if self.range_v > model.ranges_v[-1]:
+            return f"range_v is past the top range of a {key}. Use {model.ranges_v[-1]} or less"
+        if model.nplc_is_continuous and not model.nplcs[0] <= self.nplc <= model.nplcs[1]:
+            return f"a {key} needs nplc from {model.nplcs[0]} to {model.nplcs[1]}"
+        if not model.nplc_is_continuous and self.nplc not in model.nplcs:
+            return f"a {key} needs nplc to be one of {model.nplcs}"
+        return None
+
+    @property
+    def n_readings(self) -> int:
+        return len(self.channels) or 1
+
+    @property
+    def integration_s(self) -> float:
+        """The least time that one reading of every channel takes."""
+        return self.n_readings * self.nplc / self.mains_hz * (2 if self.autozero else 1)
+
+
+class GeneratorSettings(VisaSettings):
+    @field_validator("model")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        return _known_model(name, GENERATOR_MODELS, "auto")

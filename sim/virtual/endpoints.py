@@ -1,0 +1,184 @@
+"""The two ways to reach a virtual device: a pseudo-terminal or a loopback socket."""
+
+import os
+import socket
+import sys
+from abc import ABC, abstractmethod
+from collections import deque
+from contextlib import suppress
+from pathlib import Path
+
+from sim.virtual.device import VirtualDevice
+from sim.virtual.faults import Fault, Faults
+
+_CHUNK_BYTES = 65536
+_SPLIT_GAP_S = 0.003
+
+
+class Endpoint(ABC):
+    port: str
+    """For pyserial."""
+    resource: str
+    """For pyvisa."""
+    is_serial: bool
+
+    def __init__(self, device: VirtualDevice, faults: Faults) -> None:
+        self.device = device
+        self.faults = faults
+        self._outbox: deque[tuple[float, bytes]] = deque()
+        self._deaf_until_s = 0.0
+
+    @abstractmethod
+    def descriptors(self) -> list[int]: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @abstractmethod
+    def _read(self, descriptor: int) -> bytes: ...
+
+    @abstractmethod
+    def _write(self, data: bytes) -> None: ...
+
+    @abstractmethod
+    def _disconnect(self) -> None: ...
+
+    def listening(self, now_s: float) -> list[int]:
+        return self.descriptors() if now_s >= self._deaf_until_s else []
+
+    def advance(self, now_s: float) -> None:
+        """Send what is due, in order."""
+        self.device.tick(now_s)
+        while self._outbox and self._outbox[0][0] <= now_s:
+            with suppress(OSError):  # nobody is reading, so it is lost, as on a wire
+                self._write(self._outbox.popleft()[1])
+
+    def serve(self, descriptor: int, now_s: float) -> None:
+        if request := self._read(descriptor):
+            self.device.tick(now_s)
+            self._exchange(request, self.faults.draw(), now_s)
+            self.advance(now_s)
+
+    def _exchange(self, request: bytes, fault: Fault | None, now_s: float) -> None:
+        later_s = now_s + self.faults.outage_s
+        match fault:
+            case Fault.LOSE_REQUEST:
+                return
+            case Fault.REBOOT:
+                self._outbox.clear()
+                banner = self.device.reboot()
+                self._outbox.append((later_s, banner))
+                return
+            case Fault.DISCONNECT:
+                self._outbox.clear()
+                self._disconnect()
+                return
+            case Fault.GARBLE_REQUEST:
+                request = self.faults.garble(request, plausibly=self.is_serial)
+            case Fault.OVERLOAD:
+                self.device.overload()
+            case Fault.STOP_READING:
+                self._deaf_until_s = later_s
+        self._reply(self.device.receive(request), fault, now_s, later_s)
+
+    def _reply(self, reply: bytes, fault: Fault | None, now_s: float, later_s: float) -> None:
+        if fault is Fault.GARBLE_REPLY:
+            reply = self.faults.garble(reply, plausibly=self.is_serial)
+        if fault is Fault.SPLIT_REPLY:
+            half = len(reply) // 2
+            self._outbox.extend([(now_s, reply[:half]), (now_s + _SPLIT_GAP_S, reply[half:])])
+        elif reply and fault is not Fault.LOSE_REPLY:
+            self._outbox.append((later_s if fault is Fault.DELAY_REPLY else now_s, reply))
+
+
+class SocketEndpoint(Endpoint):
+    """One client at a time, as on an instrument: a new one takes the place of the last."""
+
+    def __init__(self, device: VirtualDevice, faults: Faults, *, is_serial: bool = False) -> None:
+        super().__init__(device, faults)
+        self.is_serial = is_serial
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self._client: socket.socket | None = None
+        number = self._listener.getsockname()[1]
+        self.port = f"socket://127.0.0.1:{number}"
+        self.resource = f"TCPIP::127.0.0.1::{number}::SOCKET"
+
+    def descriptors(self) -> list[int]:
+        return [one.fileno() for one in (self._client, self._listener) if one]
+
+    def close(self) -> None:
+        self._disconnect()
+        self._listener.close()
+
+    def _read(self, descriptor: int) -> bytes:
+        if descriptor == self._listener.fileno():
+            self._disconnect()
+            self._client = self._listener.accept()[0]
+            self._client.setblocking(False)
+            self._client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._outbox.clear()
+            self.device.reconnected()
+        elif self._client:
+            with suppress(OSError):
+                if data := self._client.recv(_CHUNK_BYTES):
+                    return data
+            self._disconnect()
+        return b""
+
+    def _write(self, data: bytes) -> None:
+        if self._client:
+            self._client.sendall(data)
+
+    def _disconnect(self) -> None:
+        if self._client:
+            self._client.close()
+        self._client = None
+
+
+class TerminalEndpoint(Endpoint):
+    """A pseudo-terminal behind two links in `folder`: a lasting one, and one like ttyACM0."""
+
+    is_serial = True
+
+    def __init__(self, device: VirtualDevice, faults: Faults, folder: Path) -> None:
+        super().__init__(device, faults)
+        folder.mkdir()
+        self._folder = folder
+        self._times_plugged = 0
+        self.port = str(folder / "tty*")
+        self.resource = f"ASRL{folder / 'by-id'}::INSTR"
+        self._plug_in()
+
+    def _plug_in(self) -> None:
+        assert sys.platform != "win32"
+        import tty
+
+        # The far end stays open here too, or reading would fail whenever no host has it.
+        self._near, self._far = os.openpty()
+        tty.setraw(self._far)
+        os.set_blocking(self._near, False)
+        for name in ("by-id", f"tty{self._times_plugged}"):
+            (self._folder / name).symlink_to(os.ttyname(self._far))
+        self._times_plugged += 1
+
+    def descriptors(self) -> list[int]:
+        return [self._near]
+
+    def close(self) -> None:
+        for link in self._folder.iterdir():
+            link.unlink()
+        os.close(self._near)
+        os.close(self._far)
+
+    def _read(self, descriptor: int) -> bytes:
+        with suppress(BlockingIOError):
+            return os.read(self._near, _CHUNK_BYTES)
+        return b""
+
+    def _write(self, data: bytes) -> None:
+        os.write(self._near, data)
+
+    def _disconnect(self) -> None:
+        self.close()
+        self.device.reboot()  # it drew its power from the cable
+        self._plug_in()

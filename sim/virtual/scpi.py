@@ -1,0 +1,106 @@
+"""A strict SCPI parser for virtual instruments: what it does not know is an error and silence."""
+
+import re
+from collections.abc import Callable
+
+from sim.virtual.device import VirtualDevice
+
+Handler = Callable[[str], str | None]
+
+_QUEUE_LENGTH = 20
+_POWER_ON, _COMMAND_ERROR, _EXECUTION_ERROR = 128, 32, 16
+
+
+class ScpiError(Exception):
+    def __init__(self, code: int, text: str) -> None:
+        super().__init__(f'{code:+d},"{text}"')
+        self.code = code
+
+
+def number(text: str) -> float:
+    if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(E[+-]?\d+)?", text):
+        raise ScpiError(-104, "Data type error")
+    return float(text)
+
+
+def boolean(text: str) -> bool:
+    return one_of(text, "0", "OFF", "1", "ON") in ("1", "ON")
+
+
+def one_of(text: str, *allowed: str) -> str:
+    if text not in allowed:
+        raise ScpiError(-224, "Illegal parameter value")
+    return text
+
+
+def _header_pattern(notation: str) -> re.Pattern[str]:
+    """From a manual's notation, such as [SENSe:]VOLTage[:DC]:RANGe?"""
+    escaped = re.sub(r"[*?]", r"\\\g<0>", notation).replace("[", "(?:").replace("]", ")?")
+    return re.compile(re.sub("[a-z]+", lambda tail: f"(?:{tail[0].upper()})?", escaped))
+
+
+class ScpiInstrument(VirtualDevice):
+    def __init__(self, idn: str, *, acts_on: bytes = b"\n", ends_with: bytes = b"\n") -> None:
+        self._acts_on, self._ends_with = acts_on, ends_with
+        self._handlers: list[tuple[re.Pattern[str], Handler]] = []
+        self._resolved: dict[str, Handler] = {}
+        self.on("*IDN?", lambda _: idn)
+        self.on("*OPC?", lambda _: "1")
+        self.on("*WAI", lambda _: None)
+        self.on("*RST", lambda _: self.reset())
+        self.on("*CLS", lambda _: self._clear_status())
+        self.on("*ESR?", lambda _: self._take_status())
+        self.on("SYSTem:ERRor?", lambda _: self._errors.pop(0) if self._errors else '+0,"No error"')
+        self.reboot()
+
+    def on(self, notation: str, handler: Handler) -> None:
+        self._handlers.append((_header_pattern(notation), handler))
+
+    def reset(self) -> None:
+        """Go back to the factory settings."""
+
+    def reboot(self) -> bytes:
+        self._partial = b""
+        self._errors: list[str] = []
+        self._status = _POWER_ON
+        self.reset()
+        return b""
+
+    def reconnected(self) -> None:
+        self._partial = b""
+
+    def receive(self, data: bytes) -> bytes:
+        *messages, self._partial = (self._partial + data).split(self._acts_on)
+        replies = [self._execute(message.decode("latin-1").strip(" \r\n")) for message in messages]
+        return b"".join(reply.encode() + self._ends_with for reply in replies if reply)
+
+    def _execute(self, message: str) -> str:
+        replies, path = [], ""
+        try:
+            for command in message.upper().split(";") if message else ():
+                header, _, argument = command.strip(" ").partition(" ")
+                if not header.startswith("*"):
+                    # Without a leading colon, a header goes on from the one before it.
+                    header = header[1:] if header.startswith(":") else path + header
+                    path = header[: header.rfind(":") + 1]
+                if (reply := self._handler(header)(argument)) is not None:
+                    replies.append(reply)
+        except ScpiError as error:
+            self._status |= _COMMAND_ERROR if -200 < error.code < 0 else _EXECUTION_ERROR
+            self._errors = [*self._errors, str(error)][:_QUEUE_LENGTH]
+        return ";".join(replies)
+
+    def _handler(self, header: str) -> Handler:
+        if header not in self._resolved:
+            matching = [one for pattern, one in self._handlers if pattern.fullmatch(header)]
+            if not matching:
+                raise ScpiError(-113, "Undefined header")
+            self._resolved[header] = matching[-1]
+        return self._resolved[header]
+
+    def _clear_status(self) -> None:
+        self._errors, self._status = [], 0
+
+    def _take_status(self) -> str:
+        status, self._status = self._status, 0
+        return f"{status:+d}"
