@@ -51,6 +51,10 @@ class Meter(Device, Protocol):
 
 
 class Generator(Device, Protocol):
+    @property
+    def power_dbm(self) -> float:
+        """The level that it is known to put out, or minus infinity."""
+
     def radiate(self, frequency_hz: float, power_dbm: float, phase_deg: float) -> None:
         """Put out this carrier, sending only what changed. RF goes on last."""
 

@@ -1,1 +1,60 @@
-"""Hardware-in-the-loop control of pixel antennas."""
+"""Hardware-in-the-loop control of pixel antennas. What is exported here is the public API."""
+
+import importlib
+import importlib.util
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hwctl.errors import BenchError, HwctlError, InputError
+
+if TYPE_CHECKING:
+    from hwctl.antennas.npz import load_antenna
+    from hwctl.api import Result, open_bench, optimize
+    from hwctl.engine.rig import Bench
+    from hwctl.log.arrays import read_log
+
+__all__ = [
+    "Bench",
+    "BenchError",
+    "HwctlError",
+    "InputError",
+    "Result",
+    "load_antenna",
+    "open_bench",
+    "optimize",
+    "read_log",
+]
+
+# Imported on first use, so that `hwctl --help` does not wait for numpy.
+_HOMES = {
+    "Bench": "hwctl.engine.rig",
+    "Result": "hwctl.api",
+    "load_antenna": "hwctl.antennas.npz",
+    "open_bench": "hwctl.api",
+    "optimize": "hwctl.api",
+    "read_log": "hwctl.log.arrays",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hwctl' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def _refuse_shadowing() -> None:
+    for name in ("sim", "drivers"):
+        try:
+            spec = importlib.util.find_spec(name)
+        except ValueError:  # imported already, with no spec
+            continue
+        ours = Path(__file__).resolve().parents[1] / name / "__init__.py"
+        if spec and (found := spec.origin or next(iter(spec.submodule_search_locations or []), "")):
+            if Path(found).resolve() != ours:
+                raise ImportError(
+                    f"{found} hides the package {name!r} that hwctl needs. "
+                    f"Rename it, for example to my_{name}, or run from another folder"
+                )
+
+
+_refuse_shadowing()

@@ -40,3 +40,19 @@ def parse_coders(rows: list[str]) -> Bits:
     if len({len(row) for row in rows}) != 1 or coders.max(initial=0) > 1:
         raise ValueError("coders must be strings of 0 and 1, all of one length")
     return coders.reshape(len(rows), len(rows[0]))
+
+
+def strength(reading: Reading) -> float:
+    """Σv², which ranks readings as DC power does."""
+    return float(reading.volts @ reading.volts)
+
+
+def describe_setting(setting: Setting) -> str:
+    lines = [
+        f"  tx{m + 1}  {coder}  weight {abs(weight):.3f} at {np.angle(weight, deg=True):+6.1f} deg"
+        for m, (coder, weight) in enumerate(
+            zip(format_coders(setting.tx_coders), setting.weights, strict=True)
+        )
+    ]
+    rx_coders = format_coders(setting.rx_coders)
+    return "\n".join(lines + [f"  rx{n + 1}  {one}" for n, one in enumerate(rx_coders) if one])

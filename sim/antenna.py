@@ -17,6 +17,8 @@ Reals = NDArray[np.float64]
 Phasors = NDArray[np.complex128]
 
 BASIS_POWER_SHARE = 0.998
+# Build tolerances, as relative standard deviations.
+SWITCH_SPREAD, REACTANCE_SPREAD = 0.15, 0.03
 _FIXED_AZIMUTHS = 72
 _SOLVE_ENTRIES = 1 << 20  # matrix entries in one batch of solves, which bounds the memory
 
@@ -171,19 +173,19 @@ class Antenna:
         )
 
     def as_built(
-        self, rng: np.random.Generator, switch_spread: float = 0.15, reactance_spread: float = 0.03
+        self, rng: np.random.Generator
     ) -> Self:
-        """One copy off the production line. The spreads are relative standard deviations."""
+        """One copy off the production line."""
 
         def scattered(z_ohm: complex | Phasors) -> Phasors:
-            real, imag = np.abs(1 + switch_spread * rng.standard_normal((2, self.n_switches)))
+            real, imag = np.abs(1 + SWITCH_SPREAD * rng.standard_normal((2, self.n_switches)))
             return np.asarray(np.real(z_ohm) * real + 1j * np.imag(z_ohm) * imag)
 
         error = np.triu(rng.standard_normal(self.z_ohm.shape))
         error += np.triu(error, 1).T
         built = replace(
             self,
-            z_ohm=self.z_ohm + 1j * self.z_ohm.imag * reactance_spread * error,
+            z_ohm=self.z_ohm + 1j * self.z_ohm.imag * REACTANCE_SPREAD * error,
             z_on_ohm=scattered(self.z_on_ohm),
             z_off_ohm=None if self.z_off_ohm is None else scattered(self.z_off_ohm),
         )

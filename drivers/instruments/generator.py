@@ -33,6 +33,10 @@ class ScpiGenerator:
     def exchanges(self) -> int:
         return self._link.exchanges
 
+    @property
+    def power_dbm(self) -> float:
+        return self._radiating.power_dbm if self._radiating else -math.inf
+
     def open(self) -> None:
         """Changes nothing on the generator, so it is harmless whatever a crash left behind."""
         self._radiating, self._known_off = None, False

@@ -1,1 +1,89 @@
-"""The command line."""
+"""The command line. Commands import what they need when they run, so that --help is quick."""
+
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import wraps
+from typing import Annotated, ParamSpec
+
+import typer
+
+from drivers.errors import DeviceError
+from hwctl.cli import running
+from hwctl.errors import HwctlError, InputError
+
+_P = ParamSpec("_P")
+_FAILED, _BAD_INPUT, _SIGNALLED = 1, 2, 128
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"hwctl {version('hwctl')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Find the pixel-antenna coders and transmit weights that deliver the most DC power.
+
+    \b
+    Examples:
+      hwctl demo                     a whole run, with no hardware
+      hwctl init                     write bench.toml, to describe your bench in
+      hwctl run bench.toml --sim     try that file on the simulator
+      hwctl doctor bench.toml        check the real devices
+      hwctl run bench.toml           optimise them
+    """
+
+
+def _without_tracebacks(command: Callable[_P, None]) -> Callable[_P, None]:
+    @wraps(command)
+    def guarded(*args: _P.args, **kwargs: _P.kwargs) -> None:
+        try:
+            command(*args, **kwargs)
+        except KeyboardInterrupt as error:
+            number = getattr(error, "signal_number", signal.SIGINT)
+            _leave(error, f"stopped by {signal.Signals(number).name}", _SIGNALLED + number)
+        except EOFError as error:
+            _leave(error, "a step waits for the operator, and there is nobody to ask", _FAILED)
+        except (HwctlError, DeviceError, OSError) as error:
+            _leave(error, str(error), _BAD_INPUT if isinstance(error, InputError) else _FAILED)
+
+    return guarded
+
+
+def _leave(error: BaseException, message: str, status: int) -> None:
+    with suppress(OSError):  # after a hang-up there is no terminal
+        print(f"hwctl: {message}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+    raise typer.Exit(status)
+
+
+def _register(group: typer.Typer, *commands: Callable[..., None]) -> None:
+    for command in commands:
+        group.command(command.__name__.rstrip("_"))(_without_tracebacks(command))
+
+
+_register(app, running.demo, running.init, running.run, running.campaign, running.resume)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError):  # a console's code page may lack some of a user's text
+            stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    app(prog_name="hwctl")

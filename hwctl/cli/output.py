@@ -1,6 +1,10 @@
-"""Where commands print. With --json, standard output holds one JSON value and nothing else."""
+"""Options that commands share, and where they print.
+
+With --json, standard output holds one JSON value and nothing else.
+"""
 
 import json
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -11,6 +15,12 @@ if TYPE_CHECKING:
 JsonOption = Annotated[
     bool, typer.Option("--json", help="Print one JSON value; all else goes to standard error.")
 ]
+BenchArgument = Annotated[Path, typer.Argument(help="The bench file.")]
+SimOption = Annotated[bool, typer.Option("--sim", help="Dry run on the simulator.")]
+VirtualOption = Annotated[
+    bool, typer.Option("--virtual", help="Dry run through the real drivers and virtual devices.")
+]
+YesOption = Annotated[bool, typer.Option("--yes", "-y", help="Radiate without asking first.")]
 
 
 def console(as_json: bool) -> "Console":

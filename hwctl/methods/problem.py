@@ -61,3 +61,15 @@ class Method(Protocol):
 
         The engine may close it at any yield. It calls again when the room has changed.
         """
+
+
+def within(budget: int, procedure: Measuring[object]) -> Measuring[None]:
+    """Run a procedure until it ends or has had `budget` readings."""
+    try:
+        setting = next(procedure)
+        for _ in range(budget):
+            setting = procedure.send((yield setting))
+    except StopIteration:
+        return
+    finally:
+        procedure.close()

@@ -17,7 +17,7 @@ _TICK_S = 0.003
 
 class Server:
     def __init__(self, *, use_terminals: bool = hasattr(os, "openpty")) -> None:
-        self._use_terminals = use_terminals
+        self.has_terminals = use_terminals
         self._endpoints: list[Endpoint] = []
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="virtual devices", daemon=True)
@@ -36,7 +36,7 @@ class Server:
 
     def on_serial(self, device: VirtualDevice, faults: Faults | None = None) -> Endpoint:
         """On a pseudo-terminal, or on a socket where the system has none."""
-        if not self._use_terminals:
+        if not self.has_terminals:
             return self._add(SocketEndpoint(device, faults or Faults(), is_serial=True))
         folder = Path(self._folder.name, str(len(self._endpoints)))
         return self._add(TerminalEndpoint(device, faults or Faults(), folder))

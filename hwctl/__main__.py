@@ -1,0 +1,5 @@
+"""`python -m hwctl`."""
+
+from hwctl.cli import main
+
+main()

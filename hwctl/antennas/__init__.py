@@ -1,0 +1,1 @@
+"""Antenna files: our own, and those of field solvers."""

@@ -1,0 +1,1 @@
+"""From a bench file to something that measures: real devices, virtual ones, or the simulator."""

@@ -1,0 +1,1 @@
+"""Plans of runs, and carrying them out. A plain optimisation is a campaign of one run."""

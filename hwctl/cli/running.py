@@ -1,0 +1,121 @@
+"""The commands that measure: demo, run, campaign and resume, and init to start from."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hwctl.cli.output import (
+    BenchArgument,
+    JsonOption,
+    SimOption,
+    VirtualOption,
+    YesOption,
+    console,
+    print_json,
+)
+
+MethodOption = Annotated[str | None, typer.Option(help="auto, model, direct or sebo.")]
+BudgetOption = Annotated[int | None, typer.Option(help="The most measurements to take.")]
+SeedOption = Annotated[int | None, typer.Option(help="Seeds the search, and a simulated room.")]
+LogOption = Annotated[Path | None, typer.Option(help="A new file; by default a dated one here.")]
+
+
+def demo(
+    budget: BudgetOption = None,
+    seed: SeedOption = None,
+    noise: Annotated[float, typer.Option(help="Scales the reading noise.")] = 1.0,
+    faults: Annotated[
+        float, typer.Option(min=0, max=0.2, help="The share of exchanges that go wrong.")
+    ] = 0.0,
+    method: MethodOption = None,
+    log: LogOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Optimise a 4x4 link through the real drivers and virtual devices."""
+    from hwctl.bench.routes import TEMPLATE, build_rig
+    from hwctl.cli.launch import bench_with, launch
+
+    search = {"method": method, "budget": budget, "seed": seed}
+    bench = bench_with(TEMPLATE, run=search, simulation={"noise": noise})
+    launch(build_rig(bench, "demo", "virtual", faults), None, log, yes=True, as_json=as_json)
+
+
+def init(
+    bench: Annotated[Path, typer.Argument(help="The file to write.")] = Path("bench.toml"),
+    as_json: JsonOption = False,
+) -> None:
+    """Write a commented bench file to start from."""
+    from hwctl.bench.routes import TEMPLATE
+    from hwctl.files.text import new_file
+
+    with new_file(bench) as file:
+        file.write(TEMPLATE.read_bytes())
+    console(as_json).print(f"Wrote {bench}. Try it: hwctl run {bench} --sim")
+    if as_json:
+        print_json({"bench": str(bench)})
+
+
+def run(
+    bench: BenchArgument,
+    sim: SimOption = False,
+    virtual: VirtualOption = False,
+    method: MethodOption = None,
+    budget: BudgetOption = None,
+    seed: SeedOption = None,
+    block_size: Annotated[int | None, typer.Option(help="Switches in a block of sebo.")] = None,
+    target_dbm: Annotated[float | None, typer.Option(help="Stop at this DC power.")] = None,
+    time_limit_s: Annotated[float | None, typer.Option(help="Stop after this long.")] = None,
+    stall: Annotated[
+        int | None, typer.Option(help="Stop after this many measurements with no gain.")
+    ] = None,
+    log: LogOption = None,
+    yes: YesOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Optimise a bench: on its real devices, unless told otherwise."""
+    from hwctl.bench.routes import build_rig, choose_route
+    from hwctl.cli.launch import bench_with, launch
+
+    search = {
+        "method": method,
+        "budget": budget,
+        "seed": seed,
+        "block_size": block_size,
+        "target_dbm": target_dbm,
+        "time_limit_s": time_limit_s,
+        "stall": stall,
+    }
+    route = choose_route(sim=sim, virtual=virtual)
+    rig = build_rig(bench_with(bench, run=search), str(bench), route)
+    launch(rig, None, log, yes=yes, as_json=as_json)
+
+
+def campaign(
+    bench: BenchArgument,
+    plan: Annotated[Path, typer.Argument(help="The campaign file.")],
+    sim: SimOption = False,
+    virtual: VirtualOption = False,
+    log: LogOption = None,
+    yes: YesOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Carry out a campaign file: sweeps, lists, baselines and tracking."""
+    from hwctl.bench.routes import load_rig
+    from hwctl.campaign.plan import Campaign
+    from hwctl.cli.launch import launch
+    from hwctl.files.toml import read_toml
+
+    rig = load_rig(bench, sim=sim, virtual=virtual)
+    launch(rig, read_toml(plan, Campaign), log, yes=yes, as_json=as_json)
+
+
+def resume(
+    log: Annotated[Path, typer.Argument(help="The log of a run or a campaign.")],
+    yes: YesOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Carry on from a log, measuring nothing twice."""
+    from hwctl.cli.launch import relaunch
+
+    relaunch(log, yes=yes, as_json=as_json)

@@ -1,0 +1,1 @@
+"""The log: the only record of a run. docs/log-format.md describes it."""

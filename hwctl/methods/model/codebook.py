@@ -1,0 +1,149 @@
+"""Coders worth trying on one antenna, with their patterns and how far those can be trusted."""
+
+import hashlib
+import os
+import zipfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hwctl.cache import cache_folder
+from sim.antenna import REACTANCE_SPREAD, SWITCH_SPREAD, Antenna, Bits, Phasors, Reals
+from sim.channel import complex_normal
+from sim.neighbours import NEARLY_OPEN_OHM, neighbour_currents, neighbours
+
+_RECIPE = "1"  # part of the cache key: change it with anything that changes a table
+_RANDOM_CODERS = 20_000
+_TARGETS = 4_000
+_CLIMB_STEPS = 6
+_BATCH = 250
+_USUAL_SWITCHES = 39
+_CAUTION = 2.0
+_MAX_BASIS = 12
+
+
+class Codebook:
+    """Rows are only ever added, so an index stays good."""
+
+    def __init__(
+        self, antenna: Antenna, start: Bits, free: NDArray[np.bool_], report: Callable[[float], None]
+    ) -> None:
+        self._antenna, self._free = antenna, free
+        self._held = start & ~free
+        self.width = min(antenna.n_eff, _MAX_BASIS)
+        self.coders = np.empty((0, len(free)), dtype=np.uint8)
+        self.patterns = np.empty((0, self.width), dtype=np.complex64)
+        self.fragility = np.empty(0)
+        """The variance of a built antenna's pattern at usual tolerances, over its power."""
+        self._rows: dict[bytes, int] = {}
+        self._climbed: set[int] = set()
+        self._discounted: tuple[float, NDArray[np.complex64]] | None = None
+        self.add(self._prepared(report) if free.any() else start[None])
+
+    def add(self, coders: Bits) -> list[int]:
+        """The rows of these coders, which are solved if they are new."""
+        keys = [coder.tobytes() for coder in coders]
+        new = {key: coder for key, coder in zip(keys, coders, strict=True) if key not in self._rows}
+        if new:
+            self._rows |= {key: len(self.coders) + at for at, key in enumerate(new)}
+            fresh = np.array(list(new.values()))
+            patterns, fragility = self._solve(fresh)
+            self.coders = np.concatenate([self.coders, fresh])
+            self.patterns = np.concatenate([self.patterns, patterns.astype(np.complex64)])
+            self.fragility = np.concatenate([self.fragility, fragility])
+            self._discounted = None
+        return [self._rows[key] for key in keys]
+
+    def trusted(self, tolerance: float) -> NDArray[np.complex64]:
+        """The patterns, each shrunk by how little of it a built antenna is likely to keep."""
+        if self._discounted is None or self._discounted[0] != tolerance:
+            shrink = _discount(self.fragility, tolerance).astype(np.float32)
+            self._discounted = tolerance, self.patterns * shrink[:, None]
+        return self._discounted[1]
+
+    def explore_near(self, row: int, target: Phasors) -> None:
+        """Add the coders, one and two flips from a row, whose patterns best suit the target."""
+        if not self._free.any():
+            return
+        nearest = self._best_neighbours(self.coders[row][None], target[None], keep=6)[0]
+        further = self._best_neighbours(nearest, np.tile(target, (len(nearest), 1)), keep=2)
+        self.add(np.concatenate([nearest[:3], *further]))
+
+    def _best_neighbours(self, coders: Bits, targets: Phasors, keep: int) -> Bits:
+        patterns = self._antenna.patterns_of(neighbour_currents(self._antenna, coders))
+        fit = np.abs(np.einsum("cqb,cb->cq", patterns[..., : self.width], targets)) * self._free
+        order = np.argsort(-fit, axis=1)[:, : min(keep, self._free.sum())]
+        return np.take_along_axis(neighbours(coders), order[..., None], axis=1)
+
+    def _solve(self, coders: Bits) -> tuple[Phasors, Reals]:
+        size = max(1, _BATCH * _USUAL_SWITCHES**2 // max(_USUAL_SWITCHES, coders.shape[1]) ** 2)
+        batches = [coders[at : at + size] for at in range(0, len(coders), size)]
+        patterns, fragility = zip(*(_patterns(self._antenna, one) for one in batches), strict=True)
+        return np.concatenate(patterns)[:, : self.width], np.concatenate(fragility)
+
+    def _prepared(self, report: Callable[[float], None]) -> Bits:
+        key = (_RECIPE + self._antenna.checksum).encode() + self._free.tobytes() + self._held.tobytes()
+        path = cache_folder() / "codebooks" / f"{hashlib.sha256(key).hexdigest()[:32]}.npz"
+        with (
+            suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),
+            path.open("rb") as file,
+        ):
+            return np.asarray(np.load(file)["coders"], dtype=np.uint8)
+        report(0)
+        coders = self._cover_pattern_space(report)
+        report(1)
+        _store(path, coders)
+        return coders
+
+    def _cover_pattern_space(self, report: Callable[[float], None]) -> Bits:
+        """Random coders miss the rare patterns, so climb from them towards evenly spread targets."""
+        rng = np.random.default_rng(0)
+        effort = min(1, (_USUAL_SWITCHES / len(self._free)) ** 2.3)  # keeps the time bounded
+        drawn = rng.integers(0, 2, (max(50, int(effort * _RANDOM_CODERS)), len(self._free)), np.uint8)
+        pool = np.unique(drawn & self._free | self._held, axis=0)
+        if len(pool) <= _TARGETS * effort:
+            return pool
+        patterns, fragility = self._solve(pool)
+        n_targets, batch = max(8, int(effort * _TARGETS)), max(1, int(effort * _BATCH))
+        found = []
+        for done in range(0, n_targets, batch):
+            report(0.2 + 0.8 * done / n_targets)
+            targets = complex_normal(rng, (batch, self.width))
+            fit = np.abs(targets.astype(np.complex64) @ patterns.T.astype(np.complex64))
+            found.append(pool[(fit * _discount(fragility, 1).astype(np.float32)).argmax(axis=1)])
+            climbers = pool[fit.argmax(axis=1)]
+            for step in range(_CLIMB_STEPS):
+                climbers = self._best_neighbours(climbers, targets, keep=1)[:, 0]
+                if step in (1, _CLIMB_STEPS - 2, _CLIMB_STEPS - 1):
+                    found.append(climbers)
+        return np.unique(np.concatenate(found), axis=0)
+
+
+def _discount(fragility: Reals, tolerance: float) -> Reals:
+    return np.asarray(1 / np.sqrt(1 + _CAUTION * tolerance * fragility))
+
+
+def _patterns(antenna: Antenna, coders: Bits) -> tuple[Phasors, Reals]:
+    """Patterns, and their first-order variance: a change δZ moves the currents by −Y·δZ·i."""
+    z_off_ohm = NEARLY_OPEN_OHM if antenna.z_off_ohm is None else antenna.z_off_ohm
+    loads = np.full((len(coders), len(antenna.z_ohm)), antenna.z_source_ohm or NEARLY_OPEN_OHM, complex)
+    loads[:, 1:] = np.where(coders, z_off_ohm, antenna.z_on_ohm)
+    admittance = np.linalg.inv(antenna.z_ohm + loads[..., None] * np.eye(len(antenna.z_ohm)))
+    currents = admittance[..., 0] / admittance[:, :1, 0]
+    stray_v2 = np.abs(currents) ** 2 @ (REACTANCE_SPREAD * antenna.z_ohm.imag) ** 2
+    stray_v2[:, 1:] += np.abs(SWITCH_SPREAD * loads * currents)[:, 1:] ** 2
+    reach = np.sum(np.abs(antenna.projection @ admittance) ** 2, axis=1)
+    power = np.sum(np.abs(currents @ antenna.projection.T) ** 2, axis=1)
+    return antenna.patterns_of(currents), np.sum(reach * stray_v2, axis=1) / np.maximum(power, 1e-300)
+
+
+def _store(path: Path, coders: Bits) -> None:
+    """A cache that cannot be written only costs time."""
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_suffix(f".{os.getpid()}.npz")
+        np.savez_compressed(partial, coders=coders)
+        partial.replace(path)

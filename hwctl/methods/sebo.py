@@ -1,0 +1,125 @@
+"""Algorithm 1 of arXiv 2512.14135, with a measurement wherever the paper has a formula."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from hwctl.methods.beamforming import Beamformer
+from hwctl.methods.problem import Measuring, Observer, Problem, within
+from hwctl.setting import Reading, Setting, strength
+from sim.antenna import Bits
+
+PAPER_BLOCK_SIZE = 10
+_SWEEPS_WANTED = 16
+_SETTLED_GAIN = 1.03  # a sweep that gains less has converged, as far as noise lets us tell
+_RANDOM_FLIPS = 3
+_FRUITLESS_RESTARTS = 12
+
+
+class SeboMethod:
+    def __init__(self, problem: Problem, rng: np.random.Generator, observer: Observer) -> None:
+        self._problem = problem
+        self._rng = rng
+        self._beamformer = Beamformer(problem, rng)
+        self.best = problem.start
+        self._best_strength = 0.0
+
+    def search(self, budget: int) -> Measuring[None]:
+        block_size = self._problem.block_size or self._block_size_for(budget)
+        return within(budget, self._alternate(block_size))
+
+    def _block_size_for(self, budget: int) -> int:
+        """The largest block that still leaves room for several sweeps."""
+        switches = int(self._problem.tx_free.sum() + self._problem.rx_free.sum())
+        affordable = [
+            size
+            for size in range(1, PAPER_BLOCK_SIZE + 1)
+            if _SWEEPS_WANTED * switches * (2**size - 1) / size <= budget
+        ]
+        return max([2, *affordable])
+
+    def _alternate(self, block_size: int) -> Measuring[None]:
+        self._best_strength = 0.0
+        start, fruitless = self.best, 0
+        while fruitless < _FRUITLESS_RESTARTS:
+            to_beat = self._best_strength * _SETTLED_GAIN
+            yield from self._converge(start, block_size)
+            fruitless = 0 if self._best_strength > to_beat else fruitless + 1
+            start = self._shaken(self.best)
+
+    def _converge(self, start: Setting, block_size: int) -> Measuring[None]:
+        present = self._keep((yield start))
+        while True:
+            before = strength(present)
+            present = self._keep((yield from self._beamformer.improve(present)))
+            present = yield from self._sweep_receivers(present, block_size)
+            present = yield from self._sweep_transmitters(present, block_size)
+            if strength(present) <= before * _SETTLED_GAIN:
+                return
+            present = yield present.setting  # the winner of many readings was read too high
+
+    def _sweep_transmitters(self, present: Reading, block_size: int) -> Measuring[Reading]:
+        for antenna, free in enumerate(self._problem.tx_free):
+            for block in self._blocks(free, block_size):
+                base = present.setting
+                for flips in _flip_patterns(len(block)):
+                    coders = base.tx_coders.copy()
+                    coders[antenna, block] ^= flips
+                    trial = yield replace(base, tx_coders=coders)
+                    present = self._keep(max(present, trial, key=strength))
+        return present
+
+    def _sweep_receivers(self, present: Reading, block_size: int) -> Measuring[Reading]:
+        """Rectifiers that are metered apart are independent, so their blocks share readings."""
+        blocks = [
+            [(antenna, block) for block in self._blocks(free, block_size)]
+            for antenna, free in enumerate(self._problem.rx_free)
+        ]
+        if self._problem.combined:
+            groups = [[one] for one in itertools.chain(*blocks)]
+        else:
+            groups = [[one for one in group if one] for group in itertools.zip_longest(*blocks)]
+        for group in groups:
+            base = present.setting
+            for flips in _flip_patterns(max(len(block) for _, block in group)):
+                coders = base.rx_coders.copy()
+                for antenna, block in group:
+                    coders[antenna, block] ^= flips[: len(block)]
+                trial = yield replace(base, rx_coders=coders)
+                present = self._keep(_best_of_each_receiver(present, trial))
+        return present
+
+    def _blocks(self, free: np.ndarray, block_size: int) -> list[np.ndarray]:
+        switches = self._rng.permutation(np.flatnonzero(free))
+        return [switches[at : at + block_size] for at in range(0, len(switches), block_size)]
+
+    def _shaken(self, setting: Setting) -> Setting:
+        """SEBO's second stage: random flips, to start again near the best so far."""
+
+        def shake(coders: Bits, free: np.ndarray) -> Bits:
+            chance = min(0.5, _RANDOM_FLIPS / max(1, coders.shape[1]))
+            return coders ^ (free & (self._rng.random(coders.shape) < chance))
+
+        return replace(
+            setting,
+            tx_coders=shake(setting.tx_coders, self._problem.tx_free),
+            rx_coders=shake(setting.rx_coders, self._problem.rx_free),
+        )
+
+    def _keep(self, reading: Reading) -> Reading:
+        if strength(reading) > self._best_strength:
+            self.best, self._best_strength = reading.setting, strength(reading)
+        return reading
+
+
+def _flip_patterns(size: int) -> Bits:
+    """Every way to change a block, but for leaving it alone."""
+    return ((np.arange(1, 2**size)[:, None] >> np.arange(size)) & 1).astype(np.uint8)
+
+
+def _best_of_each_receiver(present: Reading, trial: Reading) -> Reading:
+    better = np.abs(trial.volts) > np.abs(present.volts)
+    coders = np.where(better[:, None], trial.setting.rx_coders, present.setting.rx_coders)
+    volts = np.where(better, trial.volts, present.volts)
+    return Reading(replace(present.setting, rx_coders=coders), volts)

@@ -1,0 +1,1 @@
+"""What users see. All of it derives from the log."""

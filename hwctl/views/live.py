@@ -1,0 +1,113 @@
+"""Progress while a campaign runs. Another thread draws it, so a slow terminal stalls nothing."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from hwctl.campaign.runner import Operator
+from hwctl.log.records import Entry, Event, Measurement, RunStart
+from hwctl.views.words import describe_run, format_duration, format_power
+
+_REFRESH_S = 0.2
+_PLAIN_LINES = 10
+_BAR_WIDTH = 40
+
+
+class LiveView(Operator):
+    def __init__(self, console: Console, total: int, load_ohm: float, *, asks: bool) -> None:
+        self._console, self._total, self._load_ohm, self._asks = console, total, load_ohm, asks
+        self._title = ""
+        self._latest: Measurement | None = None
+        self._first: tuple[int, float] | None = None
+        self._best_w = 0.0
+        self._retries = 0
+        self._prepared: float | None = None
+        self._messages: deque[str] = deque(maxlen=100)
+        self._live = Live(console=console, auto_refresh=False, transient=True)
+        self._drawing = threading.Lock()
+        self._printed = 0
+
+    def see(self, entry: Entry) -> None:
+        match entry:
+            case Measurement():
+                self._latest = entry
+                self._first = self._first or (entry.n, time.monotonic())
+                self._best_w = max(self._best_w, entry.reading.power_w(self._load_ohm))
+            case RunStart():
+                self._title, self._best_w = describe_run(entry), 0.0
+            case Event(event="retry"):
+                self._retries += 1
+            case Event(event="notice" | "resume"):
+                self._messages.append(entry.message)
+
+    def preparing(self, fraction_done: float) -> None:
+        self._prepared = fraction_done if fraction_done < 1 else None
+        self._first = None  # its time says nothing of the time left
+
+    def ask(self, message: str) -> str:
+        if not self._asks:
+            self._messages.append(f"on the bench, this waits for the operator: {message}")
+            return "not waited for, in a dry run"
+        with self._drawing:
+            self._live.update("", refresh=self._console.is_terminal)
+            self._console.print(f"RF is off. {message}\nType a note if you like, then press Enter.")
+            return input()
+
+    @contextmanager
+    def showing(self) -> Iterator[None]:
+        done = threading.Event()
+
+        def keep_drawing() -> None:
+            with suppress(OSError, SystemExit):  # the terminal may be gone, and the run goes on
+                while not done.wait(_REFRESH_S):
+                    self._draw()
+                self._draw()
+
+        thread = threading.Thread(target=keep_drawing, name="live view", daemon=True)
+        with self._live if self._console.is_terminal else nullcontext():
+            thread.start()
+            try:
+                yield
+            finally:
+                done.set()
+                thread.join(timeout=2)
+
+    def _draw(self) -> None:
+        with self._drawing:
+            while self._messages:
+                self._console.print(f"note: {self._messages.popleft()}")
+            if self._console.is_terminal:
+                self._live.update(self._panel(), refresh=True)
+            elif self._latest and _PLAIN_LINES * self._latest.n // self._total > self._printed:
+                self._printed = _PLAIN_LINES * self._latest.n // self._total
+                self._console.print(f"{self._count()}; best reading {format_power(self._best_w)}")
+
+    def _count(self) -> str:
+        done = self._latest.n if self._latest else 0
+        text = f"{done}/{self._total} measurements"
+        if (first := self._first) and first[0] < done < self._total:
+            each_s = (time.monotonic() - first[1]) / (done - first[0])
+            text += f", {format_duration(each_s * (self._total - done))} left"
+        return text + (f", {self._retries} retries" if self._retries else "")
+
+    def _panel(self) -> RenderableType:
+        rows = Table.grid(padding=(0, 2))
+        if (prepared := self._prepared) is not None:
+            rows.add_row("antenna", ProgressBar(1, prepared, _BAR_WIDTH), "preparing, once")
+        if latest := self._latest:
+            rows.add_row("progress", ProgressBar(self._total, latest.n, _BAR_WIDTH), self._count())
+            rows.add_row("best", Text(format_power(self._best_w), style="bold"))
+            volts = latest.reading.volts
+            full_scale_v = (self._best_w * self._load_ohm) ** 0.5 or 1
+            for number, one in enumerate(volts, start=1):
+                bar = ProgressBar(full_scale_v, abs(one), _BAR_WIDTH, complete_style="cyan")
+                rows.add_row(f"rectifier {number}", bar, f"{1e3 * one:9.3f} mV")
+        return Group(Text(self._title, style="bold"), rows)
