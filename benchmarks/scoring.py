@@ -121,7 +121,10 @@ class _TruthSearch:
         return own[:, 0] if index >= 4 else own @ (total.conj() * np.abs(total) ** 2)
 
     def replace(self, index: int, coders: Bits, patterns: Phasors) -> None:
-        coders, patterns = np.r_[[self.coders[index]], coders], np.r_[[self.patterns[index]], patterns]
+        coders, patterns = (
+            np.r_[[self.coders[index]], coders],
+            np.r_[[self.patterns[index]], patterns],
+        )
         turn = np.exp(-1j * np.angle(self.pull(index, patterns)))
         turn[0] = 1
         own, rest = self.fields(index, patterns)

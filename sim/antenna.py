@@ -172,9 +172,7 @@ class Antenna:
             z_source_ohm=self.z_source_ohm or 50 + 0j,
         )
 
-    def as_built(
-        self, rng: np.random.Generator
-    ) -> Self:
+    def as_built(self, rng: np.random.Generator) -> Self:
         """One copy off the production line."""
 
         def scattered(z_ohm: complex | Phasors) -> Phasors:

@@ -89,7 +89,7 @@ def build_room(
     *,
     model: Model,
     seed: int,
-    noise: Noise = Noise(),  # noqa: B008 (frozen)
+    noise: Noise = Noise(),
     rectifier: Rectifier | None = None,
     spacing_wavelengths: float | None = None,
     drift_ticks: int | None = None,

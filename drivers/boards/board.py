@@ -44,6 +44,12 @@ class SwitchBoard:
     def exchanges(self) -> int:
         return self._port.exchanges
 
+    def native(self) -> Native:
+        """Raw requests, for the conformance check."""
+        if not isinstance(self._dialect, Native):
+            raise DeviceError(self.name, "it does not speak hwctl's protocol")
+        return self._dialect
+
     def open(self) -> None:
         refuse_placeholder(self.name, "port", self._settings.port)
         self.recover()

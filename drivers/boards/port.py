@@ -41,7 +41,9 @@ class Port:
         port = self._settings.port
         if self._usb_serial_number:
             seen = list_ports.comports()
-            if found := [one.device for one in seen if one.serial_number == self._usb_serial_number]:
+            if found := [
+                one.device for one in seen if one.serial_number == self._usb_serial_number
+            ]:
                 return found
         return (sorted(glob.glob(port)) if "*" in port else []) or [port]  # noqa: PTH207
 

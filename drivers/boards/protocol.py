@@ -45,7 +45,9 @@ class Decoder:
         if not match:
             return None
         sequence, words, crc = match.groups()
-        intact = self._accept_unchecked if crc == b"????" else int(crc, 16) == _crc(sequence + words)
+        intact = (
+            self._accept_unchecked if crc == b"????" else int(crc, 16) == _crc(sequence + words)
+        )
         return Frame(int(sequence, 16), tuple(words.decode().split())) if intact else None
 
 

@@ -63,7 +63,9 @@ class ScpiGenerator:
             f"{source}:POW {power_dbm:.2f} DBM",
             f"{source}:PHAS {phase_deg:.2f} DEG",
         )
-        changed = [one for at, one in enumerate(commands) if not before or before[at] != carrier[at]]
+        changed = [
+            one for at, one in enumerate(commands) if not before or before[at] != carrier[at]
+        ]
         # RF goes on only once the level has been read back.
         if not self._verify(carrier, *changed):
             self._verify_on(carrier, f"{self._model.output}:STAT 1")

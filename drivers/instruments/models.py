@@ -99,7 +99,12 @@ _DMM6500 = MeterModel(
     nplc_is_continuous=True,
     language=("*LANG?", "SCPI"),
     setup=("SENS:FUNC 'VOLT:DC'", "COUN 1"),
-    options=(_RANGE, _NPLC, Option("VOLT:DC:AZER", "{autozero}"), Option("VOLT:DC:INP", "{high_z}")),
+    options=(
+        _RANGE,
+        _NPLC,
+        Option("VOLT:DC:AZER", "{autozero}"),
+        Option("VOLT:DC:INP", "{high_z}"),
+    ),
     high_z_words=("MOHM10", "AUTO"),
     scan=("SENS:FUNC 'VOLT:DC',{list}", "ROUT:SCAN:CRE {list}", "ROUT:SCAN:COUN:SCAN 1"),
     scan_read='TRAC:CLE;:INIT;*WAI;:TRAC:DATA? 1,{count},"defbuffer1",READ',

@@ -61,7 +61,9 @@ def antenna_from_arrays(arrays: Mapping[str, Any], source: str) -> Antenna:
         return values if values.ndim else complex(values)
 
     if missing := [key for key in ("Z", "E_oc") if key not in arrays]:
-        raise InputError(f"{source}: it has no {' and no '.join(missing)}. Save both, by those names")
+        raise InputError(
+            f"{source}: it has no {' and no '.join(missing)}. Save both, by those names"
+        )
     z_ohm, e_oc = checked("Z"), checked("E_oc")
     _check_network(z_ohm, e_oc, source)
     optional: dict[str, Any] = {

@@ -131,7 +131,9 @@ class BenchFile(Settings):
         if transmitter.kind != "generators" and len(self.generator) > 1:
             yield 'generator: this transmitter has one source. Keep one, or use kind = "generators"'
         if transmitter.kind == "shifters":
-            if {len(transmitter.phase_wiring), len(transmitter.attenuator_wiring) or n_tx} != {n_tx}:
+            if {len(transmitter.phase_wiring), len(transmitter.attenuator_wiring) or n_tx} != {
+                n_tx
+            }:
                 yield f"transmitter: phase_wiring, and any attenuator_wiring, need {n_tx} entries"
         elif transmitter.phase_wiring or transmitter.attenuator_wiring or transmitter.phase_table:
             yield 'transmitter: phase and attenuator keys need kind = "shifters"'

@@ -15,6 +15,7 @@ from drivers.instruments.meter import ScpiMeter
 from drivers.settings import refuse_placeholder
 from hwctl.bench.described import DescribedRig
 from hwctl.bench.file import BenchFile
+from hwctl.engine.engine import with_retries
 from hwctl.errors import BenchError, InputError
 from hwctl.locks import exclusive
 from hwctl.setting import Setting
@@ -108,6 +109,11 @@ class HardwareRig(DescribedRig):
         for device in (*self.boards, *self.generators):
             device.confirm()
         return volts
+
+    def read_dark(self, tick: int) -> Reals:
+        """The meters as they are, once RF is off."""
+        self._settle()
+        return with_retries(self, self.read_meters)
 
     def _settle(self) -> None:
         time.sleep(self.bench.settle_s)

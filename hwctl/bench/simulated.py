@@ -83,4 +83,6 @@ class SimulatedRig(DescribedRig):
 
     def read(self, setting: Setting, tick: int) -> Reals:
         waves = setting.weights * 10 ** (self.power_dbm / 20)
-        return self._scene.volts(setting.tx_coders, setting.rx_coders, waves, self.frequency_hz, tick)
+        return self._scene.volts(
+            setting.tx_coders, setting.rx_coders, waves, self.frequency_hz, tick
+        )

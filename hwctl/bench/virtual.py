@@ -39,7 +39,11 @@ class VirtualLab:
         self.boards: dict[str, VirtualBoard] = {}
         self.generators: list[VirtualGenerator] = []
         self._sensed: tuple[object, Reals] = None, np.empty(0)
-        devices = {"board": self._boards(), "generator": self._generators(), "meter": self._meters()}
+        devices = {
+            "board": self._boards(),
+            "generator": self._generators(),
+            "meter": self._meters(),
+        }
         self.bench = rig.bench.model_copy(update={key: tuple(one) for key, one in devices.items()})
 
     def _serve(self, settings: Any, device: VirtualDevice, serial: bool, **changes: object) -> Any:
@@ -140,6 +144,10 @@ class VirtualRig(HardwareRig):
     def read(self, setting: Setting, tick: int) -> Reals:
         self.lab.tick = tick
         return super().read(setting, tick)
+
+    def read_dark(self, tick: int) -> Reals:
+        self.lab.tick = tick
+        return super().read_dark(tick)
 
     def _settle(self) -> None:
         """The simulated room settles at once."""

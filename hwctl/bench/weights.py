@@ -56,12 +56,16 @@ class Generators(FixedSplit):
         most = 1 if self._most_dbm is None else 10 ** ((self._most_dbm - power_dbm) / 10)
         shares = np.clip(np.abs(weights) ** 2, least, most)
         floor = self._n_tx * least
-        if shares.sum() > max(1 + _ROUNDING, floor):  # the strong pay for those that cannot go lower
+        if shares.sum() > max(
+            1 + _ROUNDING, floor
+        ):  # the strong pay for those that cannot go lower
             shares = least + (shares - least) * max(0, 1 - floor) / (shares.sum() - floor)
         # Rounding down keeps the total within the limit.
         steps = np.floor((10 * np.log10(shares) + power_dbm) * _STEPS_PER_UNIT + _ROUNDING)
         phases_rad = np.radians(np.round(np.angle(weights, deg=True), 2))
-        return np.asarray(10 ** ((steps / _STEPS_PER_UNIT - power_dbm) / 20) * np.exp(1j * phases_rad))
+        return np.asarray(
+            10 ** ((steps / _STEPS_PER_UNIT - power_dbm) / 20) * np.exp(1j * phases_rad)
+        )
 
     def carriers(self, weights: Phasors, power_dbm: float) -> list[tuple[float, float]]:
         levels_dbm = np.round(20 * np.log10(np.abs(weights)) + power_dbm, 2)
@@ -105,7 +109,9 @@ class Shifters(FixedSplit):
         return self._weights(*self._codes(weights))
 
     def put(self, weights: Phasors, patterns: dict[str, int]) -> None:
-        for wiring, codes in zip((self._phase, self._attenuator), self._codes(weights), strict=True):
+        for wiring, codes in zip(
+            (self._phase, self._attenuator), self._codes(weights), strict=True
+        ):
             wiring.put(codes[:, None] >> np.arange(wiring.width) & 1, patterns)
 
     def shares(self, patterns: Mapping[str, int]) -> Phasors:

@@ -211,4 +211,6 @@ def _check_same_room(engine: Engine, campaign: Campaign, progress: Progress) -> 
     now = engine.measure(then.reading.setting, "check")
     change_db = 10 * math.log10((strength(now) or 1e-300) / (strength(then.reading) or 1e-300))
     verdict = "HAS CHANGED" if abs(change_db) > _ROOM_CHANGED_DB else "is as it was"
-    engine.event("resume", f"the room {verdict}: measurement {then.n} now reads {change_db:+.1f} dB")
+    engine.event(
+        "resume", f"the room {verdict}: measurement {then.n} now reads {change_db:+.1f} dB"
+    )

@@ -96,7 +96,9 @@ class Session(Observer):
             reading = self.engine.measure(setting, role)
         else:
             reading = self.logged[self.spent].reading
-            if self.next_logged_role != role or not _same(self.engine.realize(setting), reading.setting):
+            if self.next_logged_role != role or not _same(
+                self.engine.realize(setting), reading.setting
+            ):
                 raise DivergedError
         self.spent += 1
         return reading

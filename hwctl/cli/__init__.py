@@ -10,7 +10,7 @@ from typing import Annotated, ParamSpec
 import typer
 
 from drivers.errors import DeviceError
-from hwctl.cli import running
+from hwctl.cli import by_hand, results, running
 from hwctl.errors import HwctlError, InputError
 
 _P = ParamSpec("_P")
@@ -74,12 +74,21 @@ def _leave(error: BaseException, message: str, status: int) -> None:
     raise typer.Exit(status)
 
 
+def _group(name: str, description: str) -> typer.Typer:
+    group = typer.Typer(help=description, no_args_is_help=True, rich_markup_mode=None)
+    app.add_typer(group, name=name)
+    return group
+
+
 def _register(group: typer.Typer, *commands: Callable[..., None]) -> None:
     for command in commands:
         group.command(command.__name__.rstrip("_"))(_without_tracebacks(command))
 
 
 _register(app, running.demo, running.init, running.run, running.campaign, running.resume)
+_register(app, results.report, results.export)
+_register(app, by_hand.doctor, by_hand.set_, by_hand.read, by_hand.apply, by_hand.safe)
+_register(_group("board", "Build and test a switch board."), by_hand.firmware, by_hand.check)
 
 
 def main() -> None:

@@ -13,14 +13,16 @@ from hwctl.bench.routes import build_rig
 from hwctl.campaign import runner
 from hwctl.campaign.plan import Campaign
 from hwctl.campaign.session import Progress
-from hwctl.cli.output import console, print_json
+from hwctl.cli.output import console, report
+from hwctl.engine.engine import Engine
 from hwctl.errors import HwctlError, InputError
 from hwctl.files.toml import read_toml, validate
 from hwctl.log.reader import LogReader
 from hwctl.log.writer import refuse_existing
+from hwctl.setting import Setting, describe_setting
 from hwctl.views.live import LiveView
 from hwctl.views.summary import summary_json, summary_text
-from hwctl.views.words import SIMULATED
+from hwctl.views.words import SIMULATED, describe_volts
 
 
 def bench_with(path: Path, **tables: Mapping[str, object]) -> BenchFile:
@@ -80,6 +82,16 @@ def confirm_radiating(rig: DescribedRig, campaign: Campaign | None, *, yes: bool
         raise HwctlError("stopped at your wish. Nothing was radiated")
 
 
+def leave_radiating(rig: DescribedRig, setting: Setting, *, yes: bool, as_json: bool) -> None:
+    confirm_radiating(rig, None, yes=yes)
+    engine = Engine(rig, [])
+    with rig.opened(), engine.guard(stay_on=True):
+        reading = engine.measure(setting, "list")
+    text, value = describe_volts(reading.volts, rig.link.load_ohm)
+    state = f"RF IS ON. End with: hwctl safe {rig.source}" if rig.route == "hardware" else SIMULATED
+    report(f"{describe_setting(reading.setting)}\n{text}\n{state}", value, as_json)
+
+
 def _dated_log() -> Path:
     stem = time.strftime("hwctl-%Y%m%d-%H%M%S")
     names = (Path(f"{stem}{f'-{n}' if n > 1 else ''}.jsonl") for n in itertools.count(1))
@@ -111,6 +123,4 @@ def _watch(
         if real and not rig.bench.generator:
             error.add_note("THE SOURCE IS HAND-SET. Switch it off yourself")
         raise
-    screen.print(summary_text(rig, campaign, progress, log))
-    if as_json:
-        print_json(summary_json(rig, progress, log))
+    report(summary_text(rig, campaign, progress, log), summary_json(rig, progress, log), as_json)

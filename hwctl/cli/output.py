@@ -32,3 +32,10 @@ def console(as_json: bool) -> "Console":
 
 def print_json(value: object) -> None:
     print(json.dumps(value, allow_nan=False))
+
+
+def report(text: str, value: object, as_json: bool) -> None:
+    """A command's result, for people and if asked for programs."""
+    console(as_json).print(text)
+    if as_json:
+        print_json(value)

@@ -11,8 +11,7 @@ from hwctl.cli.output import (
     SimOption,
     VirtualOption,
     YesOption,
-    console,
-    print_json,
+    report,
 )
 
 MethodOption = Annotated[str | None, typer.Option(help="auto, model, direct or sebo.")]
@@ -51,9 +50,7 @@ def init(
 
     with new_file(bench) as file:
         file.write(TEMPLATE.read_bytes())
-    console(as_json).print(f"Wrote {bench}. Try it: hwctl run {bench} --sim")
-    if as_json:
-        print_json({"bench": str(bench)})
+    report(f"Wrote {bench}. Try it: hwctl run {bench} --sim", {"bench": str(bench)}, as_json)
 
 
 def run(

@@ -37,8 +37,11 @@ class Engine:
         return time.monotonic() - self._origin_s
 
     @contextmanager
-    def guard(self) -> Iterator[None]:
-        """However the block ends: make the bench safe first, then record why it ended."""
+    def guard(self, *, stay_on: bool = False) -> Iterator[None]:
+        """However the block ends: make the bench safe first, then record why it ended.
+
+        With `stay_on`, a block that ends well leaves the bench as it is.
+        """
         with self._signals.installed():
             reason = DONE
             try:
@@ -49,7 +52,8 @@ class Engine:
                 raise
             finally:
                 self._signals.ignore()
-                self._shut_down(reason)
+                if not (stay_on and reason == DONE):
+                    self._shut_down(reason)
 
     def _shut_down(self, reason: str) -> None:
         try:

@@ -63,7 +63,9 @@ def _column_name(cell: str) -> str:
     return re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
 
 
-def _rows(path: Path, lines: list[str], at: int, header: list[str], delimiter: str) -> Iterator[Row]:
+def _rows(
+    path: Path, lines: list[str], at: int, header: list[str], delimiter: str
+) -> Iterator[Row]:
     named = [name for name in header if name]
     if len(set(named)) < len(named):
         raise InputError(f"{path}, line {at + 1}: two columns have one name. Remove one")
@@ -81,4 +83,6 @@ def _rows(path: Path, lines: list[str], at: int, header: list[str], delimiter: s
                 )
             yield Row(where, dict(zip(header, cells, strict=False)))
     except csv.Error as error:
-        raise InputError(f"{path}, line {at + 1 + reader.line_num}: {error}. Check its quotes") from None
+        raise InputError(
+            f"{path}, line {at + 1 + reader.line_num}: {error}. Check its quotes"
+        ) from None

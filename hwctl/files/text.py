@@ -30,7 +30,9 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot read it ({cause}). Check the path and the file") from None
     if too_large:
-        raise InputError(f"{path}: it is over the limit of {max_bytes >> 20} MB. Is it the right file?")
+        raise InputError(
+            f"{path}: it is over the limit of {max_bytes >> 20} MB. Is it the right file?"
+        )
     text = _decode(data)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as plain text or CSV")
@@ -56,7 +58,9 @@ def new_file(path: Path) -> Iterator[BinaryIO]:
     except FileExistsError:
         raise InputError(f"{path}: it exists already. Choose another name, or move it") from None
     except OSError as error:
-        raise InputError(f"{path}: cannot write there ({error.strerror}). Check the folder") from None
+        raise InputError(
+            f"{path}: cannot write there ({error.strerror}). Check the folder"
+        ) from None
     try:
         with file:
             yield file

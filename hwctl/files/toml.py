@@ -69,7 +69,7 @@ def _fields(annotation: Any) -> dict[str, Any]:
     for part in _parts(annotation):
         if get_origin(part) is None and isinstance(part, type) and issubclass(part, BaseModel):
             for name, field in part.model_fields.items():
-                fields[name] = Union[fields.get(name, None), field.annotation]  # noqa: UP007
+                fields[name] = Union[fields.get(name), field.annotation]  # noqa: UP007
     return fields
 
 

@@ -93,7 +93,9 @@ class Beamformer:
         weights = normalized(weights, self._phase_only)
         if self._phase_only:
             alone = np.eye(self._n_tx, dtype=bool)
-            return [np.where(m, turn * weights, weights) for m in alone for turn in _PROBE_TURNS[1:]]
+            return [
+                np.where(m, turn * weights, weights) for m in alone for turn in _PROBE_TURNS[1:]
+            ]
         return [
             np.cos(_PROBE_TILT_RAD) * weights + np.sin(_PROBE_TILT_RAD) * turn * across
             for across in linalg.null_space(weights.conj()[None]).T

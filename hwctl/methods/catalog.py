@@ -20,6 +20,8 @@ def resolve_method(name: str, *, antennas_known: bool) -> str:
     return name if name != "auto" else "model" if antennas_known else "direct"
 
 
-def build_method(name: str, problem: Problem, rng: np.random.Generator, observer: Observer) -> Method:
+def build_method(
+    name: str, problem: Problem, rng: np.random.Generator, observer: Observer
+) -> Method:
     method: Method = _METHODS[name](problem, rng, observer)
     return method

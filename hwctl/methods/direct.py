@@ -10,8 +10,8 @@ import numpy as np
 from hwctl.methods.beamforming import Beamformer
 from hwctl.methods.flips import Flipper
 from hwctl.methods.problem import Measuring, Observer, Problem, within
-from hwctl.setting import Reading, Setting, strength
-from sim.antenna import Bits, Reals
+from hwctl.setting import Reading, strength
+from sim.antenna import Reals
 
 BURST = 12
 TEMPERATURE = 0.04
@@ -63,7 +63,11 @@ class DirectMethod:
         moves = self._moves()
         while moves:
             typical = np.mean([move.gain for move in moves])
-            move = max(moves, key=lambda one: one.gain + OPTIMISM * (typical + 1e-9) * one.idle)if math.isfinite(typical) else max(moves, key=lambda one: one.gain)
+            move = (
+                max(moves, key=lambda one: one.gain + OPTIMISM * (typical + 1e-9) * one.idle)
+                if math.isfinite(typical)
+                else max(moves, key=lambda one: one.gain)
+            )
             before, spent = strength(present), self._spent
             present = yield from self._confirmed((yield from move.run(present)))
             gain = max(0, _log_ratio(strength(present), before)) / max(1, self._spent - spent)
@@ -117,12 +121,16 @@ class DirectMethod:
     def _flip_transmitter(self, antenna: int, present: Reading) -> Measuring[Reading]:
         full = self._beamformer.usable and self._problem.weight_control == "full"
         if not full or self._spent > SOLO_SHARE * self._budget:
-            return (yield from self._climb(antenna, present, lambda r: math.sqrt(strength(r)), BURST, 1))
+            return (
+                yield from self._climb(antenna, present, lambda r: math.sqrt(strength(r)), BURST, 1)
+            )
         focus = np.abs(present.volts / (np.abs(present.volts).max() or 1)) ** FOCUS
         weights = present.setting.weights
         alone = np.eye(len(weights), dtype=complex)[antenna]
         first = yield replace(present.setting, weights=alone)
-        last = yield from self._climb(antenna, first, lambda r: float(focus @ np.abs(r.volts)), int(BURST*SOLO_BURST), 2)
+        last = yield from self._climb(
+            antenna, first, lambda r: float(focus @ np.abs(r.volts)), int(BURST * SOLO_BURST), 2
+        )
         if last is first:
             return present
         return (yield from self._rephase(antenna, present, first, last))
@@ -139,9 +147,12 @@ class DirectMethod:
         readings = []
         turns = np.exp(2j * np.pi * np.arange(3) / 3)
         from hwctl.methods.beamforming import normalized
+
         def turned(turn):
-            w = weights.copy(); w[antenna] = amp(last) * turn
+            w = weights.copy()
+            w[antenna] = amp(last) * turn
             return replace(last.setting, weights=normalized(w))
+
         for turn in turns:
             readings.append((yield turned(turn)))
         peak = sum(t * amp(r) ** 2 for t, r in zip(turns, readings))
@@ -157,11 +168,15 @@ class DirectMethod:
             coders[antenna] = flipper.propose(coders[antenna])
             reading = yield replace(present.setting, tx_coders=coders)
             flipper.learn(_log_ratio(score(reading), score(present)))
-            if score(reading) >= score(present) * self._tolerance(1)[0] ** (1 if heat==2 else 1/len(self._tx)):
+            if score(reading) >= score(present) * self._tolerance(1)[0] ** (
+                1 if heat == 2 else 1 / len(self._tx)
+            ):
                 present = reading
         return present
 
+
 KEEP = 0
+
 
 def _log_ratio(new: float, old: float) -> float:
     tiny = 1e-150

@@ -3,6 +3,7 @@
 import math
 
 from hwctl.log.records import RunResult, RunStart
+from sim.antenna import Reals
 
 SIMULATED = "SIMULATED: no hardware was measured"
 
@@ -40,3 +41,10 @@ def format_gain(result: RunResult) -> str:
 def describe_run(run: RunStart) -> str:
     shown = {key: value for key, value in run.conditions.items() if (key, value) != ("repeat", 1)}
     return ", ".join([run.step, *(f"{key} {value}" for key, value in shown.items())])
+
+
+def describe_volts(volts: Reals, load_ohm: float) -> tuple[str, dict[str, object]]:
+    """One reading, as text and as JSON."""
+    power_w = float(volts @ volts) / load_ohm
+    text = f"{', '.join(f'{1e3 * one:.4f}' for one in volts)} mV: {format_power(power_w)}"
+    return text, {"volts": volts.tolist(), "power_w": power_w}

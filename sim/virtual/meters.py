@@ -70,9 +70,13 @@ _SDM3055 = _Sheet(
 )
 SHEETS = {
     "34401A": replace(_34401A, needs_remote=True),
-    "3446xA": replace(_34401A, idn="Keysight Technologies,34465A,{serial},A.03", switches=_TRUEVOLT),
+    "3446xA": replace(
+        _34401A, idn="Keysight Technologies,34465A,{serial},A.03", switches=_TRUEVOLT
+    ),
     "34970A": _34970A,
-    "DAQ970A": replace(_34970A, idn="Keysight Technologies,DAQ970A,{serial},A.02", switches=_TRUEVOLT),
+    "DAQ970A": replace(
+        _34970A, idn="Keysight Technologies,DAQ970A,{serial},A.02", switches=_TRUEVOLT
+    ),
     "2000": _2000,
     "2700": replace(_2000, idn=_2000.idn.replace("2000", "2700"), nplcs=(0.01, 50), scans=True),
     "DMM6500": _Sheet(
@@ -81,7 +85,11 @@ SHEETS = {
         _DECADES,
         (0.0005, 12),
         (_VOLTS + "AZERo[:STATe]",),
-        {_VOLTS + "INPutimpedance": ("MOHM10", "AUTO"), "[SENSe:]COUNt": ("1",), "*LANG": ("SCPI",)},
+        {
+            _VOLTS + "INPutimpedance": ("MOHM10", "AUTO"),
+            "[SENSe:]COUNt": ("1",),
+            "*LANG": ("SCPI",),
+        },
         scans=True,
     ),
     "DM30x8": _Sheet(

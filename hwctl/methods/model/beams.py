@@ -35,7 +35,9 @@ class Planner:
     def toward(self, channel: Phasors, receiver: int) -> Phasors:
         """Waves that would suit one receiver if every pattern could be made."""
         flat = channel[receiver].reshape(channel.shape[1], -1)
-        return np.asarray(np.linalg.svd(flat, full_matrices=False)[2][0].conj().reshape(channel.shape[2:]))
+        return np.asarray(
+            np.linalg.svd(flat, full_matrices=False)[2][0].conj().reshape(channel.shape[2:])
+        )
 
     def ascend(self, channel: Phasors, waves: Phasors, rounds: int) -> Beam:
         """Each round suits the transmit side to the receivers, and then them to it."""

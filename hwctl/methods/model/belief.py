@@ -49,7 +49,9 @@ class Belief:
 
     def channel(self, spread: float = 0) -> Phasors:
         """The mean, or a draw with `spread` times the posterior's deviation: (N, rx, M, tx)."""
-        rows = [one.mean + spread * one.deviation() if spread else one.mean for one in self._posteriors]
+        rows = [
+            one.mean + spread * one.deviation() if spread else one.mean for one in self._posteriors
+        ]
         return np.reshape(rows, (-1, *self._shape))
 
     def add(self, reading: Reading) -> None:
@@ -71,14 +73,19 @@ class Belief:
         rows = slice(at, at + 1)
         amplitudes, noise = self._observed(rows, self.tolerance)
         self.expected.append(
-            np.array([
-                one.absorb(self._probes(n, rows)[0], amplitudes[0, n], noise[0, n])
-                for n, one in enumerate(self._posteriors)
-            ])
+            np.array(
+                [
+                    one.absorb(self._probes(n, rows)[0], amplitudes[0, n], noise[0, n])
+                    for n, one in enumerate(self._posteriors)
+                ]
+            )
         )
 
     def _probes(self, receiver: int, rows: slice) -> Phasors:
-        patterns, waves = np.array(self._rx_patterns[rows])[:, receiver], np.array(self._tx_waves[rows])
+        patterns, waves = (
+            np.array(self._rx_patterns[rows])[:, receiver],
+            np.array(self._tx_waves[rows]),
+        )
         return np.asarray((patterns[:, :, None] * waves[:, None]).reshape(len(waves), -1))
 
     def _mean_power(self, rows: slice) -> Reals:

@@ -29,7 +29,11 @@ class Codebook:
     """Rows are only ever added, so an index stays good."""
 
     def __init__(
-        self, antenna: Antenna, start: Bits, free: NDArray[np.bool_], report: Callable[[float], None]
+        self,
+        antenna: Antenna,
+        start: Bits,
+        free: NDArray[np.bool_],
+        report: Callable[[float], None],
     ) -> None:
         self._antenna, self._free = antenna, free
         self._held = start & ~free
@@ -85,7 +89,11 @@ class Codebook:
         return np.concatenate(patterns)[:, : self.width], np.concatenate(fragility)
 
     def _prepared(self, report: Callable[[float], None]) -> Bits:
-        key = (_RECIPE + self._antenna.checksum).encode() + self._free.tobytes() + self._held.tobytes()
+        key = (
+            (_RECIPE + self._antenna.checksum).encode()
+            + self._free.tobytes()
+            + self._held.tobytes()
+        )
         path = cache_folder() / "codebooks" / f"{hashlib.sha256(key).hexdigest()[:32]}.npz"
         with (
             suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),
@@ -102,7 +110,9 @@ class Codebook:
         """Random coders miss the rare patterns, so climb from them towards evenly spread targets."""
         rng = np.random.default_rng(0)
         effort = min(1, (_USUAL_SWITCHES / len(self._free)) ** 2.3)  # keeps the time bounded
-        drawn = rng.integers(0, 2, (max(50, int(effort * _RANDOM_CODERS)), len(self._free)), np.uint8)
+        drawn = rng.integers(
+            0, 2, (max(50, int(effort * _RANDOM_CODERS)), len(self._free)), np.uint8
+        )
         pool = np.unique(drawn & self._free | self._held, axis=0)
         if len(pool) <= _TARGETS * effort:
             return pool
@@ -129,7 +139,9 @@ def _discount(fragility: Reals, tolerance: float) -> Reals:
 def _patterns(antenna: Antenna, coders: Bits) -> tuple[Phasors, Reals]:
     """Patterns, and their first-order variance: a change δZ moves the currents by −Y·δZ·i."""
     z_off_ohm = NEARLY_OPEN_OHM if antenna.z_off_ohm is None else antenna.z_off_ohm
-    loads = np.full((len(coders), len(antenna.z_ohm)), antenna.z_source_ohm or NEARLY_OPEN_OHM, complex)
+    loads = np.full(
+        (len(coders), len(antenna.z_ohm)), antenna.z_source_ohm or NEARLY_OPEN_OHM, complex
+    )
     loads[:, 1:] = np.where(coders, z_off_ohm, antenna.z_on_ohm)
     admittance = np.linalg.inv(antenna.z_ohm + loads[..., None] * np.eye(len(antenna.z_ohm)))
     currents = admittance[..., 0] / admittance[:, :1, 0]
@@ -137,7 +149,9 @@ def _patterns(antenna: Antenna, coders: Bits) -> tuple[Phasors, Reals]:
     stray_v2[:, 1:] += np.abs(SWITCH_SPREAD * loads * currents)[:, 1:] ** 2
     reach = np.sum(np.abs(antenna.projection @ admittance) ** 2, axis=1)
     power = np.sum(np.abs(currents @ antenna.projection.T) ** 2, axis=1)
-    return antenna.patterns_of(currents), np.sum(reach * stray_v2, axis=1) / np.maximum(power, 1e-300)
+    return antenna.patterns_of(currents), np.sum(reach * stray_v2, axis=1) / np.maximum(
+        power, 1e-300
+    )
 
 
 def _store(path: Path, coders: Bits) -> None:

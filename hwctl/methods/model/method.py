@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hwctl.methods.beamforming import normalized
 from hwctl.methods.direct import DirectMethod
-from hwctl.methods.model.beams import Beam, Planner
+from hwctl.methods.model.beams import Planner
 from hwctl.methods.model.belief import Belief
 from hwctl.methods.model.codebook import Codebook
 from hwctl.methods.problem import Measuring, Observer, Problem, within
@@ -60,9 +60,12 @@ class ModelMethod:
     def _search(self, budget: int) -> Measuring[None]:
         self._spent = 0
         yield from self._learn(budget)
-        self._finisher = DirectMethod(replace(self._problem, start=self.best), self._rng, self._observer)
+        self._finisher = DirectMethod(
+            replace(self._problem, start=self.best), self._rng, self._observer
+        )
         self._finisher.temperature = POLISH_T if budget - self._spent < 400 else 0.03
-        for f in self._finisher._tx + self._finisher._rx: f.trials = 100
+        for f in self._finisher._tx + self._finisher._rx:
+            f.trials = 100
         yield from self._finisher.search(budget - self._spent)
 
     def _measure(self, setting: Setting) -> Measuring[Reading]:
@@ -98,9 +101,11 @@ class ModelMethod:
                 worst = min(receivers, key=lambda k: rivals[k].value)
                 leader = max(rivals, key=lambda beam: beam.value)
                 slot = n if rivals[n] is not leader or fresh.value > leader.value else None
-                if slot is not None: rivals[slot] = fresh
+                if slot is not None:
+                    rivals[slot] = fresh
                 beams = [one.waves for one in rivals]
-                if done > 0.3: planner.explore_near(mean, max(rivals, key=lambda beam: beam.value))
+                if done > 0.3:
+                    planner.explore_near(mean, max(rivals, key=lambda beam: beam.value))
             step += 1
             spread = 0.03 if done > GREEDY else HI + (LO - HI) * done
             draw = belief.channel(spread)
@@ -111,7 +116,11 @@ class ModelMethod:
             beam = planner.ascend(draw, beam.waves, 1)
             reading = yield from self._measure(planner.setting(beam))
             belief.add(reading)
-            if self._problem.weight_control == "full" and np.abs(reading.volts).max() > 2.5 * belief.curve.top_v and step > 10:
+            if (
+                self._problem.weight_control == "full"
+                and np.abs(reading.volts).max() > 2.5 * belief.curve.top_v
+                and step > 10
+            ):
                 reduced = replace(reading.setting, weights=0.6 * reading.setting.weights)
                 belief.curve.learn(reading, (yield from self._measure(reduced)), noise_v)
 

@@ -1,0 +1,137 @@
+"""Checks of a bench's devices, each with what to change if it fails."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from drivers.errors import DeviceError
+from hwctl.bench.hardware import HardwareRig
+from hwctl.campaign.lists import random_setting
+from hwctl.engine.engine import Engine
+from hwctl.engine.rig import FREE
+from hwctl.setting import Setting, strength
+from sim.antenna import Reals
+
+_REPEATS = 8
+_CANDIDATES = 12
+_SIGMAS = 4
+_SLOW_EXCHANGE_S = 0.015
+_LONG_WAIT_S = 0.25
+_RESOLUTION = 1e-6  # of a reading, where there is no noise
+
+
+class Finding(NamedTuple):
+    subject: str
+    observed: str
+    cure: str | None = None
+    fatal: bool = False
+
+
+def check_links(rig: HardwareRig) -> Iterator[Finding]:
+    """Open every device, whatever becomes of the others."""
+    for device in rig.devices.values():
+        try:
+            device.open()
+            exchanges, started_s = device.exchanges, time.monotonic()
+            device.recover()
+        except DeviceError as error:
+            cure = "check its power, its cable and its entry in the bench file"
+            yield Finding(device.name, error.problem, cure, fatal=True)
+            continue
+        trip_s = (time.monotonic() - started_s) / max(1, device.exchanges - exchanges)
+        who = f"{device.identity['model']}, serial number {device.identity['serial'] or 'unknown'}"
+        cure = "raise its baud rate, or set a USB adapter's latency timer to 1 ms"
+        observed = f"{who}, {1e3 * trip_s:.1f} ms an exchange"
+        yield Finding(device.name, observed, cure if trip_s > _SLOW_EXCHANGE_S else None)
+
+
+def check_readings(rig: HardwareRig, engine: Engine) -> Iterator[Finding]:
+    """These radiate."""
+    noise_v = np.zeros(rig.bench.n_readings)
+    if rig.generators:
+        rig.make_safe()
+        dark = np.array([rig.read_dark(engine.count + n) for n in range(_REPEATS)])
+        noise_v = dark.std(axis=0, ddof=1)
+        yield from _dark_findings(dark.mean(axis=0), noise_v)
+    else:
+        yield Finding(
+            "noise floor", "not measured, since hwctl cannot switch a hand-set source off"
+        )
+    rng = np.random.default_rng(0)
+    readings = [engine.measure(random_setting(rig, rng), "check") for _ in range(_CANDIDATES)]
+    weak, *_, strong = sorted(readings, key=strength)
+    if np.abs(strong.volts).max() <= _SIGMAS * noise_v.max():
+        cure = "check the RF path and the meter's channels, or raise power_dbm or nplc"
+        yield Finding("signal", "no setting stood out from the noise", cure, fatal=True)
+        return
+    yield Finding("signal", f"up to {1e3 * np.abs(strong.volts).max():.3g} mV from random coders")
+    yield _settling(rig, engine, weak.setting, strong.setting)
+    yield from _idle_switches(
+        rig, engine, [one.setting for one in sorted(readings, key=strength)[:-5:-1]]
+    )
+
+
+def _dark_findings(offsets_v: Reals, noises_v: Reals) -> Iterator[Finding]:
+    for number, (offset_v, noise_v) in enumerate(zip(offsets_v, noises_v, strict=True), start=1):
+        cure = "set autozero = true, and look for stray RF or a thermal junction"
+        yield Finding(
+            f"rectifier {number}",
+            f"with RF off: noise {1e6 * noise_v:.1f} uV, offset {1e6 * offset_v:+.1f} uV",
+            cure if abs(offset_v) > _SIGMAS * noise_v else None,
+        )
+
+
+def _level(engine: Engine, setting: Setting) -> tuple[Reals, Reals]:
+    """Mean volts, and the least change from them that is not noise."""
+    volts = np.array([engine.measure(setting, "check").volts for _ in range(_REPEATS)])
+    mean_v = volts.mean(axis=0)
+    return mean_v, _SIGMAS * volts.std(axis=0, ddof=1) + _RESOLUTION * np.abs(mean_v)
+
+
+def _settling(rig: HardwareRig, engine: Engine, weak: Setting, strong: Setting) -> Finding:
+    engine.measure(weak, "check")
+    time.sleep(_LONG_WAIT_S)
+    started_s = time.monotonic()
+    step = [
+        (time.monotonic() - started_s, engine.measure(strong, "check").volts)
+        for _ in range(_REPEATS)
+    ]
+    time.sleep(_LONG_WAIT_S)
+    settled_v, margin_v = _level(engine, strong)
+    margin_v = np.maximum(margin_v, 0.02 * np.abs(settled_v).max())
+    unsettled = [at for at, (_, v) in enumerate(step) if (np.abs(v - settled_v) > margin_v).any()]
+    if unsettled[:1] != [0]:
+        return Finding("settling", f"settle_s = {rig.bench.settle_s:g} is long enough")
+    needed_s = step[unsettled[-1] + 1][0] if unsettled[-1] + 1 < len(step) else _LONG_WAIT_S
+    cure = f"raise settle_s to at least {needed_s + rig.bench.settle_s:.2g}"
+    return Finding("settling", "the first reading after a change was still moving", cure)
+
+
+def _idle_switches(rig: HardwareRig, engine: Engine, bases: list[Setting]) -> Iterator[Finding]:
+    """One setting can hide a sound switch, so suspects are tried again on others."""
+    held = {"tx": rig.tx_held, "rx": rig.rx_held}
+    suspects = [(side, *at) for side in held for at in np.argwhere(held[side] == FREE).tolist()]
+    for base in bases:
+        level_v, margin_v = _level(engine, base)
+        suspects = [
+            one
+            for one in suspects
+            if (
+                np.abs(engine.measure(_flipped(base, *one), "check").volts - level_v) <= margin_v
+            ).all()
+        ]
+    for side, antenna in sorted({one[:2] for one in suspects}):
+        idle = ", ".join(str(one[2] + 1) for one in suspects if one[:2] == (side, antenna))
+        cure = f"check their wiring (noise can also hide a weak one), or list them in {side}.hold"
+        yield Finding(f"{side}{antenna + 1}", f"no effect seen from switches {idle}", cure)
+    if not suspects:
+        yield Finding("switches", "each one changes a reading")
+
+
+def _flipped(setting: Setting, side: str, antenna: int, switch: int) -> Setting:
+    coders = getattr(setting, f"{side}_coders").copy()
+    coders[antenna, switch] ^= 1
+    return replace(setting, **{f"{side}_coders": coders})

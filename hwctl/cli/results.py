@@ -1,0 +1,49 @@
+"""Commands that turn logs into data sets and figures."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hwctl.cli import output
+from hwctl.cli.output import JsonOption
+
+
+class FigureFormat(StrEnum):
+    PDF = "pdf"
+    SVG = "svg"
+
+
+def export(
+    log: Annotated[Path, typer.Argument(help="A log, finished or still growing.")],
+    out: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A new .csv or .mat file.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a log's measurements as CSV, or for MATLAB."""
+    from hwctl.log.arrays import read_log
+    from hwctl.views.export import export as write
+
+    whole = read_log(log)
+    out = out or log.with_suffix(".csv")
+    write(whole, out)
+    output.report(f"Wrote {out}", {"output": str(out), "simulated": whole.simulated}, as_json)
+
+
+def report(
+    logs: Annotated[list[Path], typer.Argument(help="One log, or several to compare.")],
+    out: Annotated[Path | None, typer.Option("--output", "-o", help="A new .html file.")] = None,
+    figures: Annotated[Path | None, typer.Option(help="Also save each figure here.")] = None,
+    figure_format: FigureFormat = FigureFormat.PDF,
+    as_json: JsonOption = False,
+) -> None:
+    """Write one self-contained HTML page about runs or campaigns."""
+    from hwctl.log.arrays import read_log
+    from hwctl.views.report import write_report
+
+    read = [read_log(log) for log in logs]
+    out = out or logs[0].with_suffix(".html")
+    write_report(read, out, figures, figure_format.value)
+    output.report(f"Wrote {out}", {"output": str(out)}, as_json)

@@ -1,0 +1,54 @@
+"""A log as CSV or as a MATLAB file."""
+
+import csv
+import io
+import re
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from hwctl.errors import InputError
+from hwctl.files.text import new_file
+from hwctl.log.arrays import Log
+
+_CODER_COLUMN = re.compile(r"[tr]x\d+")
+_TAKEN_FOR_MORE_THAN_TEXT = re.compile(r"\s*[=+\-@\t\r]|[\d\s.,:/eE+-]+$")
+
+
+def export(log: Log, path: Path) -> None:
+    writer = {".csv": _write_csv, ".mat": _write_mat}.get(path.suffix.lower())
+    if writer is None:
+        raise InputError(f"{path}: cannot tell the format. End the name in .csv or .mat")
+    with new_file(path) as file:
+        writer(log, file)
+
+
+def _write_csv(log: Log, file: BinaryIO) -> None:
+    # The byte-order mark is how Excel knows UTF-8.
+    with io.TextIOWrapper(file, encoding="utf-8-sig", newline="") as text:
+        table = csv.writer(text)
+        table.writerow(log.columns)
+        cells = [_cells(name, values) for name, values in log.columns.items()]
+        table.writerows(zip(*cells, strict=True))
+
+
+def _cells(name: str, values: np.ndarray) -> list[Any]:
+    """Marked so that a spreadsheet makes no number of a coder, and no formula of a note."""
+    if _CODER_COLUMN.fullmatch(name):
+        return [f"0b{coder}" for coder in values.tolist()]
+    if values.dtype.kind == "U":
+        return [f"'{t}" if _TAKEN_FOR_MORE_THAN_TEXT.match(t) else t for t in values.tolist()]
+    return [value if value == value else "" for value in values.tolist()]
+
+
+def _write_mat(log: Log, file: BinaryIO) -> None:
+    from scipy.io import savemat
+
+    variables: dict[str, Any] = {
+        name: values.astype(object) if name in ("role", "step", "method", "note") else values
+        for name, values in log.columns.items()
+    }
+    variables["header_json"] = log.header.line()
+    variables["events_json"] = f"[{','.join(event.line() for event in log.events)}]"
+    savemat(file, variables, oned_as="column", do_compression=True)

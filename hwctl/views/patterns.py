@@ -1,0 +1,59 @@
+"""Drawings of an antenna: its switches and its radiation patterns."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from sim.antenna import Antenna, Bits, Phasors, Reals
+
+INK, FAINT, FEED = "#1f4e79", "#d5dbe1", "#c8452d"
+
+
+def draw_coder(axes: Axes, coder: Bits, port_ends: Reals | None) -> None:
+    """Closed switches are dark. With no geometry, they are cells in reading order."""
+    axes.set_aspect("equal")
+    axes.set_axis_off()
+    colours = [FAINT if is_open else INK for is_open in coder]
+    if port_ends is None:
+        rows, columns = np.divmod(np.arange(len(coder)), math.ceil(math.sqrt(len(coder))))
+        axes.scatter(columns, -rows, c=colours, marker="s", s=2500 / len(coder))
+        axes.margins(0.15)
+        return
+    axes.add_collection(LineCollection(list(port_ends), colors=[FEED, *colours], linewidths=3))
+    pixels = port_ends.reshape(-1, 2)
+    axes.scatter(pixels[:, 0], pixels[:, 1], marker="s", s=45, color="#b9932f", zorder=3)
+    axes.margins(0.1)
+
+
+def draw_pattern(axes: Axes, antenna: Antenna, field: Phasors) -> None:
+    """On polar axes: |E| over its peak, round the azimuth cut nearest the horizon."""
+    size = np.linalg.norm(field.reshape(2, -1), axis=0)
+    azimuth_deg = (
+        np.arange(len(size)) * 360 / len(size) if antenna.phi_deg is None else antenna.phi_deg
+    )
+    cut = np.argsort(azimuth_deg)
+    if antenna.theta_deg is not None:
+        level_deg = antenna.theta_deg[np.abs(antenna.theta_deg - 90).argmin()]
+        cut = cut[antenna.theta_deg[cut] == level_deg]
+    cut = np.r_[cut, cut[0]]
+    radius = size[cut] / (size[cut].max() or 1)
+    axes.fill(np.radians(azimuth_deg[cut]), radius, facecolor=INK + "30", edgecolor=INK)
+    axes.set(ylim=(0, 1.05), yticks=[0.5, 1], yticklabels=[], xticks=np.radians([0, 90, 180, 270]))
+    axes.tick_params(labelsize=7, pad=-3)
+
+
+def basis_figure(antenna: Antenna, coder: Bits | None = None) -> Figure:
+    """The orthogonal basis patterns, and then a coder's own if one is given."""
+    fields = {f"basis {k + 1}": field for k, field in enumerate(antenna.basis.T[:15])}
+    if coder is not None:
+        fields["the coder"] = antenna.e_oc @ antenna.currents(coder)
+    n_rows = math.ceil(len(fields) / 4)
+    figure = Figure(figsize=(8, 2.2 * n_rows), layout="constrained")
+    for at, (title, field) in enumerate(fields.items(), start=1):
+        axes = figure.add_subplot(n_rows, 4, at, projection="polar")
+        draw_pattern(axes, antenna, field)
+        axes.set_title(title, fontsize=9)
+    return figure
