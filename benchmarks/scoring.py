@@ -1,5 +1,6 @@
 """The benchmark's rooms, and the best setting in each as found by a solver that knows the truth."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -9,7 +10,7 @@ from hwctl.cache import cache_folder
 from hwctl.methods.beamforming import best_weights
 from sim.antenna import Antenna, Bits, Phasors, Reals
 from sim.grids import load_grid
-from sim.neighbours import neighbour_currents, neighbours
+from sim.neighbours import neighbour_patterns, neighbours
 from sim.room import Model, Room, build_room, nominal_antenna
 
 WAVE = 1e-3  # √W: −30 dBm
@@ -57,11 +58,8 @@ def reference_strength(model: Model, grid: str, seed: int) -> float:
     searches = [_TruthSearch(room, coder_table(model, grid), rng, k) for k in range(STARTS)]
     for search in searches:
         search.converge(search.table_candidates)
-    finalists = sorted(searches, key=lambda search: -search.strength())[:4]
-    for search in finalists:
-        for candidates in 2 * [search.table_candidates, search.nearby_candidates]:
-            search.converge(candidates)
-    return max(search.strength() for search in finalists)
+        search.converge(search.nearby_candidates)
+    return max(search.strength() for search in searches)
 
 
 class _TruthSearch:
@@ -95,7 +93,7 @@ class _TruthSearch:
     def strength(self) -> float:
         return float(self.dc(self.matrix() @ self.weights))
 
-    def converge(self, candidates) -> None:
+    def converge(self, candidates: Callable[[int], tuple[Bits, Phasors]]) -> None:
         before = 0.0
         while self.strength() > before * 1.001:
             before = self.strength()
@@ -143,5 +141,5 @@ class _TruthSearch:
     def nearby_candidates(self, index: int) -> tuple[Bits, Phasors]:
         antenna = self.antennas[index]
         centres = np.r_[[self.coders[index]], neighbours(self.coders[index])]
-        patterns = antenna.patterns_of(neighbour_currents(antenna, centres))
+        patterns = neighbour_patterns(antenna, centres)
         return neighbours(centres).reshape(-1, 39), patterns.reshape(-1, antenna.n_eff)

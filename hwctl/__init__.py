@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from hwctl.api import Result, open_bench, optimize
     from hwctl.engine.rig import Bench
     from hwctl.log.arrays import read_log
+    from hwctl.study.algorithm import solve_known_channel
 
 __all__ = [
     "Bench",
@@ -23,6 +24,7 @@ __all__ = [
     "open_bench",
     "optimize",
     "read_log",
+    "solve_known_channel",
 ]
 
 # Imported on first use, so that `hwctl --help` does not wait for numpy.
@@ -33,6 +35,7 @@ _HOMES = {
     "open_bench": "hwctl.api",
     "optimize": "hwctl.api",
     "read_log": "hwctl.log.arrays",
+    "solve_known_channel": "hwctl.study.algorithm",
 }
 
 

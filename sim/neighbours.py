@@ -28,3 +28,8 @@ def neighbour_currents(antenna: Antenna, coders: Bits) -> Phasors:
 def neighbours(coders: Bits) -> Bits:
     """The coders in the order of `neighbour_currents`: (..., Q) to (..., Q, Q)."""
     return coders[..., None, :] ^ np.eye(coders.shape[-1], dtype=np.uint8)
+
+
+def neighbour_patterns(antenna: Antenna, coders: Bits) -> Phasors:
+    """Their pattern coders: (..., Q) to (..., Q, N_eff)."""
+    return antenna.patterns_of(neighbour_currents(antenna, coders))

@@ -41,3 +41,20 @@ class DiodeRectifier:
         # With u = leak + v/n·v_t the equation is u + ln u = const, which Wright's ω solves.
         u = special.wrightomega(leak + np.log(leak) + log_bessel)
         return np.asarray(np.maximum(u - leak, 0) * DIODE_SCALE_V, dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredRectifier:
+    """Efficiency interpolated in dB. Below the first point it follows the square law, and above
+    the last the output stays level."""
+
+    power_w: Reals
+    efficiency: Reals
+    load_ohm: float
+
+    def volts(self, power_w: Reals) -> Reals:
+        within_w = np.clip(power_w, self.power_w[0], self.power_w[-1])
+        efficiency = np.interp(np.log(within_w), np.log(self.power_w), self.efficiency)
+        return np.asarray(
+            np.sqrt(efficiency * within_w * self.load_ohm) * np.minimum(1, power_w / within_w)
+        )

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from sim.virtual.server import Server
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -22,3 +24,9 @@ def samples():
     if not folder.is_dir():
         pytest.skip("the third-party sample files are absent (set HWCTL_SAMPLES)")
     return folder
+
+
+@pytest.fixture
+def server():
+    with Server() as running:
+        yield running

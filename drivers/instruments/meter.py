@@ -21,8 +21,8 @@ class ScpiMeter:
         self.identity: dict[str, str] = {}
         self._settings = settings
         self._model = METER_MODELS.get(settings.model)
-        if self._model:
-            self._link = ScpiLink(settings, self._model.write_termination, self._model.stop_bits)
+        if self._model and settings.is_serial:
+            self._link = ScpiLink(settings, self._model.serial_ending, self._model.stop_bits)
         else:
             # Until the model is known: every meter acts on one of CR and LF, and takes 2 stop bits.
             ending = "\r\n" if settings.is_serial else "\n"
@@ -53,7 +53,8 @@ class ScpiMeter:
         if self._link.identify(None) != identity:
             raise self._link.fault("it gave two different answers to *IDN?")
         self._model = model = self._model_of(identity["model"])
-        self._link.write_termination = model.write_termination
+        if self._settings.is_serial:
+            self._link.write_termination = model.serial_ending
         self.identity = identity | self._configure(model)
 
     recover = open

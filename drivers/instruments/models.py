@@ -39,7 +39,7 @@ class MeterModel:
     language: tuple[str, str] | None = None
     """A query for the active command set, and the answer that is needed."""
     serial_setup: tuple[str, ...] = ()
-    write_termination: str = "\n"
+    serial_ending: str = "\n"
     stop_bits: int = 1
     repeats_conversions: bool = False
     """Whether a quick query may get the previous conversion."""
@@ -90,7 +90,7 @@ _KEITHLEY_2000 = MeterModel(
         Option("SYST:AZER:STAT", "{autozero}", per_channel=False),
         Option("VOLT:DC:AVER:STAT", "0"),  # a moving average would blend successive coders
     ),
-    write_termination="\r",
+    serial_ending="\r",
 )
 _DMM6500 = MeterModel(
     "DMM6500|DAQ6510",
@@ -157,7 +157,7 @@ METER_MODELS = {
         max_high_z_range_v=2,
         read=":MEAS:VOLT:DC?",
         refetch=None,
-        write_termination="\r\n",
+        serial_ending="\r\n",
         repeats_conversions=True,
     ),
     "SDM3055": _SDM3055,

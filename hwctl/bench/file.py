@@ -75,6 +75,7 @@ class Simulation(Settings):
     seed: Seed | None = None
     path_loss_db: Annotated[float, Field(ge=0, le=200)] | None = None
     noise: Annotated[float, Field(ge=0, le=1000)] = 1.0
+    rectifier: RelativePath | None = None
     spacing_wavelengths: Positive | None = None
     drift_measurements: Annotated[int, Field(ge=1)] | None = None
     change_measurements: Annotated[int, Field(ge=1)] | None = None

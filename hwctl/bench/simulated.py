@@ -1,19 +1,27 @@
 """A bench file's simulated room, and the direct route to it (--sim)."""
 
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 
 from hwctl.bench.described import DescribedRig
 from hwctl.bench.file import BenchFile
 from hwctl.errors import InputError
+from hwctl.files.rectifier_curve import read_rectifier
 from hwctl.setting import Setting
 from sim.antenna import Antenna, Bits, Phasors, Reals
 from sim.grids import GRID_NAMES, load_grid
-from sim.rectifier import DiodeRectifier
+from sim.rectifier import DiodeRectifier, Rectifier
 from sim.room import Noise, Room, build_room, nominal_antenna
 
 _PAPER_RECEIVED_DBM = -30
+
+
+def _rectifier(bench: BenchFile) -> Rectifier | None:
+    if curve := bench.simulation.rectifier:
+        return read_rectifier(Path(curve), bench.load_ohm, bench.transmitter.frequency_hz)
+    return DiodeRectifier(bench.load_ohm) if bench.simulation.model == "lab" else None
 
 
 class Scene:
@@ -30,6 +38,7 @@ class Scene:
         self._loss_db = simulation.path_loss_db
         if self._loss_db is None:
             self._loss_db = rig.bench.transmitter.power_dbm - _PAPER_RECEIVED_DBM
+        self._rectifier = _rectifier(rig.bench)
         self._room = lru_cache(maxsize=4)(self._build_room)
 
     def _stand_in(self, key: str, antenna: Antenna | None, n_switches: int) -> Antenna:
@@ -55,7 +64,7 @@ class Scene:
             model=simulation.model,
             seed=bench.run.seed if simulation.seed is None else simulation.seed,
             noise=Noise(noise.relative * simulation.noise, noise.floor_v * simulation.noise),
-            rectifier=DiodeRectifier(bench.load_ohm) if simulation.model == "lab" else None,
+            rectifier=self._rectifier,
             spacing_wavelengths=simulation.spacing_wavelengths,
             drift_ticks=simulation.drift_measurements,
             change_ticks=simulation.change_measurements,

@@ -10,7 +10,7 @@ from typing import Annotated, ParamSpec
 import typer
 
 from drivers.errors import DeviceError
-from hwctl.cli import by_hand, results, running
+from hwctl.cli import antenna, by_hand, results, running, study
 from hwctl.errors import HwctlError, InputError
 
 _P = ParamSpec("_P")
@@ -86,8 +86,9 @@ def _register(group: typer.Typer, *commands: Callable[..., None]) -> None:
 
 
 _register(app, running.demo, running.init, running.run, running.campaign, running.resume)
-_register(app, results.report, results.export)
+_register(app, results.report, results.export, study.study)
 _register(app, by_hand.doctor, by_hand.set_, by_hand.read, by_hand.apply, by_hand.safe)
+_register(_group("antenna", "Import and inspect antennas."), antenna.import_, antenna.show)
 _register(_group("board", "Build and test a switch board."), by_hand.firmware, by_hand.check)
 
 

@@ -1,6 +1,5 @@
 """What the measuring commands share: asking first, the live view, and the summary."""
 
-import itertools
 import sys
 import time
 from collections.abc import Callable, Mapping
@@ -16,6 +15,7 @@ from hwctl.campaign.session import Progress
 from hwctl.cli.output import console, report
 from hwctl.engine.engine import Engine
 from hwctl.errors import HwctlError, InputError
+from hwctl.files.text import unused_name
 from hwctl.files.toml import read_toml, validate
 from hwctl.log.reader import LogReader
 from hwctl.log.writer import refuse_existing
@@ -37,7 +37,7 @@ def launch(
     rig: DescribedRig, campaign: Campaign | None, log: Path | None, *, yes: bool, as_json: bool
 ) -> None:
     campaign = runner.checked(campaign or Campaign.of_one_search(rig.bench.run), rig)
-    log = log or _dated_log()
+    log = log or unused_name(time.strftime("hwctl-%Y%m%d-%H%M%S"), ".jsonl")
     refuse_existing(log)
 
     def work(operator: runner.Operator) -> Progress:
@@ -90,12 +90,6 @@ def leave_radiating(rig: DescribedRig, setting: Setting, *, yes: bool, as_json: 
     text, value = describe_volts(reading.volts, rig.link.load_ohm)
     state = f"RF IS ON. End with: hwctl safe {rig.source}" if rig.route == "hardware" else SIMULATED
     report(f"{describe_setting(reading.setting)}\n{text}\n{state}", value, as_json)
-
-
-def _dated_log() -> Path:
-    stem = time.strftime("hwctl-%Y%m%d-%H%M%S")
-    names = (Path(f"{stem}{f'-{n}' if n > 1 else ''}.jsonl") for n in itertools.count(1))
-    return next(name for name in names if not name.exists())
 
 
 def _watch(

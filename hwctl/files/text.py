@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import itertools
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -48,6 +49,12 @@ def _decode(data: bytes) -> str:
     except UnicodeDecodeError:
         # Keys and numbers are ASCII, so a wrong guess at the code page can spoil only names.
         return data.decode("cp1252", errors="replace")
+
+
+def unused_name(stem: str, suffix: str) -> Path:
+    """In the working folder, numbered if need be."""
+    names = (Path(f"{stem}{f'-{n}' if n > 1 else ''}{suffix}") for n in itertools.count(1))
+    return next(name for name in names if not name.exists())
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from sim.antenna import Phasors, Reals
 from sim.channel import complex_normal
 
 _SLOPE_STEP = 1e-6
-_PROBE_TURNS = np.exp(2j * np.pi * np.arange(3) / 3)
+PROBE_TURNS = np.exp(2j * np.pi * np.arange(3) / 3)
 _PROBE_TILT_RAD = 0.6
 _BACKOFF = 0.7
 _FIT_STARTS, _FIT_STEPS = 6, 60
@@ -93,13 +93,11 @@ class Beamformer:
         weights = normalized(weights, self._phase_only)
         if self._phase_only:
             alone = np.eye(self._n_tx, dtype=bool)
-            return [
-                np.where(m, turn * weights, weights) for m in alone for turn in _PROBE_TURNS[1:]
-            ]
+            return [np.where(m, turn * weights, weights) for m in alone for turn in PROBE_TURNS[1:]]
         return [
             np.cos(_PROBE_TILT_RAD) * weights + np.sin(_PROBE_TILT_RAD) * turn * across
             for across in linalg.null_space(weights.conj()[None]).T
-            for turn in _PROBE_TURNS
+            for turn in PROBE_TURNS
         ]
 
     def _measure_exponent(self, full: Reading) -> Measuring[None]:

@@ -7,73 +7,71 @@ from functools import partial
 
 import numpy as np
 
-from hwctl.methods.beamforming import Beamformer
+from hwctl.methods.beamforming import PROBE_TURNS, Beamformer, normalized
 from hwctl.methods.flips import Flipper
 from hwctl.methods.problem import Measuring, Observer, Problem, within
-from hwctl.setting import Reading, strength
+from hwctl.setting import Reading, Setting, strength
 from sim.antenna import Reals
 
-BURST = 12
-TEMPERATURE = 0.04
-SOLO_SHARE = 0.7
-SOLO_BURST = 1.0
-FOCUS = 3.0
-MEMORY = 0.6
-OPTIMISM = 0.3
+_BURST = 14  # trials on one antenna before the budget is shared out again
+_HEAT, _POLISHING_HEAT = 0.05, 0.02  # the usual loss in log volts that annealing lets through
+_FINISH_FROM = 0.88  # from here on: the best setting, all transmitters on, and no annealing
+_MEMORY = 0.6
+_PATIENCE = 0.3  # how fast a move that is passed over comes up again
 _CLOSE_SIGMAS = 2.0
+_FIRST_NOISE = 0.01
 
 
 @dataclass
 class _Move:
-    """A way to spend measurements, and the gain in log power for each that it has been giving."""
+    """A way to spend measurements, and the gain in log power that each has been bringing."""
 
     run: Callable[[Reading], Measuring[Reading]]
-    gain: float = math.inf
+    gain: float | None = None
     idle: int = 0
 
 
 class DirectMethod:
-    def __init__(self, problem: Problem, rng: np.random.Generator, observer: Observer) -> None:
-        self._problem = problem
-        self._rng = rng
+    def __init__(
+        self,
+        problem: Problem,
+        rng: np.random.Generator,
+        observer: Observer,
+        *,
+        polishing: bool = False,
+    ) -> None:
+        """`polishing` says that the start is good already, so only small steps are taken."""
+        self._problem, self._rng = problem, rng
         self._beamformer = Beamformer(problem, rng)
-        self._tx = [Flipper(free, rng) for free in problem.tx_free]
-        self._rx = [Flipper(free, rng) for free in problem.rx_free]
+        self._tx = [Flipper(free, rng, polishing) for free in problem.tx_free]
+        self._rx = [Flipper(free, rng, polishing) for free in problem.rx_free]
+        self._heat = _POLISHING_HEAT if polishing else _HEAT
+        self._noise = _FIRST_NOISE
+        """The scatter of a reading's log power."""
         self.best = problem.start
         self._best_strength = 0.0
-        self._noise = 0.01
-        """Relative scatter of a reading's strength."""
         self._spent, self._budget = 0, 1
-        self.temperature = TEMPERATURE
 
     def search(self, budget: int) -> Measuring[None]:
-        self._spent, self._budget, self._best_strength = 0, budget, 0.0
-        procedure = within(budget, self._share_budget())
-        try:
-            setting = next(procedure)
-            while True:
-                reading = yield setting
-                self._spent += 1
-                setting = procedure.send(reading)
-        except StopIteration:
-            return
+        self._spent, self._budget, self._best_strength = 0, max(1, budget), 0.0
+        return within(budget, self._share_budget(), self._count)
+
+    def _count(self) -> None:
+        self._spent += 1
+
+    @property
+    def _finishing(self) -> bool:
+        return self._spent >= _FINISH_FROM * self._budget
 
     def _share_budget(self) -> Measuring[None]:
-        present = yield from self._confirmed((yield self.best))
         moves = self._moves()
-        while moves:
-            typical = np.mean([move.gain for move in moves])
-            move = (
-                max(moves, key=lambda one: one.gain + OPTIMISM * (typical + 1e-9) * one.idle)
-                if math.isfinite(typical)
-                else max(moves, key=lambda one: one.gain)
-            )
-            before, spent = strength(present), self._spent
-            present = yield from self._confirmed((yield from move.run(present)))
-            gain = max(0, _log_ratio(strength(present), before)) / max(1, self._spent - spent)
-            move.gain = gain if math.isinf(move.gain) else MEMORY * move.gain + (1 - MEMORY) * gain
-            for other in moves:
-                other.idle = 0 if other is move else other.idle + 1
+        for last_stage in (False, True):
+            present = yield from self._noted((yield self.best))
+            while moves and (last_stage or not self._finishing):
+                move, before, spent = _most_promising(moves), strength(present), self._spent
+                present = yield from self._noted((yield from move.run(present)))
+                gain = max(0, _log_ratio(strength(present), before)) / (self._spent - spent)
+                move.gain = gain if move.gain is None else gain + _MEMORY * (move.gain - gain)
 
     def _moves(self) -> list[_Move]:
         receivers = [n for n, flipper in enumerate(self._rx) if flipper.usable]
@@ -81,101 +79,105 @@ class DirectMethod:
         moves = [_Move(partial(self._flip_receivers, group)) for group in groups if group]
         if self._beamformer.usable:
             moves.append(_Move(self._beamformer.improve))
-        for antenna, flipper in enumerate(self._tx):
-            if flipper.usable:
-                moves.append(_Move(partial(self._flip_transmitter, antenna)))
-        return moves
+        transmitters = [m for m, flipper in enumerate(self._tx) if flipper.usable]
+        return moves + [_Move(partial(self._flip_transmitter, m)) for m in transmitters]
 
-    def _confirmed(self, present: Reading) -> Measuring[Reading]:
-        """Note a new best. If noise alone could explain it, read it again first."""
-        lead = _log_ratio(strength(present), self._best_strength)
-        if 0 < lead < _CLOSE_SIGMAS * self._noise:
+    def _noted(self, present: Reading) -> Measuring[Reading]:
+        """Note a new best. If noise alone could explain its lead, read it again first."""
+        if 0 < _log_ratio(strength(present), self._best_strength) < _CLOSE_SIGMAS * self._noise:
             again = yield present.setting
-            scatter = abs(_log_ratio(strength(again), strength(present)))
-            self._noise += 0.2 * (min(scatter, 1) - self._noise)
+            scatter = min(1, abs(_log_ratio(strength(again), strength(present))))
+            self._noise = scatter + _MEMORY * (self._noise - scatter)
             present = again
         if strength(present) > self._best_strength:
             self.best, self._best_strength = present.setting, strength(present)
         return present
 
-    def _tolerance(self, size: int) -> Reals:
-        """What share of its volts a change must keep: annealing, cold by the budget's end."""
-        heat = self.temperature * max(0, 1 - self._spent / self._budget)
-        return np.exp(-heat * self._rng.exponential(size=size))
+    def _allowed_loss(self, size: int) -> Reals:
+        cooled = max(0, 1 - self._spent / (_FINISH_FROM * self._budget))
+        return self._heat * cooled * self._rng.exponential(size=size)
 
     def _flip_receivers(self, group: list[int], present: Reading) -> Measuring[Reading]:
+        """Each rectifier hears its own antenna alone, so one reading judges a trial on each."""
         coders, volts = present.setting.rx_coders, present.volts
-        for _ in range(BURST):
+        for _ in range(_BURST):
             trial = coders.copy()
             for n in group:
                 trial[n] = self._rx[n].propose(coders[n])
             reading = yield replace(present.setting, rx_coders=trial)
-            kept = np.abs(reading.volts) >= np.abs(volts) * self._tolerance(len(volts))
+            gains = np.array(list(map(_log_ratio, np.abs(reading.volts), np.abs(volts))))
+            kept = gains >= -self._allowed_loss(len(volts))
             for n in group:
-                at = min(n, len(volts) - 1)
-                self._rx[n].learn(_log_ratio(abs(reading.volts[at]), abs(volts[at])))
+                meter = 0 if self._problem.combined else n
+                self._rx[n].learn(gains[meter], kept[meter])
             coders = np.where(kept[:, None], trial, coders)
             volts = np.where(kept, reading.volts, volts)
         return Reading(replace(present.setting, rx_coders=coders), volts)
 
     def _flip_transmitter(self, antenna: int, present: Reading) -> Measuring[Reading]:
-        full = self._beamformer.usable and self._problem.weight_control == "full"
-        if not full or self._spent > SOLO_SHARE * self._budget:
-            return (
-                yield from self._climb(antenna, present, lambda r: math.sqrt(strength(r)), BURST, 1)
-            )
-        focus = np.abs(present.volts / (np.abs(present.volts).max() or 1)) ** FOCUS
-        weights = present.setting.weights
-        alone = np.eye(len(weights), dtype=complex)[antenna]
+        """Radiating alone, an antenna is judged on its strength and not on its phase."""
+        separable = self._beamformer.usable and self._problem.weight_control == "full"
+        if self._finishing or not separable:
+            return (yield from self._climb(antenna, present, present.volts, len(self._tx)))
+        alone = np.eye(len(self._tx), dtype=complex)[antenna]
         first = yield replace(present.setting, weights=alone)
-        last = yield from self._climb(
-            antenna, first, lambda r: float(focus @ np.abs(r.volts)), int(BURST * SOLO_BURST), 2
-        )
+        last = yield from self._climb(antenna, first, present.volts, 1)
         if last is first:
             return present
-        return (yield from self._rephase(antenna, present, first, last))
-
-    def _rephase(self, antenna, present, first, last):
-        n = int(np.argmax(np.abs(present.volts)))
-        weights = present.setting.weights.copy()
-        amp = lambda r: abs(r.volts[n]) ** (0.5 / self._beamformer.exponent)
-        own = abs(weights[antenna]) * amp(first)
-        weights[antenna] = 0
-        size = np.linalg.norm(weights)
-        rest = max(amp(present) - own, 0.1 * amp(present)) / (size or 1)
-        weights *= rest / (size or 1)
-        readings = []
-        turns = np.exp(2j * np.pi * np.arange(3) / 3)
-        from hwctl.methods.beamforming import normalized
-
-        def turned(turn):
-            w = weights.copy()
-            w[antenna] = amp(last) * turn
-            return replace(last.setting, weights=normalized(w))
-
-        for turn in turns:
-            readings.append((yield turned(turn)))
-        peak = sum(t * amp(r) ** 2 for t, r in zip(turns, readings))
-        readings.append((yield turned(np.exp(1j * np.angle(peak)))))
-        return max([*readings, present] if KEEP else readings, key=strength)
+        return (yield from self._rejoin(antenna, present, first, last))
 
     def _climb(
-        self, antenna: int, present: Reading, score: Callable[[Reading], float], trials: int, heat
+        self, antenna: int, present: Reading, volts: Reals, sharing: int
     ) -> Measuring[Reading]:
-        flipper = self._tx[antenna]
-        for _ in range(trials):
+        """Σv² rises by `volts` times the change in each reading, to first order."""
+        flipper, importance = self._tx[antenna], np.abs(volts)
+        for _ in range(_BURST):
             coders = present.setting.tx_coders.copy()
             coders[antenna] = flipper.propose(coders[antenna])
             reading = yield replace(present.setting, tx_coders=coders)
-            flipper.learn(_log_ratio(score(reading), score(present)))
-            if score(reading) >= score(present) * self._tolerance(1)[0] ** (
-                1 if heat == 2 else 1 / len(self._tx)
-            ):
-                present = reading
+            gain = _log_ratio(
+                importance @ np.abs(reading.volts), importance @ np.abs(present.volts)
+            )
+            kept = gain >= -self._allowed_loss(1)[0] / sharing
+            flipper.learn(gain, kept)
+            present = reading if kept else present
         return present
 
+    def _rejoin(
+        self, antenna: int, together: Reading, was_alone: Reading, alone: Reading
+    ) -> Measuring[Reading]:
+        """Bring an antenna back in: its share by its strength, its phase from three readings."""
+        strongest = int(np.argmax(np.abs(together.volts)))
 
-KEEP = 0
+        def field(reading: Reading) -> float:
+            return float(abs(reading.volts[strongest]) ** (0.5 / self._beamformer.exponent))
+
+        weights, is_own = together.setting.weights, np.arange(len(self._tx)) == antenna
+        others = np.where(is_own, 0, weights)
+        their_field = field(together) - abs(weights[antenna]) * field(was_alone)
+        others *= max(their_field, field(together) / 10) / (np.vdot(others, others).real or 1)
+
+        def turned(turn: complex) -> Setting:
+            joined = np.where(is_own, field(alone) * turn, others)
+            return replace(alone.setting, weights=normalized(joined))
+
+        readings = []
+        for turn in PROBE_TURNS:
+            readings.append((yield turned(turn)))
+        peak = PROBE_TURNS @ [field(reading) ** 2 for reading in readings]
+        readings.append((yield turned(np.exp(1j * np.angle(peak)))))
+        return max(readings, key=strength)
+
+
+def _most_promising(moves: list[_Move]) -> _Move:
+    """An untried move, or else the best by its yield and by how long it has waited."""
+    typical = sum(move.gain or 0 for move in moves) / len(moves) + 1e-9
+    chosen = max(
+        moves, key=lambda m: math.inf if m.gain is None else m.gain + _PATIENCE * typical * m.idle
+    )
+    for move in moves:
+        move.idle = 0 if move is chosen else move.idle + 1
+    return chosen
 
 
 def _log_ratio(new: float, old: float) -> float:

@@ -63,12 +63,16 @@ class Method(Protocol):
         """
 
 
-def within(budget: int, procedure: Measuring[object]) -> Measuring[None]:
+def within(
+    budget: int, procedure: Measuring[object], on_reading: Callable[[], None] = lambda: None
+) -> Measuring[None]:
     """Run a procedure until it ends or has had `budget` readings."""
     try:
         setting = next(procedure)
         for _ in range(budget):
-            setting = procedure.send((yield setting))
+            reading = yield setting
+            on_reading()
+            setting = procedure.send(reading)
     except StopIteration:
         return
     finally:

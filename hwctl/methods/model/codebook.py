@@ -13,16 +13,18 @@ from numpy.typing import NDArray
 from hwctl.cache import cache_folder
 from sim.antenna import REACTANCE_SPREAD, SWITCH_SPREAD, Antenna, Bits, Phasors, Reals
 from sim.channel import complex_normal
-from sim.neighbours import NEARLY_OPEN_OHM, neighbour_currents, neighbours
+from sim.neighbours import NEARLY_OPEN_OHM, neighbour_patterns, neighbours
 
-_RECIPE = "1"  # part of the cache key: change it with anything that changes a table
-_RANDOM_CODERS = 20_000
-_TARGETS = 4_000
-_CLIMB_STEPS = 6
+_RECIPE = "3"  # part of the cache key: change it with anything that changes a table
+_RANDOM_CODERS = 10_000
+_GENERATIONS = 36
+_CLIMB_STEPS = 3
 _BATCH = 250
 _USUAL_SWITCHES = 39
 _CAUTION = 2.0
-_MAX_BASIS = 12
+MAX_BASIS = 12
+_BEAM = 8
+_TABU = 1500
 
 
 class Codebook:
@@ -37,13 +39,14 @@ class Codebook:
     ) -> None:
         self._antenna, self._free = antenna, free
         self._held = start & ~free
-        self.width = min(antenna.n_eff, _MAX_BASIS)
+        self.width = min(antenna.n_eff, MAX_BASIS)
         self.coders = np.empty((0, len(free)), dtype=np.uint8)
         self.patterns = np.empty((0, self.width), dtype=np.complex64)
         self.fragility = np.empty(0)
         """The variance of a built antenna's pattern at usual tolerances, over its power."""
         self._rows: dict[bytes, int] = {}
-        self._climbed: set[int] = set()
+        self._expanded: list[int] = []
+        self._effort = min(1, (_USUAL_SWITCHES / max(1, len(free))) ** 2.3)  # bounds the time
         self._discounted: tuple[float, NDArray[np.complex64]] | None = None
         self.add(self._prepared(report) if free.any() else start[None])
 
@@ -62,23 +65,24 @@ class Codebook:
         return [self._rows[key] for key in keys]
 
     def trusted(self, tolerance: float) -> NDArray[np.complex64]:
-        """The patterns, each shrunk by how little of it a built antenna is likely to keep."""
+        """The patterns as columns, each shrunk to what a built antenna is likely to keep of it."""
         if self._discounted is None or self._discounted[0] != tolerance:
             shrink = _discount(self.fragility, tolerance).astype(np.float32)
-            self._discounted = tolerance, self.patterns * shrink[:, None]
+            self._discounted = tolerance, np.multiply(self.patterns.T, shrink, order="C")
         return self._discounted[1]
 
-    def explore_near(self, row: int, target: Phasors) -> None:
-        """Add the coders, one and two flips from a row, whose patterns best suit the target."""
-        if not self._free.any():
-            return
-        nearest = self._best_neighbours(self.coders[row][None], target[None], keep=6)[0]
-        further = self._best_neighbours(nearest, np.tile(target, (len(nearest), 1)), keep=2)
-        self.add(np.concatenate([nearest[:3], *further]))
+    def explore(self, target: Phasors, tolerance: float) -> None:
+        """One round of best-first search: add good neighbours of the rows that suit the target."""
+        fit = np.abs(target.astype(np.complex64) @ self.trusted(tolerance))
+        fit[self._expanded] = -1
+        rows = np.argpartition(-fit, min(_BEAM, len(fit)) - 1)[: max(1, int(_BEAM * self._effort))]
+        if self._free.any() and fit[rows].max() >= 0:
+            self._expanded = [*self._expanded, *rows.tolist()][-_TABU:]
+            targets = np.tile(target, (len(rows), 1))
+            self.add(np.concatenate(self._best_neighbours(self.coders[rows], targets, keep=2)))
 
     def _best_neighbours(self, coders: Bits, targets: Phasors, keep: int) -> Bits:
-        patterns = self._antenna.patterns_of(neighbour_currents(self._antenna, coders))
-        fit = np.abs(np.einsum("cqb,cb->cq", patterns[..., : self.width], targets)) * self._free
+        fit = self._neighbour_fit(coders, targets)
         order = np.argsort(-fit, axis=1)[:, : min(keep, self._free.sum())]
         return np.take_along_axis(neighbours(coders), order[..., None], axis=1)
 
@@ -109,27 +113,38 @@ class Codebook:
     def _cover_pattern_space(self, report: Callable[[float], None]) -> Bits:
         """Random coders miss the rare patterns, so climb from them towards evenly spread targets."""
         rng = np.random.default_rng(0)
-        effort = min(1, (_USUAL_SWITCHES / len(self._free)) ** 2.3)  # keeps the time bounded
-        drawn = rng.integers(
-            0, 2, (max(50, int(effort * _RANDOM_CODERS)), len(self._free)), np.uint8
-        )
-        pool = np.unique(drawn & self._free | self._held, axis=0)
-        if len(pool) <= _TARGETS * effort:
+        shape = max(50, int(self._effort * _RANDOM_CODERS)), len(self._free)
+        pool = np.unique(rng.integers(0, 2, shape, np.uint8) & self._free | self._held, axis=0)
+        if len(pool) < shape[0] / 2:  # so few switches that this is most of the coders
             return pool
         patterns, fragility = self._solve(pool)
-        n_targets, batch = max(8, int(effort * _TARGETS)), max(1, int(effort * _BATCH))
+        batch = max(1, int(self._effort * _BATCH))
         found = []
-        for done in range(0, n_targets, batch):
-            report(0.2 + 0.8 * done / n_targets)
+        for generation in range(_GENERATIONS):
+            report((generation + 1) / (_GENERATIONS + 1))
             targets = complex_normal(rng, (batch, self.width))
             fit = np.abs(targets.astype(np.complex64) @ patterns.T.astype(np.complex64))
-            found.append(pool[(fit * _discount(fragility, 1).astype(np.float32)).argmax(axis=1)])
+            sturdy = (fit * _discount(fragility, 1).astype(np.float32)).argmax(axis=1)
+            found.append(pool[sturdy])
             climbers = pool[fit.argmax(axis=1)]
-            for step in range(_CLIMB_STEPS):
-                climbers = self._best_neighbours(climbers, targets, keep=1)[:, 0]
-                if step in (1, _CLIMB_STEPS - 2, _CLIMB_STEPS - 1):
-                    found.append(climbers)
+            best, best_fit = climbers, fit.max(axis=1)
+            for _ in range(_CLIMB_STEPS):
+                climbers, climbed = self._step(climbers, targets)
+                best = np.where((climbed > best_fit)[:, None], climbers, best)
+                best_fit = np.maximum(climbed, best_fit)
+            found.append(best)
+            new_patterns, new_fragility = self._solve(best)
+            pool = np.concatenate([pool, best])
+            patterns, fragility = np.r_[patterns, new_patterns], np.r_[fragility, new_fragility]
         return np.unique(np.concatenate(found), axis=0)
+
+    def _step(self, coders: Bits, targets: Phasors) -> tuple[Bits, Reals]:
+        fit = self._neighbour_fit(coders, targets)
+        return neighbours(coders)[np.arange(len(coders)), fit.argmax(axis=1)], fit.max(axis=1)
+
+    def _neighbour_fit(self, coders: Bits, targets: Phasors) -> Reals:
+        patterns = neighbour_patterns(self._antenna, coders)[..., : self.width]
+        return np.asarray(np.abs(patterns @ targets[..., None])[..., 0] * self._free)
 
 
 def _discount(fragility: Reals, tolerance: float) -> Reals:

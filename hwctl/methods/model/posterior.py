@@ -27,23 +27,24 @@ class Posterior:
         self.cavity: tuple[Phasors, Reals] = self._shift, self._precision
         """Each reading's field as all the others predict it: mean and variance."""
 
-    def deviation(self) -> Phasors:
-        return self._root @ complex_normal(self._rng, self.mean.shape)
+    def draw(self, spread: float) -> Phasors:
+        if not spread:
+            return self.mean
+        return self.mean + spread * (self._root @ complex_normal(self._rng, self.mean.shape))
 
-    def absorb(self, probe: Phasors, amplitude: float, noise: float) -> float:
-        """Take in one more reading by a rank-one step. Returns the amplitude that was expected."""
-        gain = self._covariance @ probe.conj()
-        variance = max((probe @ gain).real, _TINY)
-        field = probe @ self.mean
-        if not len(self._shift):  # the overall phase is free, so the first reading fixes it
-            precision, shift = np.array([1 / noise]), np.array([amplitude / noise + 0j])
-        else:
-            precision, shift = _sites(*map(np.atleast_1d, (field, variance, amplitude, noise)))
+    def absorb(self, probe: Phasors, amplitude: Reals, noise: Reals) -> float:
+        """Take in one reading, as arrays of one row. Returns the amplitude that was expected."""
+        gain = self._covariance @ probe[0].conj()
+        field, variance = probe @ self.mean, np.maximum((probe @ gain).real, _TINY)
+        if len(self._shift):
+            precision, shift = _sites(field, variance, amplitude, noise)
+        else:  # the overall phase is free, so the first reading may fix it
+            precision, shift = 1 / noise, (amplitude / noise).astype(complex)
         self._precision, self._shift = np.r_[self._precision, precision], np.r_[self._shift, shift]
-        damped = 1 + precision[0] * variance
-        self.mean = self.mean + gain * (shift[0] - precision[0] * field) / damped
-        self._covariance -= np.outer(gain * (precision[0] / damped), gain.conj())
-        return float(np.sqrt(abs(field) ** 2 + variance / 2))
+        damped = 1 + precision * variance
+        self.mean = self.mean + gain * (shift - precision * field) / damped
+        self._covariance -= np.outer(gain * (precision / damped), gain.conj())
+        return float(np.sqrt(np.abs(field) ** 2 + variance / 2)[0])
 
     def refit(self, probes: Phasors, amplitudes: Reals, noise: Reals, passes: int) -> None:
         """Revisit every site in the light of all the others."""

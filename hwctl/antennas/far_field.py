@@ -1,0 +1,51 @@
+"""One port's far field, on the one grid convention that all solvers' files are brought to."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from sim.antenna import Phasors, Reals
+
+Drive = Literal["wave", "source", "voltage", "current"]
+"""An incident wave or a source behind Z0, others matched; volts, others shorted; amps, others open."""
+
+FREE_SPACE_OHM = 376.73
+LIGHT_M_PER_S = 299_792_458
+_DECIMALS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class FarField:
+    theta_deg: Reals
+    phi_deg: Reals
+    e_v: Phasors
+    """r·E, peak, (2, K): Eθ and Eφ."""
+    drive: Drive | None = None
+    level: complex | None = None
+    """Mean incident watts for a wave; else peak volts or amps."""
+    origin_m: tuple[float, ...] | None = None
+
+
+def canonical(theta_deg: Reals, phi_deg: Reals, e_v: Phasors) -> tuple[Reals, Reals, Phasors]:
+    """θ from 0 to 180 and φ from 0 up to 360, θ fastest, each direction once."""
+    theta, phi = np.round(theta_deg, _DECIMALS) % 360, np.asarray(phi_deg)
+    # Past a pole the same direction has its φ opposite, and both unit vectors reversed.
+    folded = theta > 180
+    poles = (theta % 180 == 0) & folded.any()
+    source = np.r_[np.arange(len(theta)), np.flatnonzero(poles)]
+    turned = np.r_[folded, np.ones(poles.sum(), dtype=bool)]
+    theta = np.round(np.where(folded, 360 - theta, theta)[source], _DECIMALS)
+    phi = np.round((phi[source] + 180 * turned) % 360, _DECIMALS) % 360
+    _, first = np.unique(np.c_[phi, theta], axis=0, return_index=True)
+    return theta[first], phi[first], (e_v[:, source] * np.where(turned, -1, 1))[:, first]
+
+
+def solid_angles_sr(theta_deg: Reals, phi_deg: Reals) -> Reals | None:
+    """The patch of sphere round each direction, or None for a cut."""
+    rings, ring_of = np.unique(np.radians(theta_deg), return_inverse=True)
+    azimuths = np.unique(np.radians(phi_deg))
+    if len(rings) < 2 or len(azimuths) < 3:
+        return None
+    edges = np.r_[rings[0], (rings[1:] + rings[:-1]) / 2, rings[-1]]
+    return np.asarray(-np.diff(np.cos(edges))[ring_of] * np.median(np.diff(azimuths)))

@@ -1,0 +1,76 @@
+"""The Monte Carlo study."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hwctl.cli.output import JsonOption, console, report
+from hwctl.errors import InputError
+
+
+def study(
+    paper: Annotated[bool, typer.Option("--paper", help="The paper's settings.")] = False,
+    realizations: Annotated[int, typer.Option(min=1, max=10**6, help="Channels.")] = 1000,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    antenna: Annotated[str, typer.Option(help="An .npz, or a shipped grid.")] = "centre-fed",
+    size: Annotated[list[str] | None, typer.Option(help="Such as 4x4; may be repeated.")] = None,
+    received_dbm: Annotated[
+        float, typer.Option(min=-100, max=20, help="Transmit power less path loss.")
+    ] = -30,
+    lab: Annotated[bool, typer.Option("--lab", help="Real switches, mismatch, a diode.")] = False,
+    spacing: Annotated[
+        float | None, typer.Option(min=0.01, max=100, help="Array spacing in wavelengths.")
+    ] = None,
+    jobs: Annotated[int | None, typer.Option(min=1, help="Workers; by default all cores.")] = None,
+    dask: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+    figures: Annotated[
+        Path | None, typer.Option(help="A new folder for them; by default a dated one here.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Mean DC power of pixel against fixed antennas, with a known channel."""
+    import time
+
+    from rich.progress import Progress
+
+    from hwctl.antennas.npz import load_antenna
+    from hwctl.files.text import new_file, unused_name
+    from hwctl.study.monte_carlo import PAPER_SIZES, Study, run_study
+    from hwctl.study.presentation import result_figure, study_table
+    from hwctl.views.patterns import basis_figure
+
+    if not (paper or size or lab or spacing or antenna != "centre-fed"):
+        raise InputError("say what to study: --paper, or your own --antenna or --size")
+    if figures and figures.exists():
+        raise InputError(f"{figures}: it exists already. Choose another folder for the figures")
+    sizes = tuple(dict.fromkeys(map(_parse_size, size))) if size else PAPER_SIZES
+    plan = Study(
+        load_antenna(antenna), sizes, received_dbm, "lab" if lab else "ideal", spacing, seed
+    )
+    with Progress(console=console(as_json), transient=True) as progress:
+        task = progress.add_task("channels", total=realizations)
+        try:
+            rows = run_study(
+                plan, realizations, jobs or -1, dask, lambda n: progress.update(task, completed=n)
+            )
+        except KeyboardInterrupt as stop:
+            stop.add_note("The finished channels are kept: the same command carries on from them.")
+            raise
+    folder = figures or unused_name(time.strftime("hwctl-study-%Y%m%d-%H%M%S"), "")
+    folder.mkdir(parents=True)
+    for name, figure in (("result", result_figure(rows)), ("basis", basis_figure(plan.antenna))):
+        for suffix in ("pdf", "png"):
+            with new_file(folder / f"{name}.{suffix}") as file:
+                figure.savefig(file, format=suffix)
+    report(f"{study_table(rows)}\nFigures: {folder}", [row._asdict() for row in rows], as_json)
+
+
+def _parse_size(text: str) -> tuple[int, int]:
+    from hwctl.engine.rig import MAX_ANTENNAS
+
+    match = re.fullmatch(r"(\d{1,4})[x×](\d{1,4})", text.lower())
+    if not match or not all(1 <= int(count) <= MAX_ANTENNAS for count in match.groups()):
+        raise InputError(f"--size {text}: write MxN, such as 2x4, each from 1 to {MAX_ANTENNAS}")
+    return int(match[1]), int(match[2])

@@ -1,0 +1,173 @@
+"""Algorithm 1 of arXiv 2512.14135, with perfect knowledge of the channel."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hwctl.campaign.plan import MAX_BLOCK_SIZE
+from hwctl.errors import InputError
+from hwctl.methods.beamforming import best_weights, svd_weights
+from hwctl.methods.sebo import PAPER_BLOCK_SIZE
+from sim.antenna import Antenna, Bits, Phasors, Reals
+from sim.blocks import block_patterns
+from sim.rectifier import Rectifier, TaylorRectifier
+
+BeamformerName = Literal["opt", "svd"]
+BlockSolver = Callable[[Antenna, Bits, NDArray[np.intp]], Phasors]
+
+LOAD_OHM = 5e3
+_MAX_ITERATIONS = 8
+_CONVERGED = 1.05
+_RANDOM_FLIPS = 4
+_CACHED_PATTERNS = 1 << 18
+_TIE = 1 + 1e-9  # coders that differ only in idle switches must not be chosen by rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    tx_coders: Bits
+    rx_coders: Bits
+    weights: Phasors
+    power_w: float
+
+
+def solve_known_channel(
+    channel: ArrayLike,
+    antenna: Antenna,
+    *,
+    received_dbm: float = -30,
+    beamformer: BeamformerName = "opt",
+    block_size: int = PAPER_BLOCK_SIZE,
+    seed: int = 0,
+) -> Solution:
+    """The paper's algorithm and rectifier on your own H_C, of shape (N·N_eff, M·N_eff).
+
+    `received_dbm` is the transmit power less the path loss.
+    """
+    matrix, n_eff = np.asarray(channel), antenna.n_eff
+    if matrix.ndim != 2 or not matrix.size or len(matrix) % n_eff or matrix.shape[1] % n_eff:
+        raise InputError(f"channel has shape {matrix.shape}. It should be (N*{n_eff}, M*{n_eff})")
+    if matrix.dtype.kind not in "iufc" or not np.isfinite(matrix).all():
+        raise InputError("channel holds NaN, infinity or text. Give finite numbers")
+    if not 1 <= block_size <= MAX_BLOCK_SIZE or beamformer not in ("opt", "svd"):
+        raise InputError(f'give a block_size from 1 to {MAX_BLOCK_SIZE}, and "opt" or "svd"')
+    n_rx, n_tx = len(matrix) // n_eff, matrix.shape[1] // n_eff
+    scaled = matrix.reshape(n_rx, n_eff, n_tx, n_eff) * 10 ** ((received_dbm - 30) / 20)
+    search = KnownChannelSearch(
+        scaled.astype(complex), [antenna] * n_tx, [antenna] * n_rx, TaylorRectifier(), block_size
+    )
+    return search.solve(beamformer, np.random.default_rng(seed))
+
+
+class KnownChannelSearch:
+    """Antennas are numbered transmitters first. `channel` includes the transmit power, in √W."""
+
+    def __init__(
+        self,
+        channel: Phasors,
+        tx: Sequence[Antenna],
+        rx: Sequence[Antenna],
+        rectifier: Rectifier,
+        block_size: int = PAPER_BLOCK_SIZE,
+        block_solver: BlockSolver = block_patterns,
+    ) -> None:
+        self._channel, self._rectifier = channel, rectifier
+
+        # While an antenna's coder stands, each iteration asks for the same blocks again.
+        @lru_cache(maxsize=_CACHED_PATTERNS >> block_size)
+        def solve_block(antenna: Antenna, others: bytes, first: int) -> Phasors:
+            block = np.arange(first, min(first + block_size, antenna.n_switches))
+            return block_solver(antenna, np.frombuffer(others, np.uint8), block)
+
+        self._solve_block = solve_block
+        self._antennas, self._n_tx = [*tx, *rx], len(tx)
+        self._block_size = block_size
+
+    def solve(self, beamformer: BeamformerName, rng: np.random.Generator) -> Solution:
+        self._coders = [rng.integers(0, 2, one.n_switches, np.uint8) for one in self._antennas]
+        self._patterns = [
+            a.pattern_coders(c) for a, c in zip(self._antennas, self._coders, strict=True)
+        ]
+        best = self._beamform(beamformer)
+        settled = False
+        for _ in range(_MAX_ITERATIONS):
+            for index in reversed(range(len(self._antennas))):
+                self._sebo(index, rng if settled else None)
+            before, found = best.power_w, self._beamform(beamformer)
+            best = max(best, found, key=lambda solution: solution.power_w)
+            was_settled, settled = settled, found.power_w <= before * _CONVERGED
+            if settled and was_settled:  # not even random flips led anywhere
+                break
+        return best
+
+    def _matrix(self) -> Phasors:
+        tx, rx = self._patterns[: self._n_tx], self._patterns[self._n_tx :]
+        return np.asarray(np.einsum("na,namb,mb->nm", rx, self._channel, tx))
+
+    def _dc(self, fields: Phasors) -> Reals:
+        """Σv² over the first axis."""
+        return np.asarray(
+            np.sum(self._rectifier.volts(fields.real**2 + fields.imag**2) ** 2, axis=0)
+        )
+
+    def _beamform(self, name: BeamformerName) -> Solution:
+        matrix, n_tx = self._matrix(), self._n_tx
+        self._weights = (
+            svd_weights(matrix) if name == "svd" else best_weights(matrix, self._rectifier.volts)
+        )
+        power_w = float(self._dc(matrix @ self._weights)) / LOAD_OHM
+        return Solution(
+            np.array(self._coders[:n_tx]), np.array(self._coders[n_tx:]), self._weights, power_w
+        )
+
+    def _objective(self, index: int) -> Callable[[Phasors], Reals]:
+        """What rows of patterns on one antenna would give, with all else held."""
+        tx, rx = self._patterns[: self._n_tx], self._patterns[self._n_tx :]
+        if index >= self._n_tx:
+            arriving = np.einsum(
+                "amb,mb,m->a", self._channel[index - self._n_tx], tx, self._weights
+            )
+            return lambda patterns: self._dc((arriving @ patterns.T)[None])
+        toward = np.einsum("na,nab->nb", rx, self._channel[:, :, index]) * self._weights[index]
+        rest = self._matrix() @ self._weights - toward @ tx[index]
+        return lambda patterns: self._dc(toward @ patterns.T + rest[:, None])
+
+    def _sebo(self, index: int, rng: np.random.Generator | None) -> None:
+        """Exhaustive blocks from the present coder and, given `rng`, again after random flips."""
+        antenna, objective = self._antennas[index], self._objective(index)
+        if not antenna.n_switches:
+            return
+        best = self._cycle_blocks(antenna, self._coders[index].copy(), objective)
+        if rng:
+            shaken = best[1].copy()
+            shaken[rng.permutation(antenna.n_switches)[:_RANDOM_FLIPS]] ^= 1
+            rival = self._cycle_blocks(antenna, shaken, objective, int(rng.integers(len(shaken))))
+            best = rival if rival[0] > best[0] * _TIE else best
+        _, self._coders[index], self._patterns[index] = best
+
+    def _cycle_blocks(
+        self,
+        antenna: Antenna,
+        coder: Bits,
+        objective: Callable[[Phasors], Reals],
+        first_block: int = 0,
+    ) -> tuple[float, Bits, Phasors]:
+        switches = np.arange(antenna.n_switches)
+        blocks = np.split(switches, switches[self._block_size :: self._block_size])
+        turn, unchanged, best = first_block, 0, -1.0
+        while unchanged < len(blocks):
+            block = blocks[turn % len(blocks)]
+            others = coder.copy()
+            others[block] = 0
+            patterns = self._solve_block(antenna, others.tobytes(), int(block[0]))
+            values = objective(patterns)
+            if (top := float(values.max())) > best * _TIE:
+                row = int(np.argmax(values * _TIE >= top))
+                coder[block] = row >> np.arange(len(block)) & 1
+                best, pattern, unchanged = top, patterns[row], 0
+            turn, unchanged = turn + 1, unchanged + 1
+        return best, coder, pattern

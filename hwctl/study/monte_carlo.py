@@ -1,0 +1,151 @@
+"""Algorithm 1 over many channels, for pixel and fixed antennas and both beamformers."""
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import NamedTuple
+
+import joblib
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from hwctl.cache import cache_folder
+from hwctl.errors import HwctlError
+from hwctl.locks import exclusive
+from hwctl.study.algorithm import BeamformerName, KnownChannelSearch
+from sim.antenna import Antenna
+from sim.room import Model, build_room
+
+PAPER_SIZES = ((1, 1), (1, 2), (1, 3), (1, 4), (2, 2), (3, 3), (4, 4))
+_KINDS = ("pixel", "fixed")
+_BEAMFORMERS: tuple[BeamformerName, ...] = ("opt", "svd")
+_CHANNELS_A_WORKER = 5  # between saves
+_Z_95 = 1.96
+
+
+@dataclass(frozen=True)
+class Study:
+    antenna: Antenna
+    sizes: tuple[tuple[int, int], ...] = PAPER_SIZES
+    received_dbm: float = -30
+    model: Model = "ideal"
+    spacing_wavelengths: float | None = None
+    seed: int = 0
+
+    @property
+    def checkpoint(self) -> Path:
+        """Named by all that decides the results."""
+        key = repr([version("hwctl"), *(vars(self) | {"antenna": self.antenna.checksum}).values()])
+        return cache_folder() / "studies" / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
+
+
+class StudyRow(NamedTuple):
+    n_tx: int
+    n_rx: int
+    antenna: str
+    beamformer: str
+    power_dbm: float
+    ci95_db: float
+    realizations: int
+
+
+def one_channel(study: Study, realization: int) -> list[float]:
+    """DC watts in the order of the rows. They depend on the study and this number alone."""
+    pixel = study.antenna
+    if study.model == "ideal":
+        pixel = replace(pixel, z_on_ohm=0j, z_off_ohm=None, z_source_ohm=None)
+    powers_w = []
+    with threadpool_limits(1):
+        for (n_tx, n_rx), antenna in itertools.product(study.sizes, (pixel, Antenna.fixed())):
+            seed = int(
+                np.random.default_rng([study.seed, realization, n_tx, n_rx]).integers(1 << 62)
+            )
+            room = build_room(
+                antenna,
+                n_tx,
+                antenna,
+                n_rx,
+                model=study.model,
+                seed=seed,
+                spacing_wavelengths=study.spacing_wavelengths,
+            )
+            channel = room.fading.at(0) * 10 ** ((study.received_dbm - 30) / 20)
+            search = KnownChannelSearch(channel, room.tx, room.rx, room.rectifier)
+            opt_w = search.solve("opt", np.random.default_rng(seed)).power_w
+            same = n_tx == 1  # one antenna has no beam to form
+            powers_w += [
+                opt_w,
+                opt_w if same else search.solve("svd", np.random.default_rng(seed)).power_w,
+            ]
+    return powers_w
+
+
+def run_study(
+    study: Study,
+    realizations: int,
+    jobs: int = -1,
+    dask_address: str | None = None,
+    report: Callable[[int], None] = lambda _: None,
+) -> list[StudyRow]:
+    """Finished channels are saved as they come, so the same study carries on after a stop."""
+    with exclusive(f"the study {study.checkpoint}"), _workers(jobs, dask_address) as parallel:
+        done = _load(study.checkpoint)
+        had_more = len(done) > realizations
+        batch = _CHANNELS_A_WORKER * joblib.effective_n_jobs(jobs)
+        while len(done) < realizations:
+            report(len(done))
+            todo = range(len(done), min(realizations, len(done) + batch))
+            done += parallel(joblib.delayed(one_channel)(study, one) for one in todo)
+            _save(study.checkpoint, done)
+        if not had_more:  # else it belongs to a longer study that is still unfinished
+            study.checkpoint.unlink()
+    report(realizations)
+    return _rows(study, np.array(done[:realizations]))
+
+
+@contextmanager
+def _workers(jobs: int, dask_address: str | None) -> Iterator[joblib.Parallel]:
+    with ExitStack() as stack:
+        if dask_address:
+            try:
+                from distributed import Client
+
+                stack.enter_context(Client(dask_address, timeout=10))
+            except ImportError:
+                raise HwctlError('Dask is not installed. Install hwctl as ".[dask]"') from None
+            except (OSError, ValueError) as error:
+                raise HwctlError(
+                    f"{dask_address}: {error}. Check the scheduler's address"
+                ) from None
+            stack.enter_context(joblib.parallel_config("dask"))
+        yield stack.enter_context(joblib.Parallel(jobs))
+
+
+def _load(path: Path) -> list[list[float]]:
+    with suppress(OSError, ValueError):
+        return list(json.loads(path.read_text()))
+    return []
+
+
+def _save(path: Path, done: list[list[float]]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_suffix(".partial")
+    partial.write_text(json.dumps(done))
+    partial.replace(path)
+
+
+def _rows(study: Study, powers_w: np.ndarray) -> list[StudyRow]:
+    count, rows = len(powers_w), []
+    cases = itertools.product(study.sizes, _KINDS, _BEAMFORMERS)
+    for (size, kind, beamformer), column in zip(cases, powers_w.T, strict=True):
+        mean_w = float(column.mean())
+        error = float(column.std()) / mean_w / math.sqrt(max(1, count - 1))
+        ci95_db = 10 / math.log(10) * _Z_95 * error
+        rows.append(StudyRow(*size, kind, beamformer, 10 * math.log10(mean_w) + 30, ci95_db, count))
+    return rows

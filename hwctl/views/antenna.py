@@ -1,0 +1,20 @@
+"""An antenna in a few figures."""
+
+from sim.antenna import Antenna, Bits
+
+
+def describe_antenna(antenna: Antenna, coder: Bits | None) -> tuple[str, dict[str, object]]:
+    """As text and as JSON."""
+    directions = len(antenna.e_oc) // 2
+    text = f"{antenna.n_switches} switches, {directions} directions, N_eff = {antenna.n_eff}"
+    facts: dict[str, object] = {
+        "n_switches": antenna.n_switches,
+        "directions": directions,
+        "n_eff": antenna.n_eff,
+    }
+    if coder is not None:
+        z_ohm, source_ohm = complex(antenna.input_impedance_ohm(coder)), antenna.z_source_ohm or 50
+        accepted = 4 * source_ohm.real * z_ohm.real / abs(z_ohm + source_ohm) ** 2
+        text += f"\nZ_in = {z_ohm:.3f} ohm, which takes {accepted:.1%} of what {source_ohm:g} ohm offers"
+        facts |= {"z_in_ohm": [z_ohm.real, z_ohm.imag], "accepted_share": accepted}
+    return text, facts

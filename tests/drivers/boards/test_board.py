@@ -1,0 +1,127 @@
+import random
+import time
+from contextlib import closing
+
+import pytest
+
+from drivers.boards.board import SwitchBoard
+from drivers.boards.settings import BoardSettings
+from drivers.errors import DeviceError, LinkFault
+from sim.virtual.boards import VIRTUAL_BOARDS
+from sim.virtual.faults import Fault, Faults
+from sim.virtual.server import Server
+
+SIZES = {"hwctl": 39, "opensourceris": 256, "numato": 64}
+
+
+def connect(server, model="hwctl", faults=None, **settings):
+    twin = VIRTUAL_BOARDS[model](SIZES[model], "12")
+    endpoint = server.on_serial(twin, faults)
+    defaults = {"name": "b", "port": endpoint.port, "outputs": SIZES[model], "model": model}
+    return SwitchBoard(BoardSettings(**defaults | settings)), twin, endpoint
+
+
+@pytest.mark.parametrize("model", SIZES)
+def test_a_pattern_is_latched_once_and_made_safe(server, model):
+    board, twin, _ = connect(server, model, safe_outputs=[2])
+    with closing(board):
+        board.open()
+        board.latch(1 << 38 | 3)
+        sent = board.exchanges
+        board.latch(1 << 38 | 3)
+        assert (twin.outputs, board.exchanges, board.identity["serial"]) == (
+            1 << 38 | 3,
+            sent,
+            "12",
+        )
+        board.make_safe()
+        assert twin.outputs == 4
+
+
+def test_element_one_of_a_ris_is_its_first_bit_on_the_wire():
+    twin = VIRTUAL_BOARDS["opensourceris"](256, "0")
+    assert twin.receive(b"!0x8" + b"0" * 63 + b"\r\n") == b""
+    assert twin.receive(b"!0x8" + b"0" * 63 + b"\n") == b"#OK\n"
+    assert twin.outputs == 1
+
+
+@pytest.mark.parametrize("model", SIZES)
+def test_a_silent_reboot_is_caught(server, model):
+    board, twin, _ = connect(server, model)
+    with closing(board):
+        board.open()
+        board.latch(5)
+        twin.reboot()
+        with pytest.raises(LinkFault, match="lost its pattern"):
+            board.confirm()
+
+
+@pytest.mark.parametrize("model", SIZES)
+def test_under_faults_a_confirmed_pattern_is_always_the_true_one(server, model):
+    faults = Faults(0.1, seed=1, outage_s=0.04)
+    board, twin, _ = connect(server, model, faults, timeout_s=0.03, boot_s=20, serial_number="12")
+    rng, confirmed = random.Random(0), 0
+    with closing(board):
+        board.open()
+        for _ in range(120):
+            pattern = rng.getrandbits(39)
+            try:
+                board.latch(pattern)
+                shown = twin.outputs
+                board.confirm()
+            except LinkFault:
+                board.recover()
+            else:
+                confirmed += 1
+                assert shown == pattern
+    assert confirmed > 40
+    assert len(faults.injected) >= 8
+
+
+def test_it_reboots_on_opening_and_later_returns_under_another_name(server):
+    board, twin, endpoint = connect(server, timeout_s=0.1)
+    endpoint.faults.forced.append(Fault.REBOOT)
+    with closing(board):
+        board.open()
+        endpoint.faults.forced.append(Fault.DISCONNECT)
+        with pytest.raises(LinkFault):
+            board.latch(9)
+        board.recover()
+        board.latch(9)
+        assert twin.outputs == 9
+
+
+def test_another_board_in_its_place_is_refused(server):
+    board, twin, _ = connect(server, boot_s=0.05)
+    with closing(board):
+        board.open()
+        twin.serial_number = "99"
+        with pytest.raises(LinkFault, match="serial number 99, not 12"):
+            board.recover()
+
+
+def test_closing_disarms_the_watchdog(server):
+    board, twin, _ = connect(server, watchdog_s=0.5)
+    board.open()
+    board.latch(7)
+    board.close()
+    time.sleep(0.6)
+    assert twin.outputs == 7
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"), [({"outputs": 40}, "has 39 outputs"), ({"port": "<x>"}, "placeholder")]
+)
+def test_a_wrong_setting_is_named(server, settings, message):
+    board, *_ = connect(server, **settings)
+    with closing(board), pytest.raises(DeviceError, match=message):
+        board.open()
+
+
+def test_sockets_stand_in_where_there_are_no_terminals():
+    with Server(use_terminals=False) as server:
+        board, twin, _ = connect(server)
+        with closing(board):
+            board.open()
+            board.latch(6)
+            assert twin.outputs == 6
