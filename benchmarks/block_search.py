@@ -52,7 +52,7 @@ def main() -> None:
         (4, random_network(400)),
     ):
         print(
-            f"{size}x{size}, Q = {antenna.n_switches}: {timed(antenna, size)[0] / base_s:.0f} times that"
+            f"{size}x{size}, Q = {antenna.n_switches}: {timed(antenna, size)[0] / base_s:.0f} times"
         )
     print(f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
 

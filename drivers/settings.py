@@ -9,6 +9,12 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
+class DeviceSettings(Settings):
+    name: str
+    serial_number: str | None = None
+    """If given, any other device at this address is refused."""
+
+
 def refuse_placeholder(device: str, key: str, address: str) -> None:
     """Templates hold addresses such as "<your port>", which must never be dialled."""
     if "<" in address or ">" in address:

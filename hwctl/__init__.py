@@ -52,12 +52,12 @@ def _refuse_shadowing() -> None:
         except ValueError:  # imported already, with no spec
             continue
         ours = Path(__file__).resolve().parents[1] / name / "__init__.py"
-        if spec and (found := spec.origin or next(iter(spec.submodule_search_locations or []), "")):
-            if Path(found).resolve() != ours:
-                raise ImportError(
-                    f"{found} hides the package {name!r} that hwctl needs. "
-                    f"Rename it, for example to my_{name}, or run from another folder"
-                )
+        found = spec and (spec.origin or next(iter(spec.submodule_search_locations or []), None))
+        if found and Path(found).resolve() != ours:
+            raise ImportError(
+                f"{found} hides the package {name!r} that hwctl needs. "
+                f"Rename it, for example to my_{name}, or run from another folder"
+            )
 
 
 _refuse_shadowing()

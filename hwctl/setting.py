@@ -26,7 +26,7 @@ class Reading:
     """One value for each rectifier, or just one for their combined output."""
 
     def power_w(self, load_ohm: float) -> float:
-        return float(self.volts @ self.volts) / load_ohm
+        return strength(self) / load_ohm
 
 
 def format_coders(coders: Bits) -> list[str]:

@@ -131,7 +131,7 @@ class Antenna:
             ) from None
 
     def input_impedance_ohm(self, coders: ArrayLike) -> Phasors:
-        return self.currents(coders) @ self.z_ohm[0]
+        return np.asarray(self.currents(coders) @ self.z_ohm[0])
 
     def pattern_coders(self, coders: ArrayLike) -> Phasors:
         """The paper's w, a pattern's coordinates in the basis: (..., Q) to (..., N_eff)."""
@@ -142,7 +142,7 @@ class Antenna:
         patterns = currents @ self.projection.T
         norm = np.linalg.norm(patterns, axis=-1, keepdims=True)
         unit: Phasors = patterns / np.maximum(norm, np.finfo(float).tiny)
-        return unit * self.feed_gain(currents)[..., None]
+        return np.asarray(unit * self.feed_gain(currents)[..., None])
 
     def feed_gain(self, currents: Phasors) -> Phasors:
         """What multiplies the unit pattern of `currents`: 1 in the paper's model.
@@ -177,13 +177,13 @@ class Antenna:
 
         def scattered(z_ohm: complex | Phasors) -> Phasors:
             real, imag = np.abs(1 + SWITCH_SPREAD * rng.standard_normal((2, self.n_switches)))
-            return np.asarray(np.real(z_ohm) * real + 1j * np.imag(z_ohm) * imag)
+            return np.asarray(np.real(z_ohm) * real + 1j * np.asarray(np.imag(z_ohm)) * imag)
 
         error = np.triu(rng.standard_normal(self.z_ohm.shape))
         error += np.triu(error, 1).T
         built = replace(
             self,
-            z_ohm=self.z_ohm + 1j * self.z_ohm.imag * REACTANCE_SPREAD * error,
+            z_ohm=self.z_ohm + 1j * np.multiply(self.z_ohm.imag, REACTANCE_SPREAD * error),
             z_on_ohm=scattered(self.z_on_ohm),
             z_off_ohm=None if self.z_off_ohm is None else scattered(self.z_off_ohm),
         )

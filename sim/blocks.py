@@ -36,7 +36,7 @@ def block_patterns(antenna: Antenna, coder: Bits, block: NDArray[np.intp]) -> Ph
         other_rows[:, others + 1] + np.diag(loads[others]), other_rows[:, kept]
     )
     rows = np.concatenate([antenna.z_ohm[block + 1], outputs])
-    # Rows: the voltage at each block port, then the outputs. Columns: their currents, then the feed's.
+    # Rows: each block port's voltage, then the outputs. Columns: their currents, then the feed's.
     table = (rows[:, kept] - rows[:, others + 1] @ induced)[:, :, None]
 
     for switch in block:

@@ -1,6 +1,7 @@
 """What all switch boards share: finding the right one, and knowing what it holds."""
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Protocol
 
@@ -29,6 +30,13 @@ class Dialect(Protocol):
     def release(self) -> None: ...
 
 
+_DIALECTS: dict[str, Callable[[Port, BoardSettings], Dialect]] = {
+    "hwctl": Native,
+    "opensourceris": OpenSourceRis,
+    "numato": Numato,
+}
+
+
 class SwitchBoard:
     def __init__(self, settings: BoardSettings) -> None:
         self.name = settings.name
@@ -36,8 +44,7 @@ class SwitchBoard:
         self.identity: dict[str, str] = {}
         self._settings = settings
         self._port = Port(settings)
-        dialects = {"hwctl": Native, "opensourceris": OpenSourceRis, "numato": Numato}
-        self._dialect: Dialect = dialects[settings.model](self._port, settings)
+        self._dialect = _DIALECTS[settings.model](self._port, settings)
         self._latched: int | None = None
 
     @property

@@ -5,21 +5,19 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from drivers.boards.protocol import MAX_OUTPUTS
-from drivers.settings import Settings
+from drivers.settings import DeviceSettings
 
 BoardModel = Literal["hwctl", "opensourceris", "numato"]
 
 _FIXED_SIZES = {"opensourceris": (256,), "numato": (8, 16, 32, 64, 128)}
 
 
-class BoardSettings(Settings):
-    name: str
+class BoardSettings(DeviceSettings):
     port: str
     """A name such as COM10, or a pattern such as /dev/serial/by-id/*A5028*."""
     outputs: Annotated[int, Field(ge=1, le=MAX_OUTPUTS)]
     model: BoardModel = "hwctl"
     baud: Annotated[int, Field(gt=0)] = 115200
-    serial_number: str | None = None
     timeout_s: Annotated[float, Field(gt=0, le=60)] = 0.5
     boot_s: Annotated[float, Field(gt=0, le=600)] = 4.0
     """How long the board may take to answer after being opened, reset or plugged in again."""

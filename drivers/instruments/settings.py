@@ -12,7 +12,7 @@ from drivers.instruments.models import (
     GeneratorModel,
     MeterModel,
 )
-from drivers.settings import Settings
+from drivers.settings import DeviceSettings, Settings
 
 Command = Annotated[str, Field(pattern=r"^[ -~]+$")]
 
@@ -32,11 +32,9 @@ def _known_model(name: str, models: Mapping[str, MeterModel | GeneratorModel], *
     raise ValueError(f"{name!r} is not a known model. Use one of {', '.join([*others, *models])}")
 
 
-class VisaSettings(Settings):
-    name: str
+class VisaSettings(DeviceSettings):
     resource: str
     model: str = "auto"
-    serial_number: str | None = None
     backend: str = "@py"
     timeout_s: Annotated[float, Field(gt=0, le=600)] = 2.0
     """For a reply, over and above the time that a reading takes."""

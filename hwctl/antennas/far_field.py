@@ -8,7 +8,7 @@ import numpy as np
 from sim.antenna import Phasors, Reals
 
 Drive = Literal["wave", "source", "voltage", "current"]
-"""An incident wave or a source behind Z0, others matched; volts, others shorted; amps, others open."""
+"""The other ports are matched for the first two, shorted for the third and open for the last."""
 
 FREE_SPACE_OHM = 376.73
 LIGHT_M_PER_S = 299_792_458
@@ -29,16 +29,20 @@ class FarField:
 
 def canonical(theta_deg: Reals, phi_deg: Reals, e_v: Phasors) -> tuple[Reals, Reals, Phasors]:
     """θ from 0 to 180 and φ from 0 up to 360, θ fastest, each direction once."""
-    theta, phi = np.round(theta_deg, _DECIMALS) % 360, np.asarray(phi_deg)
+    theta = np.asarray(np.round(theta_deg, _DECIMALS) % 360, dtype=float)
     # Past a pole the same direction has its φ opposite, and both unit vectors reversed.
     folded = theta > 180
     poles = (theta % 180 == 0) & folded.any()
     source = np.r_[np.arange(len(theta)), np.flatnonzero(poles)]
     turned = np.r_[folded, np.ones(poles.sum(), dtype=bool)]
     theta = np.round(np.where(folded, 360 - theta, theta)[source], _DECIMALS)
-    phi = np.round((phi[source] + 180 * turned) % 360, _DECIMALS) % 360
+    phi = np.round((phi_deg[source] + 180 * turned) % 360, _DECIMALS) % 360
     _, first = np.unique(np.c_[phi, theta], axis=0, return_index=True)
-    return theta[first], phi[first], (e_v[:, source] * np.where(turned, -1, 1))[:, first]
+    return (
+        theta[first].astype(float),
+        phi[first],
+        (e_v[:, source] * np.where(turned, -1, 1))[:, first],
+    )
 
 
 def solid_angles_sr(theta_deg: Reals, phi_deg: Reals) -> Reals | None:

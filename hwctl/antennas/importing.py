@@ -143,7 +143,7 @@ def _currents(
         )
     unit = np.eye(len(ports.z_ohm), dtype=complex)[port]
     if drive == "current":
-        return level * unit
+        return np.asarray(level * unit, dtype=complex)
     reference_ohm = ports.reference_ohm * (drive != "voltage")
     if drive == "wave":
         if np.any(reference_ohm.imag):
@@ -197,8 +197,9 @@ def _check_balance(z_ohm: Phasors, weighted: Phasors, runs: Phasors, files: Sequ
     )
     worst = int(np.argmax(sent / given))
     raise InputError(
-        f"{files[worst]}: the power balance fails; this port radiates {sent[worst] / given[worst]:.2f} "
-        "times what it accepts. Check --drive and --level, and that each file is of its own port"
+        f"{files[worst]}: the power balance fails; this port radiates "
+        f"{sent[worst] / given[worst]:.2f} times what it accepts. "
+        "Check --drive and --level, and that each file is of its own port"
     )
 
 

@@ -17,6 +17,7 @@ from sim.antenna import Reals
 
 _REPEATS = 8
 _CANDIDATES = 12
+_LAST_CHANCES = 25
 _SIGMAS = 4
 _SLOW_EXCHANGE_S = 0.015
 _LONG_WAIT_S = 0.25
@@ -113,7 +114,7 @@ def _settling(rig: HardwareRig, engine: Engine, weak: Setting, strong: Setting) 
 def _idle_switches(rig: HardwareRig, engine: Engine, bases: list[Setting]) -> Iterator[Finding]:
     """One setting can hide a sound switch, so suspects are tried again on others."""
     held = {"tx": rig.tx_held, "rx": rig.rx_held}
-    suspects = [(side, *at) for side in held for at in np.argwhere(held[side] == FREE).tolist()]
+    suspects = [(side, int(n), int(q)) for side in held for n, q in np.argwhere(held[side] == FREE)]
     for base in bases:
         level_v, margin_v = _level(engine, base)
         suspects = [
@@ -123,12 +124,30 @@ def _idle_switches(rig: HardwareRig, engine: Engine, bases: list[Setting]) -> It
                 np.abs(engine.measure(_flipped(base, *one), "check").volts - level_v) <= margin_v
             ).all()
         ]
+    suspects = [one for one in suspects if not _shows_elsewhere(rig, engine, bases[0], *one)]
     for side, antenna in sorted({one[:2] for one in suspects}):
         idle = ", ".join(str(one[2] + 1) for one in suspects if one[:2] == (side, antenna))
         cure = f"check their wiring (noise can also hide a weak one), or list them in {side}.hold"
         yield Finding(f"{side}{antenna + 1}", f"no effect seen from switches {idle}", cure)
     if not suspects:
         yield Finding("switches", "each one changes a reading")
+
+
+def _shows_elsewhere(
+    rig: HardwareRig, engine: Engine, base: Setting, side: str, antenna: int, switch: int
+) -> bool:
+    """Try a suspect among many random coders, since in some it carries far more current."""
+    rng = np.random.default_rng([antenna, switch])
+    margin_v = _level(engine, base)[1]
+    for _ in range(_LAST_CHANCES):
+        setting = random_setting(rig, rng)
+        before, after = (
+            engine.measure(one, "check").volts
+            for one in (setting, _flipped(setting, side, antenna, switch))
+        )
+        if (np.abs(after - before) > 2 * margin_v + 0.1 * np.abs(before)).any():
+            return True
+    return False
 
 
 def _flipped(setting: Setting, side: str, antenna: int, switch: int) -> Setting:

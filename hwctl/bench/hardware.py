@@ -18,6 +18,7 @@ from hwctl.bench.file import BenchFile
 from hwctl.engine.engine import with_retries
 from hwctl.errors import BenchError, InputError
 from hwctl.locks import exclusive
+from hwctl.log.records import Route
 from hwctl.setting import Setting
 from sim.antenna import Reals
 
@@ -25,7 +26,7 @@ _RECONNECT_PAUSE_S = 0.02
 
 
 class HardwareRig(DescribedRig):
-    route = "hardware"
+    route: Route = "hardware"
 
     def __init__(self, bench: BenchFile, source: str) -> None:
         super().__init__(bench, source)
@@ -106,8 +107,10 @@ class HardwareRig(DescribedRig):
         self._settle()
         volts = self.read_meters()
         # A device may have restarted since it was set. Only this makes the reading trustworthy.
-        for device in (*self.boards, *self.generators):
-            device.confirm()
+        for board in self.boards:
+            board.confirm()
+        for generator in self.generators:
+            generator.confirm()
         return volts
 
     def read_dark(self, tick: int) -> Reals:

@@ -24,7 +24,8 @@ def driver_rig(path: Path, *, virtual: bool) -> HardwareRig:
 
 
 def typed_setting(rig: HardwareRig, tx: list[str], rx: list[str], weights: list[str]) -> Setting:
-    link, cells = rig.link, {}
+    link = rig.link
+    cells: dict[str, str] = {}
     for side, coders, count, width in (
         ("tx", tx, link.n_tx, link.tx_switches),
         ("rx", rx, link.n_rx, link.rx_switches),

@@ -35,9 +35,10 @@ class Scene:
         # Methods get the design of the antennas that the room builds, never the built ones.
         rig.tx_antenna = rig.tx_antenna and nominal_antenna(rig.tx_antenna, simulation.model)
         rig.rx_antenna = rig.rx_antenna and nominal_antenna(rig.rx_antenna, simulation.model)
-        self._loss_db = simulation.path_loss_db
-        if self._loss_db is None:
-            self._loss_db = rig.bench.transmitter.power_dbm - _PAPER_RECEIVED_DBM
+        usual_loss_db = rig.bench.transmitter.power_dbm - _PAPER_RECEIVED_DBM
+        self._loss_db = (
+            usual_loss_db if simulation.path_loss_db is None else simulation.path_loss_db
+        )
         self._rectifier = _rectifier(rig.bench)
         self._room = lru_cache(maxsize=4)(self._build_room)
 
@@ -76,10 +77,10 @@ class Scene:
     ) -> Reals:
         """|waves|² is each antenna's transmit power in milliwatts."""
         room = self._room(round(frequency_hz))
-        arriving = waves * 10 ** ((-30 - (self._loss_db or 0)) / 20)
+        arriving = waves * 10 ** ((-30 - self._loss_db) / 20)
         volts = room.true_volts(tx_coders, rx_coders, arriving, tick)
         if self._bench.n_readings < len(volts):  # a lossless DC combiner into the same load
-            volts = np.linalg.norm(volts, keepdims=True)
+            volts = np.array([np.linalg.norm(volts)])
         return room.with_noise(volts, tick)
 
 

@@ -112,7 +112,7 @@ class Shifters(FixedSplit):
         for wiring, codes in zip(
             (self._phase, self._attenuator), self._codes(weights), strict=True
         ):
-            wiring.put(codes[:, None] >> np.arange(wiring.width) & 1, patterns)
+            wiring.put((codes[:, None] >> np.arange(wiring.width) & 1).astype(np.uint8), patterns)
 
     def shares(self, patterns: Mapping[str, int]) -> Phasors:
         wirings = self._phase, self._attenuator

@@ -57,6 +57,8 @@ def _weights(row: Row, n_tx: int) -> Phasors:
         return equal_weights(n_tx)
     if missing:
         raise InputError(f"{row.where}: some weights are missing. Add {', '.join(missing)}")
-    weights = np.array([row.number(column) for column in columns]).view(complex)
+    weights: Phasors = np.array([row.number(column) for column in columns]).reshape(
+        -1, 2
+    ) @ np.array([1, 1j])
     norm = float(np.linalg.norm(weights))
     return weights / norm if 1 < norm < _ROUNDED_NORM else weights

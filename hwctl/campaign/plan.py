@@ -2,9 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -71,6 +71,7 @@ class Track(_Swept):
     budget: Budget = 400
     retune_budget: Budget = 150
     drop_db: Annotated[float, Field(gt=0, le=100)] = 3.0
+    remember: bool = True
 
 
 class Measure(_Swept):
@@ -140,7 +141,7 @@ class Campaign(Settings):
                 yield Run(next(index), label, step, *point)
 
 
-def _axes(step: Step) -> list:  # type: ignore[type-arg]
+def _axes(step: Step) -> list[Sequence[Any]]:
     """The values of each swept field of `Run`, in its order."""
     if isinstance(step, Wait):
         return []

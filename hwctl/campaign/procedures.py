@@ -70,7 +70,10 @@ def _hold(session: Session, step: Track, history: list[Reading]) -> RunResult:
             _, best = _search(session, method, min(budget, left - _WATCHED), Stopping())
             held.extend(session.measure(best, "hold") for _ in range(_WATCHED))
             floor = statistics.fmean(map(strength, held)) * 10 ** (-step.drop_db / 10)
-            budget = step.retune_budget
+            if step.remember:
+                budget = step.retune_budget
+            else:
+                method = _method(session, Stopping(), history[0].setting, history[:1])
         else:
             held.append(session.measure(held[-1].setting, "hold"))
     return _result(session, "budget", history[:1], list(held))
@@ -113,7 +116,6 @@ def _method(session: Session, step: Stopping, start: Setting, history: list[Read
         rx_free=(rig.rx_held == FREE) & movable,
         combined=len(history[0].volts) < rig.link.n_rx,
         weight_control=rig.weight_control,
-        realize_weights=rig.realize_weights,
         tx_antenna=rig.tx_antenna,
         rx_antenna=rig.rx_antenna,
         block_size=step.block_size,

@@ -1,20 +1,12 @@
 """Commands for antenna files."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import typer
 
 from hwctl.cli.output import JsonOption, report
 from hwctl.errors import InputError
-
-
-class DriveChoice(StrEnum):
-    WAVE = "wave"
-    SOURCE = "source"
-    VOLTAGE = "voltage"
-    CURRENT = "current"
 
 
 def import_(
@@ -26,7 +18,10 @@ def import_(
     ] = None,
     feed: Annotated[int, typer.Option(help="Which port is the feed.")] = 1,
     cut_theta: Annotated[float | None, typer.Option(help="Keep one azimuth cut.")] = None,
-    drive: Annotated[DriveChoice | None, typer.Option(help="How each port was driven.")] = None,
+    drive: Annotated[
+        Literal["wave", "source", "voltage", "current"] | None,
+        typer.Option(help="How each port was driven."),
+    ] = None,
     level: Annotated[float | None, typer.Option(min=0, help="Its watts, volts or amps.")] = None,
     positions: Annotated[Path | None, typer.Option(help="HFSS's index of elements.")] = None,
     switch_on: Annotated[Path | None, typer.Option(help="A closed switch's .s2p.")] = None,
@@ -43,7 +38,7 @@ def import_(
     from hwctl.files.text import new_file
     from hwctl.views.antenna import describe_antenna
 
-    options = ImportOptions(frequency, feed, cut_theta, drive and drive.value, level, positions)
+    options = ImportOptions(frequency, feed, cut_theta, drive, level, positions)
     # A Windows shell leaves wildcards to the program.
     files = [
         found
@@ -51,9 +46,8 @@ def import_(
         for found in (one.parent.glob(one.name.replace("[", "[[]")) if "*" in one.name else [one])
     ]
     with new_file(out) as file:
-        arrays = ({"z_source": source_ohm} if source_ohm else {}) | import_antenna(
-            ports, files, options
-        )
+        arrays: dict[str, Any] = {"z_source": source_ohm} if source_ohm else {}
+        arrays |= import_antenna(ports, files, options)
         for key, switch in (("z_on", switch_on), ("z_off", switch_off)):
             if switch:
                 arrays[key] = read_switch_ohm(switch, frequency)

@@ -1,18 +1,12 @@
 """Commands that turn logs into data sets and figures."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from hwctl.cli import output
 from hwctl.cli.output import JsonOption
-
-
-class FigureFormat(StrEnum):
-    PDF = "pdf"
-    SVG = "svg"
 
 
 def export(
@@ -36,7 +30,7 @@ def report(
     logs: Annotated[list[Path], typer.Argument(help="One log, or several to compare.")],
     out: Annotated[Path | None, typer.Option("--output", "-o", help="A new .html file.")] = None,
     figures: Annotated[Path | None, typer.Option(help="Also save each figure here.")] = None,
-    figure_format: FigureFormat = FigureFormat.PDF,
+    figure_format: Literal["pdf", "svg"] = "pdf",
     as_json: JsonOption = False,
 ) -> None:
     """Write one self-contained HTML page about runs or campaigns."""
@@ -45,5 +39,5 @@ def report(
 
     read = [read_log(log) for log in logs]
     out = out or logs[0].with_suffix(".html")
-    write_report(read, out, figures, figure_format.value)
+    write_report(read, out, figures, figure_format)
     output.report(f"Wrote {out}", {"output": str(out)}, as_json)

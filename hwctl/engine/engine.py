@@ -136,7 +136,7 @@ def with_retries(
     attempt: Callable[[], Reals],
     report: Callable[[Literal["retry", "reconnect"], str], None] = lambda *_: None,
 ) -> Reals:
-    """Repeat a whole measurement, recovering whichever device faulted, a bounded number of times."""
+    """Repeat a whole measurement, recovering whichever device faulted, up to a limit."""
     faulted: str | None = None
     for _ in range(rig.max_retries + 1):
         try:

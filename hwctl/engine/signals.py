@@ -12,7 +12,7 @@ _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 
 
 class Signals:
-    """As a context manager, holds a first signal back until the block ends. A second does not wait."""
+    """In a `with` block, a first signal waits for the block to end. A second does not."""
 
     def __init__(self) -> None:
         self._holding = False

@@ -90,7 +90,8 @@ def _forgiven(value: Any, annotation: Any, source: str) -> Any:
 
 
 def _explain(error: ErrorDetails, model: type[BaseModel]) -> str:
-    key, annotation, known = "", model, {}
+    annotation: Any = model
+    key, known = "", {}
     for step in error["loc"]:
         fields = _fields(annotation)
         if isinstance(step, int):

@@ -64,7 +64,7 @@ def _columns(
     widths = {f"tx{m + 1}": link.tx_switches for m in range(link.n_tx)}
     widths |= {f"rx{n + 1}": link.rx_switches for n in range(link.n_rx)}
     types = {"n": int, "t_s": float, "run": int, "role": str} | dict.fromkeys(widths, str)
-    columns = {
+    columns: dict[str, np.ndarray] = {
         name: np.array([row[at] for row in rows], dtype=kind)
         for at, (name, kind) in enumerate(types.items())
         if widths.get(name) != 0

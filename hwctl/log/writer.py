@@ -47,7 +47,7 @@ class LogWriter:
 
     @contextmanager
     def syncing(self) -> Iterator[None]:
-        """A thread does it, since a method or an operator may think for longer than the interval."""
+        """A thread does it, since a method or an operator may think for a long time."""
         closing = threading.Event()
 
         def keep_syncing() -> None:

@@ -135,9 +135,7 @@ class DirectMethod:
             coders = present.setting.tx_coders.copy()
             coders[antenna] = flipper.propose(coders[antenna])
             reading = yield replace(present.setting, tx_coders=coders)
-            gain = _log_ratio(
-                importance @ np.abs(reading.volts), importance @ np.abs(present.volts)
-            )
+            gain = _log_ratio(*(float(importance @ np.abs(r.volts)) for r in (reading, present)))
             kept = gain >= -self._allowed_loss(1)[0] / sharing
             flipper.learn(gain, kept)
             present = reading if kept else present

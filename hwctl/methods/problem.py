@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hwctl.setting import Reading, Setting
-from sim.antenna import Antenna, Phasors
+from sim.antenna import Antenna
 
 WeightControl = Literal["full", "phase", "none"]
 """Amplitude and phase; phase alone, every |w| being 1/√n_tx; or no say in the weights at all."""
@@ -38,8 +38,6 @@ class Problem:
     combined: bool = False
     """Whether one reading stands for several rectifiers."""
     weight_control: WeightControl = "full"
-    realize_weights: Callable[[Phasors], Phasors] = np.asarray
-    """The weights that the bench would really apply for a request."""
     tx_antenna: Antenna | None = None
     """The nominal antenna. None where it is unknown or has no switches."""
     rx_antenna: Antenna | None = None
@@ -50,7 +48,7 @@ class Problem:
 
 
 class Method(Protocol):
-    """Built as `SomeMethod(problem, rng, observer)`. The same seed and readings, the same search."""
+    """Built from a problem, a generator and an observer. Its seed and readings decide all."""
 
     @property
     def best(self) -> Setting:

@@ -99,7 +99,7 @@ class SeboMethod:
 
         def shake(coders: Bits, free: np.ndarray) -> Bits:
             chance = min(0.5, _RANDOM_FLIPS / max(1, coders.shape[1]))
-            return coders ^ (free & (self._rng.random(coders.shape) < chance))
+            return np.asarray(coders ^ (free & (self._rng.random(coders.shape) < chance)))
 
         return replace(
             setting,

@@ -15,6 +15,6 @@ def describe_antenna(antenna: Antenna, coder: Bits | None) -> tuple[str, dict[st
     if coder is not None:
         z_ohm, source_ohm = complex(antenna.input_impedance_ohm(coder)), antenna.z_source_ohm or 50
         accepted = 4 * source_ohm.real * z_ohm.real / abs(z_ohm + source_ohm) ** 2
-        text += f"\nZ_in = {z_ohm:.3f} ohm, which takes {accepted:.1%} of what {source_ohm:g} ohm offers"
+        text += f"\nZ_in = {z_ohm:.3f} ohm; it accepts {accepted:.1%} of the available power"
         facts |= {"z_in_ohm": [z_ohm.real, z_ohm.imag], "accepted_share": accepted}
     return text, facts

@@ -51,4 +51,4 @@ def _write_mat(log: Log, file: BinaryIO) -> None:
     }
     variables["header_json"] = log.header.line()
     variables["events_json"] = f"[{','.join(event.line() for event in log.events)}]"
-    savemat(file, variables, oned_as="column", do_compression=True)
+    savemat(file, variables, oned_as="column", do_compression=True)  # type: ignore[arg-type]

@@ -46,7 +46,7 @@ def run_label(logs: Sequence[Log], log: Log, run: int) -> str:
 
 
 def _plain(text: str) -> str:
-    """Matplotlib takes dollars for mathematics, and hides a label that begins with an underscore."""
+    """Matplotlib takes dollars for mathematics, and hides labels that start with "_"."""
     return " " + text.replace("$", r"\$")[:90]
 
 

@@ -19,7 +19,8 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c2733; max-width: 60rem; m
   padding: 0 1rem; overflow-wrap: anywhere }
 h2 { margin-top: 2rem; font-size: 1.15rem; border-bottom: 1px solid #d5dbe1 }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
-th, td { text-align: left; padding: .25rem .6rem; border-bottom: 1px solid #e8ecf0; overflow-wrap: normal }
+th, td { text-align: left; padding: .25rem .6rem; border-bottom: 1px solid #e8ecf0;
+  overflow-wrap: normal }
 img { width: 100% } pre { font-size: 12px; white-space: pre-wrap }
 .simulated { background: #fdeceb; color: #92261c; padding: .5rem .8rem; font-weight: 600 }
 .headline { font-size: 1.35rem }

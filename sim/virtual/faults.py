@@ -40,7 +40,7 @@ class Faults:
         return fault
 
     def garble(self, data: bytes, *, plausibly: bool) -> bytes:
-        """Spoil one byte. On a serial line a digit may become another; TCP's checksum forbids it."""
+        """Spoil one byte. On a serial line a digit may become another, which TCP rules out."""
         if not data:
             return data
         at = self._random.randrange(len(data))

@@ -114,6 +114,10 @@ SHEETS = {
 }
 
 
+def _or_front(channels: Sequence[int]) -> Sequence[int | None]:
+    return channels or (None,)
+
+
 class VirtualMeter(ScpiInstrument):
     def __init__(self, model: str, sense: Sense, serial_number: str, *, on_rs232: bool) -> None:
         self._sheet = sheet = SHEETS[model]
@@ -245,7 +249,7 @@ class VirtualMeter(ScpiInstrument):
     def _configure(self, text: str) -> None:
         """Presets every option, the input impedance among them, and replaces the scan list."""
         self._scan = sorted(self._listed(text)) if text else []
-        for channel in self._scan or [None]:
+        for channel in _or_front(self._scan):
             self.options[channel].clear()
 
     def _go_remote(self, _: str) -> None:
@@ -275,7 +279,7 @@ class VirtualMeter(ScpiInstrument):
             raise ScpiError(550, "Command not allowed in local")
         if not channels and not self._sheet.has_front_terminals:
             raise ScpiError(-221, "Settings conflict; scan list is empty")
-        self._memory = [self._convert(channel) for channel in channels or [None]]
+        self._memory = [self._convert(channel) for channel in _or_front(channels)]
         self._overloaded = False
 
     def _convert(self, channel: int | None) -> str:
@@ -303,7 +307,7 @@ class CustomMeter(VirtualDevice):
 
     def __init__(self, read_command: str, channels: Sequence[int], sense: Sense) -> None:
         self._read_command = read_command.encode()
-        self._channels = sorted(channels) or [None]
+        self._channels = _or_front(sorted(channels))
         self._sense = sense
         self._partial = b""
 

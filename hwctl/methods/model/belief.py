@@ -92,7 +92,7 @@ class Belief:
         return float(np.sum((seen - expected) ** 2) / (np.sum(seen**2) or 1))
 
     def refit(self) -> None:
-        """Revisit every reading, and choose the tolerance under which they best predict each other."""
+        """Revisit every reading, and choose the tolerance that best explains them."""
         rows = _stacked(self._rows)
         self._rows = [rows]
         self._rescale()

@@ -111,7 +111,7 @@ class Codebook:
         return coders
 
     def _cover_pattern_space(self, report: Callable[[float], None]) -> Bits:
-        """Random coders miss the rare patterns, so climb from them towards evenly spread targets."""
+        """Random coders miss the rare patterns, so climb from them towards random targets."""
         rng = np.random.default_rng(0)
         shape = max(50, int(self._effort * _RANDOM_CODERS)), len(self._free)
         pool = np.unique(rng.integers(0, 2, shape, np.uint8) & self._free | self._held, axis=0)

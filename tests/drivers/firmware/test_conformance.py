@@ -1,4 +1,4 @@
-"""One suite for three boards: the virtual one, the C core on this host, and the sketch on an AVR."""
+"""One suite for three boards: the virtual one, the C core here, and the sketch on an AVR."""
 
 import os
 import re

@@ -1,0 +1,57 @@
+import pytest
+
+from hwctl import InputError
+from hwctl.bench.file import BenchFile
+from hwctl.bench.routes import TEMPLATE
+from hwctl.files.table import read_table
+from hwctl.files.toml import read_toml
+
+ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_a_bench_file_as_windows_saves_it(tmp_path, encoding):
+    text = TEMPLATE.read_text("utf-8").replace("[rx]", "[RX]").replace('"short"', '"Short"')
+    (tmp_path / "b.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert read_toml(tmp_path / "b.toml", BenchFile) == read_toml(TEMPLATE, BenchFile)
+
+
+@pytest.mark.parametrize(
+    ("line", "hint"),
+    [(r'a = "C:\Users"', "backslash"), ("a = “b”", "curly"), ("a = 0,5", "decimal point")],
+)
+def test_a_typing_slip_is_named(tmp_path, line, hint):
+    (tmp_path / "b.toml").write_text(line + "\n", "utf-8")
+    with pytest.raises(InputError, match=hint):
+        read_toml(tmp_path / "b.toml", BenchFile)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "code,phase_deg\n1,22.5\n",
+        "Shifter 1, März\r\n\r\nCode;Phase (deg)\r\n;\r\n1;22,5\r\n",
+        'sep=,\n"code","phase_deg",\n"1","22,5",\n',
+        "code\tphase_deg\n1\t 2.25E+01",
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_a_table_as_spreadsheets_save_it(tmp_path, text, encoding):
+    (tmp_path / "t.csv").write_bytes(text.encode(encoding))
+    (row,) = read_table(tmp_path / "t.csv", ["code", "phase_deg"])
+    assert (row.number("code"), row.number("phase_deg")) == (1, 22.5)
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        ("1.01E+38", "turned into a number"),
+        ("101", "leading zeros"),
+        ("0120", "only 0"),
+        ("0,101", "more cells"),
+    ],
+)
+def test_a_damaged_coder_is_refused_by_cause(tmp_path, cell, message):
+    (tmp_path / "t.csv").write_text(f"n,rx1\n1,{cell}\n")
+    with pytest.raises(InputError, match=f"line 2: .*{message}"):
+        read_table(tmp_path / "t.csv", ["rx1"])[0].coder("rx1", 4)

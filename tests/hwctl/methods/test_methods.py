@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hwctl
+from hwctl.methods.beamforming import Beamformer, best_weights, normalized, svd_weights
+from hwctl.methods.model.curve import Curve
+from hwctl.methods.model.posterior import Posterior
+from hwctl.methods.problem import Problem
+from hwctl.setting import Reading, Setting, strength
+from sim.channel import complex_normal
+from sim.rectifier import DiodeRectifier, TaylorRectifier
+from sim.room import Noise
+
+SHAPES = {
+    "1x1": {"n_tx": 1, "n_rx": 1},
+    "fixed transmitters": {"switches": (0, 39)},
+    "fixed receivers": {"switches": (39, 0), "model": "lab"},
+    "combined output": {"combined": True},
+    "start in the noise": {"noise": Noise(floor_v=1e-3)},
+    "no noise": {"noise": Noise(0, 0)},
+}
+
+
+def gain_db(bench, method, budget, **options):
+    start = hwctl.optimize(bench, "direct", 10, time_limit_s=1e-9)
+    found = hwctl.optimize(bench, method, budget, antenna=bench.antenna, **options)
+    return 10 * np.log10(bench.true_power_w(found) / bench.true_power_w(start))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(("method", "budget"), [("sebo", 500), ("direct", 300), ("model", 100)])
+def test_each_method_gains_on_each_shape(own_bench, shape, method, budget):
+    assert gain_db(own_bench(**SHAPES[shape]), method, budget) > 6
+
+
+@pytest.mark.parametrize(("method", "budget"), [("sebo", 900), ("direct", 400), ("model", 80)])
+def test_each_method_gains_at_8x8(own_bench, method, budget):
+    assert gain_db(own_bench(8, 8), method, budget) > 6
+
+
+@pytest.mark.parametrize("method", ["sebo", "direct", "model"])
+def test_a_dead_bench_ends_quietly(own_bench, method):
+    bench = own_bench()
+    bench.measure = lambda *_: np.zeros(2)
+    assert hwctl.optimize(bench, method, 60, antenna=bench.antenna).power_w == 0
+
+
+def test_the_model_beats_flips_at_a_small_budget(own_bench):
+    assert (
+        gain_db(own_bench(model="lab"), "model", 150)
+        > gain_db(own_bench(model="lab"), "direct", 150) + 2
+    )
+
+
+@pytest.mark.parametrize("reversed_wiring", [False, True])
+def test_only_a_wrong_model_is_reported(own_bench, tmp_path, reversed_wiring):
+    bench, step = own_bench(2, 4, model="lab"), -1 if reversed_wiring else 1
+    measure = bench.measure
+    bench.measure = lambda tx, rx, weights: measure(tx[:, ::step], rx[:, ::step], weights)
+    hwctl.optimize(bench, "model", 200, antenna=bench.antenna, log=tmp_path / "a.jsonl")
+    events = hwctl.read_log(tmp_path / "a.jsonl").events
+    assert any("do not fit" in event.message for event in events) == reversed_wiring
+
+
+@given(st.integers(0, 10**6), st.booleans())
+def test_the_beamformer_ends_at_a_local_optimum_no_worse_than_svd(seed, phase_only):
+    rng, volts = np.random.default_rng(seed), TaylorRectifier().volts
+    channel = 3e-3 * complex_normal(rng, (3, 4))
+
+    def power(weights):
+        return np.sum(volts(np.abs(channel @ normalized(weights, phase_only)) ** 2) ** 2)
+
+    found = best_weights(channel, volts, phase_only)
+    assert power(found) >= power(svd_weights(channel)) * (1 - 1e-9)
+    assert power(found) >= power(found + 1e-3 * complex_normal(rng, (4,))) * (1 - 1e-5)
+
+
+@given(st.integers(0, 10**6))
+def test_power_probes_find_the_matched_weights(seed):
+    rng, none = np.random.default_rng(seed), np.zeros((4, 0), np.uint8)
+    channel, start = complex_normal(rng, (1, 4)), Setting(none, none[:1], np.full(4, 0.5 + 0j))
+
+    def read(setting):
+        return Reading(setting, np.abs(channel @ setting.weights) ** 2)
+
+    probing, reading = Beamformer(Problem(start, none, none), rng).improve(read(start)), None
+    try:
+        while True:
+            reading = read(probing.send(reading))
+    except StopIteration as done:
+        best = done.value
+    assert strength(best) > 0.9 * np.linalg.norm(channel) ** 4
+
+
+def test_the_posterior_finds_a_channel_from_amplitudes_alone():
+    rng = np.random.default_rng(0)
+    channel, probes = complex_normal(rng, (12,)), complex_normal(rng, (70, 12))
+    amplitudes, noise, posterior = np.abs(probes @ channel), np.full(70, 1e-3), Posterior(12, rng)
+    for at in range(70):
+        posterior.absorb(probes[at : at + 1], amplitudes[at : at + 1], noise[at : at + 1])
+    posterior.refit(probes, amplitudes, noise, passes=40)
+    assert abs(np.vdot(posterior.mean, channel)) == pytest.approx(
+        np.vdot(channel, channel).real, rel=0.01
+    )
+
+
+def test_the_curve_of_a_diode_is_learned_from_back_offs():
+    curve, volts, none = Curve(), DiodeRectifier().volts, np.zeros((1, 0), np.uint8)
+    powers_w = np.geomspace(2e-6, 6e-5, 4)
+    full, reduced = (
+        Reading(Setting(none, none, np.array([w + 0j])), volts(w**2 * powers_w)) for w in (1, 0.6)
+    )
+    curve.learn(full, reduced, 0)
+    ratio = curve.amplitude(full.volts) ** 2 / powers_w
+    assert ratio.max() / ratio.min() < 1.05
