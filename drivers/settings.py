@@ -1,6 +1,8 @@
 """The base of every table that users write: plain data, checked before anything is opened."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
 
 from drivers.errors import DeviceError
 
@@ -10,7 +12,7 @@ class Settings(BaseModel):
 
 
 class DeviceSettings(Settings):
-    name: str
+    name: Annotated[str, Field(min_length=1)]
     serial_number: str | None = None
     """If given, any other device at this address is refused."""
 

@@ -17,6 +17,13 @@ class Setting:
     weights: Phasors
     """(n_tx,), with ‖w‖ ≤ 1."""
 
+    def matches(self, other: "Setting") -> bool:
+        return (
+            np.array_equal(self.tx_coders, other.tx_coders)
+            and np.array_equal(self.rx_coders, other.rx_coders)
+            and np.allclose(self.weights, other.weights, rtol=0, atol=1e-9)
+        )
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Reading:

@@ -11,7 +11,7 @@ from hwctl.errors import InputError
 from hwctl.files.table import Row
 from hwctl.files.toml import read_toml
 from hwctl.log.reader import LogReader
-from hwctl.log.records import Measurement, RunResult, RunStart
+from hwctl.log.records import ASIDES, Measurement, RunResult, RunStart
 from hwctl.setting import Setting, strength
 from sim.antenna import Reals
 
@@ -54,7 +54,9 @@ def logged_best(path: Path, rig: HardwareRig) -> Setting:
     for entry in log:
         if isinstance(entry, RunStart):
             runs[entry.run] = entry
-        elif isinstance(entry, RunResult | Measurement):
+        elif isinstance(entry, RunResult) or (
+            isinstance(entry, Measurement) and entry.role not in ASIDES
+        ):
             rank, setting = (
                 ((True, entry.power_w), entry.setting.restore())
                 if isinstance(entry, RunResult)

@@ -54,16 +54,16 @@ def optimize(session: Session, step: Optimize | Baseline) -> RunResult:
 def track(session: Session, step: Track) -> RunResult:
     """Hold the best setting, and search again whenever its power has fallen by `drop_db`."""
     try:
-        first = [session.measure(_start(session), "start")]
-        return _hold(session, step, first)
+        first = session.measure(_start(session), "start")
+        return _hold(session, step, first, first)
     except DivergedError:
         session.give_up_replay()
-        return _hold(session, step, [session.logged[0].reading, session.logged[-1].reading])
+        return _hold(session, step, session.logged[0].reading, session.logged[-1].reading)
 
 
-def _hold(session: Session, step: Track, history: list[Reading]) -> RunResult:
-    method = _method(session, Stopping(), history[-1].setting, history)
-    held: deque[Reading] = deque(history[-1:], maxlen=_WATCHED)
+def _hold(session: Session, step: Track, first: Reading, latest: Reading) -> RunResult:
+    method = _method(session, Stopping(), latest.setting, [latest])
+    held = deque([latest], maxlen=_WATCHED)
     budget, floor = step.budget, math.inf
     while (left := step.measurements - session.spent) > 0:
         if left > _WATCHED and statistics.fmean(map(strength, held)) < floor:
@@ -73,10 +73,10 @@ def _hold(session: Session, step: Track, history: list[Reading]) -> RunResult:
             if step.remember:
                 budget = step.retune_budget
             else:
-                method = _method(session, Stopping(), history[0].setting, history[:1])
+                method = _method(session, Stopping(), first.setting, [first])
         else:
             held.append(session.measure(held[-1].setting, "hold"))
-    return _result(session, "budget", history[:1], list(held))
+    return _result(session, "budget", [first], list(held))
 
 
 def measure_list(session: Session, step: Measure, winners: Sequence[Setting]) -> RunResult:

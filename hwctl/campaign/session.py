@@ -9,10 +9,11 @@ import numpy as np
 from hwctl.campaign.lists import random_setting
 from hwctl.campaign.plan import Run
 from hwctl.engine.engine import Engine
-from hwctl.log.records import Entry, Event, Measurement, Role, RunResult, RunStart
+from hwctl.log.records import ASIDES, Entry, Event, Measurement, Role, RunResult, RunStart
 from hwctl.methods.problem import Observer
-from hwctl.setting import Reading, Setting
+from hwctl.setting import Reading, Setting, strength
 
+SURVEY_SIZE = 30
 _RECENT = 50
 
 
@@ -30,12 +31,16 @@ class Progress:
     started: RunStart | None = None
     finished: set[int] = field(default_factory=set)
     results: list[RunResult] = field(default_factory=list)
+    surveyed: list[Reading] = field(default_factory=list)
     last_reference: int | None = None
     recent: deque[Measurement] = field(default_factory=lambda: deque(maxlen=_RECENT))
 
     def __call__(self, entry: Entry) -> None:
         self.elapsed_s = entry.t_s
         match entry:
+            case Measurement(role="survey"):
+                self.count = entry.n
+                self.surveyed.append(entry.reading)
             case Measurement(role="reference"):
                 self.count = self.last_reference = entry.n
             case Measurement():
@@ -59,7 +64,7 @@ class Progress:
             self(entry)
             if isinstance(entry, RunResult):
                 unfinished = []
-            elif isinstance(entry, Measurement) and entry.role not in ("reference", "check"):
+            elif isinstance(entry, Measurement) and entry.role not in ASIDES:
                 unfinished.append(entry)
         return unfinished
 
@@ -74,7 +79,6 @@ class Session(Observer):
     ) -> None:
         self.engine, self.rig, self.progress = engine, engine.rig, progress
         self._reference_every = reference_every
-        self._reference = random_setting(self.rig, np.random.default_rng(0))
         self._on_preparing = on_preparing
         self.best: Callable[[], Setting] | None = None
         """The best setting so far, for when a run is cut short."""
@@ -96,8 +100,8 @@ class Session(Observer):
             reading = self.engine.measure(setting, role)
         else:
             reading = self.logged[self.spent].reading
-            if self.next_logged_role != role or not _same(
-                self.engine.realize(setting), reading.setting
+            if self.next_logged_role != role or not self.engine.realize(setting).matches(
+                reading.setting
             ):
                 raise DivergedError
         self.spent += 1
@@ -115,7 +119,12 @@ class Session(Observer):
         last, every = self.progress.last_reference, self._reference_every
         if every and (last is None or self.engine.count + 1 - last >= every):
             self.rig.tune(None, None)
-            self.engine.measure(self._reference, "reference")
+            # Most random settings are too faint to show drift, so the strongest of a few is kept.
+            surveyed = self.progress.surveyed
+            while len(surveyed) < SURVEY_SIZE:
+                candidate = random_setting(self.rig, np.random.default_rng(len(surveyed)))
+                self.engine.measure(candidate, "survey")
+            self.engine.measure(max(surveyed, key=strength).setting, "reference")
             self.rig.tune(self.run.power_dbm, self.run.frequency_hz)
 
     def notice(self, message: str) -> None:
@@ -124,11 +133,3 @@ class Session(Observer):
 
     def preparing(self, fraction_done: float) -> None:
         self._on_preparing(fraction_done)
-
-
-def _same(one: Setting, other: Setting) -> bool:
-    return (
-        np.array_equal(one.tx_coders, other.tx_coders)
-        and np.array_equal(one.rx_coders, other.rx_coders)
-        and np.allclose(one.weights, other.weights, rtol=0, atol=1e-9)
-    )

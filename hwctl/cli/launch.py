@@ -1,5 +1,6 @@
 """What the measuring commands share: asking first, the live view, and the summary."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Mapping
@@ -11,7 +12,7 @@ from hwctl.bench.file import BenchFile
 from hwctl.bench.routes import build_rig
 from hwctl.campaign import runner
 from hwctl.campaign.plan import Campaign
-from hwctl.campaign.session import Progress
+from hwctl.campaign.session import SURVEY_SIZE, Progress
 from hwctl.cli.output import console, report
 from hwctl.engine.engine import Engine
 from hwctl.errors import HwctlError, InputError
@@ -105,7 +106,7 @@ def _watch(
     real = rig.route == "hardware"
     total = sum(runner.planned_budgets(campaign))
     if every := campaign.reference_every:
-        total += -(-total // (every - 1))
+        total += SURVEY_SIZE + math.ceil(total / (every - 1))
     view = LiveView(screen, total or 1, rig.link.load_ohm, asks=real)
     screen.print(f"{rig.link.n_tx}x{rig.link.n_rx} link" + ("" if real else f", {SIMULATED}"))
     try:

@@ -74,7 +74,7 @@ def _rows(
         for raw in reader:
             where = f"{path}, line {at + 1 + reader.line_num}"
             cells = [cell.strip() for cell in raw] + [""] * (len(header) - len(raw))
-            if not any(cells) or cells[0].startswith("#"):
+            if not any(cells) or cells[0].split()[:1] == ["#"]:
                 continue
             if any(cells[len(header) :]):
                 raise InputError(

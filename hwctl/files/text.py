@@ -3,9 +3,11 @@
 import codecs
 import gzip
 import itertools
+import locale
+import re
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -34,21 +36,28 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
         raise InputError(
             f"{path}: it is over the limit of {max_bytes >> 20} MB. Is it the right file?"
         )
-    text = _decode(data)
+    text = _decode(data, path)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as plain text or CSV")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:4].count(0) == 2:  # UTF-16 with no mark
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
         return data.decode(encoding)
     except UnicodeDecodeError:
-        # Keys and numbers are ASCII, so a wrong guess at the code page can spoil only names.
-        return data.decode("cp1252", errors="replace")
+        pass
+    with suppress(UnicodeDecodeError):
+        return data.decode(locale.getencoding())  # on Windows, the code page that saved it
+    # Western text has its accents one or two at a time. Other scripts, and UTF-8, come in runs.
+    odd = re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]", data)
+    if odd and b"\0" not in data:
+        line = data.count(b"\n", 0, odd.start()) + 1
+        raise InputError(f"{path}, line {line}: its text encoding is unclear. Save it as UTF-8")
+    return data.decode("cp1252", errors="replace")
 
 
 def unused_name(stem: str, suffix: str) -> Path:

@@ -105,6 +105,9 @@ def _explain(error: ErrorDetails, model: type[BaseModel]) -> str:
             close = difflib.get_close_matches(str(error["loc"][-1]), others, 1, 0.5)
             cure = f"Did you mean {close[0]}?" if close else f"Known keys: {', '.join(others)}"
             return f"{key} is not a key here. {cure}"
+        case "union_tag_invalid" | "union_tag_not_found":
+            kinds = error.get("ctx", {}).get("expected_tags", "those in the manual")
+            return f"{key}.kind is missing or unknown. Make it one of {kinds}"
         case "missing":
             return f"{key} is missing. Add it"
         case "value_error":

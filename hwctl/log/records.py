@@ -13,7 +13,9 @@ FORMAT_NAME = "hwctl-log"
 FORMAT_VERSION = 1
 
 Route = Literal["hardware", "virtual", "sim", "python"]
-Role = Literal["start", "search", "final", "list", "hold", "reference", "check"]
+Role = Literal["start", "search", "final", "list", "hold", "survey", "reference", "check"]
+ASIDES = ("survey", "reference", "check")
+"""Roles that are no part of the run in which they fall."""
 Conditions = dict[str, str | int | float]
 
 

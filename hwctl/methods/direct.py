@@ -1,7 +1,7 @@
 """A search that needs no antenna model: measured flips, with the budget going where it pays."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -20,6 +20,7 @@ _MEMORY = 0.6
 _PATIENCE = 0.3  # how fast a move that is passed over comes up again
 _CLOSE_SIGMAS = 2.0
 _FIRST_NOISE = 0.01
+_CLEAR = 25  # times the noise floor
 
 
 @dataclass
@@ -48,6 +49,7 @@ class DirectMethod:
         self._heat = _POLISHING_HEAT if polishing else _HEAT
         self._noise = _FIRST_NOISE
         """The scatter of a reading's log power."""
+        self._floor_v = _noise_floor_v(problem.history)
         self.best = problem.start
         self._best_strength = 0.0
         self._spent, self._budget = 0, 1
@@ -83,8 +85,10 @@ class DirectMethod:
         return moves + [_Move(partial(self._flip_transmitter, m)) for m in transmitters]
 
     def _noted(self, present: Reading) -> Measuring[Reading]:
-        """Note a new best. If noise alone could explain its lead, read it again first."""
-        if 0 < _log_ratio(strength(present), self._best_strength) < _CLOSE_SIGMAS * self._noise:
+        """Note a new best. If it is faint, or noise could explain its lead, read it again first."""
+        if np.abs(present.volts).max() < _CLEAR * self._floor_v:
+            present = yield present.setting  # the strongest of many faint readings is mostly luck
+        elif 0 < _log_ratio(strength(present), self._best_strength) < _CLOSE_SIGMAS * self._noise:
             again = yield present.setting
             scatter = min(1, abs(_log_ratio(strength(again), strength(present))))
             self._noise = scatter + _MEMORY * (self._noise - scatter)
@@ -165,6 +169,13 @@ class DirectMethod:
         peak = PROBE_TURNS @ [field(reading) ** 2 for reading in readings]
         readings.append((yield turned(np.exp(1j * np.angle(peak)))))
         return max(readings, key=strength)
+
+
+def _noise_floor_v(history: Sequence[Reading]) -> float:
+    """From the two readings of the start that a run opens with, if it has them."""
+    if len(history) < 2 or not history[0].setting.matches(history[1].setting):
+        return 0.0
+    return float(np.sqrt(np.mean((history[0].volts - history[1].volts) ** 2) / 2))
 
 
 def _most_promising(moves: list[_Move]) -> _Move:

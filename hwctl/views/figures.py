@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from hwctl.antennas.npz import load_antenna
 from hwctl.errors import InputError
 from hwctl.log.arrays import Log
-from hwctl.log.records import RunResult
+from hwctl.log.records import ASIDES, RunResult
 from hwctl.views.patterns import draw_coder, draw_pattern
 from hwctl.views.words import describe_run
 from sim.antenna import Antenna, Reals
@@ -67,7 +67,7 @@ def _thinned(count: int) -> np.ndarray:
 
 
 def _own_rows(log: Log, run: int) -> np.ndarray:
-    return np.asarray((log.columns["run"] == run) & (log.columns["role"] != "reference"))
+    return np.asarray((log.columns["run"] == run) & ~np.isin(log.columns["role"], ASIDES))
 
 
 def _power(logs: Sequence[Log]) -> Figure:

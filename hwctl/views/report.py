@@ -21,6 +21,7 @@ h2 { margin-top: 2rem; font-size: 1.15rem; border-bottom: 1px solid #d5dbe1 }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
 th, td { text-align: left; padding: .25rem .6rem; border-bottom: 1px solid #e8ecf0;
   overflow-wrap: normal }
+.results td + td { white-space: nowrap }
 img { width: 100% } pre { font-size: 12px; white-space: pre-wrap }
 .simulated { background: #fdeceb; color: #92261c; padding: .5rem .8rem; font-weight: 600 }
 .headline { font-size: 1.35rem }
@@ -29,7 +30,7 @@ img { width: 100% } pre { font-size: 12px; white-space: pre-wrap }
 
 def write_report(logs: Sequence[Log], path: Path, figure_folder: Path | None, suffix: str) -> None:
     with new_file(path) as page:
-        parts = [_heading(logs), _results(logs)]
+        parts = [_heading(logs), f'<div class="results">{_results(logs)}</div>']
         for name, caption, figure in figures(logs):
             drawing = io.BytesIO()
             figure.savefig(drawing, format="svg")

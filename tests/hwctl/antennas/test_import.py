@@ -8,7 +8,7 @@ import hwctl
 
 THETA, PHI = np.meshgrid(np.arange(0, 181, 10.0), np.arange(0, 361, 30.0))
 Z_OHM = np.array([[73 + 40j, 20 - 30j], [20 - 30j, 60 - 10j]])
-DIPOLE = 50 * np.sin(np.radians(THETA))
+DIPOLE = 35 * np.sin(np.radians(THETA))
 E_OC = np.array(
     [[DIPOLE * np.exp(1j * k * np.cos(np.radians(PHI))), 0.1j * DIPOLE] for k in (1, -2)]
 )

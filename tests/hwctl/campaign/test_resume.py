@@ -84,8 +84,7 @@ def test_a_baseline_moves_no_switch(bench_file, cli):
     )
     columns = hwctl.read_log("a.jsonl").columns
     assert (
-        len(set(columns["tx2"][(columns["step"] == "fixed") & (columns["role"] != "reference")]))
-        == 1
+        len(set(columns["tx2"][(columns["step"] == "fixed") & (columns["role"] == "search")])) == 1
     )
 
 

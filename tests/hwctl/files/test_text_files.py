@@ -55,3 +55,16 @@ def test_a_damaged_coder_is_refused_by_cause(tmp_path, cell, message):
     (tmp_path / "t.csv").write_text(f"n,rx1\n1,{cell}\n")
     with pytest.raises(InputError, match=f"line 2: .*{message}"):
         read_table(tmp_path / "t.csv", ["rx1"])[0].coder("rx1", 4)
+
+
+@pytest.mark.parametrize("data", ["# 天线阵列".encode("gbk"), "# é".encode() + b" \xe9"])
+def test_an_unclear_encoding_is_not_guessed(tmp_path, data):
+    (tmp_path / "b.toml").write_bytes(data)
+    with pytest.raises(InputError, match="line 1: its text encoding is unclear"):
+        read_toml(tmp_path / "b.toml", BenchFile)
+
+
+def test_a_spreadsheet_error_is_not_a_comment(tmp_path):
+    (tmp_path / "t.csv").write_text("code\n# a comment\n#N/A\n")
+    with pytest.raises(InputError, match="line 3: code is '#N/A'"):
+        read_table(tmp_path / "t.csv", ["code"])[0].number("code")

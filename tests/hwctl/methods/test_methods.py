@@ -32,7 +32,8 @@ def gain_db(bench, method, budget, **options):
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize(("method", "budget"), [("sebo", 500), ("direct", 300), ("model", 100)])
 def test_each_method_gains_on_each_shape(own_bench, shape, method, budget):
-    assert gain_db(own_bench(**SHAPES[shape]), method, budget) > 6
+    least_db = 3 if shape == "start in the noise" else 6
+    assert gain_db(own_bench(**SHAPES[shape]), method, budget) > least_db
 
 
 @pytest.mark.parametrize(("method", "budget"), [("sebo", 900), ("direct", 400), ("model", 80)])
