@@ -59,7 +59,7 @@ class Generator(Device, Protocol):
         """Put out this carrier, sending only what changed. RF goes on last."""
 
     def confirm(self) -> None:
-        """Raise `LinkFault` unless the generator is still doing what it was last told."""
+        """Raise `LinkFault` unless the generator still puts out the last carrier."""
 
     def rf_off(self) -> None:
         """Switch RF off, whatever it is believed to be, and read that back."""

@@ -65,9 +65,10 @@ class Port:
     def remember_usb_identity(self) -> None:
         if self._serial and self._usb_serial_number is None:
             name = str(self._serial.port)
-            names = name, str(Path(name).resolve())
-            same = [one.serial_number for one in list_ports.comports() if one.device in names]
-            self._usb_serial_number = next(iter(same), None) or ""
+            seen = {one.device: one.serial_number for one in list_ports.comports()}
+            own = seen.get(name) or seen.get(str(Path(name).resolve()))
+            # The ports of a multi-port adapter share one number, which then identifies nothing.
+            self._usb_serial_number = own if own and list(seen.values()).count(own) == 1 else ""
 
     def close(self) -> None:
         if self._serial:

@@ -26,7 +26,6 @@ class ScpiGenerator:
         self._link = ScpiLink(settings, "\n", 1)
         self._model = GeneratorModel("")
         self._radiating: Carrier | None = None
-        self._known_off = False
         self._degrees_per_unit: float | None = None
 
     @property
@@ -39,7 +38,7 @@ class ScpiGenerator:
 
     def open(self) -> None:
         """Changes nothing on the generator, so it is harmless whatever a crash left behind."""
-        self._radiating, self._known_off = None, False
+        self._radiating = None
         self._link.connect()
         identity = self._link.identify(self._settings.serial_number or self.identity.get("serial"))
         key = find_model(identity["model"], GENERATOR_MODELS)
@@ -54,7 +53,7 @@ class ScpiGenerator:
         carrier, before = Carrier(frequency_hz, power_dbm, phase_deg), self._radiating
         if carrier == before:
             return
-        self._radiating, self._known_off = None, False
+        self._radiating = None
         if self._degrees_per_unit is None:
             self._learn_phase_unit()
         source = self._model.source
@@ -72,17 +71,15 @@ class ScpiGenerator:
         self._radiating = carrier
 
     def confirm(self) -> None:
-        if self._radiating:
-            self._verify_on(self._radiating)
-        elif not self._known_off or self._link.query(f"{self._model.output}:STAT?") != "0":
-            raise self._link.fault("its RF is not off, as it should be")
+        if self._radiating is None:
+            raise self._link.fault("it has not been set since it was last recovered")
+        self._verify_on(self._radiating)
 
     def rf_off(self) -> None:
-        self._radiating, self._known_off = None, False
+        self._radiating = None
         output = self._model.output
         if (state := self._link.query(f"{output}:STAT 0;:{output}:STAT?")) != "0":
             raise self._link.fault(f"told to switch RF off, it answered {state!r:.40}")
-        self._known_off = True
 
     def _learn_phase_unit(self) -> None:
         """Makers differ on whether the query answers in degrees or radians."""

@@ -15,6 +15,7 @@ from sim.antenna import Antenna, Phasors, SingularNetworkError
 from sim.grids import GRID_NAMES, load_grid
 
 MAX_UNPACKED_BYTES = 1 << 30
+_MAX_TRIAL_CODERS = 64
 _KEYS = ("Z", "E_oc", "z_on", "z_off", "z_source", "frequency_hz")
 _DIRECTION_KEYS = ("theta_deg", "phi_deg", "solid_angle_sr")
 
@@ -83,7 +84,9 @@ def antenna_from_arrays(arrays: Mapping[str, Any], source: str) -> Antenna:
         optional["port_ends"] = checked("port_ends", (len(z_ohm), 2, 2)).real
     antenna = Antenna(z_ohm, e_oc, **optional)
     try:
-        antenna.currents(np.zeros(antenna.n_switches))
+        # All switches closed, and then each alone, shows up a repeated or an empty port.
+        trials = np.vstack([np.zeros(antenna.n_switches), 1 - np.eye(antenna.n_switches)])
+        antenna.currents(trials[:_MAX_TRIAL_CODERS])
     except SingularNetworkError as error:
         raise InputError(f"{source}: {error}") from None
     return antenna

@@ -59,6 +59,7 @@ class Engine:
         try:
             self.rig.make_safe()
         except Exception as error:
+            error.add_note(f"The run itself: {reason}")
             reason += f"; {error}"
             raise
         finally:

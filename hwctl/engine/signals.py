@@ -39,6 +39,8 @@ class Signals:
         self._deaf = True
 
     def __enter__(self) -> None:
+        if self._deaf:  # the caller caught the last interrupt, and is measuring again
+            self._deaf, self._pending = False, None
         self._holding = True
 
     def __exit__(self, *_: object) -> None:

@@ -96,6 +96,7 @@ def test_matrices_come_from_matlab(cli):
         ({"Z": np.array([{}])}, "plain arrays"),
         ({"Z": np.full((2, 2), np.nan)}, "NaN"),
         ({"Z": np.zeros((2, 2))}, "singular"),
+        ({"Z": 1 - np.eye(3), "E_oc": np.ones((4, 3))}, "singular"),
         ({"E_oc": np.ones((2, 3))}, r"should be \(2K, 2\)"),
         ({"z_on": [1, 2, 3]}, "z_on has shape"),
     ],

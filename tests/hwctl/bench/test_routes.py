@@ -41,6 +41,19 @@ def test_every_shape_of_bench_optimises(path, route):
     assert result.power_w > 2 * result.start_power_w
 
 
+def test_the_model_works_with_quantised_weights_and_a_held_switch(cli, tmp_path):
+    text = (EXAMPLES / "bench-phase-shifters.toml").read_text()
+    text = text.replace('phase_table = "phase-table.csv"', "")
+    hold = 'hold = [{ antenna = 2, switch = 1, state = "open" }]\n'
+    (tmp_path / "b.toml").write_text(text.replace("high_means", hold + "high_means"))
+    found = cli("run", "b.toml", "--sim", "--method", "model", "--budget", 80, "--json")
+    columns = hwctl.read_log(found["log"]).columns
+    assert found["power_w"] > 10 * found["start_power_w"]
+    assert {coder[0] for coder in columns["tx2"]} == {"1"}
+    steps = np.angle(columns["w1_re"] + 1j * columns["w1_im"], deg=True) / 45
+    np.testing.assert_allclose(steps, np.round(steps), atol=1e-9)
+
+
 @pytest.mark.parametrize("route", ["sim", "virtual"])
 def test_a_bad_setting_is_refused(route):
     coders = np.zeros((4, 39))
