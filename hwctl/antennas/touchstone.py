@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from skrf.io.touchstone import Touchstone
+from skrf.network import s2z
 
 from hwctl.engine.rig import MAX_SWITCHES
 from hwctl.errors import InputError
@@ -21,8 +23,6 @@ class Ports(NamedTuple):
 
 def read_ports(path: Path, frequency_hz: float) -> Ports:
     """At one frequency, with S interpolated between the file's points."""
-    import skrf
-
     text = io.StringIO(read_text(path))
     text.name = path.name.lower().removesuffix(".gz")
     declared = re.findall(
@@ -32,7 +32,7 @@ def read_ports(path: Path, frequency_hz: float) -> Ports:
         raise InputError(f"{path}: it has more ports than the limit of {MAX_SWITCHES + 1}")
     try:
         with warnings.catch_warnings(action="ignore"):
-            file = skrf.io.Touchstone(text)
+            file = Touchstone(text)
     except Exception as error:  # the parser raises whatever it trips over
         raise InputError(
             f"{path}: not a whole Touchstone file ({error}). Export it again"
@@ -48,7 +48,7 @@ def read_ports(path: Path, frequency_hz: float) -> Ports:
     shares = np.interp(frequency_hz, file.f, np.arange(len(file.f))) - np.arange(len(file.f))
     shares = np.maximum(0, 1 - np.abs(shares))
     s, reference_ohm = np.tensordot(shares, file.s, 1), shares @ file.z0
-    z_ohm = skrf.network.s2z(s[None], reference_ohm[None], s_def=file.s_def or "power")[0]
+    z_ohm = s2z(s[None], reference_ohm[None], s_def=file.s_def or "power")[0]
     return Ports(z_ohm, reference_ohm.astype(complex))
 
 

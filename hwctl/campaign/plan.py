@@ -136,7 +136,7 @@ class Campaign(Settings):
     def runs(self) -> Iterator[Run]:
         index = itertools.count()
         for number, step in enumerate(self.step, start=1):
-            label = step.name or f"{number} {step.kind}"
+            label = step.name or f"step {number} ({step.kind})"
             for point in itertools.product(*_axes(step)):
                 yield Run(next(index), label, step, *point)
 

@@ -22,7 +22,7 @@ CodersOption = Annotated[
 
 
 def safe(bench: BenchArgument, virtual: VirtualOption = False, as_json: JsonOption = False) -> None:
-    """Switch RF off and put every board in its safe pattern, even after a crash."""
+    """Switch RF off and make every board safe, even after a crash."""
     from hwctl.bench.manual import driver_rig
 
     rig = driver_rig(bench, virtual=virtual)
@@ -38,7 +38,7 @@ def doctor(
     yes: YesOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Check each device, the noise, the settling time and every switch."""
+    """Check the devices, noise, settling time and switches."""
     from collections.abc import Iterable
 
     from hwctl.bench.doctor import Finding, check_links, check_readings

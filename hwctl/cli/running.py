@@ -31,7 +31,7 @@ def demo(
     log: LogOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Optimise a 4x4 link through the real drivers and virtual devices."""
+    """Optimise a 4x4 link on virtual devices, via the real drivers."""
     from hwctl.bench.routes import TEMPLATE, build_rig
     from hwctl.cli.launch import bench_with, launch
 
@@ -97,7 +97,7 @@ def campaign(
     yes: YesOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Carry out a campaign file: sweeps, lists, baselines and tracking."""
+    """Carry out a campaign: sweeps, lists, baselines, tracking."""
     from hwctl.bench.routes import load_rig
     from hwctl.campaign.plan import Campaign
     from hwctl.cli.launch import launch

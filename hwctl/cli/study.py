@@ -30,7 +30,7 @@ def study(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Mean DC power of pixel against fixed antennas, with a known channel."""
+    """Simulate pixel against fixed antennas over many channels."""
     import time
 
     from rich.progress import Progress

@@ -21,10 +21,10 @@ _GENERATIONS = 36
 _CLIMB_STEPS = 3
 _BATCH = 250
 _USUAL_SWITCHES = 39
-_CAUTION = 2.0
+_CAUTION = 2.0  # a fragile coder both delivers less and teaches less
 MAX_BASIS = 12
-_BEAM = 8
-_TABU = 1500
+_EXPANDED_A_ROUND = 8
+_TABU = 1500  # how many expanded rows are remembered, so as not to expand them again
 
 
 class Codebook:
@@ -75,7 +75,8 @@ class Codebook:
         """One round of best-first search: add good neighbours of the rows that suit the target."""
         fit = np.abs(target.astype(np.complex64) @ self.trusted(tolerance))
         fit[self._expanded] = -1
-        rows = np.argpartition(-fit, min(_BEAM, len(fit)) - 1)[: max(1, int(_BEAM * self._effort))]
+        count = min(len(fit), max(1, int(_EXPANDED_A_ROUND * self._effort)))
+        rows = np.argpartition(-fit, count - 1)[:count]
         if self._free.any() and fit[rows].max() >= 0:
             self._expanded = [*self._expanded, *rows.tolist()][-_TABU:]
             targets = np.tile(target, (len(rows), 1))
@@ -126,21 +127,22 @@ class Codebook:
             fit = np.abs(targets.astype(np.complex64) @ patterns.T.astype(np.complex64))
             sturdy = (fit * _discount(fragility, 1).astype(np.float32)).argmax(axis=1)
             found.append(pool[sturdy])
-            climbers = pool[fit.argmax(axis=1)]
-            best, best_fit = climbers, fit.max(axis=1)
-            for _ in range(_CLIMB_STEPS):
-                climbers, climbed = self._step(climbers, targets)
-                best = np.where((climbed > best_fit)[:, None], climbers, best)
-                best_fit = np.maximum(climbed, best_fit)
+            best = self._climb(pool[fit.argmax(axis=1)], fit.max(axis=1), targets)
             found.append(best)
             new_patterns, new_fragility = self._solve(best)
             pool = np.concatenate([pool, best])
             patterns, fragility = np.r_[patterns, new_patterns], np.r_[fragility, new_fragility]
         return np.unique(np.concatenate(found), axis=0)
 
-    def _step(self, coders: Bits, targets: Phasors) -> tuple[Bits, Reals]:
-        fit = self._neighbour_fit(coders, targets)
-        return neighbours(coders)[np.arange(len(coders)), fit.argmax(axis=1)], fit.max(axis=1)
+    def _climb(self, climbers: Bits, best_fit: Reals, targets: Phasors) -> Bits:
+        """The best coder that each passes on its way. A step may go downhill."""
+        best = climbers
+        for _ in range(_CLIMB_STEPS):
+            fit = self._neighbour_fit(climbers, targets)
+            climbers = neighbours(climbers)[np.arange(len(climbers)), fit.argmax(axis=1)]
+            best = np.where((fit.max(axis=1) > best_fit)[:, None], climbers, best)
+            best_fit = np.maximum(fit.max(axis=1), best_fit)
+        return best
 
     def _neighbour_fit(self, coders: Bits, targets: Phasors) -> Reals:
         patterns = neighbour_patterns(self._antenna, coders)[..., : self.width]
