@@ -33,9 +33,7 @@ def main(folder: Path) -> None:
             direct = hwctl.optimize(kind("lab", "centre-fed", seed), "direct", 2000, seed)
             losses_db.append(10 * np.log10(direct.power_w / model.power_w))
             noticed += any(event.event == "notice" for event in hwctl.read_log(log).events)
-        print(
-            f"{mistake}: noticed {noticed} of {len(SEEDS)}; {np.mean(losses_db):.2f} dB below direct"
-        )
+        print(f"{mistake}: noticed {noticed} of {len(SEEDS)}; {np.mean(losses_db):.2f} dB lost")
 
 
 if __name__ == "__main__":
