@@ -69,7 +69,7 @@ class Track(_Swept):
     method: Sweep[MethodName] = ("auto",)
     measurements: Budget
     budget: Budget = 400
-    retune_budget: Budget = 150
+    retune_budget: Budget = 200
     drop_db: Annotated[float, Field(gt=0, le=100)] = 3.0
     remember: bool = True
 

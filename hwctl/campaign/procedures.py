@@ -19,6 +19,7 @@ from hwctl.setting import Reading, Setting, parse_coders, strength
 
 _START_STREAM, _METHOD_STREAM = 11, 12
 _STALL_GAIN = 1.05  # less than this over the best reading is put down to noise
+_COLLAPSE = 0.1
 _WATCHED = 3  # readings averaged before a fall is believed
 
 
@@ -64,15 +65,16 @@ def track(session: Session, step: Track) -> RunResult:
 def _hold(session: Session, step: Track, first: Reading, latest: Reading) -> RunResult:
     method = _method(session, Stopping(), latest.setting, [latest])
     held = deque([latest], maxlen=_WATCHED)
-    budget, floor = step.budget, math.inf
+    floor = math.inf
     while (left := step.measurements - session.spent) > 0:
         if left > _WATCHED and statistics.fmean(map(strength, held)) < floor:
+            # After a collapse there is little left to build on, so a short search will not do.
+            collapsed = strength(held[-1]) < floor * _COLLAPSE
+            budget = step.budget if collapsed or not step.remember else step.retune_budget
             _, best = _search(session, method, min(budget, left - _WATCHED), Stopping())
             held.extend(session.measure(best, "hold") for _ in range(_WATCHED))
             floor = statistics.fmean(map(strength, held)) * 10 ** (-step.drop_db / 10)
-            if step.remember:
-                budget = step.retune_budget
-            else:
+            if not step.remember:
                 method = _method(session, Stopping(), first.setting, [first])
         else:
             held.append(session.measure(held[-1].setting, "hold"))
