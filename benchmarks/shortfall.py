@@ -43,14 +43,16 @@ def nevergrad_search(bench: BenchmarkBench, budget: int, rng: np.random.Generato
     """DiscreteLenglerOnePlusOne on the 312 switches, then our own beamforming."""
     import nevergrad as ng
 
-    def setting_of(bits: np.ndarray) -> Setting:
-        return Setting(*np.array(bits, np.uint8).reshape(2, 4, 39), np.full(4, 0.5 + 0j))
+    def setting_of(signs: np.ndarray) -> Setting:
+        return Setting(*np.array(signs > 0, np.uint8).reshape(2, 4, 39), np.full(4, 0.5 + 0j))
 
     free = np.ones((4, 39), bool)
     beamformer = Beamformer(Problem(setting_of(np.zeros(312)), free, free), rng)
-    space = ng.p.Array(init=rng.integers(0, 2, 312), lower=0, upper=1).set_integer_casting()
+    # A switch is a sign: this searches as TransitionChoice does, but faster.
+    space = ng.p.Array(shape=(312,))
     space.random_state.seed(int(rng.integers(1 << 31)))
     optimizer = ng.optimizers.DiscreteLenglerOnePlusOne(space, budget - beamformer.cost)
+    optimizer.arity_for_discrete_mutation = 2
     readings = []
     for _ in range(budget - beamformer.cost):
         candidate = optimizer.ask()
