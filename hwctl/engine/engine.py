@@ -3,13 +3,13 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Literal, NoReturn
+from typing import NoReturn
 
 from drivers.errors import DeviceError, LinkFault
 from hwctl.engine.rig import FREE, Rig
 from hwctl.engine.signals import Signals
 from hwctl.errors import BenchError, HwctlError
-from hwctl.log.records import Entry, Event, Measurement, Role
+from hwctl.log.records import Entry, Event, EventKind, Measurement, Role
 from hwctl.setting import Reading, Setting
 from sim.antenna import Reals
 
@@ -84,7 +84,8 @@ class Engine:
             self.record(Measurement(self.count + 1, self.elapsed_s, self.run, role, reading))
             self.count += 1
         volts = reading.volts.tolist()
-        if (highest_v := max(volts, key=abs)) and abs(highest_v) > self.rig.trip_v:
+        highest_v = max(volts, key=abs)
+        if abs(highest_v) > self.rig.trip_v:
             self._stop_at_limit(
                 f"rectifier {volts.index(highest_v) + 1} gave {highest_v:.4g} V, past "
                 f"limits.max_rectifier_v = {self.rig.trip_v:g}. Lower the transmit power"
@@ -95,11 +96,7 @@ class Engine:
         for subscriber in self._subscribers:
             subscriber(entry)
 
-    def event(
-        self,
-        kind: Literal["retry", "reconnect", "limit", "notice", "note", "resume", "stop"],
-        message: str,
-    ) -> None:
+    def event(self, kind: EventKind, message: str) -> None:
         t_s = round(self.elapsed_s, 4)
         self.record(Event(t_s=t_s, run=self.run, after=self.count, event=kind, message=message))
 
@@ -135,7 +132,7 @@ def refusal(rig: Rig, setting: Setting, check_switches: bool = True) -> str | No
 def with_retries(
     rig: Rig,
     attempt: Callable[[], Reals],
-    report: Callable[[Literal["retry", "reconnect"], str], None] = lambda *_: None,
+    report: Callable[[EventKind, str], None] = lambda *_: None,
 ) -> Reals:
     """Repeat a whole measurement, recovering whichever device faulted, up to a limit."""
     faulted: str | None = None

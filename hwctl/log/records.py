@@ -16,6 +16,7 @@ Route = Literal["hardware", "virtual", "sim", "python"]
 Role = Literal["start", "search", "final", "list", "hold", "survey", "reference", "check"]
 ASIDES = ("survey", "reference", "check")
 """Roles that are no part of the run in which they fall."""
+EventKind = Literal["retry", "reconnect", "limit", "notice", "note", "resume", "stop"]
 Conditions = dict[str, str | int | float]
 
 
@@ -140,7 +141,7 @@ class Event(Record):
     run: int
     after: int
     """How many measurements came before it."""
-    event: Literal["retry", "reconnect", "limit", "notice", "note", "resume", "stop"]
+    event: EventKind
     message: str
 
 
