@@ -1,9 +1,14 @@
+import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from typer.testing import CliRunner
 
+from hwctl.cli import app
 from sim.virtual.server import Server
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -30,3 +35,34 @@ def samples():
 def server():
     with Server() as running:
         yield running
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Runs a command in this process. Returns its JSON if it was asked for, else all its text."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words, status=0, typed=None):
+        result = CliRunner().invoke(app, list(map(str, words)), typed, catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return json.loads(result.stdout) if "--json" in words and not status else result.output
+
+    return run
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Starts a command as a real process."""
+    processes = []
+
+    def start(*words, **options):
+        command = [sys.executable, "-m", "hwctl", *map(str, words)]
+        pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+        processes.append(subprocess.Popen(command, cwd=tmp_path, **pipes, **options))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.wait()
+        process.stderr.close()

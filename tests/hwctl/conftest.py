@@ -1,13 +1,7 @@
-import json
-import subprocess
-import sys
-
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 from hwctl.bench.routes import TEMPLATE
-from hwctl.cli import app
 from sim.antenna import Antenna
 from sim.grids import load_grid
 from sim.room import Noise, build_room, nominal_antenna
@@ -58,34 +52,3 @@ def bench_file(tmp_path, monkeypatch):
         return tmp_path / "bench.toml"
 
     return write
-
-
-@pytest.fixture
-def cli(tmp_path, monkeypatch):
-    """Runs a command in this process. Returns its JSON if it was asked for, else all its text."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(*words, status=0, typed=None):
-        result = CliRunner().invoke(app, list(map(str, words)), typed, catch_exceptions=False)
-        assert result.exit_code == status, result.output
-        return json.loads(result.stdout) if "--json" in words and not status else result.output
-
-    return run
-
-
-@pytest.fixture
-def spawn(tmp_path):
-    """Starts a command as a real process."""
-    processes = []
-
-    def start(*words, **options):
-        command = [sys.executable, "-m", "hwctl", *map(str, words)]
-        pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
-        processes.append(subprocess.Popen(command, cwd=tmp_path, **pipes, **options))
-        return processes[-1]
-
-    yield start
-    for process in processes:
-        process.kill()
-        process.wait()
-        process.stderr.close()
