@@ -7,11 +7,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hwctl.study.algorithm import KnownChannelSearch, Solution
-from sim.antenna import Antenna
-from sim.blocks import block_coders, block_patterns
-from sim.channel import complex_normal, iid_channel
-from sim.grids import load_grid
-from sim.rectifier import TaylorRectifier
+from sim.arrays import complex_normal
+from sim.physics.antenna import Antenna
+from sim.physics.blocks import block_coders, block_patterns
+from sim.physics.grids import load_grid
+from sim.truth.channel import iid_channel
+from sim.truth.rectifier import TaylorRectifier
 
 
 def plain_block(antenna: Antenna, coder: np.ndarray, block: np.ndarray) -> np.ndarray:

@@ -8,10 +8,11 @@ from joblib import Memory
 
 from hwctl.cache import cache_folder
 from hwctl.methods.beamforming import best_weights
-from sim.antenna import Antenna, Bits, Phasors, Reals
-from sim.grids import load_grid
-from sim.neighbours import neighbour_patterns, neighbours
-from sim.room import Model, Room, build_room, nominal_antenna
+from sim.arrays import Bits, Phasors, Reals
+from sim.physics.antenna import Antenna
+from sim.physics.grids import load_grid
+from sim.physics.neighbours import neighbour_patterns, neighbours
+from sim.truth.room import Model, Room, build_room, nominal_antenna
 
 WAVE = 1e-3  # √W: −30 dBm
 TABLE_SIZE = 100_000

@@ -16,10 +16,12 @@ from scoring import BenchmarkBench, memory
 import hwctl
 from hwctl.methods.beamforming import Beamformer, normalized
 from hwctl.methods.problem import Problem
-from hwctl.setting import Reading, Setting, strength
-from sim.channel import complex_normal
-from sim.grids import GRID_NAMES
-from sim.room import Model
+from hwctl.objective import SUM
+from hwctl.reading import Reading
+from hwctl.setting import Setting
+from sim.arrays import complex_normal
+from sim.physics.grids import GRID_NAMES
+from sim.truth.room import Model
 
 SEEDS = range(1000, 1012)  # the methods were tuned on 100 to 107
 BUDGETS = (200, 400, 2000)
@@ -36,7 +38,7 @@ def random_search(bench: BenchmarkBench, budget: int, rng: np.random.Generator) 
         Setting(*rng.integers(0, 2, (2, 4, 39), np.uint8), normalized(complex_normal(rng, (4,))))
         for _ in range(budget)
     )
-    return max((read(bench, setting) for setting in settings), key=strength).setting
+    return max((read(bench, setting) for setting in settings), key=SUM.score).setting
 
 
 def nevergrad_search(bench: BenchmarkBench, budget: int, rng: np.random.Generator) -> Setting:
@@ -57,8 +59,8 @@ def nevergrad_search(bench: BenchmarkBench, budget: int, rng: np.random.Generato
     for _ in range(budget - beamformer.cost):
         candidate = optimizer.ask()
         readings.append(read(bench, setting_of(candidate.value)))
-        optimizer.tell(candidate, -float(np.log(strength(readings[-1]))))
-    probing, reading = beamformer.improve(max(readings, key=strength)), None
+        optimizer.tell(candidate, -float(np.log(SUM.score(readings[-1]))))
+    probing, reading = beamformer.improve(max(readings, key=SUM.score)), None
     try:
         while True:
             reading = read(bench, probing.send(reading))

@@ -20,7 +20,7 @@ class Meter(runner.Operator):
 
     def see(self, entry: Entry) -> None:
         if isinstance(entry, Measurement):
-            self.powers_w.append(entry.reading.power_w(5e3))
+            self.powers_w.append(entry.reading.power_w)
 
 
 def delivered_w(strategy: str, room: dict[str, int], seed: int) -> float:

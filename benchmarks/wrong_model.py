@@ -8,7 +8,7 @@ import numpy as np
 from scoring import BenchmarkBench
 
 import hwctl
-from sim.grids import load_grid
+from sim.physics.grids import load_grid
 
 SEEDS = range(1000, 1008)
 

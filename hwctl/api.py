@@ -19,7 +19,8 @@ from hwctl.engine.rig import Bench, Rig, UserRig
 from hwctl.errors import InputError
 from hwctl.files.toml import validate
 from hwctl.setting import Setting
-from sim.antenna import Antenna, Phasors, Reals
+from sim.arrays import Phasors, Reals
+from sim.physics.antenna import Antenna
 
 StrPath = str | os.PathLike[str]
 

@@ -1,39 +1,42 @@
-"""What is put on a bench, and what comes back."""
+"""What is put on a bench."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from sim.antenna import Bits, Phasors, Reals
+from sim.arrays import Bits, Phasors
+
+
+class Carrier(NamedTuple):
+    frequency_hz: float
+    power_dbm: float
+    """Of all antennas together, when ‖w‖ = 1."""
+
+    @property
+    def power_w(self) -> float:
+        return 10 ** ((self.power_dbm - 30) / 10)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Setting:
-    """Switch states and transmit weights. Its arrays are never changed once it is made."""
+    """All that is radiated. Its arrays are never changed once it is made."""
 
     tx_coders: Bits
     """(n_tx, Q): 1 is open, 0 is short."""
     rx_coders: Bits
     weights: Phasors
     """(n_tx,), with ‖w‖ ≤ 1."""
+    carrier: Carrier | None = None
+    """None asks for the run's own. Once applied, only a user's Python bench leaves it None."""
 
     def matches(self, other: "Setting") -> bool:
         return (
-            np.array_equal(self.tx_coders, other.tx_coders)
+            self.carrier == other.carrier
+            and np.array_equal(self.tx_coders, other.tx_coders)
             and np.array_equal(self.rx_coders, other.rx_coders)
             and np.allclose(self.weights, other.weights, rtol=0, atol=1e-9)
         )
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Reading:
-    setting: Setting
-    """What was really applied, which differs from the request where weights are quantised."""
-    volts: Reals
-    """One value for each rectifier, or just one for their combined output."""
-
-    def power_w(self, load_ohm: float) -> float:
-        return strength(self) / load_ohm
 
 
 def format_coders(coders: Bits) -> list[str]:
@@ -47,11 +50,6 @@ def parse_coders(rows: list[str]) -> Bits:
     if len({len(row) for row in rows}) != 1 or coders.max(initial=0) > 1:
         raise ValueError("coders must be strings of 0 and 1, all of one length")
     return coders.reshape(len(rows), len(rows[0]))
-
-
-def strength(reading: Reading) -> float:
-    """Σv², which ranks readings as DC power does."""
-    return float(reading.volts @ reading.volts)
 
 
 def describe_setting(setting: Setting) -> str:

@@ -20,7 +20,7 @@ from hwctl.antennas.solver_files import read_far_field
 from hwctl.antennas.touchstone import Ports, read_ports
 from hwctl.errors import InputError
 from hwctl.files.text import read_text
-from sim.antenna import Phasors
+from sim.arrays import Phasors
 
 _MAX_ASYMMETRY = 0.1
 _PASSIVITY_SLACK = 0.01  # of the size of Z

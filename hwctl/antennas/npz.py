@@ -11,8 +11,9 @@ import numpy as np
 
 from hwctl.engine.rig import MAX_SWITCHES
 from hwctl.errors import InputError
-from sim.antenna import Antenna, Phasors, SingularNetworkError
-from sim.grids import GRID_NAMES, load_grid
+from sim.arrays import Phasors
+from sim.physics.antenna import Antenna, SingularNetworkError
+from sim.physics.grids import GRID_NAMES, load_grid
 
 MAX_UNPACKED_BYTES = 1 << 30
 _MAX_TRIAL_CODERS = 64

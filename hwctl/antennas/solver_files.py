@@ -11,7 +11,7 @@ import numpy as np
 from hwctl.antennas.far_field import LIGHT_M_PER_S, FarField, canonical
 from hwctl.errors import InputError
 from hwctl.files.text import read_text
-from sim.antenna import Phasors, Reals
+from sim.arrays import Phasors, Reals
 
 _FREQUENCY_TOLERANCE = 1e-4
 

@@ -13,7 +13,7 @@ from skrf.network import s2z
 from hwctl.engine.rig import MAX_SWITCHES
 from hwctl.errors import InputError
 from hwctl.files.text import read_text
-from sim.antenna import Phasors
+from sim.arrays import Phasors
 
 
 class Ports(NamedTuple):

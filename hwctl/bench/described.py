@@ -11,7 +11,8 @@ from hwctl.bench.wiring import Wiring
 from hwctl.engine.rig import Rig
 from hwctl.errors import InputError
 from hwctl.log.records import Link
-from sim.antenna import Antenna, Phasors
+from sim.arrays import Phasors
+from sim.physics.antenna import Antenna
 
 _SLACK_DB = 1e-6
 

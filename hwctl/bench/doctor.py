@@ -12,8 +12,9 @@ from hwctl.bench.hardware import HardwareRig
 from hwctl.campaign.lists import random_setting
 from hwctl.engine.engine import Engine
 from hwctl.engine.rig import FREE
-from hwctl.setting import Setting, strength
-from sim.antenna import Reals
+from hwctl.objective import SUM
+from hwctl.setting import Setting
+from sim.arrays import Reals
 
 _REPEATS = 8
 _CANDIDATES = 12
@@ -63,7 +64,7 @@ def check_readings(rig: HardwareRig, engine: Engine) -> Iterator[Finding]:
         )
     rng = np.random.default_rng(0)
     readings = [engine.measure(random_setting(rig, rng), "check") for _ in range(_CANDIDATES)]
-    weak, *_, strong = sorted(readings, key=strength)
+    weak, *_, strong = sorted(readings, key=SUM.score)
     if np.abs(strong.volts).max() <= _SIGMAS * noise_v.max():
         cure = "check the RF path and the meter's channels, or raise power_dbm or nplc"
         yield Finding("signal", "no setting stood out from the noise", cure, fatal=True)
@@ -71,7 +72,7 @@ def check_readings(rig: HardwareRig, engine: Engine) -> Iterator[Finding]:
     yield Finding("signal", f"up to {1e3 * np.abs(strong.volts).max():.3g} mV from random coders")
     yield _settling(rig, engine, weak.setting, strong.setting)
     yield from _idle_switches(
-        rig, engine, [one.setting for one in sorted(readings, key=strength)[:-5:-1]]
+        rig, engine, [one.setting for one in sorted(readings, key=SUM.score)[:-5:-1]]
     )
 
 

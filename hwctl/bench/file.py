@@ -13,8 +13,8 @@ from hwctl.bench.wiring import Pin, parse_pins
 from hwctl.campaign.plan import SearchSettings, Seed
 from hwctl.engine.rig import MAX_ANTENNAS, MAX_SWITCHES
 from hwctl.files.toml import RelativePath, beside_its_file
-from sim.grids import GRID_NAMES
-from sim.room import Model
+from sim.physics.grids import GRID_NAMES
+from sim.truth.room import Model
 
 Positive = Annotated[float, Field(gt=0)]
 Dbm = Annotated[float, Field(ge=-150, le=80)]

@@ -20,7 +20,7 @@ from hwctl.errors import BenchError, InputError
 from hwctl.locks import exclusive
 from hwctl.log.records import Route
 from hwctl.setting import Setting
-from sim.antenna import Reals
+from sim.arrays import Reals
 
 _RECONNECT_PAUSE_S = 0.02
 

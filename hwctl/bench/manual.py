@@ -12,8 +12,9 @@ from hwctl.files.table import Row
 from hwctl.files.toml import read_toml
 from hwctl.log.reader import LogReader
 from hwctl.log.records import ASIDES, Measurement, RunResult, RunStart
-from hwctl.setting import Setting, strength
-from sim.antenna import Reals
+from hwctl.objective import SUM
+from hwctl.setting import Setting
+from sim.arrays import Reals
 
 
 def driver_rig(path: Path, *, virtual: bool) -> HardwareRig:
@@ -60,7 +61,7 @@ def logged_best(path: Path, rig: HardwareRig) -> Setting:
             rank, setting = (
                 ((True, entry.power_w), entry.setting.restore())
                 if isinstance(entry, RunResult)
-                else ((False, strength(entry.reading)), entry.reading.setting)
+                else ((False, SUM.score(entry.reading)), entry.reading.setting)
             )
             if best is None or rank > best[0]:
                 best = rank, entry.run, setting

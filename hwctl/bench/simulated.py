@@ -10,10 +10,11 @@ from hwctl.bench.file import BenchFile
 from hwctl.errors import InputError
 from hwctl.files.rectifier_curve import read_rectifier
 from hwctl.setting import Setting
-from sim.antenna import Antenna, Bits, Phasors, Reals
-from sim.grids import GRID_NAMES, load_grid
-from sim.rectifier import DiodeRectifier, Rectifier
-from sim.room import Noise, Room, build_room, nominal_antenna
+from sim.arrays import Bits, Phasors, Reals
+from sim.physics.antenna import Antenna
+from sim.physics.grids import GRID_NAMES, load_grid
+from sim.truth.rectifier import DiodeRectifier, Rectifier
+from sim.truth.room import Noise, Room, build_room, nominal_antenna
 
 _PAPER_RECEIVED_DBM = -30
 

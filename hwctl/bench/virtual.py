@@ -14,7 +14,7 @@ from hwctl.bench.file import BenchFile
 from hwctl.bench.hardware import HardwareRig
 from hwctl.bench.simulated import Scene
 from hwctl.setting import Setting
-from sim.antenna import Reals
+from sim.arrays import Reals
 from sim.virtual.boards import VIRTUAL_BOARDS, VirtualBoard
 from sim.virtual.device import VirtualDevice
 from sim.virtual.endpoints import Endpoint

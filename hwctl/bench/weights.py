@@ -11,7 +11,7 @@ from hwctl.bench.wiring import Wiring
 from hwctl.errors import InputError
 from hwctl.files.table import read_table
 from hwctl.methods.problem import WeightControl
-from sim.antenna import Phasors
+from sim.arrays import Phasors
 
 _STEPS_PER_UNIT = 100  # generators take 0.01 dB and 0.01°
 _ROUNDING = 1e-8

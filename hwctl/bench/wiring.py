@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from drivers.boards.settings import BoardSettings
-from sim.antenna import Bits
+from sim.arrays import Bits
 
 Pin = tuple[str, int]
 

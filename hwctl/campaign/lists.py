@@ -9,7 +9,7 @@ from hwctl.engine.rig import FREE, Rig
 from hwctl.errors import InputError
 from hwctl.files.table import Row, read_table
 from hwctl.setting import Setting, parse_coders
-from sim.antenna import Phasors
+from sim.arrays import Phasors
 
 _ROUNDED_NORM = 1.01  # typed or exported weights may be this far over by rounding alone
 

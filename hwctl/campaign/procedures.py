@@ -15,7 +15,9 @@ from hwctl.engine.rig import FREE
 from hwctl.log.records import RunResult, StoredSetting
 from hwctl.methods.catalog import build_method, resolve_method
 from hwctl.methods.problem import Method, Problem
-from hwctl.setting import Reading, Setting, parse_coders, strength
+from hwctl.objective import SUM
+from hwctl.reading import Reading
+from hwctl.setting import Setting, parse_coders
 
 _START_STREAM, _METHOD_STREAM = 11, 12
 _STALL_GAIN = 1.05  # less than this over the best reading is put down to noise
@@ -44,7 +46,7 @@ def optimize(session: Session, step: Optimize | Baseline) -> RunResult:
         history = [one.reading for one in session.logged]
         first = history[:n_start]
         final = [one.reading for one in session.logged if one.role == "final"]
-        stop, best = "budget", final[0].setting if final else max(history, key=strength).setting
+        stop, best = "budget", final[0].setting if final else max(history, key=SUM.score).setting
         if not final:
             method = _method(session, step, best, history)
             stop, best = _search(session, method, step.budget - len(history) - n_final, step)
@@ -67,13 +69,13 @@ def _hold(session: Session, step: Track, first: Reading, latest: Reading) -> Run
     held = deque([latest], maxlen=_WATCHED)
     floor = math.inf
     while (left := step.measurements - session.spent) > 0:
-        if left > _WATCHED and statistics.fmean(map(strength, held)) < floor:
+        if left > _WATCHED and statistics.fmean(map(SUM.score, held)) < floor:
             # After a collapse there is little left to build on, so a short search will not do.
-            collapsed = strength(held[-1]) < floor * _COLLAPSE
+            collapsed = SUM.score(held[-1]) < floor * _COLLAPSE
             budget = step.budget if collapsed or not step.remember else step.retune_budget
             _, best = _search(session, method, min(budget, left - _WATCHED), Stopping())
             held.extend(session.measure(best, "hold") for _ in range(_WATCHED))
-            floor = statistics.fmean(map(strength, held)) * 10 ** (-step.drop_db / 10)
+            floor = statistics.fmean(map(SUM.score, held)) * 10 ** (-step.drop_db / 10)
             if not step.remember:
                 method = _method(session, Stopping(), first.setting, [first])
         else:
@@ -91,7 +93,7 @@ def measure_list(session: Session, step: Measure, winners: Sequence[Setting]) ->
         if at < len(session.logged):
             setting = session.logged[at].reading.setting
         reading = session.measure(setting, "list")
-        ends = [ends[0], max(ends[1], reading, key=strength)] if ends else [reading, reading]
+        ends = [ends[0], max(ends[1], reading, key=SUM.score)] if ends else [reading, reading]
     return _result(session, "list", ends[:1], ends[1:])
 
 
@@ -142,7 +144,7 @@ def _search(session: Session, method: Method, budget: int, rules: Stopping) -> t
                 return "time limit", method.best
             reading = session.measure(setting, "search")
             served += 1
-            power_w = reading.power_w(session.rig.link.load_ohm)
+            power_w = reading.power_w
             if power_w >= target_w:
                 return "target", reading.setting
             setting = search.send(reading)
@@ -183,6 +185,6 @@ def _result(session: Session, stop: str, first: list[Reading], final: list[Readi
 
 def _mean_power(session: Session, readings: list[Reading]) -> tuple[float, float | None]:
     """The mean, and its standard error where there are readings enough."""
-    powers_w = [reading.power_w(session.rig.link.load_ohm) for reading in readings]
+    powers_w = [reading.power_w for reading in readings]
     error_w = statistics.stdev(powers_w) / math.sqrt(len(powers_w)) if len(powers_w) > 1 else None
     return statistics.fmean(powers_w), error_w

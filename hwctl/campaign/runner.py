@@ -21,7 +21,8 @@ from hwctl.log.reader import LogReader
 from hwctl.log.records import Entry, Header, Measurement, RunStart, StoredSetting
 from hwctl.log.writer import open_log
 from hwctl.methods.catalog import resolve_method
-from hwctl.setting import Setting, describe_setting, strength
+from hwctl.objective import SUM
+from hwctl.setting import Setting, describe_setting
 
 _ROOM_CHANGED_DB = 1.0
 
@@ -205,11 +206,11 @@ def _check_same_bench(rig: Rig, log: LogReader) -> None:
 def _check_same_room(engine: Engine, campaign: Campaign, progress: Progress) -> None:
     if not progress.recent:
         return
-    then = max(progress.recent, key=lambda one: strength(one.reading))
+    then = max(progress.recent, key=lambda one: SUM.score(one.reading))
     run = list(campaign.runs())[then.run]
     engine.rig.tune(run.power_dbm, run.frequency_hz)
     now = engine.measure(then.reading.setting, "check")
-    change_db = 10 * math.log10((strength(now) or 1e-300) / (strength(then.reading) or 1e-300))
+    change_db = 10 * math.log10((SUM.score(now) or 1e-300) / (SUM.score(then.reading) or 1e-300))
     verdict = "HAS CHANGED" if abs(change_db) > _ROOM_CHANGED_DB else "is as it was"
     engine.event(
         "resume", f"the room {verdict}: measurement {then.n} now reads {change_db:+.1f} dB"

@@ -11,7 +11,9 @@ from hwctl.campaign.plan import Run
 from hwctl.engine.engine import Engine
 from hwctl.log.records import ASIDES, Entry, Event, Measurement, Role, RunResult, RunStart
 from hwctl.methods.problem import Observer
-from hwctl.setting import Reading, Setting, strength
+from hwctl.objective import SUM
+from hwctl.reading import Reading
+from hwctl.setting import Setting
 
 SURVEY_SIZE = 30
 _RECENT = 50
@@ -124,7 +126,7 @@ class Session(Observer):
             while len(surveyed) < SURVEY_SIZE:
                 candidate = random_setting(self.rig, np.random.default_rng(len(surveyed)))
                 self.engine.measure(candidate, "survey")
-            self.engine.measure(max(surveyed, key=strength).setting, "reference")
+            self.engine.measure(max(surveyed, key=SUM.score).setting, "reference")
             self.rig.tune(self.run.power_dbm, self.run.frequency_hz)
 
     def notice(self, message: str) -> None:

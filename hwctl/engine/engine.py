@@ -10,8 +10,9 @@ from hwctl.engine.rig import FREE, Rig
 from hwctl.engine.signals import Signals
 from hwctl.errors import BenchError, HwctlError
 from hwctl.log.records import Entry, Event, EventKind, Measurement, Role
-from hwctl.setting import Reading, Setting
-from sim.antenna import Reals
+from hwctl.reading import Reading
+from hwctl.setting import Setting
+from sim.arrays import Reals
 
 Subscriber = Callable[[Entry], None]
 
@@ -80,7 +81,7 @@ class Engine:
         applied = self.realize(setting)
         self._check(applied)
         with self._signals:  # a signal never parts a reading from its record
-            reading = Reading(applied, self._read(applied))
+            reading = Reading(applied, self._read(applied), "volts", self.rig.link.load_ohm)
             self.record(Measurement(self.count + 1, self.elapsed_s, self.run, role, reading))
             self.count += 1
         volts = reading.volts.tolist()

@@ -14,7 +14,8 @@ from hwctl.errors import BenchError, HwctlError, InputError
 from hwctl.log.records import Link, Route
 from hwctl.methods.problem import WeightControl
 from hwctl.setting import Setting
-from sim.antenna import Antenna, Bits, Phasors, Reals
+from sim.arrays import Bits, Phasors, Reals
+from sim.physics.antenna import Antenna
 
 MAX_ANTENNAS = 64
 MAX_SWITCHES = 1024

@@ -6,7 +6,7 @@ import numpy as np
 
 from hwctl.errors import InputError
 from hwctl.files.table import Row, read_table
-from sim.rectifier import MeasuredRectifier
+from sim.truth.rectifier import MeasuredRectifier
 
 _INVALID_PW = 2**32 - 1  # what a logger writes when it has no reading
 _SAME_FREQUENCY = 0.002

@@ -90,7 +90,8 @@ class LogReader:
         stored = _STORED.validate_json(line)
         if isinstance(stored, RunResult):
             self._check_sizes(stored.setting.restore())
-        return stored.measurement() if isinstance(stored, StoredMeasurement) else stored
+        load_ohm = self.header.link.load_ohm
+        return stored.measurement(load_ohm) if isinstance(stored, StoredMeasurement) else stored
 
     def _check_measurement(self, measurement: Measurement, due: int, n_readings: int) -> None:
         if measurement.n != due:

@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from hwctl.setting import Reading, Setting, format_coders, parse_coders
+from hwctl.reading import Reading
+from hwctl.setting import Setting, format_coders, parse_coders
 
 FORMAT_NAME = "hwctl-log"
 FORMAT_VERSION = 1
@@ -106,8 +107,8 @@ class StoredMeasurement(StoredSetting):
     role: Role
     volts: list[float]
 
-    def measurement(self) -> Measurement:
-        reading = Reading(self.restore(), np.array(self.volts))
+    def measurement(self, load_ohm: float) -> Measurement:
+        reading = Reading(self.restore(), np.array(self.volts), "volts", load_ohm)
         return Measurement(self.n, self.t_s, self.run, self.role, reading)
 
 

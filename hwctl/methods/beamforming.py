@@ -7,9 +7,10 @@ import numpy as np
 from scipy import linalg, optimize
 
 from hwctl.methods.problem import Measuring, Problem
-from hwctl.setting import Reading, Setting, strength
-from sim.antenna import Phasors, Reals
-from sim.channel import complex_normal
+from hwctl.objective import SUM
+from hwctl.reading import Reading
+from hwctl.setting import Setting
+from sim.arrays import Phasors, Reals, complex_normal
 
 _SLOPE_STEP = 1e-6
 PROBE_TURNS = np.exp(2j * np.pi * np.arange(3) / 3)
@@ -83,11 +84,11 @@ class Beamformer:
         for weights in self._probes(present.setting.weights):
             readings.append((yield replace(present.setting, weights=weights)))
         if not self._phase_only:
-            yield from self._measure_exponent(max(readings, key=strength))
+            yield from self._measure_exponent(max(readings, key=SUM.score))
         self.channel = self._fit_channel(readings)
         weights = best_weights(self.channel, lambda rf: rf**self.exponent, self._phase_only)
         readings.append((yield replace(present.setting, weights=weights)))
-        return max(readings, key=strength)
+        return max(readings, key=SUM.score)
 
     def _probes(self, weights: Phasors) -> list[Phasors]:
         weights = normalized(weights, self._phase_only)
@@ -103,16 +104,16 @@ class Beamformer:
     def _measure_exponent(self, full: Reading) -> Measuring[None]:
         setting: Setting = full.setting
         lower = yield replace(setting, weights=_BACKOFF * setting.weights)
-        strongest = int(np.argmax(np.abs(full.volts)))
+        strongest = int(np.argmax(np.abs(full.levels)))
         rf_ratio = np.sum(np.abs(lower.setting.weights) ** 2) / np.sum(np.abs(setting.weights) ** 2)
-        if full.volts[strongest] * lower.volts[strongest] > 0 and 0 < rf_ratio < 1:
-            exponent = np.log(lower.volts[strongest] / full.volts[strongest]) / np.log(rf_ratio)
+        if full.levels[strongest] * lower.levels[strongest] > 0 and 0 < rf_ratio < 1:
+            exponent = np.log(lower.levels[strongest] / full.levels[strongest]) / np.log(rf_ratio)
             self.exponent = float(np.clip(exponent, 0.5, 2))
 
     def _fit_channel(self, readings: list[Reading]) -> Phasors:
         """Phase retrieval by alternating projections, from several starts for every receiver."""
         probes = np.array([reading.setting.weights for reading in readings])
-        volts = np.abs([reading.volts for reading in readings]).T
+        volts = np.abs([reading.levels for reading in readings]).T
         amplitudes = (volts / (volts.max() or 1)) ** (0.5 / self.exponent)
         inverse = np.linalg.pinv(probes)
         rows = complex_normal(self._rng, (_FIT_STARTS, len(volts), self._n_tx))

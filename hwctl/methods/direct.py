@@ -10,8 +10,10 @@ import numpy as np
 from hwctl.methods.beamforming import PROBE_TURNS, Beamformer, normalized
 from hwctl.methods.flips import Flipper
 from hwctl.methods.problem import Measuring, Observer, Problem, within
-from hwctl.setting import Reading, Setting, strength
-from sim.antenna import Reals
+from hwctl.objective import SUM
+from hwctl.reading import Reading
+from hwctl.setting import Setting
+from sim.arrays import Reals
 
 _BURST = 14  # trials on one antenna before the budget is shared out again
 _HEAT, _POLISHING_HEAT = 0.05, 0.02  # the usual loss in log volts that annealing lets through
@@ -70,9 +72,9 @@ class DirectMethod:
         for last_stage in (False, True):
             present = yield from self._noted((yield self.best))
             while moves and (last_stage or not self._finishing):
-                move, before, spent = _most_promising(moves), strength(present), self._spent
+                move, before, spent = _most_promising(moves), SUM.score(present), self._spent
                 present = yield from self._noted((yield from move.run(present)))
-                gain = max(0, _log_ratio(strength(present), before)) / (self._spent - spent)
+                gain = max(0, _log_ratio(SUM.score(present), before)) / (self._spent - spent)
                 move.gain = gain if move.gain is None else gain + _MEMORY * (move.gain - gain)
 
     def _moves(self) -> list[_Move]:
@@ -86,15 +88,15 @@ class DirectMethod:
 
     def _noted(self, present: Reading) -> Measuring[Reading]:
         """Note a new best. If it is faint, or noise could explain its lead, read it again first."""
-        if np.abs(present.volts).max() < _CLEAR * self._floor_v:
+        if np.abs(present.levels).max() < _CLEAR * self._floor_v:
             present = yield present.setting  # the strongest of many faint readings is mostly luck
-        elif 0 < _log_ratio(strength(present), self._best_strength) < _CLOSE_SIGMAS * self._noise:
+        elif 0 < _log_ratio(SUM.score(present), self._best_strength) < _CLOSE_SIGMAS * self._noise:
             again = yield present.setting
-            scatter = min(1, abs(_log_ratio(strength(again), strength(present))))
+            scatter = min(1, abs(_log_ratio(SUM.score(again), SUM.score(present))))
             self._noise = scatter + _MEMORY * (self._noise - scatter)
             present = again
-        if strength(present) > self._best_strength:
-            self.best, self._best_strength = present.setting, strength(present)
+        if SUM.score(present) > self._best_strength:
+            self.best, self._best_strength = present.setting, SUM.score(present)
         return present
 
     def _allowed_loss(self, size: int) -> Reals:
@@ -103,29 +105,30 @@ class DirectMethod:
 
     def _flip_receivers(self, group: list[int], present: Reading) -> Measuring[Reading]:
         """Each rectifier hears its own antenna alone, so one reading judges a trial on each."""
-        coders, volts = present.setting.rx_coders, present.volts
         for _ in range(_BURST):
+            coders, volts = present.setting.rx_coders, present.levels
             trial = coders.copy()
             for n in group:
                 trial[n] = self._rx[n].propose(coders[n])
             reading = yield replace(present.setting, rx_coders=trial)
-            gains = np.array(list(map(_log_ratio, np.abs(reading.volts), np.abs(volts))))
+            gains = np.array(list(map(_log_ratio, np.abs(reading.levels), np.abs(volts))))
             kept = gains >= -self._allowed_loss(len(volts))
             for n in group:
                 meter = 0 if self._problem.combined else n
                 self._rx[n].learn(gains[meter], kept[meter])
-            coders = np.where(kept[:, None], trial, coders)
-            volts = np.where(kept, reading.volts, volts)
-        return Reading(replace(present.setting, rx_coders=coders), volts)
+            setting = replace(present.setting, rx_coders=np.where(kept[:, None], trial, coders))
+            values = np.where(kept, reading.values, present.values)
+            present = replace(present, setting=setting, values=values)
+        return present
 
     def _flip_transmitter(self, antenna: int, present: Reading) -> Measuring[Reading]:
         """Radiating alone, an antenna is judged on its strength and not on its phase."""
         separable = self._beamformer.usable and self._problem.weight_control == "full"
         if self._finishing or not separable:
-            return (yield from self._climb(antenna, present, present.volts, len(self._tx)))
+            return (yield from self._climb(antenna, present, present.levels, len(self._tx)))
         alone = np.eye(len(self._tx), dtype=complex)[antenna]
         first = yield replace(present.setting, weights=alone)
-        last = yield from self._climb(antenna, first, present.volts, 1)
+        last = yield from self._climb(antenna, first, present.levels, 1)
         if last is first:
             return present
         return (yield from self._rejoin(antenna, present, first, last))
@@ -139,7 +142,7 @@ class DirectMethod:
             coders = present.setting.tx_coders.copy()
             coders[antenna] = flipper.propose(coders[antenna])
             reading = yield replace(present.setting, tx_coders=coders)
-            gain = _log_ratio(*(float(importance @ np.abs(r.volts)) for r in (reading, present)))
+            gain = _log_ratio(*(float(importance @ np.abs(r.levels)) for r in (reading, present)))
             kept = gain >= -self._allowed_loss(1)[0] / sharing
             flipper.learn(gain, kept)
             present = reading if kept else present
@@ -149,10 +152,10 @@ class DirectMethod:
         self, antenna: int, together: Reading, was_alone: Reading, alone: Reading
     ) -> Measuring[Reading]:
         """Bring an antenna back in: its share by its strength, its phase from three readings."""
-        strongest = int(np.argmax(np.abs(together.volts)))
+        strongest = int(np.argmax(np.abs(together.levels)))
 
         def field(reading: Reading) -> float:
-            return float(abs(reading.volts[strongest]) ** (0.5 / self._beamformer.exponent))
+            return float(abs(reading.levels[strongest]) ** (0.5 / self._beamformer.exponent))
 
         weights, is_own = together.setting.weights, np.arange(len(self._tx)) == antenna
         others = np.where(is_own, 0, weights)
@@ -168,14 +171,14 @@ class DirectMethod:
             readings.append((yield turned(turn)))
         peak = PROBE_TURNS @ [field(reading) ** 2 for reading in readings]
         readings.append((yield turned(np.exp(1j * np.angle(peak)))))
-        return max(readings, key=strength)
+        return max(readings, key=SUM.score)
 
 
 def _noise_floor_v(history: Sequence[Reading]) -> float:
     """From the two readings of the start that a run opens with, if it has them."""
     if len(history) < 2 or not history[0].setting.matches(history[1].setting):
         return 0.0
-    return float(np.sqrt(np.mean((history[0].volts - history[1].volts) ** 2) / 2))
+    return float(np.sqrt(np.mean((history[0].levels - history[1].levels) ** 2) / 2))
 
 
 def _most_promising(moves: list[_Move]) -> _Move:

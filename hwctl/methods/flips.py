@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.antenna import Bits
+from sim.arrays import Bits
 
 _EARLY_FLIPS = 20.0  # over the number of trials so far
 _LATE_FLIPS = 1.0

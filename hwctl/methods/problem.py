@@ -7,8 +7,10 @@ from typing import Literal, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hwctl.setting import Reading, Setting
-from sim.antenna import Antenna
+from hwctl.objective import SUM, Objective
+from hwctl.reading import Reading
+from hwctl.setting import Setting
+from sim.physics.antenna import Antenna
 
 WeightControl = Literal["full", "phase", "none"]
 """Amplitude and phase; phase alone, every |w| being 1/√n_tx; or no say in the weights at all."""
@@ -45,6 +47,7 @@ class Problem:
     """SEBO's J. None suits it to the budget."""
     history: Sequence[Reading] = ()
     """Readings already taken in this room, for a method that can use them."""
+    objective: Objective = SUM
 
 
 class Method(Protocol):

@@ -7,8 +7,10 @@ import numpy as np
 
 from hwctl.methods.beamforming import Beamformer
 from hwctl.methods.problem import Measuring, Observer, Problem, within
-from hwctl.setting import Reading, Setting, strength
-from sim.antenna import Bits
+from hwctl.objective import SUM
+from hwctl.reading import Reading
+from hwctl.setting import Setting
+from sim.arrays import Bits
 
 PAPER_BLOCK_SIZE = 10
 _SWEEPS_WANTED = 16
@@ -51,11 +53,11 @@ class SeboMethod:
     def _converge(self, start: Setting, block_size: int) -> Measuring[None]:
         present = self._keep((yield start))
         while True:
-            before = strength(present)
+            before = SUM.score(present)
             present = self._keep((yield from self._beamformer.improve(present)))
             present = yield from self._sweep_receivers(present, block_size)
             present = yield from self._sweep_transmitters(present, block_size)
-            if strength(present) <= before * _SETTLED_GAIN:
+            if SUM.score(present) <= before * _SETTLED_GAIN:
                 return
             present = yield present.setting  # the winner of many readings was read too high
 
@@ -67,7 +69,7 @@ class SeboMethod:
                     coders = base.tx_coders.copy()
                     coders[antenna, block] ^= flips
                     trial = yield replace(base, tx_coders=coders)
-                    present = self._keep(max(present, trial, key=strength))
+                    present = self._keep(max(present, trial, key=SUM.score))
         return present
 
     def _sweep_receivers(self, present: Reading, block_size: int) -> Measuring[Reading]:
@@ -108,8 +110,8 @@ class SeboMethod:
         )
 
     def _keep(self, reading: Reading) -> Reading:
-        if strength(reading) > self._best_strength:
-            self.best, self._best_strength = reading.setting, strength(reading)
+        if SUM.score(reading) > self._best_strength:
+            self.best, self._best_strength = reading.setting, SUM.score(reading)
         return reading
 
 
@@ -119,7 +121,7 @@ def _flip_patterns(size: int) -> Bits:
 
 
 def _best_of_each_receiver(present: Reading, trial: Reading) -> Reading:
-    better = np.abs(trial.volts) > np.abs(present.volts)
+    better = np.abs(trial.levels) > np.abs(present.levels)
     coders = np.where(better[:, None], trial.setting.rx_coders, present.setting.rx_coders)
-    volts = np.where(better, trial.volts, present.volts)
-    return Reading(replace(present.setting, rx_coders=coders), volts)
+    values = np.where(better, trial.values, present.values)
+    return replace(present, setting=replace(present.setting, rx_coders=coders), values=values)

@@ -12,9 +12,10 @@ from hwctl.campaign.plan import MAX_BLOCK_SIZE
 from hwctl.errors import InputError
 from hwctl.methods.beamforming import best_weights, svd_weights
 from hwctl.methods.sebo import PAPER_BLOCK_SIZE
-from sim.antenna import Antenna, Bits, Phasors, Reals
-from sim.blocks import block_patterns
-from sim.rectifier import Rectifier, TaylorRectifier
+from sim.arrays import Bits, Phasors, Reals
+from sim.physics.antenna import Antenna
+from sim.physics.blocks import block_patterns
+from sim.truth.rectifier import Rectifier, TaylorRectifier
 
 BeamformerName = Literal["opt", "svd"]
 BlockSolver = Callable[[Antenna, Bits, NDArray[np.intp]], Phasors]

@@ -19,8 +19,8 @@ from hwctl.cache import cache_folder
 from hwctl.errors import HwctlError
 from hwctl.locks import exclusive
 from hwctl.study.algorithm import BeamformerName, KnownChannelSearch
-from sim.antenna import Antenna
-from sim.room import Model, build_room
+from sim.physics.antenna import Antenna
+from sim.truth.room import Model, build_room
 
 PAPER_SIZES = ((1, 1), (1, 2), (1, 3), (1, 4), (2, 2), (3, 3), (4, 4))
 _KINDS = ("pixel", "fixed")

@@ -1,6 +1,7 @@
 """An antenna in a few figures."""
 
-from sim.antenna import Antenna, Bits
+from sim.arrays import Bits
+from sim.physics.antenna import Antenna
 
 
 def describe_antenna(antenna: Antenna, coder: Bits | None) -> tuple[str, dict[str, object]]:

@@ -12,7 +12,8 @@ from hwctl.log.arrays import Log
 from hwctl.log.records import ASIDES, RunResult
 from hwctl.views.patterns import draw_coder, draw_pattern
 from hwctl.views.words import describe_run
-from sim.antenna import Antenna, Reals
+from sim.arrays import Reals
+from sim.physics.antenna import Antenna
 
 _MAX_POINTS = 1500
 _MAX_CURVES = 10

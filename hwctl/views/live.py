@@ -40,7 +40,7 @@ class LiveView(Operator):
             case Measurement():
                 self._latest = entry
                 self._first = self._first or (entry.n, time.monotonic())
-                self._best_w = max(self._best_w, entry.reading.power_w(self._load_ohm))
+                self._best_w = max(self._best_w, entry.reading.power_w)
             case RunStart():
                 self._title, self._best_w = describe_run(entry), 0.0
             case Event(event="retry"):

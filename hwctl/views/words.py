@@ -3,7 +3,7 @@
 import math
 
 from hwctl.log.records import RunResult, RunStart
-from sim.antenna import Reals
+from sim.arrays import Reals
 
 SIMULATED = "SIMULATED: no hardware was measured"
 

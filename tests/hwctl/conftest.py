@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from hwctl.bench.routes import TEMPLATE
-from sim.antenna import Antenna
-from sim.grids import load_grid
-from sim.room import Noise, build_room, nominal_antenna
+from sim.physics.antenna import Antenna
+from sim.physics.grids import load_grid
+from sim.truth.room import Noise, build_room, nominal_antenna
 
 
 class OwnBench:

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sim.antenna import Antenna, SingularNetworkError
-from sim.grids import GRID_NAMES, load_grid, nec
-from sim.neighbours import neighbour_currents, neighbours
+from sim.physics.antenna import Antenna, SingularNetworkError
+from sim.physics.grids import GRID_NAMES, load_grid, nec
+from sim.physics.neighbours import neighbour_currents, neighbours
 
 coders = st.lists(st.integers(0, 1), min_size=39, max_size=39).map(lambda c: np.array(c, np.uint8))
 antennas = st.sampled_from([load_grid("centre-fed"), load_grid("edge-fed").with_lab_switches()])

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from sim.channel import Fading, complex_normal, spaced_channel
-from sim.grids import load_grid
-from sim.rectifier import DiodeRectifier, TaylorRectifier
-from sim.room import build_room
+from sim.arrays import complex_normal
+from sim.physics.grids import load_grid
+from sim.truth.channel import Fading, spaced_channel
+from sim.truth.rectifier import DiodeRectifier, TaylorRectifier
+from sim.truth.room import build_room
 
 POWERS_W = 1e-3 * 10 ** (np.array([-40, -30, -20, -13, -10]) / 10)
 

@@ -9,7 +9,7 @@ from hwctl.methods.model.belief import Belief
 from hwctl.methods.model.codebook import Codebook
 from hwctl.methods.problem import Problem
 from hwctl.setting import Setting
-from sim.antenna import Bits, Phasors
+from sim.arrays import Bits, Phasors
 
 _MAX_BEAMS = 4
 _MATTERS = 0.6  # a receiver with less of the strongest field adds little DC power

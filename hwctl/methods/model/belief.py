@@ -8,8 +8,8 @@ import numpy as np
 from hwctl.methods.model.codebook import Codebook
 from hwctl.methods.model.curve import Curve
 from hwctl.methods.model.posterior import Posterior, log_evidence
-from hwctl.setting import Reading
-from sim.antenna import Bits, Phasors, Reals
+from hwctl.reading import Reading
+from sim.arrays import Bits, Phasors, Reals
 
 TOLERANCES = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
 """Variances of the built antenna's errors, as multiples of the usual ones."""
@@ -116,7 +116,7 @@ class Belief:
         waves = tx_patterns * setting.weights[:, None]
         shares = np.sum(np.abs(waves) ** 2, axis=1)
         fragility = rx_fragility + shares @ tx_fragility / (shares.sum() or 1)
-        fields = np.abs(reading.volts), waves.ravel(), rx_patterns, fragility, [correlation]
+        fields = np.abs(reading.levels), waves.ravel(), rx_patterns, fragility, [correlation]
         return _Rows(*(np.array([field]) for field in fields))
 
     def _rescale(self) -> None:

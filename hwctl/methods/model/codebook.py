@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hwctl.cache import cache_folder
-from sim.antenna import REACTANCE_SPREAD, SWITCH_SPREAD, Antenna, Bits, Phasors, Reals
-from sim.channel import complex_normal
-from sim.neighbours import NEARLY_OPEN_OHM, neighbour_patterns, neighbours
+from sim.arrays import Bits, Phasors, Reals, complex_normal
+from sim.physics.antenna import REACTANCE_SPREAD, SWITCH_SPREAD, Antenna
+from sim.physics.neighbours import NEARLY_OPEN_OHM, neighbour_patterns, neighbours
 
 _RECIPE = "3"  # part of the cache key: change it with anything that changes a table
 _RANDOM_CODERS = 10_000

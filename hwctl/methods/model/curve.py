@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hwctl.setting import Reading
-from sim.antenna import Reals
+from hwctl.reading import Reading
+from sim.arrays import Reals
 
 _PRIOR_SPREAD = np.array([0.05, 0.3, 0.3])
 _PAIR_ERROR = 0.015
@@ -21,7 +21,7 @@ class Curve:
     def learn(self, full: Reading, reduced: Reading, noise_v: float) -> None:
         """From one setting read at two transmit powers."""
         powers = [np.sum(np.abs(one.setting.weights) ** 2) for one in (full, reduced)]
-        for high_v, low_v in zip(np.abs(full.volts), np.abs(reduced.volts), strict=True):
+        for high_v, low_v in zip(np.abs(full.levels), np.abs(reduced.levels), strict=True):
             if high_v > low_v > 5 * noise_v and powers[1] > 0:
                 error = np.hypot(_PAIR_ERROR, noise_v / low_v)
                 self._pairs.append((high_v, low_v, np.log(powers[0] / powers[1]), error))

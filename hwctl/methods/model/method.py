@@ -12,9 +12,11 @@ from hwctl.methods.model.beams import Planner
 from hwctl.methods.model.belief import Belief
 from hwctl.methods.model.codebook import MAX_BASIS, Codebook
 from hwctl.methods.problem import Measuring, Observer, Problem, within
-from hwctl.setting import Reading, Setting, strength
-from sim.antenna import Antenna, Bits
-from sim.channel import complex_normal
+from hwctl.objective import SUM
+from hwctl.reading import Reading
+from hwctl.setting import Setting
+from sim.arrays import Bits, complex_normal
+from sim.physics.antenna import Antenna
 
 _OPENING = 8
 _MOST_MODELLED = 600  # a refit grows with the readings, and by now has little left to learn
@@ -101,7 +103,7 @@ class ModelMethod:
     def _measure(self, setting: Setting) -> Measuring[Reading]:
         reading = yield setting
         self._spent += 1
-        if self._record is None or strength(reading) > strength(self._record):
+        if self._record is None or SUM.score(reading) > SUM.score(self._record):
             self._record = reading
         return reading
 
@@ -110,7 +112,7 @@ class ModelMethod:
         then, self._record, self._finisher = self._record, None, None
         if then:
             now = yield from self._measure(then.setting)
-            kept = min(1.0, (strength(now) / (strength(then) or 1)) ** 0.25)
+            kept = min(1.0, (SUM.score(now) / (SUM.score(then) or 1)) ** 0.25)
             aged = [(reading, kept * correlation) for reading, correlation in self._known]
             self._known.clear()
             self._known.extend(one for one in aged if one[1] >= _WORTH_RECALLING)
@@ -120,9 +122,9 @@ class ModelMethod:
         opening = []
         for _ in range(_OPENING):
             opening.append((yield from self._measure(self._random_setting())))
-        weakest = min(opening, key=strength)
+        weakest = min(opening, key=SUM.score)
         again = yield from self._measure(weakest.setting)
-        noise_v = float(np.sqrt(np.mean((again.volts - weakest.volts) ** 2) / 2))
+        noise_v = float(np.sqrt(np.mean((again.levels - weakest.levels) ** 2) / 2))
         return Belief(self._tx, self._rx, opening, list(self._known), noise_v, self._rng)
 
     def _learn(self, budget: int) -> Measuring[None]:
@@ -154,7 +156,7 @@ class ModelMethod:
                 yield from self._extend_curve(belief, reading)
 
     def _extend_curve(self, belief: Belief, reading: Reading) -> Measuring[None]:
-        past_curve = np.abs(reading.volts).max() > _CURVE_STEP * belief.curve.top_v
+        past_curve = np.abs(reading.levels).max() > _CURVE_STEP * belief.curve.top_v
         if past_curve and self._problem.weight_control == "full":
             reduced = replace(reading.setting, weights=_CURVE_BACKOFF * reading.setting.weights)
             belief.curve.learn(reading, (yield from self._measure(reduced)), belief.noise_v)

@@ -7,8 +7,7 @@ posterior has the mean and variance that the true ring-shaped likelihood would g
 import numpy as np
 from scipy import linalg, special
 
-from sim.antenna import Phasors, Reals
-from sim.channel import complex_normal
+from sim.arrays import Phasors, Reals, complex_normal
 
 _DAMPING = 0.6
 _TINY = 1e-9

@@ -8,10 +8,12 @@ from hwctl.methods.beamforming import Beamformer, best_weights, normalized, svd_
 from hwctl.methods.model.curve import Curve
 from hwctl.methods.model.posterior import Posterior
 from hwctl.methods.problem import Problem
-from hwctl.setting import Reading, Setting, strength
-from sim.channel import complex_normal
-from sim.rectifier import DiodeRectifier, TaylorRectifier
-from sim.room import Noise
+from hwctl.objective import SUM
+from hwctl.reading import Reading
+from hwctl.setting import Setting
+from sim.arrays import complex_normal
+from sim.truth.rectifier import DiodeRectifier, TaylorRectifier
+from sim.truth.room import Noise
 
 SHAPES = {
     "1x1": {"n_tx": 1, "n_rx": 1},
@@ -92,7 +94,7 @@ def test_power_probes_find_the_matched_weights(seed):
             reading = read(probing.send(reading))
     except StopIteration as done:
         best = done.value
-    assert strength(best) > 0.9 * np.linalg.norm(channel) ** 4
+    assert SUM.score(best) > 0.9 * np.linalg.norm(channel) ** 4
 
 
 def test_the_posterior_finds_a_channel_from_amplitudes_alone():

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 import hwctl
 from hwctl.study.algorithm import KnownChannelSearch
 from hwctl.study.monte_carlo import Study, run_study
-from sim.antenna import Antenna
-from sim.blocks import block_coders, block_patterns
-from sim.channel import complex_normal
-from sim.grids import load_grid
-from sim.rectifier import TaylorRectifier
+from sim.arrays import complex_normal
+from sim.physics.antenna import Antenna
+from sim.physics.blocks import block_coders, block_patterns
+from sim.physics.grids import load_grid
+from sim.truth.rectifier import TaylorRectifier
 
 GRID = load_grid("centre-fed")
 SMALL = Study(GRID, sizes=((1, 1),))

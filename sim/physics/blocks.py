@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.antenna import Antenna, Bits, Phasors
+from sim.arrays import Bits, Phasors
+from sim.physics.antenna import Antenna
 
 
 def block_coders(coder: Bits, block: NDArray[np.intp]) -> Bits:

@@ -12,9 +12,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Bits = NDArray[np.uint8]
-Reals = NDArray[np.float64]
-Phasors = NDArray[np.complex128]
+from sim.arrays import Phasors, Reals
 
 BASIS_POWER_SHARE = 0.998
 # Build tolerances, as relative standard deviations.

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sim.antenna import Antenna, Phasors, Reals
-from sim.grids import grid_path
+from sim.arrays import Phasors, Reals
+from sim.physics.antenna import Antenna
+from sim.physics.grids import grid_path
 
 FREQUENCY_HZ = 2.4e9
 WAVELENGTH_M = 299_792_458 / FREQUENCY_HZ

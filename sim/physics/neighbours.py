@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sim.antenna import Antenna, Bits, Phasors
+from sim.arrays import Bits, Phasors
+from sim.physics.antenna import Antenna
 
 NEARLY_OPEN_OHM = 1e9
 

@@ -1,6 +1,6 @@
 """The antennas that ship with hwctl: 5×5 wire grids with one feed and 39 switches.
 
-`python -m sim.grids.nec` solves them again.
+`python -m sim.physics.grids.nec` solves them again.
 """
 
 from functools import cache
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sim.antenna import Antenna
+from sim.physics.antenna import Antenna
 
 GRID_NAMES = ("centre-fed", "edge-fed")
 

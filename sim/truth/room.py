@@ -7,9 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from sim.antenna import Antenna, Bits, Phasors, Reals
-from sim.channel import Fading, iid_channel, spaced_channel
-from sim.rectifier import DiodeRectifier, Rectifier, TaylorRectifier
+from sim.arrays import Bits, Phasors, Reals
+from sim.physics.antenna import Antenna
+from sim.truth.channel import Fading, iid_channel, spaced_channel
+from sim.truth.rectifier import DiodeRectifier, Rectifier, TaylorRectifier
 
 Model = Literal["ideal", "lab"]
 

@@ -8,16 +8,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from sim.antenna import Antenna, Phasors
+from sim.arrays import Phasors, complex_normal
+from sim.physics.antenna import Antenna
 
 ChannelDraw = Callable[[np.random.Generator], Phasors]
 
 _BLOCK = 1024  # ticks whose sudden changes are drawn together
-
-
-def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Phasors:
-    real, imag = rng.standard_normal((2, *shape))
-    return np.asarray((real + 1j * imag) / np.sqrt(2))
 
 
 def iid_channel(

@@ -1,0 +1,57 @@
+"""What comes back from a bench."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hwctl.setting import Setting
+from sim.arrays import Phasors, Reals
+
+Quantity = Literal["volts", "watts", "s21"]
+"""DC volts across a load, RF watts, or the received wave over the carrier's."""
+Values = Reals | Phasors
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Reading:
+    setting: Setting
+    """What was really applied, which differs from the request where weights are quantised."""
+    values: Values
+    """One for each receiver, or just one for their combined output."""
+    quantity: Quantity = "volts"
+    load_ohm: float | None = None
+    """Behind each rectifier. Without it, volts count as if across 1 Ω."""
+
+    @property
+    def powers_w(self) -> Reals:
+        """Each receiver's power: DC for volts, and RF otherwise."""
+        carrier = self.setting.carrier
+        sent_w = carrier.power_w if carrier else 1.0
+        return receiver_powers_w(self.values, self.quantity, self.load_ohm, sent_w)
+
+    @property
+    def power_w(self) -> float:
+        return float(self.powers_w.sum())
+
+    @property
+    def levels(self) -> Reals:
+        """What goes as the root of each receiver's power: its volts, or its field's amplitude."""
+        return self.values.real if self.quantity == "volts" else np.sqrt(self.powers_w)
+
+    @property
+    def volts(self) -> Reals:
+        if self.quantity != "volts":
+            raise AttributeError(f"this reading holds {self.quantity}. Use values or powers_w")
+        return self.values.real
+
+
+def receiver_powers_w(
+    values: Values, quantity: Quantity, load_ohm: float | None, sent_w: float | Reals
+) -> Reals:
+    """The one place where values become power."""
+    if quantity == "volts":
+        return values.real**2 / (load_ohm or 1.0)
+    if quantity == "watts":
+        return np.maximum(values.real, 0.0)  # a power sensor's noise can go below zero
+    return (values.real**2 + values.imag**2) * sent_w

@@ -1,0 +1,1 @@
+"""How antennas work, given their design. Methods may use all of this."""
