@@ -1,55 +1,119 @@
 """A rectifier's measured curve, from CSV."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from hwctl.errors import InputError
+from hwctl.files.columns import DBM, VOLTS, WATTS, Column, scales
+from hwctl.files.notes import listed, note
 from hwctl.files.table import Row, read_table
 from sim.truth.rectifier import MeasuredRectifier
 
-_INVALID_PW = 2**32 - 1  # what a logger writes when it has no reading
-_SAME_FREQUENCY = 0.002
+_LEVEL = Column(
+    "level_dbm",
+    (
+        *("level", "input level", "rf level", "power level", "input", "rf input", "rf in"),
+        *("pin", "prf", "power", "power in", "input power", "rf power", "rf input power"),
+        *("input rf power", "incident power", "available power", "received power", "pavail"),
+    ),
+    DBM,
+    "dBm",
+)
+_EFFICIENCY = Column(
+    "efficiency",
+    (
+        *("efficiency", "eff", "pce", "eta", "conversion efficiency", "rectifier efficiency"),
+        *("power conversion efficiency", "rf-dc efficiency", "rf to dc efficiency"),
+        *("rf-dc conversion efficiency", "rf to dc conversion efficiency"),
+    ),
+    scales(percent=1, pct=1, fraction=100, ratio=100, **{"01": 100, "0to1": 100}),
+    "percent",
+)
+_VOLTS = Column(
+    "volts",
+    (
+        *("volts", "voltage", "v", "vdc", "vout", "vo", "vload", "dc voltage", "output voltage"),
+        *("dc output voltage", "output dc voltage", "load voltage"),
+    ),
+    VOLTS,
+    "V",
+)
+_DC_POWER = Column(
+    "pwr_pw", ("pwr", "pdc", "pout", "dc power", "output power", "dc output power"), WATTS, "pW"
+)
+
+_FAILED_READING = "4294967295"  # what a logger writes as the DC power when it has no reading
+_TRACING_ERROR = 0.01
+"""How far below zero an efficiency that was read off a plot may land."""
 
 
 def read_rectifier(path: Path, load_ohm: float, frequency_hz: float) -> MeasuredRectifier:
-    """Columns level_dbm, and efficiency (percent) or else volts across `load_ohm`."""
-    rows = [
-        row for row in _at_frequency(read_table(path, ["level_dbm"]), frequency_hz) if _valid(row)
-    ]
-    if len(rows) < 2 or not {"efficiency", "volts"} & set(rows[0].cells):
-        raise InputError(f"{path}: it needs two rows or more, and a column efficiency or volts")
-    points = dict(_point(row, load_ohm) for row in rows)
-    if len(points) < len(rows):
-        raise InputError(f"{path}: a level_dbm is listed twice. Keep one curve")
-    power_w, efficiency = np.array(sorted(points.items())).T
-    return MeasuredRectifier(power_w, efficiency, load_ohm)
-
-
-def _at_frequency(rows: list[Row], frequency_hz: float) -> list[Row]:
-    if "frequency_mhz" not in rows[0].cells:
-        return rows
-    listed = [1e6 * row.number("frequency_mhz") for row in rows]
-    nearest_hz = min(listed, key=lambda one: abs(one - frequency_hz))
-    if abs(nearest_hz / frequency_hz - 1) > _SAME_FREQUENCY:
-        raise rows[listed.index(nearest_hz)].error(
-            "frequency_mhz",
-            f"the nearest to the bench's {frequency_hz / 1e6:g}. Use one that it lists",
+    """An input level, and the efficiency, or else the volts across `load_ohm`, or the DC power."""
+    outputs = _EFFICIENCY, _VOLTS, _DC_POWER
+    listed_rows = read_table(path, [_LEVEL], outputs, frequency_hz=frequency_hz)
+    given = [column for column in outputs if column.name in listed_rows[0].headings]
+    if not given:
+        raise InputError(
+            f"{path}: it needs a column efficiency or volts, and has only "
+            f"{listed(list(listed_rows[0].cells))}. Rename or add one"
         )
-    return [row for row, one in zip(rows, listed, strict=True) if one == nearest_hz]
+    rows = _without_failed_readings(path, listed_rows)
+    if len(rows) < 2:
+        raise InputError(f"{path}: a curve needs two rows or more. Add some")
+    if len(given) > 1:
+        used, *others = (rows[0].headings[column.name].text for column in given)
+        note(f"{path}: the curve is taken from {listed([used])}, and not from {listed(others)}")
+    points: dict[float, float] = {}
+    for row in rows:
+        power_w = _input_w(row)
+        if power_w in points:
+            raise row.error(_LEVEL.name, "a level that is listed twice. Keep one curve")
+        points[power_w] = _efficiency(row, given[0], power_w, load_ohm)
+    levels_w, efficiency = np.array(sorted(points.items())).T
+    _check_scale(path, rows, given[0], float(efficiency.max()))
+    if efficiency.min() < 0:
+        note(f"{path}: an efficiency just below zero was taken as zero")
+    return MeasuredRectifier(levels_w, np.maximum(efficiency, 0), load_ohm)
 
 
-def _valid(row: Row) -> bool:
-    return "pwr_pw" not in row.cells or row.number("pwr_pw") != _INVALID_PW
+def _without_failed_readings(path: Path, rows: list[Row]) -> list[Row]:
+    def failed(row: Row) -> bool:
+        return row.cells.get(_DC_POWER.name, "").partition(".")[0] == _FAILED_READING
+
+    if count := sum(map(failed, rows)):
+        note(f"{path}: {count} of its rows hold a logger's mark for no reading, and were left out")
+    return [row for row in rows if not failed(row)]
 
 
-def _point(row: Row, load_ohm: float) -> tuple[float, float]:
-    if not -150 <= row.number("level_dbm") <= 80:
-        raise row.error("level_dbm", "but it must be from -150 to 80")
-    power_w = 1e-3 * 10 ** (row.number("level_dbm") / 10)
-    column = "efficiency" if "efficiency" in row.cells else "volts"
-    value = row.number(column)
-    efficiency = value / 100 if column == "efficiency" else value * value / load_ohm / power_w
-    if not 0 <= efficiency <= 1:
-        raise row.error(column, "which is an efficiency outside 0 to 100 %. Check its unit")
-    return power_w, efficiency
+def _input_w(row: Row) -> float:
+    level_dbm = row.number(_LEVEL.name)
+    if not -150 <= level_dbm <= 80:
+        raise row.error(_LEVEL.name, "but it must be from -150 to 80 dBm. Check its unit")
+    return 1e-3 * 10 ** (level_dbm / 10)
+
+
+def _efficiency(row: Row, column: Column, power_w: float, load_ohm: float) -> float:
+    value = row.number(column.name)
+    if column is _EFFICIENCY:
+        efficiency = value / 100
+    elif column is _VOLTS:
+        efficiency = value * value / load_ohm / power_w
+    else:
+        efficiency = value / power_w
+    if not -_TRACING_ERROR <= efficiency <= 1:
+        problem = f"which makes the efficiency {100 * efficiency:.3g} %, outside 0 to 100 %"
+        raise row.error(column.name, f"{problem}. Check its unit")
+    return efficiency
+
+
+def _check_scale(path: Path, rows: Sequence[Row], column: Column, peak: float) -> None:
+    if peak <= 0:
+        raise InputError(f"{path}: its output is zero at every level. Check the columns")
+    if peak > 0.01:
+        return
+    cure = "Check the units, and the bench's load_ohm"
+    if column is _EFFICIENCY and not rows[0].cells[column.name].endswith("%"):
+        cure = 'If these are fractions, head the column "efficiency (fraction)", or give percent'
+    note(f"{path}: its efficiency never passes 1 %. {cure}")

@@ -1,88 +1,221 @@
-"""CSV files, however the spreadsheet that saved them was set up."""
+"""Tables in CSV files, as rows whose cells are found by column and converted from their units."""
 
-import csv
 import math
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from hwctl.errors import InputError
+from hwctl.files.columns import HERTZ, Column, Heading, bare
+from hwctl.files.delimited import MAX_TITLE_LINES, Header, find_header, records
+from hwctl.files.frequency import (
+    HERTZ_IN,
+    Agreement,
+    check_name,
+    in_words,
+    mentioned,
+    same_frequency,
+)
+from hwctl.files.notes import listed, note, quoted, refuse_unless_resuming
 from hwctl.files.text import read_text
 
 MAX_TABLE_BYTES = 64 << 20
-_DELIMITERS = ";\t,|"
+MAX_ROWS = 300_000
+MAX_CELLS = 10_000_000
+
+_MOST_SPREADSHEET_ROWS = 1 << 20  # a spreadsheet may save them all, however few are filled
+_FREQUENCY = Column("frequency", ("frequency", "freq", "f", "f0", "fc", "carrier"), HERTZ)
+_FILLED_LINE = re.compile(r"\w.*")
+_TRAILING_UNIT = re.compile(r"(.*[\d.])\s*([^\d.\s]+)")
 
 
 @dataclass(frozen=True)
 class Row:
     where: str
     cells: dict[str, str]
+    headings: Mapping[str, Heading] = field(default_factory=dict)
 
     def error(self, column: str, problem: str) -> InputError:
-        return InputError(f"{self.where}: {column} is {self.cells[column]!r:.60}, {problem}")
+        name = self.headings[column].text if column in self.headings else column
+        return InputError(f"{self.where}: {name} is {quoted(self.cells[column])}, {problem}")
 
     def number(self, column: str) -> float:
-        text = self.cells[column].replace("−", "-")
+        """In the column's own unit, from the one that the cell or else its heading gives."""
+        text, convert = self.cells[column], None
+        if heading := self.headings.get(column):
+            units = heading.column.units
+            convert = units.get(heading.unit or bare(heading.column.usual_unit))
+            if (parts := _TRAILING_UNIT.fullmatch(text[:100])) and bare(parts[2]) in units:
+                text, convert = parts[1], units[bare(parts[2])]
         try:
-            value = float(text.replace(",", "."))
+            value = float(text.replace("−", "-").replace(",", "."))
         except ValueError:
             value = math.nan
         if not math.isfinite(value):
             raise self.error(column, "which is not a plain number. Correct it, or drop the row")
+        value = convert(value) if convert else value
+        if not math.isfinite(value):
+            raise self.error(column, "which cannot be so in its unit. Correct it, or drop the row")
         return value
 
     def coder(self, column: str, n_switches: int) -> str:
-        bits = re.sub(r"^(0b|'|=)|[\s_\"]", "", self.cells[column].lower())
+        bits = coder_digits(self.cells[column])
         cure = "Put 0b before each coder, or format the column as text, and enter them again"
         if re.fullmatch(r"\d([.,]\d+)?e\+?\d+", bits):
             raise self.error(column, f"a coder that a spreadsheet turned into a number. {cure}")
         if not re.fullmatch("[01]*", bits):
             raise self.error(column, "but a coder holds only 0 (short) and 1 (open)")
         if len(bits) != n_switches:
-            hint = f"A spreadsheet may have dropped its leading zeros. {cure}"
-            hint = hint if len(bits) < n_switches else "Check it against the bench file"
+            hint = "Give one digit for each switch"
+            if self.headings and 0 < len(bits) < n_switches and self.cells[column][0] == "1":
+                hint = f"A spreadsheet may have dropped its leading zeros. {cure}"
             raise self.error(column, f"with {len(bits)} digits for {n_switches} switches. {hint}")
         return bits
 
 
-def read_table(path: Path, required: Sequence[str]) -> list[Row]:
-    """The rows under the first line that names the `required` columns."""
-    lines = read_text(path, MAX_TABLE_BYTES).split("\n")
-    for at, line in enumerate(lines[:100]):
-        for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True):
-            header = [_column_name(cell) for cell in line.split(delimiter)]
-            if set(required) <= set(header):
-                if rows := list(_rows(path, lines, at, header, delimiter)):
-                    return rows
-                raise InputError(f"{path}: there are no rows under the header. Add some")
-    raise InputError(f"{path}: no header found. Add a line that names {', '.join(required)}")
+def coder_digits(text: str) -> str:
+    """A coder without the marks that keep it text in a spreadsheet, or that group its digits."""
+    return re.sub(r"[\s_\"]", "", text.lower()).lstrip("'=").removeprefix("0b")
 
 
-def _column_name(cell: str) -> str:
+def read_table(
+    path: Path,
+    required: Sequence[Column | str],
+    optional: Sequence[Column] | None = None,
+    *,
+    frequency_hz: float | None = None,
+) -> list[Row]:
+    """The rows under the line that names the `required` columns.
+
+    Given the `optional` columns too, any other is named in a note. Given `frequency_hz`, the
+    table must be one for that frequency, and the rows for others are left out.
+    """
+    text = read_text(path, MAX_TABLE_BYTES)
+    n_filled = _count_filled_lines(text)
+    if n_filled > MAX_ROWS + MAX_TITLE_LINES:
+        raise InputError(f"{path}: it has more rows than the limit of {MAX_ROWS}. Split it")
+    lines = text.split("\n")
+    wanted = [Column(one) if isinstance(one, str) else one for one in required]
+    others = [*(optional or ()), *([_FREQUENCY] if frequency_hz else [])]
+    header = find_header(path, lines, wanted, others)
+    if n_filled * len(header.cells) > MAX_CELLS:
+        raise InputError(
+            f"{path}: it has more cells than the limit of {MAX_CELLS}. Drop columns, or split it"
+        )
+    _refuse_twins(path, header)
+    body = list(_data_records(path, lines, header))
+    if body and (headings := _with_units(header.found, body[0][1])):
+        header, body = replace(header, found=headings), body[1:]
+    if not body:
+        raise InputError(f"{path}: there are no rows under the header. Add some")
+    places = _places(header)
+    rows = [
+        Row(f"{path}, line {line}", {name: cells[at] for name, at in places.items()}, header.found)
+        for line, cells in body
+    ]
+    if optional is not None:
+        _note_doubts(path, header, [cells for _, cells in body])
+    if frequency_hz:
+        rows = _at_frequency(path, rows, " ".join(lines[: header.first_line]), frequency_hz)
+    return rows
+
+
+def _count_filled_lines(text: str) -> int:
+    """As far as is needed to see that there are too many."""
+    if (n_lines := text.count("\n")) > _MOST_SPREADSHEET_ROWS:
+        return n_lines
+    return sum(1 for _ in _FILLED_LINE.finditer(text))
+
+
+def _plain_name(cell: str) -> str:
     return re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
 
 
-def _rows(
-    path: Path, lines: list[str], at: int, header: list[str], delimiter: str
-) -> Iterator[Row]:
-    named = [name for name in header if name]
-    if len(set(named)) < len(named):
-        raise InputError(f"{path}, line {at + 1}: two columns have one name. Remove one")
-    reader = csv.reader(lines[at + 1 :], delimiter=delimiter, skipinitialspace=True)
-    try:
-        for raw in reader:
-            where = f"{path}, line {at + 1 + reader.line_num}"
-            cells = [cell.strip() for cell in raw] + [""] * (len(header) - len(raw))
-            if not any(cells) or cells[0].split()[:1] == ["#"]:
-                continue
-            if any(cells[len(header) :]):
-                raise InputError(
-                    f"{where}: it has more cells than the header. With decimal commas, "
-                    "separate the cells by semicolons"
-                )
-            yield Row(where, dict(zip(header, cells, strict=False)))
-    except csv.Error as error:
-        raise InputError(
-            f"{path}, line {at + 1 + reader.line_num}: {error}. Check its quotes"
-        ) from None
+def _refuse_twins(path: Path, header: Header) -> None:
+    seen = set()
+    for cell in filter(_plain_name, header.cells):
+        if _plain_name(cell) in seen:
+            raise InputError(
+                f"{path}, line {header.first_line + 1}: two columns have one name, "
+                f"{quoted(cell)}. Remove one"
+            )
+        seen.add(_plain_name(cell))
+
+
+def _places(header: Header) -> dict[str, int]:
+    """The place of each cell that a row holds: under its column's name, or else its heading."""
+    known = {name: heading.place for name, heading in header.found.items()}
+    others = {_plain_name(cell): at for at, cell in enumerate(header.cells) if _plain_name(cell)}
+    taken = set(known.values())
+    return {name: at for name, at in others.items() if at not in taken} | known
+
+
+def _data_records(path: Path, lines: list[str], header: Header) -> Iterator[tuple[int, list[str]]]:
+    width = len(header.cells)
+    first_is_free_text = all(heading.place for heading in header.found.values())
+    for line, cells in records(path, lines, header):
+        if cells[0].split()[:1] == ["#"]:
+            if first_is_free_text and len(cells) == width and all(cells):
+                note(f"{path}, line {line}: it starts with #, so it was skipped as a comment")
+            continue
+        if any(cells[width:]):
+            raise InputError(
+                f"{path}, line {line}: it has more cells than the header. With decimal commas, "
+                "separate the cells by semicolons"
+            )
+        yield line, cells + [""] * (width - len(cells))
+
+
+def _with_units(headings: Mapping[str, Heading], cells: list[str]) -> dict[str, Heading] | None:
+    """The headings with the units of a second header row, or None if this is a row of data."""
+    updated = {}
+    for name, heading in headings.items():
+        unit = bare(cells[heading.place])
+        if unit and unit not in heading.column.units:
+            return None
+        updated[name] = replace(heading, unit=unit or heading.unit)
+    return updated if any(bare(cells[one.place]) for one in headings.values()) else None
+
+
+def _note_doubts(path: Path, header: Header, body: list[list[str]]) -> None:
+    used = {heading.place for heading in header.found.values()}
+    unused = [
+        cell or f"column {at + 1}, which has no heading"
+        for at, cell in enumerate(header.cells)
+        if at not in used and any(cells[at] for cells in body)
+    ]
+    if unused:
+        note(f"{path}: these columns are not used: {listed(unused)}")
+    for heading in header.found.values():
+        cells_have_units = _TRAILING_UNIT.fullmatch(body[0][heading.place][:100])
+        if heading.column.usual_unit and not heading.unit and not cells_have_units:
+            unit = heading.column.usual_unit
+            note(f"{path}: {quoted(heading.text)} has no unit, and was taken to be in {unit}")
+
+
+def _at_frequency(path: Path, rows: list[Row], title: str, frequency_hz: float) -> list[Row]:
+    stated = _FREQUENCY.name in rows[0].headings
+    if stated:
+        listed_hz = [_frequency_hz(row, frequency_hz) for row in rows]
+        nearest_hz = min(listed_hz, key=lambda one: abs(one - frequency_hz))
+        if not same_frequency(nearest_hz, frequency_hz):
+            problem = f"the nearest to the bench's {in_words(frequency_hz)}"
+            cure = "Use a table for the bench's frequency"
+            nearest = rows[listed_hz.index(nearest_hz)]
+            refuse_unless_resuming(str(nearest.error(_FREQUENCY.name, f"{problem}. {cure}")))
+        rows = [row for row, one in zip(rows, listed_hz, strict=True) if one == nearest_hz]
+    elif (mention := mentioned(title, frequency_hz)) and mention[1] == Agreement.OTHER:
+        bench = in_words(frequency_hz)
+        note(f"{path}: its title says {mention[0]}, but it is used at the bench's {bench}")
+    check_name(path, frequency_hz, stated_inside=stated)
+    return rows
+
+
+def _frequency_hz(row: Row, near_hz: float) -> float:
+    value = row.number(_FREQUENCY.name)
+    if row.headings[_FREQUENCY.name].unit or not row.cells[_FREQUENCY.name][-1].isdigit():
+        return value
+    # Units lie a thousand apart, so at most one of them can bring the value to the bench's.
+    readings_hz = [value * hertz for hertz in HERTZ_IN.values()]
+    return min(readings_hz, key=lambda one: abs(one - near_hz))

@@ -9,11 +9,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from hwctl.errors import InputError
-from hwctl.files.text import new_file
+from hwctl.files.output import new_file
 from hwctl.log.arrays import Log
 
 _CODER_COLUMN = re.compile(r"[tr]x\d+")
-_TAKEN_FOR_MORE_THAN_TEXT = re.compile(r"\s*[=+\-@\t\r]|[\d\s.,:/eE+-]+$")
+_TAKEN_FOR_MORE_THAN_TEXT = re.compile(r"""[\s"]*[=+\-@＝＋－＠]|[\d\s.,:/eE+-]+$""")
+# Where a spreadsheet that is set to another delimiter than the comma starts a cell, quotes or no.
+_CELL_BREAK = re.compile(r"([;\t\r\n|])")
 
 
 def export(log: Log, path: Path) -> None:
@@ -38,8 +40,17 @@ def _cells(name: str, values: np.ndarray) -> list[Any]:
     if _CODER_COLUMN.fullmatch(name):
         return [f"0b{coder}" for coder in values.tolist()]
     if values.dtype.kind == "U":
-        return [f"'{t}" if _TAKEN_FOR_MORE_THAN_TEXT.match(t) else t for t in values.tolist()]
+        return [_kept_as_text(text) for text in values.tolist()]
     return [value if value == value else "" for value in values.tolist()]
+
+
+def _kept_as_text(text: str) -> str:
+    pieces = _CELL_BREAK.split(text)
+    pieces[::2] = [
+        f"'{piece}" if piece.strip() and _TAKEN_FOR_MORE_THAN_TEXT.match(piece) else piece
+        for piece in pieces[::2]
+    ]
+    return "".join(pieces)
 
 
 def _write_mat(log: Log, file: BinaryIO) -> None:

@@ -1,0 +1,107 @@
+"""Frequencies as people write them, and whether two of them agree."""
+
+import math
+import re
+from collections.abc import Iterator
+from enum import IntEnum
+from pathlib import Path
+
+from hwctl.files.notes import note, refuse_unless_resuming
+
+HERTZ_IN = {"thz": 1e12, "ghz": 1e9, "mhz": 1e6, "khz": 1e3, "hz": 1.0}
+RADIO_HZ = (9e3, 3e12)
+"""The radio spectrum. Below it lie the usual slips: 5.8 for 5.8 GHz, and 915 for 915 MHz."""
+SAME_FREQUENCY = 0.002
+"""Two frequencies this close, as a share of either, are taken as one."""
+
+_UNIT = "[tgmk]?hz"
+_WITH_UNIT = re.compile(rf"(?:(\d{{1,12}})[._,p])?(\d{{1,12}})[ _-]?({_UNIT})", re.IGNORECASE)
+_CST_LABEL = re.compile(rf"\(f=(\d{{1,12}}(?:\.\d{{1,12}})?) ?({_UNIT})?\)", re.IGNORECASE)
+
+
+class Agreement(IntEnum):
+    OTHER = 0
+    SAME_BAND = 1
+    """As "2.4 GHz" is said of 2.45 GHz, and "5 GHz" of 5.8 GHz."""
+    SAME = 2
+
+
+def in_words(frequency_hz: float) -> str:
+    for unit in ("THz", "GHz", "MHz", "kHz"):
+        if abs(frequency_hz) >= HERTZ_IN[unit.lower()]:
+            return f"{frequency_hz / HERTZ_IN[unit.lower()]:.9g} {unit}"
+    return f"{frequency_hz:.9g} Hz"
+
+
+def parse_frequency_hz(text: str) -> float:
+    """From "2.4e9" or "2.4 GHz". Raises ValueError for anything else."""
+    lowered = text.strip().lower()
+    unit = next((unit for unit in HERTZ_IN if lowered.endswith(unit)), "hz")
+    try:
+        frequency_hz = float(lowered.removesuffix(unit)) * HERTZ_IN[unit]
+    except ValueError:
+        frequency_hz = math.nan
+    if not math.isfinite(frequency_hz):
+        raise ValueError(f"{text!r:.40} is not a frequency. Write it as 2.4e9 or 2.4GHz")
+    return frequency_hz
+
+
+def same_frequency(one_hz: float, other_hz: float) -> bool:
+    return math.isclose(one_hz, other_hz, rel_tol=SAME_FREQUENCY)
+
+
+def carrier_problem(frequency_hz: float) -> str | None:
+    """Why this cannot be a radio frequency, with the cure."""
+    lowest_hz, highest_hz = RADIO_HZ
+    if lowest_hz <= frequency_hz <= highest_hz:
+        return None
+    problem = f"{in_words(frequency_hz)} is not a radio frequency"
+    if not 0 < frequency_hz < lowest_hz:
+        return f"{problem}. Give it in hertz, such as 2.4e9 for 2.4 GHz"
+    unit, exponent = ("GHz", 9) if frequency_hz < 300 else ("MHz", 6)
+    return f"{problem}. For {frequency_hz:g} {unit}, write {frequency_hz:g}e{exponent}"
+
+
+def mentioned(text: str, frequency_hz: float) -> tuple[str, Agreement] | None:
+    """Of the frequencies in a name or a title, the one that agrees best, as it was written."""
+    return max(_mentions(text, frequency_hz), key=lambda mention: mention[1], default=None)
+
+
+def _mentions(text: str, frequency_hz: float) -> Iterator[tuple[str, Agreement]]:
+    for label in _CST_LABEL.finditer(text):
+        # CST writes the exact frequency, in the project's unit, which it leaves out.
+        scales = [HERTZ_IN[label[2].lower()]] if label[2] else HERTZ_IN.values()
+        same = any(same_frequency(float(label[1]) * scale, frequency_hz) for scale in scales)
+        yield label[0], Agreement.SAME if same else Agreement.OTHER
+    for found in _WITH_UNIT.finditer(_CST_LABEL.sub("", text)):
+        whole, last, unit = found.groups()
+        wanted = frequency_hz / HERTZ_IN[unit.lower()]
+        if whole is not None:
+            yield found[0], _agreement(float(f"{whole}.{last}"), 10.0 ** -len(last), wanted)
+        if "." not in found[0]:  # "port1_5GHz" is as likely to be 5 GHz as 1.5 GHz
+            yield found[0], _agreement(float(last), 1, wanted)
+
+
+def _agreement(written: float, last_digit: float, wanted: float) -> Agreement:
+    if same_frequency(written, wanted):
+        return Agreement.SAME
+    rounded_or_cut = -0.501 * last_digit <= wanted - written < 0.999 * last_digit
+    return Agreement.SAME_BAND if rounded_or_cut else Agreement.OTHER
+
+
+def check_name(path: Path, frequency_hz: float, *, stated_inside: bool) -> None:
+    """Compare a frequency in the file's name with the one that the file is about to be used at.
+
+    Contents that state the frequency outrank the name. Otherwise the name is all there is.
+    """
+    mention = mentioned(path.name, frequency_hz)
+    if mention is None or mention[1] == Agreement.SAME:
+        return
+    written, agreement = mention
+    problem = f"{path}: its name says {written}, but the frequency is {in_words(frequency_hz)}"
+    if stated_inside:
+        note(f"{problem}. Its contents cover that frequency, and were used")
+    elif agreement == Agreement.SAME_BAND:
+        note(f"{problem}. The name was taken to be that of the band")
+    else:
+        refuse_unless_resuming(f"{problem}. Use the file for that frequency, or correct the name")

@@ -1,0 +1,130 @@
+"""The columns of a list of settings: a coder for each pixel antenna, and perhaps the weights."""
+
+import cmath
+import math
+import re
+from collections.abc import Container, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hwctl.errors import InputError
+from hwctl.files.columns import DEGREES, Column, scales
+from hwctl.files.notes import listed, note
+from hwctl.files.table import Row, read_table
+
+_ROUNDED_NORM = 1.01  # typed or exported weights may be this far over by rounding alone
+_LOOKS_LIKE_A_WEIGHT = re.compile(r"(?:^|_)(?:w|weight)_?\d|^weights?(?:_|$)")
+
+
+def read_setting_rows(path: Path, pixel_antennas: Sequence[str], n_tx: int) -> list[Row]:
+    """Rows with a coder under each name in `pixel_antennas`, such as "tx1"."""
+    coders = [_coder_column(name, pixel_antennas) for name in pixel_antennas]
+    weights = [column for number in range(1, n_tx + 1) for column in _weight_columns(number)]
+    rows = read_table(path, coders, weights)
+    found = rows[0].headings
+    unread = [name for name in rows[0].cells if name not in found]
+    suspects = [name for name in unread if _LOOKS_LIKE_A_WEIGHT.search(name)]
+    if suspects and not any(column.name in found for column in weights):
+        raise InputError(
+            f"{path}: hwctl cannot tell how to read {listed(suspects)} as weights. "
+            "Name the columns w1_re and w1_im, or w1_mag and w1_deg, and so on for each antenna"
+        )
+    used = [part for at in range(n_tx) for part in _weight_parts(f"w{at + 1}", found)]
+    spare = [one.text for name, one in found.items() if name not in (*used, *pixel_antennas)]
+    if spare:
+        note(f"{path}: it gives weights in two forms. These columns are not used: {listed(spare)}")
+    return rows
+
+
+def _coder_column(name: str, all_names: Sequence[str]) -> Column:
+    side, number = name[:2], name[2:]
+    aliases = [f"{name} coder", f"coder {name}", f"{side} coder {number}", f"{side} ant {number}"]
+    if f"{side}2" not in all_names:
+        aliases += [side, f"{side} coder"]
+    if len(all_names) == 1:
+        aliases.append("coder")
+    return Column(name, aliases)
+
+
+def _weight_columns(number: int) -> list[Column]:
+    stems = f"w{number}", f"weight{number}"
+
+    def aliases(*parts: str) -> list[str]:
+        orders = (order for stem in stems for part in parts for order in (stem + part, part + stem))
+        return list(orders)
+
+    name = stems[0]
+    size_units = {**scales(lin=1, linear=1), "db": _from_db}
+    return [
+        Column(f"{name}_re", aliases("re", "real", "real part")),
+        Column(f"{name}_im", aliases("im", "imag", "imaginary", "imaginary part")),
+        Column(f"{name}_mag", aliases("mag", "magnitude", "amp", "amplitude", "abs"), size_units),
+        Column(f"{name}_db", aliases("db")),
+        Column(f"{name}_rad", aliases("rad")),
+        Column(f"{name}_deg", aliases("phase", "angle", "ang", "arg"), DEGREES, "deg"),
+        Column(name, stems),
+    ]
+
+
+def weights_of(row: Row, n_tx: int) -> NDArray[np.complex128]:
+    """The row's weights, or equal ones if it gives none."""
+    given = [_weight(row, f"w{number}", n_tx) for number in range(1, n_tx + 1)]
+    missing = [f"w{at + 1}_re, w{at + 1}_im" for at, one in enumerate(given) if one is None]
+    if len(missing) == n_tx:
+        return np.full(n_tx, n_tx**-0.5, dtype=complex)
+    if missing:
+        raise InputError(f"{row.where}: some weights are missing. Add {', '.join(missing)}")
+    weights = np.array(given, dtype=complex)
+    norm = math.hypot(*weights.real, *weights.imag)
+    if 1 < norm < _ROUNDED_NORM:
+        weights /= norm
+    return weights
+
+
+def _weight_parts(name: str, columns: Container[str]) -> list[str]:
+    """The columns that one weight is read from, of the several forms that a file may give."""
+
+    def first(*parts: str) -> list[str]:
+        return [f"{name}_{part}" for part in parts if f"{name}_{part}" in columns][:1]
+
+    if first("re", "im"):
+        return [f"{name}_re", f"{name}_im"]
+    if name in columns and not first("deg", "rad"):
+        return [name]
+    size = first("mag", "db") or ([name] if name in columns else [])
+    if phase := first("deg", "rad"):
+        return size + phase
+    return [*size, f"{name}_deg"] if size else []
+
+
+def _weight(row: Row, name: str, n_tx: int) -> complex | None:
+    columns = _weight_parts(name, row.cells)
+    if lacking := [column for column in columns if column not in row.cells]:
+        raise InputError(f"{row.where}: some weights are missing. Add {', '.join(lacking)}")
+    if not columns:
+        return None
+    if columns == [name]:
+        return _complex_cell(row, name)
+    parts = {column.removeprefix(name).lstrip("_"): row.number(column) for column in columns}
+    if "re" in parts:
+        return complex(parts["re"], parts["im"])
+    equal_share = n_tx**-0.5
+    size = _from_db(parts["db"]) if "db" in parts else parts.get("mag", parts.get("", equal_share))
+    return cmath.rect(size, math.radians(parts["deg"]) if "deg" in parts else parts["rad"])
+
+
+def _from_db(level_db: float) -> float:
+    return math.pow(10, min(level_db, 100) / 20)
+
+
+def _complex_cell(row: Row, name: str) -> complex:
+    text = re.sub(r"\s", "", row.cells[name]).translate(str.maketrans("i−,", "j-."))
+    try:
+        weight = complex(text)
+    except ValueError:
+        weight = complex(math.nan)
+    if not cmath.isfinite(weight):
+        raise row.error(name, "which is not a complex number. Write it as 0.5+0.1j")
+    return weight
