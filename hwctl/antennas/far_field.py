@@ -25,6 +25,10 @@ class FarField:
     level: complex | None = None
     """Mean incident watts for a wave; else peak volts or amps."""
     origin_m: tuple[float, ...] | None = None
+    states_frequency: bool = True
+    """Whether the file's contents say which frequency it is for."""
+    basis_is_open: bool = False
+    """Whether `e_v` may really hold Ludwig 3 components, for all that the file's header says."""
 
 
 def canonical(theta_deg: Reals, phi_deg: Reals, e_v: Phasors) -> tuple[Reals, Reals, Phasors]:
@@ -48,8 +52,23 @@ def canonical(theta_deg: Reals, phi_deg: Reals, e_v: Phasors) -> tuple[Reals, Re
 def solid_angles_sr(theta_deg: Reals, phi_deg: Reals) -> Reals | None:
     """The patch of sphere round each direction, or None for a cut."""
     rings, ring_of = np.unique(np.radians(theta_deg), return_inverse=True)
-    azimuths = np.unique(np.radians(phi_deg))
+    azimuths, azimuth_of = np.unique(np.radians(phi_deg), return_inverse=True)
     if len(rings) < 2 or len(azimuths) < 3:
         return None
     edges = np.r_[rings[0], (rings[1:] + rings[:-1]) / 2, rings[-1]]
-    return np.asarray(-np.diff(np.cos(edges))[ring_of] * np.median(np.diff(azimuths)))
+    return np.asarray(-np.diff(np.cos(edges))[ring_of] * _widths(azimuths)[azimuth_of])
+
+
+def _widths(azimuths: Reals) -> Reals:
+    """Half the gap on either side of each azimuth, however unevenly they are spaced."""
+    gaps = np.diff(np.r_[azimuths, azimuths[0] + 2 * np.pi])
+    *_, second, widest = np.argsort(gaps)
+    if gaps[widest] > 1.5 * gaps[second]:  # a sector: the rest of the circle is not covered
+        gaps[widest] = np.median(np.delete(gaps, widest))
+    return np.asarray((gaps + np.roll(gaps, 1)) / 2)
+
+
+def unit_vectors(theta_deg: Reals, phi_deg: Reals) -> Reals:
+    """(3, K): the x, y and z of each direction."""
+    theta, phi = np.radians(theta_deg), np.radians(phi_deg)
+    return np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])

@@ -2,50 +2,80 @@
 
 import os
 import zipfile
-import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hwctl.antennas.physical_checks import note_doubts
 from hwctl.engine.rig import MAX_SWITCHES
 from hwctl.errors import InputError
+from hwctl.files.notes import listed, note
 from sim.arrays import Phasors
 from sim.physics.antenna import Antenna, SingularNetworkError
 from sim.physics.grids import GRID_NAMES, load_grid
 
 MAX_UNPACKED_BYTES = 1 << 30
+_LARGEST_NUMBER = 1e100  # beyond it, squares and their sums overflow
 _MAX_TRIAL_CODERS = 64
-_KEYS = ("Z", "E_oc", "z_on", "z_off", "z_source", "frequency_hz")
 _DIRECTION_KEYS = ("theta_deg", "phi_deg", "solid_angle_sr")
+KEYS = ("Z", "E_oc", "z_on", "z_off", "z_source", "frequency_hz", *_DIRECTION_KEYS, "port_ends")
 
 
 def load_antenna(path: str | os.PathLike[str]) -> Antenna:
     """Read an `.npz` with `Z` and `E_oc`, or take "centre-fed" or "edge-fed" from the package."""
     if path in GRID_NAMES:
         return load_grid(str(path))
-    return antenna_from_arrays(read_npz(Path(path)), str(path))
+    antenna = antenna_from_arrays(read_npz(Path(path)), str(path))
+    note_doubts(antenna, str(path))
+    return antenna
 
 
 def read_npz(path: Path) -> dict[str, Any]:
+    """The arrays that an antenna has. Any other is left packed, and named in a note."""
     try:
         with zipfile.ZipFile(path) as archive:
-            unpacked_bytes = sum(member.file_size for member in archive.infolist())
-        if unpacked_bytes <= MAX_UNPACKED_BYTES:
-            with np.load(path, allow_pickle=False) as stored:
-                wanted = (*_KEYS, *_DIRECTION_KEYS, "port_ends")
-                return {key: stored[key] for key in wanted if key in stored}
+            sizes = {one.filename.removesuffix(".npy"): one.file_size for one in archive.infolist()}
+        wanted = wanted_keys(list(sizes), path)
+        refuse_too_large(sum(sizes[key] for key in wanted), path)
+        with np.load(path, allow_pickle=False) as stored:
+            return {key: stored[key] for key in wanted}
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(
-            f"{path}: cannot read it ({error.strerror}). "
+            f"{path}: cannot read it ({error.strerror or error}). "
             f"Give the path of an .npz file, or one of {', '.join(GRID_NAMES)}"
         ) from None
-    except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, MemoryError) as error:
+    except Exception as error:  # zipfile and numpy raise whatever they trip over
         raise InputError(
-            f"{path}: not an .npz of plain arrays ({error}). Save Z and E_oc with numpy.savez"
+            f"{path}: not an .npz of plain arrays ({error}). "
+            "Save Z and E_oc with numpy.savez, or make the file with hwctl antenna import"
         ) from None
-    raise InputError(f"{path}: it unpacks to over 1 GB. Keep fewer directions in E_oc")
+
+
+def wanted_keys(names: Sequence[str], path: Path) -> list[str]:
+    """Those of a file's variables that an antenna has."""
+    others = [name for name in names if name not in KEYS]
+    if missing := [key for key in ("Z", "E_oc") if key not in names]:
+        raise InputError(
+            f"{path}: it has no {' and no '.join(missing)}, only {listed(names) or 'nothing'}. "
+            "Save both, by those names, and not inside a struct"
+        )
+    if others:
+        absent = [key for key in KEYS if key not in names]
+        hint = f". Optional names are {', '.join(absent)}" if absent else ""
+        note(f"{path}: these variables are not used: {listed(others)}{hint}")
+    return [name for name in names if name in KEYS]
+
+
+def refuse_too_large(n_bytes: int, path: Path) -> None:
+    if n_bytes > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{path}: the antenna unpacks to over 1 GB, which is the limit. "
+            "Keep fewer directions in E_oc"
+        )
 
 
 def antenna_from_arrays(arrays: Mapping[str, Any], source: str) -> Antenna:
@@ -53,10 +83,13 @@ def antenna_from_arrays(arrays: Mapping[str, Any], source: str) -> Antenna:
         array = np.asarray(arrays[key])
         if array.dtype.kind not in "iufc" or not np.isfinite(array).all():
             raise InputError(f"{source}: {key} holds NaN, infinity or text. Give finite numbers")
-        if shapes and array.squeeze().shape not in shapes:
+        if key != "z_off" and np.any(np.abs(array.astype(complex)) > _LARGEST_NUMBER):
+            raise InputError(f"{source}: {key} holds an absurdly large number. Check its unit")
+        fitting = [shape for shape in shapes if _long_axes(shape) == _long_axes(array.shape)]
+        if shapes and not fitting:
             wanted = " or ".join(map(str, shapes))
             raise InputError(f"{source}: {key} has shape {array.shape}. It should be {wanted}")
-        return (array.squeeze() if shapes else array).astype(complex)
+        return (array.reshape(fitting[0]) if shapes else array).astype(complex)
 
     def load_ohm(key: str) -> complex | Phasors:
         values = checked(key, (), (len(z_ohm) - 1,))
@@ -71,9 +104,13 @@ def antenna_from_arrays(arrays: Mapping[str, Any], source: str) -> Antenna:
     optional: dict[str, Any] = {
         key: checked(key, (len(e_oc) // 2,)).real for key in _DIRECTION_KEYS if key in arrays
     }
+    if "solid_angle_sr" in optional:
+        weights = optional["solid_angle_sr"]
+        if weights.min() < 0 or not e_oc[np.tile(weights > 0, 2)].any():
+            raise InputError(f"{source}: solid_angle_sr is negative or zero. Give steradians")
     if "z_on" in arrays:
         optional["z_on_ohm"] = load_ohm("z_on")
-    if "z_off" in arrays and not np.all(arrays["z_off"] == np.inf):
+    if "z_off" in arrays and not np.all(np.asarray(arrays["z_off"]) == np.inf):
         optional["z_off_ohm"] = load_ohm("z_off")
     if "z_source" in arrays:
         optional["z_source_ohm"] = complex(checked("z_source", ()))
@@ -91,6 +128,11 @@ def antenna_from_arrays(arrays: Mapping[str, Any], source: str) -> Antenna:
     except SingularNetworkError as error:
         raise InputError(f"{source}: {error}") from None
     return antenna
+
+
+def _long_axes(shape: tuple[int, ...]) -> list[int]:
+    """MATLAB saves a number as a 1×1 matrix, and a list as a row or a column."""
+    return [length for length in shape if length != 1]
 
 
 def _check_network(z_ohm: Phasors, e_oc: Phasors, source: str) -> None:

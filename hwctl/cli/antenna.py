@@ -1,60 +1,92 @@
 """Commands for antenna files."""
 
+import re
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from hwctl.cli.output import JsonOption, report
 from hwctl.errors import InputError
+from hwctl.files.frequency import parse_frequency_hz
+from hwctl.files.notes import printed_notes
+from hwctl.files.output import new_file, refuse_taken, unused_name
 
 
 def import_(
     ports: Annotated[Path, typer.Option(help="Touchstone, or .mat or .npz with Z and E_oc.")],
-    frequency: Annotated[float, typer.Option(min=1, help="In Hz.")],
     out: Annotated[Path, typer.Option("--output", "-o", help="A new .npz file.")],
     patterns: Annotated[
         list[Path] | None, typer.Argument(help="A far field for each port.")
     ] = None,
+    frequency: Annotated[str | None, typer.Option(help="Such as 2.4e9 or 2.4GHz.")] = None,
     feed: Annotated[int, typer.Option(help="Which port is the feed.")] = 1,
     cut_theta: Annotated[float | None, typer.Option(help="Keep one azimuth cut.")] = None,
     drive: Annotated[
         Literal["wave", "source", "voltage", "current"] | None,
         typer.Option(help="How each port was driven."),
     ] = None,
-    level: Annotated[float | None, typer.Option(min=0, help="Its watts, volts or amps.")] = None,
+    level: Annotated[float | None, typer.Option(help="Its watts, volts or amps.")] = None,
     positions: Annotated[Path | None, typer.Option(help="HFSS's index of elements.")] = None,
+    ignore_positions: Annotated[
+        bool, typer.Option("--ignore-positions", help="The patterns share one origin already.")
+    ] = False,
+    basis: Annotated[
+        Literal["spherical", "ludwig3"] | None,
+        typer.Option(help="What circular or slant components were made from."),
+    ] = None,
     switch_on: Annotated[Path | None, typer.Option(help="A closed switch's .s2p.")] = None,
     switch_off: Annotated[Path | None, typer.Option(help="An open switch's .s2p.")] = None,
-    source_ohm: Annotated[float, typer.Option(min=0, help="0 ignores mismatch.")] = 50,
+    source_ohm: Annotated[
+        float | None, typer.Option(help="The file's own, or else 50. 0 ignores mismatch.")
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Build an antenna file from a field solver's exports."""
     import numpy as np
 
-    from hwctl.antennas.importing import ImportOptions, import_antenna
+    from hwctl.antennas.import_options import ImportOptions
+    from hwctl.antennas.importing import import_antenna
     from hwctl.antennas.npz import antenna_from_arrays
-    from hwctl.antennas.touchstone import read_switch_ohm
-    from hwctl.files.text import new_file
     from hwctl.views.antenna import describe_antenna
 
-    options = ImportOptions(frequency, feed, cut_theta, drive, level, positions)
-    # A Windows shell leaves wildcards to the program.
-    files = [
-        found
-        for one in patterns or ()
-        for found in (one.parent.glob(one.name.replace("[", "[[]")) if "*" in one.name else [one])
-    ]
+    options = ImportOptions(
+        frequency_hz=None if frequency is None else _hertz(frequency),
+        feed=feed,
+        cut_theta_deg=cut_theta,
+        drive=drive,
+        level=level,
+        positions=positions,
+        ignore_positions=ignore_positions,
+        basis=basis,
+        switch_on=switch_on,
+        switch_off=switch_off,
+        source_ohm=source_ohm,
+    )
+    refuse_taken(out)
+    files = [file for pattern in patterns or () for file in _matching(pattern)]
+    with printed_notes() as notes:
+        arrays = import_antenna(ports, files, options)
+    text, facts = describe_antenna(antenna_from_arrays(arrays, str(ports)), None)
     with new_file(out) as file:
-        arrays: dict[str, Any] = {"z_source": source_ohm} if source_ohm else {}
-        arrays |= import_antenna(ports, files, options)
-        for key, switch in (("z_on", switch_on), ("z_off", switch_off)):
-            if switch:
-                arrays[key] = read_switch_ohm(switch, frequency)
-        antenna = antenna_from_arrays(arrays, str(ports))
         np.savez_compressed(file, **arrays)
-    text, facts = describe_antenna(antenna, None)
-    report(f"Wrote {out}: {text}", facts | {"output": str(out)}, as_json)
+    report(f"Wrote {out}: {text}", facts | {"output": str(out), "notes": notes}, as_json)
+
+
+def _hertz(text: str) -> float:
+    try:
+        return parse_frequency_hz(text)
+    except ValueError as error:
+        raise InputError(f"--frequency {error}") from None
+
+
+def _matching(pattern: Path) -> list[Path]:
+    """A Windows shell leaves wildcards to the program."""
+    if "*" not in pattern.name:
+        return [pattern]
+    if files := sorted(pattern.parent.glob(re.sub(r"\*+", "*", pattern.name.replace("[", "[[]")))):
+        return files
+    raise InputError(f"{pattern}: no file has such a name. Check the folder")
 
 
 def show(
@@ -68,7 +100,6 @@ def show(
     """An antenna's N_eff and basis patterns, and a coder's pattern and match."""
     from hwctl.antennas.npz import load_antenna
     from hwctl.files.table import Row
-    from hwctl.files.text import new_file, unused_name
     from hwctl.setting import parse_coders
     from hwctl.views.antenna import describe_antenna
     from hwctl.views.patterns import basis_figure

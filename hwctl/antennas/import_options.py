@@ -1,0 +1,47 @@
+"""What the user says of an antenna's files, where the files themselves may not."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from hwctl.antennas.far_field import Drive
+from hwctl.antennas.polarisation import Basis
+from hwctl.errors import InputError
+from hwctl.files.frequency import carrier_problem
+
+_LEAST_LEVEL, _MOST_LEVEL = 1e-12, 1e12
+
+
+@dataclass(frozen=True)
+class ImportOptions:
+    """An option that is given outranks the file, but for the frequency, where both must agree."""
+
+    frequency_hz: float | None = None
+    feed: int = 1
+    cut_theta_deg: float | None = None
+    drive: Drive | None = None
+    level: float | None = None
+    positions: Path | None = None
+    ignore_positions: bool = False
+    basis: Basis | None = None
+    switch_on: Path | None = None
+    switch_off: Path | None = None
+    source_ohm: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.frequency_hz is not None and (problem := carrier_problem(self.frequency_hz)):
+            raise InputError(f"--frequency: {problem}")
+        if self.level is not None and not _LEAST_LEVEL <= self.level <= _MOST_LEVEL:
+            raise InputError(
+                f"--level {self.level:g} drives nothing. Give the watts, volts or amps"
+            )
+        if self.source_ohm is not None and not 0 <= self.source_ohm < math.inf:
+            raise InputError(f"--source-ohm {self.source_ohm:g} is no resistance. Give one like 50")
+        if self.positions and self.ignore_positions:
+            raise InputError("--positions and --ignore-positions contradict each other. Give one")
+
+    @property
+    def flags_for_patterns(self) -> list[str]:
+        """Those that were given and that speak of pattern files."""
+        names = "drive", "level", "positions", "ignore_positions", "basis"
+        return [f"--{name.replace('_', '-')}" for name in names if getattr(self, name)]
