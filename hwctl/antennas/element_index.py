@@ -19,9 +19,7 @@ from hwctl.files.text import read_text
 
 MAX_INDEX_BYTES = 16 << 20
 
-NAMES_THE_AXES = re.compile(
-    r"(?i)(?<![a-z])x(?![a-z]).{1,20}(?<![a-z])y(?![a-z]).{1,20}(?<![a-z])z(?![a-z])"
-)
+_LONGEST_HEADER = 300
 _AXES = [Column(f"{axis}_m", (axis, f"pos {axis}", f"{axis} pos"), METRES, "m") for axis in "xyz"]
 _FILE = Column("file", ("file name", "pattern", "pattern file", "ffd"))
 _SOURCE = Column("source", ("source name", "name", "element", "port", "port name"))
@@ -47,6 +45,11 @@ def file_key(name: str) -> str:
     """A pattern file's name without its folder and suffixes, which an index may leave out."""
     base = PureWindowsPath(name.strip().lower()).name
     return _PATTERN_SUFFIX.sub("", str(unpacked_name(Path(base))))
+
+
+def names_the_axes(line: str) -> bool:
+    """Whether a line is a header with x, y and z among its words."""
+    return {"x", "y", "z"} <= set(re.findall("[a-z]+", line[:_LONGEST_HEADER].lower()))
 
 
 def read_index(path: Path) -> list[Element]:
@@ -111,7 +114,7 @@ def _from_json(text: str) -> Iterator[Element]:
 
 def _header(text: str) -> str:
     lines = text.split("\n", 10)[:10]
-    return next((line for line in lines if NAMES_THE_AXES.search(line[:1000])), "")
+    return next((line for line in lines if names_the_axes(line)), "")
 
 
 def _is_csv(text: str) -> bool:

@@ -92,10 +92,12 @@ def check_power_balance(
     efficiency = sent / np.maximum(given, 1e-12 * sent.max() + np.finfo(float).tiny)
     best = int(np.argmax(efficiency))
     if np.linalg.eigvalsh(accepted - radiated)[0] < -_BALANCE_SLACK * np.linalg.norm(accepted, 2):
+        excess = f"this port radiates {efficiency[best]:.2f} times what it accepts"
+        if efficiency[best] <= 1:
+            excess = "driven together, the ports radiate more than they accept"
         raise InputError(
-            f"{files[best]}: the power balance fails; this port radiates "
-            f"{efficiency[best]:.2f} times what it accepts. "
-            "Check --drive and --level, and that each file is of its own port"
+            f"{files[best]}: the power balance fails; {excess}. Check --drive and --level, "
+            "that each file is of its own port, and that an array's positions are given"
         )
     if solid_angle_sr.sum() > _HEMISPHERE_SR and efficiency[best] < _LOW_EFFICIENCY:
         note(

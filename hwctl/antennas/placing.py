@@ -7,11 +7,12 @@ index. Without it all elements land on one spot, so an index is looked for by wh
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from enum import IntEnum
 from pathlib import Path
 
 import numpy as np
 
-from hwctl.antennas.element_index import NAMES_THE_AXES, Element, file_key, read_index
+from hwctl.antennas.element_index import Element, file_key, names_the_axes, read_index
 from hwctl.antennas.far_field import LIGHT_M_PER_S, FarField, unit_vectors
 from hwctl.antennas.port_order import numbered_order
 from hwctl.errors import InputError
@@ -28,6 +29,17 @@ _HFSS_INDEX = re.compile(
     r"(?s)\W*?<.*<elementpatterns|\W*?\{.*\"element_pattern\"|\W*source name\W+file name"
 )
 _CHOOSE = "Give the right one as --positions, or --ignore-positions if the files share one origin"
+
+
+class _Likeness(IntEnum):
+    """How much the start of a file looks like an index."""
+
+    NONE = 0
+    AXES = 1
+    """Its header has x, y and z."""
+    ROWS = 2
+    """It has a pattern file's name with three numbers after it."""
+    INDEX = 3
 
 
 def given_elements(index: Path, patterns: Sequence[Path]) -> list[Element]:
@@ -49,9 +61,11 @@ def found_elements(patterns: Sequence[Path], ports: Path) -> list[Element] | Non
     need_placing = all(unpacked_name(one).suffix.lower() == ".ffd" for one in patterns)
     folders = {one.resolve().parent for one in patterns}
     found: dict[Path, list[Element]] = {}
-    for path, is_certain in _suspects(patterns, ports):
+    for path, likeness in _suspects(patterns, ports):
         usable = need_placing and path.resolve().parent in folders
-        elements = _elements_beside(path, patterns, is_certain) if usable else None
+        elements = None
+        if usable and likeness > _Likeness.AXES:
+            elements = _elements_beside(path, patterns, is_certain=likeness == _Likeness.INDEX)
         if elements:
             found[path] = elements
         else:
@@ -118,29 +132,36 @@ def _elements_beside(
     return None
 
 
-def _suspects(patterns: Sequence[Path], ports: Path) -> Iterator[tuple[Path, bool]]:
-    """The files nearby that may list positions, and whether each is surely an index."""
-    keys = "|".join(re.escape(file_key(one.name)) for one in patterns)
-    row_of_a_pattern = re.compile(rf"(?<!\w)(?:{keys})(?:\.\w+)?(?:[ \t,;\"]+[-+.\de]+){{3}}")
+def _suspects(patterns: Sequence[Path], ports: Path) -> Iterator[tuple[Path, _Likeness]]:
+    """The files nearby that may list positions."""
+    any_pattern = "|".join(re.escape(file_key(one.name)) for one in patterns)
     usual_names = {f"{file_key(one.name).rpartition('_')[0]}.txt" for one in patterns}
-    inputs = {one.resolve() for one in (*patterns, ports)}
+    inputs = {one.absolute() for one in (*patterns, ports)}
     beside = dict.fromkeys(one.parent for one in patterns)
     further = [ports.parent, *(folder.resolve().parent for folder in beside)]
     for folder in {one.resolve(): one for one in (*further, *beside)}.values():
         for path in _neighbours(folder, inputs):
-            for opening in _openings(path):
-                has_rows = bool(row_of_a_pattern.search(opening))
-                has_axes = bool(NAMES_THE_AXES.search(opening[:1000].partition("\n")[0]))
-                is_certain = bool(_HFSS_INDEX.match(opening)) or (
-                    has_rows and (has_axes or path.name.lower() in usual_names)
-                )
-                if folder in beside:
-                    is_suspect = is_certain or has_rows or has_axes
-                else:
-                    is_suspect = is_certain and bool(re.search(keys, opening))
-                if is_suspect:
-                    yield path, is_certain
-                    break
+            starts = [
+                opening
+                for opening in _openings(path)
+                if folder in beside or re.search(any_pattern, opening)
+            ]
+            has_usual_name = path.name.lower() in usual_names
+            likenesses = (_likeness(opening, any_pattern, has_usual_name) for opening in starts)
+            likeness = max(likenesses, default=_Likeness.NONE)
+            if likeness >= (_Likeness.AXES if folder in beside else _Likeness.INDEX):
+                yield path, likeness
+
+
+def _likeness(opening: str, any_pattern: str, has_usual_name: bool) -> _Likeness:
+    named = rf"(?<!\w)(?:{any_pattern})(?:\.\w+)?"
+    has_rows = re.search(rf'{named}(?:[ \t,;"]+[-+.\de]+){{3}}', opening)
+    has_axes = any(map(names_the_axes, opening.split("\n", 3)[:3]))
+    if _HFSS_INDEX.match(opening) or (has_rows and has_usual_name):
+        return _Likeness.INDEX
+    if has_axes:
+        return _Likeness.INDEX if has_rows else _Likeness.AXES
+    return _Likeness.ROWS if has_rows else _Likeness.NONE
 
 
 def _neighbours(folder: Path, inputs: set[Path]) -> list[Path]:

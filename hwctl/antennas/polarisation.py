@@ -21,6 +21,7 @@ Basis = Literal["spherical", "ludwig3"]
 _AUDIBLE = 1e-4
 """The share of a pattern's peak power below which a field may be the solver's rounding alone."""
 _CLEARLY_SMOOTHER = 5
+_CAP_DEG = 15
 
 
 def from_ludwig3(components: Phasors, phi_deg: Reals) -> Phasors:
@@ -70,12 +71,12 @@ def _in_basis(field: FarField, basis: Basis | None) -> FarField:
 def _basis_shown(field: FarField) -> Basis | None:
     """A real field is smooth through the poles, and one that is read in the wrong basis is not.
 
-    At a pole itself it is one vector for every φ. If it is zero there, the next two rings decide.
+    At a pole itself it is one vector for every φ. If it is zero there, the cap round it decides.
     """
-    for n_rings in (1, 3):
-        spherical = _roughness(_in_basis(field, "spherical"), n_rings)
-        ludwig3 = _roughness(_in_basis(field, "ludwig3"), n_rings)
-        audible = _AUDIBLE * np.max(np.sum(np.abs(field.e_v) ** 2, axis=0))
+    audible = _AUDIBLE * np.max(np.sum(np.abs(field.e_v) ** 2, axis=0))
+    for with_cap in (False, True):
+        spherical = _roughness(_in_basis(field, "spherical"), with_cap)
+        ludwig3 = _roughness(_in_basis(field, "ludwig3"), with_cap)
         if ludwig3 > max(_CLEARLY_SMOOTHER * spherical, audible):
             return "spherical"
         if spherical > max(_CLEARLY_SMOOTHER * ludwig3, audible):
@@ -83,18 +84,19 @@ def _basis_shown(field: FarField) -> Basis | None:
     return None
 
 
-def _roughness(field: FarField, n_rings: int) -> float:
-    """The mean power near the poles that a quadratic in x and y leaves unexplained."""
+def _roughness(field: FarField, with_cap: bool) -> float:
+    """The mean power at or near the poles that a cubic in x and y leaves unexplained."""
     theta_deg, phi_deg, e_v = canonical(field.theta_deg, field.phi_deg, field.e_v)
-    x, y, z = unit_vectors(theta_deg, phi_deg)
-    # The field's x and y components, which the wrong basis would twist round the pole.
-    in_plane = from_ludwig3(np.array([e_v[0] * z, e_v[1]]), -phi_deg)
-    terms = np.transpose([np.ones_like(x), x, y, x * x, x * y, y * y]).round(12)
     roughness = 0.0
-    for from_pole_deg in (theta_deg, 180 - theta_deg):
-        rings_deg = np.unique(from_pole_deg)[:n_rings]
-        if rings_deg[0] == 0:
-            near = from_pole_deg <= rings_deg[-1]
-            fit = np.linalg.lstsq(terms[near], in_plane.T[near])[0]
-            roughness += float(np.mean(np.abs(in_plane.T[near] - terms[near] @ fit) ** 2))
+    for from_pole_deg, outwards in ((theta_deg, 1), (180 - theta_deg, -1)):
+        rings_deg = np.unique(from_pole_deg)[:3]
+        if rings_deg[0] > 0:
+            continue
+        near = from_pole_deg <= (max(rings_deg[-1], _CAP_DEG) if with_cap else 0)
+        # The field as seen from above the pole, which the wrong basis would twist round it.
+        seen = from_ludwig3(e_v[:, near] * [[outwards], [1]], -phi_deg[near]).T
+        x, y, _ = unit_vectors(theta_deg[near], phi_deg[near]).round(12)
+        terms = np.transpose([x**i * y**j for i in range(4) for j in range(4 - i)])
+        unexplained = seen - terms @ np.linalg.lstsq(terms, seen)[0]
+        roughness += float(np.mean(np.abs(unexplained) ** 2))
     return roughness

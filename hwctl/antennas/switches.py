@@ -19,7 +19,7 @@ _RESISTANCE_SLACK_OHM = 1
 
 def series_ohm(s: Phasors, reference_ohm: Phasors, wave_definition: str, path: Path) -> complex:
     """The impedance in series between the ports, −1/Y21. Any feed line stays in it."""
-    if s.shape != (2, 2) or not (s[1, 0] or s[0, 1]):
+    if s.shape != (2, 2) or max(abs(s[1, 0]), abs(s[0, 1])) < _UNMEASURED:
         raise InputError(
             f"{path}: a switch must be a two-port that passes something. Give its .s2p"
         )

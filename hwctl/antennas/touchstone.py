@@ -19,6 +19,7 @@ from hwctl.files.packing import unpacked_name
 from hwctl.files.text import read_text
 from sim.arrays import Phasors
 
+_ABSURD = 1e9
 _EDGE_SLACK = 1e-6
 _COARSE_STEP = 0.2
 """A change in S from one point to the next, beyond which a straight line is a poor guess."""
@@ -161,9 +162,11 @@ def _check_contents(file: Any, path: Path) -> None:
         problem = "its reference impedances are not one for each port and frequency"
     elif not all(np.isfinite(one).all() for one in (file.f, file.s, file.z0)):
         problem = "it holds NaN or infinity"
-    elif not np.all(file.z0):
-        problem = "it has a reference of 0 ohms"
-    elif np.any(np.diff(file.f) < 0) or _has_a_second_sweep(file):
+    elif np.abs(file.s).max() > _ABSURD:
+        problem = "it is not passive, by far"
+    elif not np.all((np.abs(file.z0) > 1 / _ABSURD) & (np.abs(file.z0) < _ABSURD)):
+        problem = "it has a reference of 0 ohms, or an absurd one"
+    elif np.any(file.f[1:] < file.f[:-1]) or _has_a_second_sweep(file):
         problem = "its frequencies do not rise from line to line, as if it held several sweeps"
     else:
         return

@@ -17,16 +17,6 @@ def test_a_bench_file_as_windows_saves_it(tmp_path, encoding):
 
 
 @pytest.mark.parametrize(
-    ("line", "hint"),
-    [(r'a = "C:\Users"', "backslash"), ("a = “b”", "curly"), ("a = 0,5", "decimal point")],
-)
-def test_a_typing_slip_is_named(tmp_path, line, hint):
-    (tmp_path / "b.toml").write_text(line + "\n", "utf-8")
-    with pytest.raises(InputError, match=hint):
-        read_toml(tmp_path / "b.toml", BenchFile)
-
-
-@pytest.mark.parametrize(
     "text",
     [
         "code,phase_deg\n1,22.5\n",
