@@ -136,6 +136,10 @@ def _report_columns(text: str) -> list[_Trace]:
     except csv.Error:
         raise ExportError(_UNKNOWN_FORMAT) from None
     labels = [label for label in labels if label.strip()]
+    if delimiter != "," and "," in body and "." in body:
+        raise ExportError(
+            "its numbers have both commas and points. Save it with no thousands separators"
+        )
     # Where commas do not separate the cells, a spreadsheet has made them the decimal mark.
     spaced = body.replace(delimiter, " ").translate(str.maketrans(',−"', ".- "))
     n_rows = sum(1 for _ in re.finditer(r"\S.*", spaced))

@@ -65,7 +65,7 @@ def _canonical(field: FarField) -> FarField:
 
 
 def _read(path: Path, frequency_hz: float) -> FarField:
-    text = read_text(path)
+    text = read_text(path, only_numbers=True)
     try:
         with np.errstate(all="ignore"):
             field = _parser(path, text)(text, frequency_hz, path)

@@ -92,7 +92,8 @@ def _read_scattering(path: Path, frequency_hz: float) -> _Scattering:
 
 
 def _parse(path: Path) -> Any:
-    text, name = read_text(path), str(unpacked_name(path)).lower()
+    text = read_text(path, only_numbers=True)
+    name = str(unpacked_name(path)).lower()
     declared = re.findall(r"\.[ghsyz](\d{1,9})", name)
     declared += re.findall(r"(?im)^[ \t]*\[Number of Ports\][ \t]*(\d{1,9})", text)
     if max(map(int, declared), default=0) > MAX_SWITCHES + 1:

@@ -53,17 +53,19 @@ def read_rectifier(path: Path, load_ohm: float, frequency_hz: float) -> Measured
     """An input level, and the efficiency, or else the volts across `load_ohm`, or the DC power."""
     outputs = _EFFICIENCY, _VOLTS, _DC_POWER
     listed_rows = read_table(path, [_LEVEL], outputs, frequency_hz=frequency_hz)
-    given = [column for column in outputs if column.name in listed_rows[0].headings]
+    headings = listed_rows[0].headings
+    given = [column for column in outputs if column.name in headings]
     if not given:
+        names = [headings[name].text if name in headings else name for name in listed_rows[0].cells]
         raise InputError(
-            f"{path}: it needs a column efficiency or volts, and has only "
-            f"{listed(list(listed_rows[0].cells))}. Rename or add one"
+            f"{path}: it needs a column efficiency or volts, and has only {listed(names)}. "
+            "Rename or add one"
         )
     rows = _without_failed_readings(path, listed_rows)
     if len(rows) < 2:
         raise InputError(f"{path}: a curve needs two rows or more. Add some")
     if len(given) > 1:
-        used, *others = (rows[0].headings[column.name].text for column in given)
+        used, *others = (headings[column.name].text for column in given)
         note(f"{path}: the curve is taken from {listed([used])}, and not from {listed(others)}")
     points: dict[float, float] = {}
     for row in rows:

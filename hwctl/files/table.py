@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -27,6 +28,7 @@ MAX_CELLS = 10_000_000
 _MOST_SPREADSHEET_ROWS = 1 << 20  # a spreadsheet may save them all, however few are filled
 _FREQUENCY = Column("frequency", ("frequency", "freq", "f", "f0", "fc", "carrier"), HERTZ)
 _FILLED_LINE = re.compile(r"\w.*")
+_MAY_BE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
 _TRAILING_UNIT = re.compile(r"(.*[\d.])\s*([^\d.\s]+)")
 
 
@@ -42,7 +44,7 @@ class Row:
 
     def number(self, column: str) -> float:
         """In the column's own unit, from the one that the cell or else its heading gives."""
-        text, convert = self.cells[column], None
+        text, convert = unicodedata.normalize("NFKC", self.cells[column]), None
         if heading := self.headings.get(column):
             units = heading.column.units
             convert = units.get(heading.unit or bare(heading.column.usual_unit))
@@ -175,7 +177,7 @@ def _with_units(headings: Mapping[str, Heading], cells: list[str]) -> dict[str, 
         if unit and unit not in heading.column.units:
             return None
         updated[name] = replace(heading, unit=unit or heading.unit)
-    return updated if any(bare(cells[one.place]) for one in headings.values()) else None
+    return updated if any(cells[one.place] for one in headings.values()) else None
 
 
 def _note_doubts(path: Path, header: Header, body: list[list[str]]) -> None:
@@ -187,6 +189,13 @@ def _note_doubts(path: Path, header: Header, body: list[list[str]]) -> None:
     ]
     if unused:
         note(f"{path}: these columns are not used: {listed(unused)}")
+    numbers = [cells[at] for cells in body for at in used]
+    grouped = next(filter(_MAY_BE_THOUSANDS.fullmatch, numbers), None)
+    if grouped and any(("," if "." in grouped else ".") in cell for cell in numbers):
+        note(
+            f"{path}: its numbers have both commas and points. Both were read as decimal marks, "
+            f"so {grouped} is not thousands"
+        )
     for heading in header.found.values():
         cells_have_units = _TRAILING_UNIT.fullmatch(body[0][heading.place][:100])
         if heading.column.usual_unit and not heading.unit and not cells_have_units:

@@ -10,7 +10,7 @@ from hwctl.errors import InputError
 from hwctl.files.output import new_file, unused_name
 from hwctl.files.packing import UNPACKING_ERRORS, open_unpacked
 
-__all__ = ["MAX_TEXT_BYTES", "decode", "new_file", "read_text", "unused_name"]
+__all__ = ["MAX_TEXT_BYTES", "new_file", "read_text", "unused_name"]
 
 MAX_TEXT_BYTES = 256 << 20
 
@@ -22,8 +22,11 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
-    """The file's text with plain line feeds, unpacked first if need be."""
+def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES, *, only_numbers: bool = False) -> str:
+    """The file's text with plain line feeds, unpacked first if need be.
+
+    Where `only_numbers` matter, a comment in an unknown encoding is no reason to refuse the file.
+    """
     try:
         if path.stat().st_size > max_bytes:
             data = None
@@ -37,13 +40,13 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
         raise InputError(
             f"{path}: it is over the limit of {max_bytes >> 20} MB. Is it the right file?"
         )
-    text = decode(data, path)
+    text = _decode(data, path, only_numbers)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as plain text or CSV")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
-def decode(data: bytes, path: Path) -> str:
+def _decode(data: bytes, path: Path, only_numbers: bool) -> str:
     """Bytes as text, in the encoding that they are marked with or can only be in."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:4].count(0) == 2:  # UTF-16 with no mark
@@ -56,7 +59,7 @@ def decode(data: bytes, path: Path) -> str:
         return data.decode(locale.getencoding())  # on Windows, the code page that saved it
     # Western text has its accents one or two at a time. Other scripts, and UTF-8, come in runs.
     odd = re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]", data)
-    if odd and b"\0" not in data:
+    if odd and not only_numbers and b"\0" not in data:
         line = data.count(b"\n", 0, odd.start()) + 1
         raise InputError(f"{path}, line {line}: its text encoding is unclear. Save it as UTF-8")
     return data.decode("cp1252", errors="replace")

@@ -213,6 +213,11 @@ def test_a_report_without_the_field_is_refused(read, traces, cause):
         read(report(traces), "report.csv")
 
 
+def test_a_report_with_thousands_separators_is_refused(read):
+    with pytest.raises(InputError, match="both commas and points"):
+        read(REPORTS["decimal commas"].replace("3000", "3.000"), "report.csv")
+
+
 def test_uneven_azimuths_still_share_out_the_whole_sphere():
     theta, phi = np.meshgrid(range(0, 181, 10), [0, 5, 10, 15, 20, 25, 90, 180, 270])
     assert solid_angles_sr(theta.ravel(), phi.ravel()).sum() == pytest.approx(4 * np.pi)

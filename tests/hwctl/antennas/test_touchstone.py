@@ -99,6 +99,11 @@ def test_a_damaged_file_is_refused_by_cause(saved, body, cause):
         read_ports(saved(f"# GHz S RI R 50\n{body}"), 2.4e9)
 
 
+def test_a_comment_in_another_code_page_does_no_harm(tmp_path):
+    (tmp_path / "a.s1p").write_bytes("! D:/天线阵列/a.aedt\n# GHz S RI\n2.4 0.2 0".encode("gbk"))
+    assert read_ports(tmp_path / "a.s1p", 2.4e9).z_ohm[0, 0] == pytest.approx(75)
+
+
 def test_a_coarse_sweep_is_interpolated_with_a_note(saved, caplog):
     path = saved("# GHz S RI R 50\n2 -0.2 0\n3 0.8 0\n", "a.s1p")
     assert read_ports(path, 2.4e9).z_ohm[0, 0] == pytest.approx(75)
