@@ -70,7 +70,8 @@ class Row:
             raise self.error(column, "but a coder holds only 0 (short) and 1 (open)")
         if len(bits) != n_switches:
             hint = "Give one digit for each switch"
-            if self.headings and 0 < len(bits) < n_switches and self.cells[column][0] == "1":
+            as_a_number = re.fullmatch("0|1[01]*", self.cells[column])
+            if self.headings and as_a_number and len(bits) < n_switches:
                 hint = f"A spreadsheet may have dropped its leading zeros. {cure}"
             raise self.error(column, f"with {len(bits)} digits for {n_switches} switches. {hint}")
         return bits

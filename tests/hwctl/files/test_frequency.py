@@ -13,8 +13,11 @@ from hwctl.files.frequency import Agreement, carrier_problem, mentioned, parse_f
         ("15_04_5_8GHz_2m.csv", 5.8e9, Agreement.SAME),
         ("port1_5GHz.txt", 5e9, Agreement.SAME),
         ("dual 2.4 GHz and 5.8 GHz.csv", 5.8e9, Agreement.SAME),
-        ("wifi-2.4ghz.csv", 2.45e9, Agreement.SAME_BAND),
-        ("5GHz.csv", 5.8e9, Agreement.SAME_BAND),
+        ("wifi-2.4ghz.csv", 2.45e9, Agreement.WITHIN),
+        ("5GHz.csv", 5.8e9, Agreement.WITHIN),
+        ("shifter_2.2-2.7GHz.csv", 2.4e9, Agreement.WITHIN),
+        ("DC to 6 GHz.csv", 2.4e9, Agreement.WITHIN),
+        ("800MHz-1GHz.csv", 2.4e9, Agreement.OTHER),
         ("2.5GHz.csv", 2.4e9, Agreement.OTHER),
         ("915MHz.csv", 2.4e9, Agreement.OTHER),
     ],
@@ -23,8 +26,9 @@ def test_a_frequency_in_a_name(name, frequency_hz, agreement):
     assert mentioned(name, frequency_hz)[1] == agreement
 
 
-def test_a_number_with_no_unit_is_no_frequency():
+def test_a_number_with_no_unit_or_a_bandwidth_is_no_carrier():
     assert mentioned("SMS7630_2450_t250.csv", 915e6) is None
+    assert mentioned("curve_rbw_100kHz.csv", 915e6) is None
 
 
 @pytest.mark.parametrize("text", ["2.4e9", "2.4GHz", " 2400 mhz", "2400000000 Hz"])
