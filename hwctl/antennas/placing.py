@@ -35,8 +35,8 @@ class _Likeness(IntEnum):
     """How much the start of a file looks like an index."""
 
     NONE = 0
-    AXES = 1
-    """Its header has x, y and z."""
+    HINT = 1
+    """Its header has x, y and z, or it names a pattern file and speaks of positions."""
     ROWS = 2
     """It has a pattern file's name with three numbers after it."""
     INDEX = 3
@@ -59,12 +59,12 @@ def given_elements(index: Path, patterns: Sequence[Path]) -> list[Element]:
 def found_elements(patterns: Sequence[Path], ports: Path) -> list[Element] | None:
     """An element for each pattern, from an index beside them. Any that is not used is named."""
     need_placing = all(unpacked_name(one).suffix.lower() == ".ffd" for one in patterns)
-    folders = {one.resolve().parent for one in patterns}
+    folders = {one.parent.resolve() for one in patterns}
     found: dict[Path, list[Element]] = {}
     for path, likeness in _suspects(patterns, ports):
-        usable = need_placing and path.resolve().parent in folders
+        usable = need_placing and path.parent.resolve() in folders
         elements = None
-        if usable and likeness > _Likeness.AXES:
+        if usable and likeness > _Likeness.HINT:
             elements = _elements_beside(path, patterns, is_certain=likeness == _Likeness.INDEX)
         if elements:
             found[path] = elements
@@ -149,7 +149,7 @@ def _suspects(patterns: Sequence[Path], ports: Path) -> Iterator[tuple[Path, _Li
             has_usual_name = path.name.lower() in usual_names
             likenesses = (_likeness(opening, any_pattern, has_usual_name) for opening in starts)
             likeness = max(likenesses, default=_Likeness.NONE)
-            if likeness >= (_Likeness.AXES if folder in beside else _Likeness.INDEX):
+            if likeness >= (_Likeness.HINT if folder in beside else _Likeness.INDEX):
                 yield path, likeness
 
 
@@ -160,8 +160,13 @@ def _likeness(opening: str, any_pattern: str, has_usual_name: bool) -> _Likeness
     if _HFSS_INDEX.match(opening) or (has_rows and has_usual_name):
         return _Likeness.INDEX
     if has_axes:
-        return _Likeness.INDEX if has_rows else _Likeness.AXES
-    return _Likeness.ROWS if has_rows else _Likeness.NONE
+        return _Likeness.INDEX if has_rows else _Likeness.HINT
+    if has_rows:
+        return _Likeness.ROWS
+    has_places = re.search("location|position", opening) and re.search(
+        rf"{named}\s*[<\"']", opening
+    )
+    return _Likeness.HINT if has_places else _Likeness.NONE
 
 
 def _neighbours(folder: Path, inputs: set[Path]) -> list[Path]:

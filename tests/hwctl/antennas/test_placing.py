@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import json
+import tarfile
 import zipfile
 
 import numpy as np
@@ -76,6 +77,15 @@ def test_an_index_inside_an_archive_is_not_passed_over(import_antenna, tmp_path)
         archive.writestr("readme", "two dipoles")
         archive.writestr("eep.txt", TEXT)
     assert "export.zip" in import_antenna("pair.s2p", "--level", 1, *FILES, refused=True)
+
+
+@pytest.mark.parametrize("index", [XML, JSON], ids=["xml", "json"])
+def test_an_index_inside_a_tar_file_is_named(import_antenna, tmp_path, index):
+    (tmp_path / "index").write_text(index)
+    with tarfile.open(tmp_path / "export.tgz", "w:gz") as archive:
+        archive.add(tmp_path / "index", "index")
+    (tmp_path / "index").unlink()
+    assert "export.tgz: it seems" in import_antenna("pair.s2p", "--level", 1, *FILES)["notes"]
 
 
 def test_renamed_files_are_refused_until_the_user_chooses(import_antenna, tmp_path):

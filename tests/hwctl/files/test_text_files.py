@@ -1,9 +1,15 @@
+import bz2
+import gzip
+import lzma
+import zipfile
+
 import pytest
 
 from hwctl import InputError
 from hwctl.bench.file import BenchFile
 from hwctl.bench.routes import TEMPLATE
 from hwctl.files.table import read_table
+from hwctl.files.text import read_text
 from hwctl.files.toml import read_toml
 
 ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
@@ -52,6 +58,24 @@ def test_an_unclear_encoding_is_not_guessed(tmp_path, data):
     (tmp_path / "b.toml").write_bytes(data)
     with pytest.raises(InputError, match="line 1: its text encoding is unclear"):
         read_toml(tmp_path / "b.toml", BenchFile)
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
+def test_a_packed_file_is_read_within_the_limit(tmp_path, pack):
+    (tmp_path / "t.csv").write_bytes(pack(b"0" * 5000))
+    assert read_text(tmp_path / "t.csv") == "0" * 5000
+    with pytest.raises(InputError, match="over the limit"):
+        read_text(tmp_path / "t.csv", 4999)
+
+
+def test_a_zip_is_read_unless_it_is_a_workbook(tmp_path):
+    with zipfile.ZipFile(tmp_path / "t.zip", "w") as archive:
+        archive.writestr("t.csv", "code")
+    assert read_text(tmp_path / "t.zip") == "code"
+    with zipfile.ZipFile(tmp_path / "t.zip", "a") as archive:
+        archive.writestr("[Content_Types].xml", "")
+    with pytest.raises(InputError, match="must be saved as CSV"):
+        read_text(tmp_path / "t.zip")
 
 
 def test_a_spreadsheet_error_is_not_a_comment(tmp_path):
