@@ -2,10 +2,24 @@
 
 Building a driver opens nothing. Every wait is bounded. A driver does not retry a measurement's
 exchanges: it raises `LinkFault`, and its caller decides whether to `recover` and start again.
+One thread at a time may use a driver, and different drivers may be used at once.
 """
 
+import math
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
+
+
+class Tone(NamedTuple):
+    frequency_hz: float
+    power_dbm: float
+    phase_deg: float
+
+    def __str__(self) -> str:
+        return f"{self.frequency_hz:.10g} Hz, {self.power_dbm:g} dBm, {self.phase_deg:g}°"
+
+
+OFF = Tone(0.0, -math.inf, 0.0)
 
 
 class Device(Protocol):
@@ -25,7 +39,7 @@ class Device(Protocol):
         """Connect, identify and set up. May be called again after it has failed."""
 
     def recover(self) -> None:
-        """Get back in step with the same device, and forget what it was believed to hold."""
+        """Get back in step with the same device, trusting nothing that it was believed to hold."""
 
     def close(self) -> None:
         """Let go of the link, leaving the outputs as they are. Never raises."""
@@ -46,20 +60,28 @@ class Board(Device, Protocol):
 
 
 class Meter(Device, Protocol):
-    def read_volts(self) -> Sequence[float]:
-        """One fresh reading of each channel, in the order that the settings list them."""
+    def read(self) -> Sequence[float]:
+        """One fresh reading of each channel, in the order that the settings list them.
+
+        Raises `Overload` at once for a reading past the range.
+        """
+
+    def confirm(self) -> None:
+        """Raise `LinkFault` unless the last reading can be trusted. Call it after every `read`."""
 
 
 class Generator(Device, Protocol):
-    @property
-    def power_dbm(self) -> float:
-        """The level that it is known to put out, or minus infinity."""
+    """`open` switches RF off first. `recover` leaves it on if the tone is as it was requested."""
 
-    def radiate(self, frequency_hz: float, power_dbm: float, phase_deg: float) -> None:
-        """Put out this carrier, sending only what changed. RF goes on last."""
+    @property
+    def tone(self) -> Tone | None:
+        """What it is known to put out, or `OFF`. None before opening, and after any failure."""
+
+    def radiate(self, tone: Tone) -> None:
+        """Put out this tone, sending only what changed. RF goes on after the level is read back."""
 
     def confirm(self) -> None:
-        """Raise `LinkFault` unless the generator still puts out the last carrier."""
+        """Raise `LinkFault` unless it still puts out `tone`, levelled and locked."""
 
     def rf_off(self) -> None:
-        """Switch RF off, whatever it is believed to be, and read that back."""
+        """Switch RF off and read that back. It needs only the address, and connects by itself."""

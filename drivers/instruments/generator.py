@@ -1,126 +1,237 @@
-"""Signal generators, one for each transmit antenna."""
+"""Signal generators that speak SCPI."""
 
 import math
-from typing import NamedTuple
+from contextlib import suppress
 
-from drivers.instruments.link import ScpiLink
-from drivers.instruments.models import GENERATOR_MODELS, GeneratorModel
+from drivers.devices import OFF, Tone
+from drivers.errors import DeviceError, LinkFault
+from drivers.instruments.generator_models import GENERATOR_MODELS, GeneratorModel
+from drivers.instruments.plain_carrier import PlainCarrier
+from drivers.instruments.scpi import ScpiLink
 from drivers.instruments.settings import GeneratorSettings, find_model
 
 _FREQUENCY_SLACK_HZ = 1.0
 _POWER_SLACK_DB = 0.006
 _PHASE_SLACK_DEG = 0.11
-
-
-class Carrier(NamedTuple):
-    frequency_hz: float
-    power_dbm: float
-    phase_deg: float
+_TONE_QUERIES = "{source}:FREQ?", "{source}:POW?", "{source}:PHAS?", "{output}:STAT?"
 
 
 class ScpiGenerator:
+    _model: GeneratorModel
+    _carrier: PlainCarrier
+
     def __init__(self, settings: GeneratorSettings) -> None:
         self.name = settings.name
         self.identity: dict[str, str] = {}
+        self.tone: Tone | None = None
         self._settings = settings
-        self._link = ScpiLink(settings, "\n", 1)
-        self._model = GeneratorModel("")
-        self._radiating: Carrier | None = None
-        self._degrees_per_unit: float | None = None
+        self._link = ScpiLink(settings)
+        self._found: dict[str, str] = {}
+        """Whatever answers at the address now, which `identity` becomes once it is accepted."""
+        self._is_set_up = False
+        self._may_hold: set[Tone] = set()
+        """The last tone confirmed, and the last requested."""
+        self._degrees_per_unit = 1.0
+        self._fixed_range_dbm = -math.inf, math.inf
 
     @property
     def exchanges(self) -> int:
         return self._link.exchanges
 
-    @property
-    def power_dbm(self) -> float:
-        return self._radiating.power_dbm if self._radiating else -math.inf
-
     def open(self) -> None:
-        """Changes nothing on the generator, so it is harmless whatever a crash left behind."""
-        self._radiating = None
+        self._is_set_up = False
+        self._link.abort()
+        self.rf_off()
+        self.tone = None
+        self._accept_model()
+        self._link.carry_out(["*CLS"])
+        self._carrier.discover()
+        self._carrier.restore()
+        self._learn_phase_unit()
+        if "reference" not in self.identity:
+            reference = self._link.ask_if_known(f"{self._model.source}:ROSC:SOUR?")
+            self.identity["reference"] = reference or "unknown"
+        self.tone, self._is_set_up = OFF, True
+
+    def recover(self) -> None:
+        """Keeps RF on if it can, since switching it off and on may shift the phase."""
+        self.tone = None
+        if self._is_set_up and self._may_hold:
+            self._connect()
+            with suppress(DeviceError):
+                self._link.check_serial(self._found, self.identity)
+                self._link.carry_out(["*CLS"])
+                self.tone = self._tone_still_held()
+        if self.tone is None:
+            self.open()
+
+    def _tone_still_held(self) -> Tone | None:
+        if not self._carrier.is_intact():
+            return None
+        shown, is_on, trouble = self._read_back()
+        held = [tone for tone in self._may_hold if _agree(tone, shown)]
+        return held[0] if is_on and held and not trouble else None
+
+    def _connect(self) -> None:
         self._link.connect()
-        identity = self._link.identify(self._settings.serial_number or self.identity.get("serial"))
-        key = find_model(identity["model"], GENERATOR_MODELS)
-        if key is None or self._settings.model not in ("auto", key):
-            wanted = ", ".join(GENERATOR_MODELS) if key is None else self._settings.model
-            raise self._link.fault(f"it is a {identity['model']}, not {wanted}. Check resource")
-        self._model, self.identity = GENERATOR_MODELS[key], identity
+        self._found = self._link.identify()
+        key = find_model(self._found["model"], GENERATOR_MODELS)
+        if key is None:
+            self._link.abort()
+            raise self._link.fault(
+                f"it is a {self._found['model']}, not one of {', '.join(GENERATOR_MODELS)}. "
+                'Check resource, or use model = "custom" with its commands'
+            )
+        self._model = GENERATOR_MODELS[key]
 
-    recover = open
-
-    def radiate(self, frequency_hz: float, power_dbm: float, phase_deg: float) -> None:
-        carrier, before = Carrier(frequency_hz, power_dbm, phase_deg), self._radiating
-        if carrier == before:
-            return
-        self._radiating = None
-        if self._degrees_per_unit is None:
-            self._learn_phase_unit()
-        source = self._model.source
-        commands = (
-            f"{source}:FREQ {frequency_hz:.0f}",
-            f"{source}:POW {power_dbm:.2f} DBM",
-            f"{source}:PHAS {phase_deg:.2f} DEG",
-        )
-        changed = [
-            one for at, one in enumerate(commands) if not before or before[at] != carrier[at]
-        ]
-        # RF goes on only once the level has been read back.
-        if not self._verify(carrier, *changed):
-            self._verify_on(carrier, f"{self._model.output}:STAT 1")
-        self._radiating = carrier
-
-    def confirm(self) -> None:
-        if self._radiating is None:
-            raise self._link.fault("it has not been set since it was last recovered")
-        self._verify_on(self._radiating)
-
-    def rf_off(self) -> None:
-        self._radiating = None
-        output = self._model.output
-        if (state := self._link.query(f"{output}:STAT 0;:{output}:STAT?")) != "0":
-            raise self._link.fault(f"told to switch RF off, it answered {state!r:.40}")
+    def _accept_model(self) -> None:
+        wanted = self._settings.model
+        if wanted != "auto" and self._model is not GENERATOR_MODELS[wanted]:
+            self.tone = OFF
+            raise self._link.fault(
+                f"it is a {self._found['model']}, not a {wanted}. Check resource and model"
+            )
+        if self.identity.get("model") != self._found["model"]:
+            self._carrier = PlainCarrier(self._link, self._model, self._settings)
+            self.identity = dict(self._found)
 
     def _learn_phase_unit(self) -> None:
         """Makers differ on whether the query answers in degrees or radians."""
-        reply = self._link.query(f"{self._model.source}:PHAS 90 DEG;:{self._model.source}:PHAS?")
+        self._link.carry_out([f"{self._model.source}:PHAS 90 DEG"])
+        shown = self._link.number(self._link.query(f"{self._model.source}:PHAS?"))
         for degrees_per_unit in (1, math.degrees(1)):
-            if abs(self._numbers(reply, 1)[0] * degrees_per_unit - 90) < _PHASE_SLACK_DEG:
+            if abs(shown * degrees_per_unit - 90) < _PHASE_SLACK_DEG:
                 self._degrees_per_unit = degrees_per_unit
                 return
-        raise self._link.fault(f"a phase of 90 degrees reads back as {reply}")
+        raise self._link.fault(f"a phase of 90 degrees reads back as {shown:g}. Check its firmware")
 
-    def _verify_on(self, carrier: Carrier, *commands: str) -> None:
-        if not self._verify(carrier, *commands):
-            raise self._link.fault("its RF is off, as after a restart")
+    def rf_off(self) -> None:
+        was_known = self.tone is not None
+        self.tone, self._may_hold = None, set()
+        self._is_set_up &= was_known
+        if not (was_known and self._switches_off_as_connected()):
+            self._connect()
+            self._switch_off()
+        self._link.check_serial(self._found, self.identity)
+        self.tone = OFF
 
-    def _verify(self, carrier: Carrier, *commands: str) -> bool:
-        """Send, and read the carrier back in the same message. Returns whether RF is on."""
-        source, output = self._model.source, self._model.output
-        queries = f"{source}:FREQ?", f"{source}:POW?", f"{source}:PHAS?", f"{output}:STAT?"
-        reply = self._link.query(";:".join((*commands, *queries)))
-        frequency_hz, power_dbm, phase, is_on = self._numbers(reply, len(queries))
-        phase_deg = phase * (self._degrees_per_unit or 1)
-        if (
-            abs(frequency_hz - carrier.frequency_hz) > _FREQUENCY_SLACK_HZ
-            or abs(power_dbm - carrier.power_dbm) > _POWER_SLACK_DB
-            or abs(math.remainder(phase_deg - carrier.phase_deg, 360)) > _PHASE_SLACK_DEG
-        ):
-            raise self._link.fault(
-                f"asked for {carrier.frequency_hz:g} Hz, {carrier.power_dbm:g} dBm, "
-                f"{carrier.phase_deg:g}°, it has {frequency_hz:g} Hz, {power_dbm:g} dBm, "
-                f"{phase_deg:g}°. Check that these are in its range {self._link.errors() or ''}"
-            )
-        return is_on == 1
-
-    def _numbers(self, reply: str, count: int) -> list[float]:
+    def _switches_off_as_connected(self) -> bool:
         try:
-            numbers = [float(field) for field in reply.split(";")]
-        except ValueError:
-            numbers = []
-        if len(numbers) != count or not all(map(math.isfinite, numbers)):
-            raise self._link.fault(f"expected {count} numbers, got {reply!r:.80}")
-        return numbers
+            self._switch_off()
+        except LinkFault:
+            self._is_set_up = False
+            return False
+        return True
+
+    def _switch_off(self) -> None:
+        self._link.carry_out([f"{self._model.output}:STAT 0"])
+        self._check_off()
+
+    def _check_off(self) -> None:
+        state = self._link.query(f"{self._model.output}:STAT?")
+        if state not in ("0", "+0", "OFF"):
+            raise self._link.fault(f"its RF should be off, but its state is {state!r:.40}")
+
+    def radiate(self, tone: Tone) -> None:
+        if tone == self.tone:
+            return
+        if tone.power_dbm == OFF.power_dbm:
+            self.rf_off()
+            return
+        if self.tone is None or not self._is_set_up:
+            self.recover()
+        before, self.tone = self.tone or OFF, None
+        self._may_hold = {before, tone} - {OFF}
+        if before == OFF:
+            self._switch_on(tone)
+        else:
+            self._check_reach(tone, before)
+            self._link.carry_out(self._changes(before, tone))
+        self._verify(tone, expect_on=True)
+        self.tone, self._may_hold = tone, {tone}
+
+    def _switch_on(self, tone: Tone) -> None:
+        self._carrier.restore()  # somebody may have used the panel while RF was off
+        if (fixed_dbm := self._settings.fixed_attenuator_dbm) is not None:
+            self._link.carry_out([f"{self._model.source}:FREQ {tone.frequency_hz:.0f}"])
+            self._fixed_range_dbm = self._carrier.fix_attenuator(fixed_dbm)
+        self._check_reach(tone, OFF)
+        self._link.carry_out(self._changes(OFF, tone))
+        self._verify(tone, expect_on=False)
+        self._link.carry_out([f"{self._model.output}:STAT 1"])
+
+    def _check_reach(self, tone: Tone, unchanged: Tone) -> None:
+        """Refuse a level that it would display but not put out."""
+        least_dbm, most_dbm = self._fixed_range_dbm
+        if tone.power_dbm > self._carrier.limit_dbm + _POWER_SLACK_DB:
+            problem = (
+                f"{tone.power_dbm:g} dBm is above the level limit set on it, "
+                f"{self._carrier.limit_dbm:g} dBm. Lower limits.max_channel_dbm and the power, "
+                "or raise that limit on its panel if nothing needs its protection"
+            )
+        elif not least_dbm <= tone.power_dbm <= most_dbm:
+            problem = (
+                f"with its attenuator fixed it reaches {least_dbm:g} to {most_dbm:g} dBm, not "
+                f"{tone.power_dbm:g}. Set min_channel_dbm and max_channel_dbm within that, "
+                "or change fixed_attenuator_dbm"
+            )
+        else:
+            return
+        self.tone = unchanged
+        raise DeviceError(self.name, problem)
+
+    def _changes(self, before: Tone, tone: Tone) -> list[str]:
+        """A falling level goes first and a rising one last, so that no step is the strongest."""
+        source, is_new = self._model.source, before == OFF
+        changes = []
+        if is_new or tone.frequency_hz != before.frequency_hz:
+            changes.append(f"{source}:FREQ {tone.frequency_hz:.0f}")
+        if is_new or tone.phase_deg != before.phase_deg:
+            changes.append(f"{source}:PHAS {tone.phase_deg:.2f} DEG")
+        level = f"{source}:POW {tone.power_dbm:.2f} DBM"
+        if tone.power_dbm > before.power_dbm:
+            return [*changes, level]
+        return [level, *changes] if tone.power_dbm < before.power_dbm or not changes else changes
+
+    def confirm(self) -> None:
+        tone, self.tone = self.tone, None
+        if tone is None:
+            raise self._link.fault("its output is not known, since an exchange with it failed")
+        if tone == OFF:
+            self._check_off()
+        else:
+            self._verify(tone, expect_on=True)
+        self.tone = tone
+
+    def _verify(self, tone: Tone, *, expect_on: bool) -> None:
+        shown, is_on, trouble = self._read_back()
+        if is_on != expect_on:
+            problem = "its RF came on by itself" if is_on else "its RF is off, as after a restart"
+            raise self._link.fault(f"{problem}. Check its power, and that nothing else drives it")
+        if not _agree(tone, shown):
+            cure = trouble or "check that these are within its range and its level limit"
+            raise self._link.fault(f"asked for {tone}, it has {shown}; {cure}")
+        if trouble:
+            raise self._link.fault(trouble)
+
+    def _read_back(self) -> tuple[Tone, bool, str | None]:
+        """In one message: the tone that it displays, whether RF is on, and any trouble."""
+        status_queries = self._carrier.status_queries
+        queries = [self._model.spelt(one) for one in (*_TONE_QUERIES, *status_queries)]
+        frequency, power, phase, state, *status = self._link.ask_all(queries)
+        frequency_hz, power_dbm, phase_shown = map(self._link.number, (frequency, power, phase))
+        is_on = state in ("1", "+1", "ON")
+        trouble = self._carrier.trouble(dict(zip(status_queries, status, strict=True)), is_on=is_on)
+        return Tone(frequency_hz, power_dbm, phase_shown * self._degrees_per_unit), is_on, trouble
 
     def close(self) -> None:
+        self.tone = None
         self._link.close()
+
+
+def _agree(asked: Tone, shown: Tone) -> bool:
+    return (
+        abs(shown.frequency_hz - asked.frequency_hz) <= _FREQUENCY_SLACK_HZ
+        and abs(shown.power_dbm - asked.power_dbm) <= _POWER_SLACK_DB
+        and abs(math.remainder(shown.phase_deg - asked.phase_deg, 360)) <= _PHASE_SLACK_DEG
+    )

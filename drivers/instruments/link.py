@@ -1,145 +1,161 @@
-"""A SCPI conversation over pyvisa that never takes a late reply for the present one."""
+"""A conversation in lines of text that never takes a late reply for the present one."""
 
-import socket
 import time
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import cast
+from contextlib import contextmanager
 
 import pyvisa
-from pyvisa.constants import BufferOperation, Parity, StopBits
-from pyvisa.resources import MessageBasedResource, SerialInstrument
 
 from drivers.errors import DeviceError, LinkFault
+from drivers.instruments.replies import readable
 from drivers.instruments.settings import VisaSettings
-from drivers.settings import refuse_placeholder
+from drivers.instruments.visa import MAX_REPLY_BYTES, VisaWire, open_wire
 
-MAX_REPLY_BYTES = 1 << 16
-_MAX_STALE_REPLIES = 8
-_MAX_QUEUED_ERRORS = 32
-_IDN_FIELDS = ("vendor", "model", "serial", "firmware")
+_LOOK_EVERY_S = 0.002
 
 
-class ScpiLink:
-    def __init__(self, settings: VisaSettings, write_termination: str, stop_bits: int) -> None:
+class NoReply(LinkFault):
+    """Nothing at all came back in time."""
+
+
+class Link:
+    """Any failure closes it, which is the only way to be rid of a socket's late reply."""
+
+    def __init__(self, settings: VisaSettings, serial_ending: str = "\n", stop_bits: int = 1):
         self.exchanges = 0
-        self.write_termination = write_termination
+        self.serial_ending = serial_ending
+        self.is_serial = settings.is_serial
+        """Once connected, this also holds for an alias such as COM3."""
         self._settings = settings
         self._stop_bits = settings.stop_bits or stop_bits
-        self._resource: MessageBasedResource | None = None
-        self._timeout_s = 0.0
+        self._wire: VisaWire | None = None
+        self._unread = b""
+
+    @property
+    def is_connected(self) -> bool:
+        return self._wire is not None
 
     def connect(self) -> None:
-        """Reopening is the only way to be rid of a reply that a socket has yet to deliver."""
-        settings = self._settings
-        refuse_placeholder(settings.name, "resource", settings.resource)
-        self.close()
-        try:
-            manager = pyvisa.ResourceManager(settings.backend)
-            if settings.backend == "@py":
-                pyvisa.rname.parse_resource_name(settings.resource)
-        except (OSError, ValueError) as error:
-            raise DeviceError(settings.name, f"{error}. Check resource and backend") from None
-        with self._translating(f"opening {settings.resource}"):
-            opened = manager.open_resource(
-                settings.resource, open_timeout=round(1000 * settings.timeout_s)
-            )
-            self._resource = resource = cast(MessageBasedResource, opened)
-            self._timeout_s = 0.0
-            resource.read_termination = settings.read_termination
-            if isinstance(resource, SerialInstrument):
-                self._set_up_line(resource)
-            elif settings.resource.upper().endswith("::SOCKET"):
-                _switch_nagle_off(resource)
-            else:
-                with suppress(pyvisa.VisaIOError, NotImplementedError):
-                    resource.clear()
-
-    def _set_up_line(self, line: SerialInstrument) -> None:
-        line.baud_rate = self._settings.baud
-        line.data_bits = self._settings.data_bits
-        line.parity = Parity[self._settings.parity]
-        line.stop_bits = StopBits.two if self._stop_bits == 2 else StopBits.one
-        line.flush(BufferOperation.discard_read_buffer)
-        self.write("")  # ends whatever half a command the instrument holds
-
-    def identify(self, expected_serial: str | None) -> dict[str, str]:
-        """Only an answered *IDN? counts as connected. Replies that come before it are stale."""
-        self.write("*IDN?")
-        for _ in range(_MAX_STALE_REPLIES):
-            fields = [field.strip() for field in self._read("*IDN?").split(",")]
-            if len(fields) >= len(_IDN_FIELDS) and fields[0][:1].isalpha():
-                identity = dict(zip(_IDN_FIELDS, fields, strict=False))
-                if expected_serial not in (None, identity["serial"]):
-                    raise self.fault(
-                        f"found serial number {identity['serial']}, not {expected_serial}. "
-                        "Check resource and serial_number"
-                    )
-                return identity
-        raise self.fault("it does not answer *IDN? with an identity. Check resource")
+        self.abort()
+        with self._translating(f"opening {self._settings.resource}"):
+            self._wire = open_wire(self._settings, self._stop_bits)
+        self.is_serial = self._wire.is_serial
+        if self.is_serial:
+            self.write("")  # ends whatever half a command the instrument holds
 
     def write(self, message: str) -> None:
         self.exchanges += 1
-        ending = self._settings.write_termination or self.write_termination
+        ending = self._settings.write_termination or (
+            self.serial_ending if self.is_serial else "\n"
+        )
         with self._translating(message):
-            self._open_resource(self._settings.timeout_s).write_raw((message + ending).encode())
+            self._open_wire().send((message + ending).encode())
 
     def query(self, message: str, working_s: float = 0) -> str:
         self.write(message)
-        return self._read(message, working_s)
+        return self.read(message, working_s)
 
-    def _read(self, message: str, working_s: float = 0) -> str:
-        with self._translating(message), warnings.catch_warnings():
-            warnings.simplefilter("ignore", pyvisa.errors.VisaIOWarning)
-            resource = self._open_resource(self._settings.timeout_s + working_s)
-            reply = resource.visalib.read(resource.session, MAX_REPLY_BYTES)[0]
-        if not reply.endswith(self._settings.read_termination.encode()) or not reply.isascii():
-            raise self.fault(f"{message} got a broken reply, {reply[:60]!r}")
+    def read(self, asked: str, working_s: float = 0, until: str | None = None) -> str:
+        """The next line, or all the text before `until`."""
+        ending = (until or self._settings.read_termination).encode()
+        allowed_s = self._settings.timeout_s + working_s
+        deadline_s = time.monotonic() + allowed_s
+        wait_s = allowed_s
+        with self._translating(asked):
+            wire = self._open_wire()
+            while ending not in self._unread:
+                try:
+                    # Past the deadline, look once more: it may be we who were slow.
+                    data = wire.receive(wait_s) if wait_s > 0 else wire.arrived()
+                except TimeoutError:
+                    data = b""
+                if not data or len(self._unread) > MAX_REPLY_BYTES:
+                    raise self._unanswered(asked, allowed_s, ending)
+                self._unread += data
+                if not wire.is_stream and not data.endswith(ending) and until is None:
+                    self._unread += ending  # such a link marks the end of a message itself
+                wait_s = deadline_s - time.monotonic()
+            reply, _, self._unread = self._unread.partition(ending)
+            if not reply.isascii():
+                raise self.fault(f"{asked} got a broken reply, {readable(reply)}. {self._cure}")
         return reply.decode().strip()
 
-    def errors(self) -> list[str]:
-        """Empty the error queue."""
-        found = []
-        for _ in range(_MAX_QUEUED_ERRORS):
-            entry = self.query("SYST:ERR?")
-            if entry.split(",")[0].strip() in ("0", "+0"):
-                break
-            found.append(entry)
-        return found
+    def _unanswered(self, asked: str, allowed_s: float, ending: bytes) -> LinkFault:
+        if not self._unread.strip():
+            return NoReply(
+                self._settings.name,
+                f"{asked} got no reply within {allowed_s:.2g} s. If it is waiting for a trigger or "
+                f"is busy, press its Local key or restart it. {self._cure}",
+            )
+        cure = self._cure
+        if ending == b"\n" and b"\r" in self._unread:
+            cure = (
+                'It ends its lines with CR: set read_termination = "\\r", or choose LF on its panel'
+            )
+        return self.fault(
+            f"{asked} got {readable(self._unread)}, but no {readable(ending)}. {cure}"
+        )
+
+    @property
+    def _cure(self) -> str:
+        if self.is_serial:
+            return "Check the cable, and that baud, parity and the terminations match its panel"
+        return "Check its power, its cable and resource"
+
+    def surplus(self, wait_s: float = 0) -> bytes:
+        """Take what nobody asked for: what is here now, or what first comes within `wait_s`."""
+        deadline_s = time.monotonic() + wait_s
+        with self._translating("listening"):
+            wire = self._open_wire()
+            while True:
+                found, self._unread = self._unread + wire.arrived(), b""
+                if found.strip():
+                    return found
+                if not wire.is_stream or time.monotonic() >= deadline_s:
+                    return b""
+                time.sleep(_LOOK_EVERY_S)
+
+    def expect_silence(self, wait_s: float = 0) -> None:
+        if found := self.surplus(wait_s):
+            raise self.fault(
+                f"it sent {readable(found)} unasked, so its replies are out of step. "
+                "Raise timeout_s if it is slow, and switch off any printing or talk-only mode"
+            )
+
+    def drain(self, quiet_s: float) -> None:
+        """Drop all that it says, until it has been silent for `quiet_s`."""
+        deadline_s = time.monotonic() + self._settings.timeout_s + 2 * quiet_s
+        while self.surplus(quiet_s):
+            if time.monotonic() > deadline_s:
+                self.expect_silence(quiet_s)
+                return
 
     def fault(self, problem: str) -> LinkFault:
         return LinkFault(self._settings.name, problem)
 
-    def close(self) -> None:
-        if self._resource is not None:
-            with suppress(Exception):
-                self._resource.close()
-        self._resource = None
+    def abort(self) -> None:
+        wire, self._wire, self._unread = self._wire, None, b""
+        if wire:
+            wire.abort()
 
-    def _open_resource(self, timeout_s: float) -> MessageBasedResource:
-        if self._resource is None:
+    def close(self) -> None:
+        wire, self._wire, self._unread = self._wire, None, b""
+        if wire:
+            wire.close()
+
+    def _open_wire(self) -> VisaWire:
+        if self._wire is None:
             raise self.fault("it is not connected")
-        if timeout_s > self._timeout_s:  # only ever raised: setting it reprograms a serial port
-            self._resource.timeout = 1000 * timeout_s
-            self._timeout_s = timeout_s
-        return self._resource
+        return self._wire
 
     @contextmanager
     def _translating(self, doing: str) -> Iterator[None]:
-        started_s = time.monotonic()
         try:
             yield
-        except DeviceError:
-            raise
-        except Exception as error:  # backends raise anything, down to a bare Exception
-            cause = error.description if isinstance(error, pyvisa.VisaIOError) else error
-            waited_s = time.monotonic() - started_s
-            raise self.fault(f"{doing} failed after {waited_s:.2f} s ({cause})") from None
-
-
-def _switch_nagle_off(resource: MessageBasedResource) -> None:
-    """pyvisa-py leaves it on and has no attribute for it. It costs 40 ms after each write."""
-    session = getattr(resource.visalib, "sessions", {}).get(resource.session)
-    if isinstance(interface := getattr(session, "interface", None), socket.socket):
-        interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        except BaseException as error:  # an interrupt, too, leaves a reply on its way
+            self.abort()
+            if isinstance(error, DeviceError) or not isinstance(error, Exception):
+                raise
+            # Backends raise anything, down to a bare Exception.
+            cause = error.description if isinstance(error, pyvisa.VisaIOError) else str(error)
+            raise self.fault(f"{doing} failed ({cause or 'timed out'}). {self._cure}") from None

@@ -1,4 +1,4 @@
-"""What each instrument must be told. docs/instruments.md says which entries are confirmed.
+"""What each voltmeter must be told. docs/instruments.md says which entries are confirmed.
 
 In a command, {range}, {nplc} and {count} stand for those values, {autozero} and {high_z} for one
 of an option's words, and {list} for the channel list.
@@ -40,9 +40,14 @@ class MeterModel:
     """A query for the active command set, and the answer that is needed."""
     serial_setup: tuple[str, ...] = ()
     serial_ending: str = "\n"
+    serial_abandon: str = ""
+    """Makes it drop a pending operation and its output, on RS-232."""
     stop_bits: int = 1
     repeats_conversions: bool = False
     """Whether a quick query may get the previous conversion."""
+
+    def range_for(self, largest_v: float) -> float:
+        return min((one for one in self.ranges_v if one >= largest_v), default=self.ranges_v[-1])
 
 
 _DECADES = (0.1, 1, 10, 100, 1000)
@@ -91,6 +96,7 @@ _KEITHLEY_2000 = MeterModel(
         Option("VOLT:DC:AVER:STAT", "0"),  # a moving average would blend successive coders
     ),
     serial_ending="\r",
+    serial_abandon="\x03",
 )
 _DMM6500 = MeterModel(
     "DMM6500|DAQ6510",
@@ -168,19 +174,4 @@ METER_MODELS = {
         options=(*_SDM3055.options, Option("VOLT:DC:AZ", "{autozero}")),
         max_high_z_range_v=20,
     ),
-}
-
-
-@dataclass(frozen=True)
-class GeneratorModel:
-    identifies_as: str
-    source: str = "SOUR"
-    output: str = "OUTP"
-
-
-GENERATOR_MODELS = {
-    "SGS100A": GeneratorModel("SGS100A"),
-    "SMB100A": GeneratorModel("SMB100A"),
-    "SMW200A": GeneratorModel("SMW200A", "SOUR1", "OUTP1"),
-    "N51x1B": GeneratorModel("N51[78][12]B"),
 }

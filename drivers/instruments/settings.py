@@ -1,20 +1,19 @@
 """The `[[meter]]` and `[[generator]]` tables of the bench file."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from drivers.instruments.models import (
-    GENERATOR_MODELS,
-    METER_MODELS,
-    GeneratorModel,
-    MeterModel,
-)
+from drivers.instruments.generator_models import GENERATOR_MODELS, GeneratorModel
+from drivers.instruments.models import METER_MODELS, MeterModel
 from drivers.settings import DeviceSettings, Settings
 
 Command = Annotated[str, Field(pattern=r"^[ -~]+$")]
+
+_OVER_RANGE = 1.2
+_RELAY_S = 0.05  # ample for one channel of any scanner
 
 
 def find_model(name: str, models: Mapping[str, MeterModel | GeneratorModel]) -> str | None:
@@ -106,8 +105,39 @@ class MeterSettings(VisaSettings):
         """The least time that one reading of every channel takes."""
         return self.n_readings * self.nplc / self.mains_hz * (2 if self.autozero else 1)
 
+    @property
+    def longest_reading_s(self) -> float:
+        return self.integration_s + _RELAY_S * len(self.channels)
+
+    @property
+    def stand_in_model(self) -> str:
+        """The model that a dry run uses: for "auto", the first that fits these settings."""
+        if self.model != "auto":
+            return self.model
+        if self.channels and min(self.channels) < 100:  # only this one's card counts from 1
+            return "DMM6500"
+        return next((key for key in METER_MODELS if not self.misfit(key)), "DMM6500")
+
+    @property
+    def full_scale_v(self) -> float:
+        """Where that model overloads."""
+        model = METER_MODELS.get(self.stand_in_model)
+        return _OVER_RANGE * (model.range_for(self.range_v) if model else self.range_v)
+
+    def in_listed_order(self, ascending: Sequence[float]) -> list[float]:
+        """A scan's readings, in the order of `channels`."""
+        scanned = sorted(self.channels)
+        return [ascending[scanned.index(one)] for one in self.channels] or list(ascending)
+
 
 class GeneratorSettings(VisaSettings):
+    level_offset_db: Annotated[float, Field(ge=-200, le=200)] = 0.0
+    frequency_offset_hz: float = 0.0
+    frequency_multiplier: Annotated[float, Field(gt=0)] = 1.0
+    """These three must match its panel. Levels and frequencies are then as it displays them."""
+    fixed_attenuator_dbm: Annotated[float, Field(ge=-150, le=80)] | None = None
+    """Holds the step attenuator where this level puts it, since a step may shift the phase."""
+
     @field_validator("model")
     @classmethod
     def _known(cls, name: str) -> str:

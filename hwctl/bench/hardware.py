@@ -7,11 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.boards.board import SwitchBoard
-from drivers.devices import Board, Device, Generator, Meter
+from drivers.build import build_board, build_generator, build_meter
+from drivers.devices import OFF, Board, Device, Generator, Meter, Tone
 from drivers.errors import DeviceError, LinkFault
-from drivers.instruments.generator import ScpiGenerator
-from drivers.instruments.meter import ScpiMeter
 from drivers.settings import refuse_placeholder
 from hwctl.bench.described import DescribedRig
 from hwctl.bench.file import BenchFile
@@ -34,9 +32,9 @@ class HardwareRig(DescribedRig):
 
     def _build_drivers(self, bench: BenchFile) -> None:
         self._addressed = bench
-        self.boards: list[Board] = [SwitchBoard(one) for one in bench.board]
-        self.generators: list[Generator] = [ScpiGenerator(one) for one in bench.generator]
-        self.meters: list[Meter] = [ScpiMeter(one) for one in bench.meter]
+        self.boards: list[Board] = [build_board(one) for one in bench.board]
+        self.generators: list[Generator] = [build_generator(one) for one in bench.generator]
+        self.meters: list[Meter] = [build_meter(one) for one in bench.meter]
         self.devices: Mapping[str, Device] = {
             one.name: one for one in (*self.generators, *self.boards, *self.meters)
         }
@@ -96,11 +94,16 @@ class HardwareRig(DescribedRig):
         carriers = self.weighting.carriers(setting.weights, self.power_dbm)
         # Levels fall before others rise, so the total stays within its limit on the way too.
         changes = zip(self.generators, carriers, strict=True)
-        for generator, carrier in sorted(changes, key=lambda one: one[1][0] > one[0].power_dbm):
-            generator.radiate(self.frequency_hz, *carrier)
+        for generator, carrier in sorted(
+            changes, key=lambda one: one[1][0] > (one[0].tone or OFF)[1]
+        ):
+            generator.radiate(Tone(self.frequency_hz, *carrier))
 
     def read_meters(self) -> Reals:
-        return np.array([volts for meter in self.meters for volts in meter.read_volts()])
+        values = np.array([volts for meter in self.meters for volts in meter.read()])
+        for meter in self.meters:
+            meter.confirm()
+        return values
 
     def read(self, setting: Setting, tick: int) -> Reals:
         self.apply(setting)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from drivers.instruments.models import GENERATOR_MODELS, METER_MODELS
+from drivers.instruments.generator_models import GENERATOR_MODELS
 from drivers.instruments.settings import MeterSettings
 from hwctl.bench.described import DescribedRig
 from hwctl.bench.file import BenchFile
@@ -16,11 +16,12 @@ from hwctl.bench.simulated import Scene
 from hwctl.setting import Setting
 from sim.arrays import Reals
 from sim.virtual.boards import VIRTUAL_BOARDS, VirtualBoard
+from sim.virtual.custom import CustomMeter
 from sim.virtual.device import VirtualDevice
 from sim.virtual.endpoints import Endpoint
 from sim.virtual.faults import Faults
 from sim.virtual.generators import VirtualGenerator
-from sim.virtual.meters import CustomMeter, VirtualMeter
+from sim.virtual.meters import VirtualMeter
 from sim.virtual.server import Server
 
 _FAULTY_TIMEOUT_S = 0.05  # each lost reply costs this much
@@ -85,14 +86,8 @@ class VirtualLab:
     def _meter(self, settings: MeterSettings, sense: Any, serial: bool) -> VirtualDevice:
         if settings.commands:
             return CustomMeter(settings.commands.read, settings.channels, sense)
-        model = settings.model
-        if model == "auto":
-            fitting = [key for key in METER_MODELS if not settings.misfit(key)]
-            if settings.channels and min(settings.channels) < 100:  # only its card counts from 1
-                fitting.insert(0, "DMM6500")
-            model = next(iter(fitting), "DMM6500")
         serial_number = self._serial_number(settings.serial_number)
-        return VirtualMeter(model, sense, serial_number, on_rs232=serial)
+        return VirtualMeter(settings.stand_in_model, sense, serial_number, on_rs232=serial)
 
     def _sense(self, inputs: dict[int | None, int], channel: int | None) -> float:
         """From what the boards have latched and the generators were told, and nothing else."""

@@ -62,7 +62,9 @@ class Generators(FixedSplit):
             shares = least + (shares - least) * max(0, 1 - floor) / (shares.sum() - floor)
         # Rounding down keeps the total within the limit.
         steps = np.floor((10 * np.log10(shares) + power_dbm) * _STEPS_PER_UNIT + _ROUNDING)
-        phases_rad = np.radians(np.round(np.angle(weights, deg=True), 2))
+        phases_deg = np.round(np.angle(weights, deg=True), 2)
+        # Some generators stop at +179°.
+        phases_rad = np.radians(np.where(phases_deg > 179.5, -180, np.minimum(phases_deg, 179)))
         return np.asarray(
             10 ** ((steps / _STEPS_PER_UNIT - power_dbm) / 20) * np.exp(1j * phases_rad)
         )
@@ -70,6 +72,7 @@ class Generators(FixedSplit):
     def carriers(self, weights: Phasors, power_dbm: float) -> list[tuple[float, float]]:
         levels_dbm = np.round(20 * np.log10(np.abs(weights)) + power_dbm, 2)
         phases_deg = np.round(np.angle(weights, deg=True), 2)
+        phases_deg[phases_deg == 180] = -180
         return list(zip(levels_dbm.tolist(), phases_deg.tolist(), strict=True))
 
     def shares(self, patterns: Mapping[str, int]) -> Phasors:

@@ -20,22 +20,31 @@ class VirtualBoard(VirtualDevice):
         self.outputs = 0
         self.reboot()
 
+    def _show(self, outputs: int) -> None:
+        self.outputs = outputs
+        self._changed()
+
 
 class NativeBoard(VirtualBoard):
     """firmware_protocol.md."""
 
     def reboot(self) -> bytes:
         self._decoder = Decoder(accept_unchecked=True)
-        self.outputs, self._mode = 0, "BOOT"
+        self._enter("BOOT", 0)
         self._configured = False
         self._safe, self._watchdog_s = 0, 0.0
         self._now_s = self._heard_s = 0.0
         return b"\n" + Frame(UNSOLICITED, ("BOOT",)).encode()
 
-    def tick(self, now_s: float) -> None:
+    def _enter(self, mode: str, outputs: int) -> None:
+        self._mode = mode
+        self._show(outputs)
+
+    def tick(self, now_s: float) -> bytes:
         self._now_s = now_s
         if self._mode == "SET" and 0 < self._watchdog_s <= now_s - self._heard_s:
-            self.outputs, self._mode = self._safe, "WATCHDOG"
+            self._enter("WATCHDOG", self._safe)
+        return b""
 
     def receive(self, data: bytes) -> bytes:
         frames = self._decoder.feed(data)
@@ -50,11 +59,11 @@ class NativeBoard(VirtualBoard):
             case ("GET",):
                 pass
             case ("SAFE",):
-                self.outputs, self._mode = self._safe, "SAFE"
+                self._enter("SAFE", self._safe)
             case ("SET", _) if pattern is not None:
                 if not self._configured:
                     return "ERROR", "UNCONFIGURED"
-                self.outputs, self._mode = pattern, "SET"
+                self._enter("SET", pattern)
             case ("CONFIG", ms, _) if pattern is not None and re.fullmatch(r"\d{1,7}", ms):
                 self._configured, self._safe, self._watchdog_s = True, pattern, int(ms) / 1000
             case ("ID" | "GET" | "SAFE" | "SET" | "CONFIG", *_):
@@ -70,7 +79,8 @@ class OpenSourceRisBoard(VirtualBoard):
     _BUFFER_BYTES = 128
 
     def reboot(self) -> bytes:
-        self.outputs, self._partial = 0, b""
+        self._partial = b""
+        self._show(0)
         return b"\nOpen Source RIS\nFirmware version: 1.1\n\n#READY!\n"
 
     def receive(self, data: bytes) -> bytes:
@@ -80,7 +90,7 @@ class OpenSourceRisBoard(VirtualBoard):
 
     def _answer(self, line: bytes) -> bytes:
         if re.fullmatch(rb"!0x[0-9a-f]{64}", line):
-            self.outputs = int(f"{int(line[3:], 16):0256b}"[::-1], 2)
+            self._show(int(f"{int(line[3:], 16):0256b}"[::-1], 2))
             return b"#OK\n"
         if line == b"?pattern":
             return b"#0X%064X\n" % int(f"{self.outputs:0256b}"[::-1], 2)
@@ -95,7 +105,8 @@ class NumatoBoard(VirtualBoard):
     def reboot(self) -> bytes:
         every_line = (1 << self.n_outputs) - 1
         self._registers = {"iomask": every_line, "iodir": every_line, "writeall": 0}
-        self.outputs, self._partial = 0, b""
+        self._partial = b""
+        self._show(0)
         return b""
 
     def receive(self, data: bytes) -> bytes:
@@ -110,7 +121,7 @@ class NumatoBoard(VirtualBoard):
             name, value = match[1], int(match[2], 16)
             mask = -1 if name == "iomask" else self._registers["iomask"]
             self._registers[name] = self._registers[name] & ~mask | value & mask
-            self.outputs = self._registers["writeall"] & ~self._registers["iodir"]
+            self._show(self._registers["writeall"] & ~self._registers["iodir"])
         answers = {
             "ver": "00000008",
             "id get": self.serial_number,

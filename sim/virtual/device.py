@@ -1,9 +1,15 @@
 """What the server needs of a virtual device. None of them does any I/O."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 
 class VirtualDevice(ABC):
+    on_change: Callable[[], None] | None = None
+    """Called in the server's thread after each single command takes effect, and after a reboot."""
+    work_s = 0.0
+    """How long the real device would have been busy. The endpoint takes it and clears it."""
+
     @abstractmethod
     def receive(self, data: bytes) -> bytes:
         """Take bytes from the host, and return what the device sends back."""
@@ -15,8 +21,13 @@ class VirtualDevice(ABC):
     def reconnected(self) -> None:  # noqa: B027
         """A new socket begins with no half-received message."""
 
-    def tick(self, now_s: float) -> None:  # noqa: B027
-        """Called often, and before each `receive`."""
+    def tick(self, now_s: float) -> bytes:
+        """Called often, and before each `receive`. Returns what the device says unasked."""
+        return b""
 
     def overload(self) -> None:  # noqa: B027
         """Make the next reading, if it takes any, go over range."""
+
+    def _changed(self) -> None:
+        if self.on_change:
+            self.on_change()

@@ -1,11 +1,13 @@
 """The two ways to reach a virtual device: a pseudo-terminal or a loopback socket."""
 
+import math
 import os
 import socket
 import sys
 from abc import ABC, abstractmethod
 from collections import deque
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from sim.virtual.device import VirtualDevice
@@ -13,6 +15,18 @@ from sim.virtual.faults import Fault, Faults
 
 _CHUNK_BYTES = 65536
 _SPLIT_GAP_S = 0.003
+_BITS_PER_BYTE = 10
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Makes a device as slow as a real one: this, and its own settling or integration."""
+
+    latency_s: float = 0.001
+    baud: int | None = None
+
+    def exchange_s(self, n_bytes: int) -> float:
+        return self.latency_s + (_BITS_PER_BYTE * n_bytes / self.baud if self.baud else 0)
 
 
 class Endpoint(ABC):
@@ -25,6 +39,8 @@ class Endpoint(ABC):
     def __init__(self, device: VirtualDevice, faults: Faults) -> None:
         self.device = device
         self.faults = faults
+        self.timing: Timing | None = None
+        self._busy_until_s = 0.0
         self._outbox: deque[tuple[float, bytes]] = deque()
         self._deaf_until_s = 0.0
 
@@ -46,16 +62,21 @@ class Endpoint(ABC):
     def listening(self, now_s: float) -> list[int]:
         return self.descriptors() if now_s >= self._deaf_until_s else []
 
+    @property
+    def next_due_s(self) -> float:
+        return self._outbox[0][0] if self._outbox else math.inf
+
     def advance(self, now_s: float) -> None:
         """Send what is due, in order."""
-        self.device.tick(now_s)
+        if unasked := self.device.tick(now_s):
+            self._outbox.append((now_s, unasked))
         while self._outbox and self._outbox[0][0] <= now_s:
             with suppress(OSError):  # nobody is reading, so it is lost, as on a wire
                 self._write(self._outbox.popleft()[1])
 
     def serve(self, descriptor: int, now_s: float) -> None:
         if request := self._read(descriptor):
-            self.device.tick(now_s)
+            self.advance(now_s)
             self._exchange(request, self.faults.draw(), now_s)
             self.advance(now_s)
 
@@ -79,7 +100,17 @@ class Endpoint(ABC):
                 self.device.overload()
             case Fault.STOP_READING:
                 self._deaf_until_s = later_s
-        self._reply(self.device.receive(request), fault, now_s, later_s)
+        reply = self.device.receive(request)
+        ready_s = self._ready_s(len(request) + len(reply), now_s)
+        self._reply(reply, fault, ready_s, max(ready_s, later_s))
+
+    def _ready_s(self, n_bytes: int, now_s: float) -> float:
+        work_s, self.device.work_s = self.device.work_s, 0.0
+        if self.timing is None:
+            return now_s
+        started_s = max(now_s, self._busy_until_s)
+        self._busy_until_s = started_s + work_s + self.timing.exchange_s(n_bytes)
+        return self._busy_until_s
 
     def _reply(self, reply: bytes, fault: Fault | None, now_s: float, later_s: float) -> None:
         if fault is Fault.GARBLE_REPLY:

@@ -17,6 +17,10 @@ class Fault(Enum):
     """A socket drops. A serial port vanishes, and returns under another name."""
     STOP_READING = auto()
     OVERLOAD = auto()
+    """Only ever forced: an overload ends a run, so it is no fault of the link."""
+
+
+_RANDOM_FAULTS = [fault for fault in Fault if fault is not Fault.OVERLOAD]
 
 
 class Faults:
@@ -34,7 +38,7 @@ class Faults:
         if self.forced:
             fault = self.forced.popleft()
         elif self.rate and self._random.random() < self.rate:
-            fault = self._random.choice(list(Fault))
+            fault = self._random.choice(_RANDOM_FAULTS)
         if fault:
             self.injected[fault] += 1
         return fault

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
-from sim.virtual.device import VirtualDevice
 from sim.virtual.scpi import ScpiError, ScpiInstrument, boolean, number, one_of
 
 Sense = Callable[[int | None], float]
@@ -15,6 +14,9 @@ Sense = Callable[[int | None], float]
 
 _OVERLOAD = 9.9e37
 _OVER_RANGE = 1.2
+_DEVICE_ERROR = 8
+_MAINS_HZ = 50
+_CTRL_C = b"\x03"
 _VOLTS = "[SENSe:]VOLTage[:DC]:"
 
 
@@ -32,6 +34,7 @@ class _Sheet:
     scans: bool = False
     has_front_terminals: bool = True
     needs_remote: bool = False
+    takes_ctrl_c: bool = False
 
 
 _DECADES, _TWOS = (0.1, 1, 10, 100, 1000), (0.2, 2, 20, 200, 1000)
@@ -59,6 +62,7 @@ _2000 = _Sheet(
     (0.01, 10),
     ("SYSTem:AZERo:STATe", _VOLTS + "AVERage:STATe"),
     {"FORMat:DATA": ("ASCII",), "ROUTe:SCAN:TSOurce": ("IMM",)},
+    takes_ctrl_c=True,
 )
 _SDM3055 = _Sheet(
     "Siglent Technologies,SDM3055,{serial},1.01.01.20R2",
@@ -140,10 +144,7 @@ class VirtualMeter(ScpiInstrument):
         return super().reboot()
 
     def reset(self) -> None:
-        command_set = self.options[None].get("CMDSET")
         self.options.clear()
-        if command_set:
-            self.options[None]["CMDSET"] = command_set
         self._scan: list[int] = []
         self._closed: int | None = None
         self._memory: list[str] = []
@@ -152,12 +153,17 @@ class VirtualMeter(ScpiInstrument):
         if not self._on_rs232:
             super().reconnected()
 
+    def receive(self, data: bytes) -> bytes:
+        if self._on_rs232 and self._sheet.takes_ctrl_c and _CTRL_C in data:
+            self._partial, data = b"", data.rpartition(_CTRL_C)[2]
+        return super().receive(data)
+
     def overload(self) -> None:
         self._overloaded = True
 
     def _learn_range_and_nplc(self) -> None:
         self._option(_VOLTS + "RANGe", "10", self._range, name="range")
-        self._option(_VOLTS + "NPLCycles", "10", self._nplc)
+        self._option(_VOLTS + "NPLCycles", "10", self._nplc, name="nplc")
 
     def _learn_keysight(self) -> None:
         self._learn_range_and_nplc()
@@ -202,7 +208,8 @@ class VirtualMeter(ScpiInstrument):
         def read(_: str) -> str:
             if self.options[None].get("CMDSET") != "RIGOL":
                 raise ScpiError(-113, "Undefined header")
-            return self._read([])
+            reading = self._read([])
+            return reading if self._on_rs232 else f"#9{len(reading):09d}{reading}"
 
         self.on("FUNCtion:VOLTage:DC", lambda _: None)
         self.on("MEASure:VOLTage:DC", set_range)
@@ -284,8 +291,16 @@ class VirtualMeter(ScpiInstrument):
 
     def _convert(self, channel: int | None) -> str:
         volts = self._sense(channel)
-        limit_v = _OVER_RANGE * float(self.options[channel].get("range", self._sheet.ranges_v[-1]))
-        return f"{_OVERLOAD if self._overloaded or abs(volts) > limit_v else volts:+.8E}"
+        # Settings sent with a channel list serve scans. A channel closed by hand has the front's.
+        options = self.options[None if channel == self._closed else channel]
+        zeroes = any(options.get(one) == "1" for one in self._sheet.switches if "Z" in one)
+        self.work_s += float(options.get("nplc", 1)) / _MAINS_HZ * (2 if zeroes else 1)
+        limit_v = _OVER_RANGE * float(options.get("range", self._sheet.ranges_v[-1]))
+        if self._overloaded or abs(volts) > limit_v:
+            volts = _OVERLOAD
+            if self._sheet.family == "keysight":
+                self._status |= _DEVICE_ERROR
+        return f"{volts:+.8E}"
 
     def _read(self, channels: Sequence[int]) -> str:
         self._acquire(channels)
@@ -300,24 +315,3 @@ class VirtualMeter(ScpiInstrument):
     def _fetch_buffer(self, text: str) -> str:
         one_of(text, f'1,{len(self._memory)},"DEFBUFFER1",READ')
         return self._fetch("")
-
-
-class CustomMeter(VirtualDevice):
-    """Stands in for a meter that the user described: it answers their read command alone."""
-
-    def __init__(self, read_command: str, channels: Sequence[int], sense: Sense) -> None:
-        self._read_command = read_command.encode()
-        self._channels = _or_front(sorted(channels))
-        self._sense = sense
-        self._partial = b""
-
-    def reboot(self) -> bytes:
-        self._partial = b""
-        return b""
-
-    def receive(self, data: bytes) -> bytes:
-        *lines, self._partial = re.split(b"[\r\n]", self._partial + data)
-        return b"".join(self._reading() for line in lines if line == self._read_command)
-
-    def _reading(self) -> bytes:
-        return ",".join(f"{self._sense(one):+.8E}" for one in self._channels).encode() + b"\n"

@@ -1,7 +1,8 @@
 """A strict SCPI parser for virtual instruments: what it does not know is an error and silence."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from sim.virtual.device import VirtualDevice
 
@@ -33,13 +34,34 @@ def one_of(text: str, *allowed: str) -> str:
     return text
 
 
+def within(value: float, least: float, most: float) -> float:
+    if not least <= value <= most:
+        raise ScpiError(-222, "Data out of range")
+    return value
+
+
 def _header_pattern(notation: str) -> re.Pattern[str]:
     """From a manual's notation, such as [SENSe:]VOLTage[:DC]:RANGe?"""
     escaped = re.sub(r"[*?]", r"\\\g<0>", notation).replace("[", "(?:").replace("]", ")?")
     return re.compile(re.sub("[a-z]+", lambda tail: f"(?:{tail[0].upper()})?", escaped))
 
 
+def _commands(message: str) -> Iterator[tuple[str, str]]:
+    """The full header and the argument of each command."""
+    path = ""
+    for command in message.upper().split(";") if message else ():
+        header, _, argument = command.strip(" ").partition(" ")
+        if not header.startswith("*"):
+            # Without a leading colon, a header goes on from the one before it.
+            header = header[1:] if header.startswith(":") else path + header
+            path = header[: header.rfind(":") + 1]
+        yield header, argument
+
+
 class ScpiInstrument(VirtualDevice):
+    defers_settings = False
+    """Whether settings wait for the end of the message, or for *OPC? or *WAI."""
+
     def __init__(self, idn: str, *, acts_on: bytes = b"\n", ends_with: bytes = b"\n") -> None:
         self._acts_on, self._ends_with = acts_on, ends_with
         self._handlers: list[tuple[re.Pattern[str], Handler]] = []
@@ -50,7 +72,7 @@ class ScpiInstrument(VirtualDevice):
         self.on("*RST", lambda _: self.reset())
         self.on("*CLS", lambda _: self._clear_status())
         self.on("*ESR?", lambda _: self._take_status())
-        self.on("SYSTem:ERRor?", lambda _: self._errors.pop(0) if self._errors else '+0,"No error"')
+        self.on("SYSTem:ERRor[:NEXT]?", lambda _: self._take_error())
         self.reboot()
 
     def on(self, notation: str, handler: Handler) -> None:
@@ -64,6 +86,7 @@ class ScpiInstrument(VirtualDevice):
         self._errors: list[str] = []
         self._status = _POWER_ON
         self.reset()
+        self._changed()
         return b""
 
     def reconnected(self) -> None:
@@ -75,20 +98,43 @@ class ScpiInstrument(VirtualDevice):
         return b"".join(reply.encode() + self._ends_with for reply in replies if reply)
 
     def _execute(self, message: str) -> str:
-        replies, path = [], ""
-        try:
-            for command in message.upper().split(";") if message else ():
-                header, _, argument = command.strip(" ").partition(" ")
-                if not header.startswith("*"):
-                    # Without a leading colon, a header goes on from the one before it.
-                    header = header[1:] if header.startswith(":") else path + header
-                    path = header[: header.rfind(":") + 1]
-                if (reply := self._handler(header)(argument)) is not None:
-                    replies.append(reply)
-        except ScpiError as error:
-            self._status |= _COMMAND_ERROR if -200 < error.code < 0 else _EXECUTION_ERROR
-            self._errors = [*self._errors, str(error)][:_QUEUE_LENGTH]
+        """An error ends the message. What was answered before it is still sent."""
+        replies: list[str] = []
+        deferred: list[tuple[Handler, str]] = []
+        with self._queueing_errors():
+            for header, argument in _commands(message):
+                handler = self._handler(header)
+                if header in ("*OPC?", "*WAI"):
+                    self._carry_out(deferred)
+                if header.endswith("?"):
+                    replies.append(handler(argument) or "")
+                    continue
+                deferred.append((handler, argument))
+                if not self.defers_settings:
+                    self._carry_out(deferred)
+        with self._queueing_errors():
+            self._carry_out(deferred)
         return ";".join(replies)
+
+    def _carry_out(self, settings: list[tuple[Handler, str]]) -> None:
+        while settings:
+            handler, argument = settings.pop(0)
+            handler(argument)
+            self._changed()
+
+    @contextmanager
+    def _queueing_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except ScpiError as error:
+            self.queue_error(error)
+
+    def queue_error(self, error: ScpiError) -> None:
+        self._status |= _COMMAND_ERROR if -200 < error.code < 0 else _EXECUTION_ERROR
+        self._errors = [*self._errors, str(error)][:_QUEUE_LENGTH]
+
+    def _take_error(self) -> str:
+        return self._errors.pop(0) if self._errors else '+0,"No error"'
 
     def _handler(self, header: str) -> Handler:
         if header not in self._resolved:

@@ -58,6 +58,8 @@ class Server:
             if not owners:
                 time.sleep(_TICK_S)
                 continue
+            due_s = min(endpoint.next_due_s for endpoint in self._endpoints)
+            wait_s = min(_TICK_S, max(0, due_s - time.monotonic()))
             # One at a time, since serving may close descriptors.
-            for descriptor in select.select(list(owners), [], [], _TICK_S)[0][:1]:
+            for descriptor in select.select(list(owners), [], [], wait_s)[0][:1]:
                 owners[descriptor].serve(descriptor, time.monotonic())

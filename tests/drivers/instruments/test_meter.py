@@ -1,3 +1,5 @@
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 
 import pytest
@@ -7,8 +9,9 @@ from drivers.errors import DeviceError, LinkFault, Overload
 from drivers.instruments.meter import ScpiMeter
 from drivers.instruments.models import METER_MODELS
 from drivers.instruments.settings import MeterSettings
+from sim.virtual.endpoints import Timing
 from sim.virtual.faults import Fault, Faults
-from sim.virtual.meters import CustomMeter, VirtualMeter
+from sim.virtual.meters import VirtualMeter
 
 CASES = [
     (key, channels)
@@ -23,6 +26,12 @@ class Inputs:
 
     def __call__(self, channel):
         return self.level_v + (channel or 0) / 1000
+
+
+def measure(meter):
+    values = meter.read()
+    meter.confirm()
+    return values
 
 
 def connect(server, key, serial=False, faults=None, **settings):
@@ -41,17 +50,65 @@ def test_every_model_is_detected_and_read_in_the_order_listed(server, key, chann
         meter.open()
         assert meter.identity["serial"] == "MY1"
         for inputs.level_v in (0.25, -0.5):
-            assert meter.read_volts() == pytest.approx([inputs(one) for one in channels or [None]])
+            assert measure(meter) == pytest.approx([inputs(one) for one in channels or [None]])
         inputs.level_v = 5
         with pytest.raises(Overload):
-            meter.read_volts()
+            meter.read()
+        inputs.level_v = 0
+        assert measure(meter) == pytest.approx([inputs(one) for one in channels or [None]])
+
+
+@pytest.mark.parametrize(("key", "channels"), CASES)
+def test_full_scale_is_where_the_meter_overloads(server, key, channels):
+    meter, inputs, _ = connect(server, key, channels=channels, range_v=1.5, model=key)
+    full_scale_v = meter._settings.full_scale_v
+    with closing(meter):
+        meter.open()
+        inputs.level_v = full_scale_v - 0.11
+        measure(meter)
+        inputs.level_v = full_scale_v + 0.01
+        with pytest.raises(Overload):
+            meter.read()
+
+
+@pytest.mark.parametrize("serial", [False, True], ids=["lan", "rs232"])
+def test_a_reading_sent_unasked_is_not_taken_for_the_next(server, serial):
+    meter, _, endpoint = connect(server, "34401A", serial)
+    with closing(meter):
+        meter.open()
+        endpoint._write(b"+9.0E-01\r\n")
+        time.sleep(0.02)
+        with pytest.raises(LinkFault, match="unasked"):
+            meter.read()
+
+
+def test_a_meter_that_ends_lines_with_cr_is_told_apart_from_a_dead_one(server):
+    meter, _, endpoint = connect(server, "2000", serial=True, timeout_s=0.1)
+    endpoint.device._ends_with = b"\r"
+    with closing(meter), pytest.raises(LinkFault, match=r"KEITHLEY.*set read_termination"):
+        meter.open()
+
+
+def test_slow_meters_do_not_hold_each_other_up(server):
+    meters = []
+    for _ in range(4):
+        meter, _, endpoint = connect(server, "3446xA", nplc=10)
+        meter.open()
+        endpoint.timing = Timing()
+        meters.append(meter)
+    started_s = time.monotonic()
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(measure, meters)) == [[0.25]] * 4
+    assert 0.4 <= time.monotonic() - started_s < 3 * 0.4
+    for meter in meters:
+        meter.close()
 
 
 def test_the_input_stays_at_high_impedance(server):
     meter, _, endpoint = connect(server, "34401A", serial=True, model="34401a")
     with closing(meter):
         meter.open()
-        meter.read_volts()
+        measure(meter)
     assert endpoint.device.options[None]["INPut:IMPedance:AUTO"] == "1"
 
 
@@ -61,7 +118,7 @@ def test_a_meter_that_restarted_into_its_defaults_gives_no_reading(server):
         meter.open()
         endpoint.device.reboot()
         with pytest.raises(LinkFault, match="restarted"):
-            meter.read_volts()
+            measure(meter)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +136,7 @@ def test_under_faults_no_reading_is_stale_or_garbled(server, key, serial, channe
                 if not healthy:
                     meter.recover()
                 healthy, faults.rate = False, 0.1
-                assert meter.read_volts() == pytest.approx([inputs(c) for c in channels or [None]])
+                assert measure(meter) == pytest.approx([inputs(c) for c in channels or [None]])
                 good, healthy = good + 1, True
     assert good > 70
     assert len(faults.injected) >= 8
@@ -92,18 +149,7 @@ def test_a_digit_changed_on_a_serial_line_is_caught(server):
         meter.open()
         endpoint.faults.forced.append(Fault.GARBLE_REPLY)
         with pytest.raises(LinkFault, match="two versions"):
-            meter.read_volts()
-
-
-def test_any_other_meter_works_from_its_commands(server):
-    endpoint = server.on_socket(CustomMeter("VAL1?", [], Inputs()))
-    commands = {"setup": ["VDC"], "read": "VAL1?"}
-    settings = MeterSettings(
-        name="m", resource=endpoint.resource, model="custom", commands=commands
-    )
-    with closing(ScpiMeter(settings)) as meter:
-        meter.open()
-        assert meter.read_volts() == [0.25]
+            measure(meter)
 
 
 @pytest.mark.parametrize(

@@ -97,7 +97,7 @@ def test_only_a_device_whose_state_changes_is_written_to(bench_file):
     [
         (("settle_s", "setle_s"), "setle_s is not a key here. Did you mean settle_s"),
         (("outputs = 160", "output = 160"), r"board\[1\].output is not a key"),
-        (("load_ohm = 5000", "load_ohm = -1"), "load_ohm = -1: it should be greater than 0"),
+        (("load_ohm = 5000", "load_ohm = -1"), "load_ohm = -1: it should be more than 0"),
         (("antennas = 4", "antennas = true"), "tx.antennas"),
         (('"tx:0-38"', '"tx:0-37"'), r"tx.wiring\[1\]: it lists 38 outputs. List exactly 39"),
         (('"tx:0-38"', '"tx:2-40"'), r"tx:40 is used by tx.wiring\[1\] too"),

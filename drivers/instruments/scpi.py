@@ -1,0 +1,126 @@
+"""What all SCPI instruments share: an identity, an error queue, and options that they may lack."""
+
+from collections.abc import Mapping, Sequence
+
+from drivers.instruments import replies
+from drivers.instruments.link import Link, NoReply
+
+_MAX_STALE_REPLIES = 8
+_MAX_QUEUED_ERRORS = 32
+_IDN_FIELDS = ("vendor", "model", "serial", "firmware")
+_NOT_FITTED = (-100, -110, -113, -114, -241)
+"""The errors for a header that the instrument does not know, or has no hardware for."""
+
+
+def joined(commands: Sequence[str]) -> str:
+    """One message, in which each header starts from the root."""
+    first, *others = commands
+    return ";".join([first, *(one if one[0] in "*:" else f":{one}" for one in others)])
+
+
+def has_serial(identity: Mapping[str, str], wanted: str | None) -> bool:
+    """R&S puts the part number and a slash before the serial number that is on the label."""
+    return wanted in (None, identity["serial"], identity["serial"].rpartition("/")[2])
+
+
+class ScpiLink(Link):
+    def identify(self) -> dict[str, str]:
+        """Only an answered *IDN? counts as connected. Replies that come before it are stale."""
+        self.write("*IDN?")
+        heard: list[str] = []
+        while len(heard) < _MAX_STALE_REPLIES:
+            try:
+                heard.append(self.read("*IDN?"))
+            except NoReply:
+                if not heard:
+                    raise
+                break
+            fields = [field.strip() for field in heard[-1].split(",")]
+            if len(fields) >= len(_IDN_FIELDS) and fields[0][:1].isalpha():
+                return dict(zip(_IDN_FIELDS, fields, strict=False))
+        raise self.fault(
+            f"it answers *IDN? with {heard[0]!r:.60}, which is no identity. Check resource, "
+            'or use model = "custom" with its commands'
+        )
+
+    def check_serial(self, identity: Mapping[str, str], known: Mapping[str, str]) -> None:
+        """Refuse any instrument but the one that the bench file names, or that was first seen."""
+        wanted = self._settings.serial_number or known.get("serial")
+        if not has_serial(identity, wanted):
+            raise self.fault(
+                f"found serial number {identity['serial']}, not {wanted}. "
+                "Check resource and serial_number"
+            )
+
+    def ask_all(self, queries: Sequence[str]) -> list[str]:
+        """Several queries in one message."""
+        reply = self.query(joined(queries))
+        found = replies.answers(reply)
+        if len(found) != len(queries):
+            raise self.fault(f"expected {len(queries)} answers, got {reply!r:.80}. {self._cure}")
+        return found
+
+    def carry_out(self, commands: Sequence[str], working_s: float = 0) -> None:
+        """Send settings, and return once the hardware has them.
+
+        An instrument may put settings off until the message ends, so a query in the same message
+        could get the old value. Read back in another.
+        """
+        message = joined([*commands, "*OPC?"])
+        if (reply := self.query(message, working_s)) not in ("1", "+1"):
+            raise self.fault(f"{message} got {reply!r:.60}, so its replies are out of step")
+
+    def number(self, answer: str) -> float:
+        value = replies.number(answer, "HZ", "DB", "DBM")
+        if value is None:
+            raise self.fault(f"expected a number, got {answer!r:.60}. {self._cure}")
+        return value
+
+    def errors(self) -> list[str]:
+        """Empty the error queue."""
+        found = []
+        for _ in range(_MAX_QUEUED_ERRORS):
+            entry = self.query("SYST:ERR?")
+            if replies.error_code(entry) == 0:
+                break
+            found.append(entry)
+        return found
+
+    def takes(self, setting: str) -> bool:
+        """Send a setting, and say whether it has such a thing. The error queue must be empty."""
+        return not self._is_unknown(setting, silence_counts=False)
+
+    def ask_if_known(self, query: str) -> str | None:
+        """The answer, or None if it has no such thing. The error queue must be empty."""
+        try:
+            # An unknown query gets no reply, but most instruments still answer the one before it.
+            _, *answer = replies.answers(self.query(joined(["*OPC?", query])))
+        except NoReply:
+            answer = []
+            self.connect()
+            self.identify()
+        if answer:
+            return answer[0]
+        self.errors()
+        if self._is_unknown(query, silence_counts=True):
+            return None
+        raise self.fault(f"it did not answer {query} at first. {self._cure}")
+
+    def _is_unknown(self, command: str, *, silence_counts: bool) -> bool:
+        """Ask until it is certain, since a message that is lost or garbled looks just the same."""
+        refusals = silences = 0
+        while refusals < 2 and silences < 3:
+            self.write(command)
+            entry = self.query("SYST:ERR?")
+            code = replies.error_code(entry) if "," in entry else None
+            if silence_counts and code is None:
+                return False  # that was the query's own answer
+            if code:
+                self.errors()
+            if code in _NOT_FITTED or (code and silence_counts):
+                refusals += 1
+            elif silence_counts:
+                silences += 1
+            else:
+                return False
+        return True

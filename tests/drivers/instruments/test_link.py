@@ -1,0 +1,56 @@
+import socket
+import threading
+import time
+from contextlib import closing
+
+import pytest
+import pyvisa
+
+from drivers.errors import LinkFault
+from drivers.instruments.link import Link
+from drivers.instruments.settings import VisaSettings
+from sim.virtual.custom import CustomMeter
+
+
+def link_to(resource):
+    return Link(VisaSettings(name="m", resource=resource, timeout_s=0.1))
+
+
+@pytest.mark.parametrize("serial", [False, True], ids=["lan", "rs232"])
+def test_a_wait_ends_though_the_wall_clock_steps_back(server, monkeypatch, serial):
+    endpoint = (server.on_serial if serial else server.on_socket)(CustomMeter("A?", [], float))
+    with closing(link_to(endpoint.resource)) as link:
+        link.connect()
+        wall_s, step_at_s = time.time, time.monotonic() + 0.03
+        monkeypatch.setattr(time, "time", lambda: wall_s() - 3600 * (time.monotonic() > step_at_s))
+        with pytest.raises(LinkFault, match="no reply"):
+            link.query("B?")
+
+
+def test_an_opening_that_hangs_is_given_up(monkeypatch):
+    release = threading.Event()
+    monkeypatch.setattr(pyvisa.ResourceManager, "open_resource", lambda *_, **__: release.wait())
+    with pytest.raises(LinkFault, match=r"opening .*timed out"):
+        link_to("TCPIP::127.0.0.1::1::SOCKET").connect()
+    release.set()
+
+
+def test_a_faulted_socket_is_reset_so_that_nothing_unsent_arrives_later():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        link = link_to(f"TCPIP::127.0.0.1::{listener.getsockname()[1]}::SOCKET")
+        link.connect()
+        with listener.accept()[0] as instrument:
+            with pytest.raises(LinkFault):
+                link.query("A?")
+            assert instrument.recv(100) == b"A?\n"
+            with pytest.raises(ConnectionResetError):
+                instrument.recv(100)
+
+
+def test_a_dropped_connection_is_not_taken_for_a_slow_one():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        link = link_to(f"TCPIP::127.0.0.1::{listener.getsockname()[1]}::SOCKET")
+        link.connect()
+        listener.accept()[0].close()
+        with pytest.raises(LinkFault, match="closed the connection"):
+            link.read("A?")
