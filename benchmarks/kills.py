@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from hwctl import read_log
-from hwctl.bench.routes import TEMPLATE
+from hwctl.benchfile.build import TEMPLATE
 
 KILLS = 50
 PLAN = """reference_every = 40

@@ -7,38 +7,63 @@ from pathlib import Path
 
 import numpy as np
 
-from hwctl.campaign.lists import random_setting
-from hwctl.campaign.session import Progress
+from hwctl.bench.bench import Bench, Origin
+from hwctl.bench.limits import Holds, Limits
+from hwctl.bench.parts import Untouched
+from hwctl.bench.weighting import Weighting
 from hwctl.engine.engine import Engine
-from hwctl.engine.rig import Rig
-from hwctl.log.records import Link
+from hwctl.engine.recorder import Recorder
+from hwctl.engine.requests import Asking, Read
+from hwctl.link import Link
+from hwctl.log.records import RunStart
 from hwctl.log.writer import open_log
-from hwctl.setting import Setting, format_coders
+from hwctl.setting import Carrier, Setting, format_coders
 
-VOLTS = np.random.default_rng(0).random(4)
+VOLTS = np.random.default_rng(0).random(4) / 10
+LINK = Link(n_tx=4, n_rx=4, tx_switches=39, rx_switches=39, load_ohm=5e3)
+CARRIER = Carrier(2.4e9, 10)
 
 
-class InstantRig(Rig):
-    def read(self, setting: Setting, tick: int) -> np.ndarray:
+class InstantDetectors(Untouched):
+    def start(self) -> None:
+        pass
+
+    def fetch(self) -> np.ndarray:
         return VOLTS
 
 
-RIG = InstantRig(Link(n_tx=4, n_rx=4, tx_switches=39, rx_switches=39, load_ohm=5e3))
+def instant_bench() -> Bench:
+    """With every limit set, since each is checked at each measurement."""
+    return Bench(
+        origin=Origin("instant", "sim"),
+        link=LINK,
+        switches=Untouched(),
+        transmitter=Untouched(),
+        detectors=InstantDetectors(),
+        limits=Limits(Holds.none(LINK), max_total_dbm=13, max_channel_dbm=13, max_rectifier_v=1),
+        weighting=Weighting(LINK.n_tx),
+        carrier=CARRIER,
+    )
 
 
 def settings(count: int) -> itertools.islice:
     rng, few = np.random.default_rng(0), []
     for _ in range(100):
-        coders = random_setting(RIG, rng)
+        coders = Holds.none(LINK).random_setting(rng)
         few.append(Setting(coders.tx_coders, coders.rx_coders, np.exp(6j * rng.random(4)) / 2))
     return itertools.islice(itertools.cycle(few), count)
 
 
 def hwctl_ms(folder: Path, count: int) -> float:
-    with open_log(folder / f"{count}.jsonl", new=True) as log:
-        engine, started_s = Engine(RIG, [log.write, Progress()]), time.process_time()
+    def step(*_: object) -> Asking[None]:
         for setting in settings(count):
-            engine.measure(setting, "search")
+            yield Read(setting, "search")
+
+    started = RunStart(t_s=0, run=0, step="overhead", budget=count, conditions={})
+    with instant_bench().entered() as bench, open_log(folder / f"{count}.jsonl", new=True) as log:
+        bench.allow([CARRIER])
+        started_s = time.process_time()
+        Engine(bench, Recorder(log), started, CARRIER).serve(step)
     return 1e3 * (time.process_time() - started_s) / count
 
 

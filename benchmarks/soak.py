@@ -12,16 +12,18 @@ from pathlib import Path
 import numpy as np
 
 from hwctl import read_log
-from hwctl.bench.routes import TEMPLATE, build_rig
-from hwctl.campaign import runner
-from hwctl.campaign.plan import Campaign
-from hwctl.cli.launch import bench_with
+from hwctl.benchfile.build import TEMPLATE, enter_bench, read_bench_file
+from hwctl.campaign.conduct import conduct
+from hwctl.campaign.plan import make_plan
+from hwctl.campaign.schema import Campaign
+from hwctl.engine.live import Live
+from hwctl.engine.operator import Operator
 from hwctl.log.reader import LogReader
 from hwctl.log.records import Entry, Measurement
 from hwctl.views.report import write_report
 
 
-class MemoryWatch(runner.Operator):
+class MemoryWatch(Operator):
     def __init__(self, every: int) -> None:
         self._every = every
         self.peaks_mb: list[int] = []
@@ -32,18 +34,25 @@ class MemoryWatch(runner.Operator):
 
 
 def main(log: Path, count: int, fault_rate: float) -> int:
-    bench = bench_with(TEMPLATE, run={"method": "direct", "budget": count}, simulation={"noise": 0})
-    rig, watch = build_rig(bench, "soak", "virtual", fault_rate), MemoryWatch(count // 5)
-    with rig.opened():
-        started_s = time.thread_time()  # the virtual devices run on another thread
-        progress = runner.start(rig, Campaign.of_one_search(bench.run), log, watch)
-        cpu_ms = 1e3 * (time.thread_time() - started_s) / count
-        exchanges = sum(device.exchanges for device in rig.devices.values()) / count
-    truth = build_rig(bench, "soak", "sim")
-    readings = (one.reading for one in LogReader(log) if isinstance(one, Measurement))
-    wrong = sum(not np.allclose(r.volts, truth.read(r.setting, 0), 1e-6, 1e-12) for r in readings)
+    options = {
+        "run": {"method": "direct", "budget": count},
+        "simulation": {"model": "lab", "noise": 0},
+    }
+    source = read_bench_file(TEMPLATE, "virtual", options)._replace(fault_rate=fault_rate)
+    watch = MemoryWatch(count // 5)
+    with enter_bench(source) as bench:
+        plan = make_plan(Campaign.of_one_search(source.file.run), bench)
+        bench.allow(plan.carriers)
+        progress = conduct(bench, plan, log, watch)
+        exchanges = sum(device.exchanges for device in bench.rack.devices) / count
+    with enter_bench(source._replace(route="sim")) as truth:
+        truth.allow(plan.carriers)
+        live, wrong = Live(truth), 0
+        for logged in (one.reading for one in LogReader(log) if isinstance(one, Measurement)):
+            true_volts = live.read(logged.setting, "list").volts
+            wrong += not np.allclose(logged.volts, true_volts, rtol=1e-6, atol=1e-12)
     print(f"{progress.count} measurements, {progress.retries} retries, {wrong} wrong")
-    print(f"each: {exchanges:.1f} exchanges, {cpu_ms:.2f} ms of CPU; peak MB: {watch.peaks_mb}")
+    print(f"{exchanges:.1f} exchanges each; peak MB: {watch.peaks_mb}")
     started_s = time.process_time()
     write_report([read_log(log)], log.with_suffix(".html"), None, "pdf")
     print(f"its report: {time.process_time() - started_s:.1f} s of CPU")

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from hwctl.bench.routes import TEMPLATE, build_rig
-from hwctl.campaign import runner
-from hwctl.campaign.plan import Campaign, Track
-from hwctl.cli.launch import bench_with
+from hwctl.benchfile.build import TEMPLATE, enter_bench, read_bench_file
+from hwctl.campaign.conduct import conduct
+from hwctl.campaign.plan import make_plan
+from hwctl.campaign.schema import Campaign, Track
+from hwctl.engine.operator import Operator
 from hwctl.log.records import Entry, Measurement
 from hwctl.views.words import dbm
 
@@ -14,7 +15,7 @@ SEEDS = range(1000, 1003)
 ROOMS = {"drift": {"drift_measurements": 1500}, "sudden changes": {"change_measurements": 800}}
 
 
-class Meter(runner.Operator):
+class Meter(Operator):
     def __init__(self) -> None:
         self.powers_w: list[float] = []
 
@@ -24,7 +25,8 @@ class Meter(runner.Operator):
 
 
 def delivered_w(strategy: str, room: dict[str, int], seed: int) -> float:
-    bench, meter = bench_with(TEMPLATE, simulation=room | {"seed": seed}), Meter()
+    source = read_bench_file(TEMPLATE, "sim", {"simulation": room | {"seed": seed}})
+    meter = Meter()
     step = Track(
         kind="track",
         measurements=MEASUREMENTS,
@@ -32,7 +34,10 @@ def delivered_w(strategy: str, room: dict[str, int], seed: int) -> float:
         drop_db=100 if strategy == "once" else 3,
         remember=strategy != "afresh",
     )
-    runner.start(build_rig(bench, "tracking", "sim"), Campaign(step=(step,)), None, meter)
+    with enter_bench(source) as bench:
+        plan = make_plan(Campaign(step=(step,)), bench)
+        bench.allow(plan.carriers)
+        conduct(bench, plan, None, meter)
     return float(np.mean(meter.powers_w))
 
 

@@ -10,8 +10,10 @@ from hwctl.errors import BenchError, HwctlError, InputError
 if TYPE_CHECKING:
     from hwctl.antennas.npz import load_antenna
     from hwctl.api import Result, open_bench, optimize
-    from hwctl.engine.rig import Bench
+    from hwctl.bench.user_object import BenchLike as Bench
     from hwctl.log.arrays import read_log
+    from hwctl.reading import Reading
+    from hwctl.setting import Setting
     from hwctl.study.algorithm import solve_known_channel
 
 __all__ = [
@@ -19,7 +21,9 @@ __all__ = [
     "BenchError",
     "HwctlError",
     "InputError",
+    "Reading",
     "Result",
+    "Setting",
     "load_antenna",
     "open_bench",
     "optimize",
@@ -29,20 +33,23 @@ __all__ = [
 
 # Imported on first use, so that `hwctl --help` does not wait for numpy.
 _HOMES = {
-    "Bench": "hwctl.engine.rig",
+    "Bench": "hwctl.bench.user_object",
+    "Reading": "hwctl.reading",
     "Result": "hwctl.api",
+    "Setting": "hwctl.setting",
     "load_antenna": "hwctl.antennas.npz",
     "open_bench": "hwctl.api",
     "optimize": "hwctl.api",
     "read_log": "hwctl.log.arrays",
     "solve_known_channel": "hwctl.study.algorithm",
 }
+_OWN_NAMES = {"Bench": "BenchLike"}
 
 
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'hwctl' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+    return getattr(importlib.import_module(_HOMES[name]), _OWN_NAMES.get(name, name))
 
 
 def _refuse_shadowing() -> None:

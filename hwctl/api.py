@@ -1,9 +1,8 @@
 """`optimize` and `open_bench`, for users' own programs."""
 
-import copy
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,15 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hwctl.antennas.npz import load_antenna
-from hwctl.bench.routes import load_rig
-from hwctl.campaign import runner
-from hwctl.campaign.plan import Campaign, SearchSettings
-from hwctl.engine.engine import Engine
-from hwctl.engine.rig import Bench, Rig, UserRig
+from hwctl.bench.bench import Antennas, Bench
+from hwctl.bench.user_object import BenchLike, bench_around
+from hwctl.benchfile.build import choose_route, enter_bench, read_bench_file
+from hwctl.campaign.conduct import conduct
+from hwctl.campaign.plan import make_plan
+from hwctl.campaign.schema import Campaign
+from hwctl.engine.live import Live
+from hwctl.engine.operator import Operator
 from hwctl.errors import InputError
 from hwctl.files.toml import validate
-from hwctl.setting import Setting
-from sim.arrays import Phasors, Reals
+from hwctl.link import Link
+from hwctl.reading import Reading, Values
+from hwctl.search import SearchSettings
+from sim.arrays import Phasors
 from sim.physics.antenna import Antenna
 
 StrPath = str | os.PathLike[str]
@@ -31,7 +35,7 @@ class Result:
     rx_coders: np.ndarray
     weights: Phasors
     power_w: float
-    """Σv²/R_L, from fresh readings of this setting."""
+    """From fresh readings of this setting: DC power for volts, and RF power otherwise."""
     start_power_w: float
     measurements: int
     stop: str
@@ -41,44 +45,36 @@ class Result:
 class OpenBench:
     """A bench file's devices, open. Limits and retries apply to every measurement."""
 
-    def __init__(self, rig: Rig) -> None:
-        self._engine = Engine(rig, [])
-        self.n_tx, self.n_rx, self.load_ohm = rig.link.n_tx, rig.link.n_rx, rig.link.load_ohm
-        self.n_switches = rig.link.tx_switches, rig.link.rx_switches
+    def __init__(self, bench: Bench) -> None:
+        self._bench, self._live, link = bench, Live(bench), bench.link
+        self.n_tx, self.n_rx = link.n_tx, link.n_rx
+        self.n_switches = link.tx_switches, link.rx_switches
+        self.quantity, self.load_ohm = link.quantity, link.load_ohm
 
-    def measure(self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike) -> Reals:
-        coders = []
-        for name, given, count, width in zip(
-            ("tx_coders", "rx_coders"),
-            (tx_coders, rx_coders),
-            (self.n_tx, self.n_rx),
-            self.n_switches,
-            strict=True,
-        ):
-            if np.shape(given) != (count, width) or not np.isin(given, (0, 1)).all():
-                raise InputError(f"{name} must be 0s and 1s of shape {(count, width)}")
-            coders.append(np.array(given, dtype=np.uint8))
-        if np.shape(weights) != (self.n_tx,):
-            raise InputError(f"weights must be {self.n_tx} complex numbers")
-        setting = Setting(coders[0], coders[1], np.array(weights, dtype=complex))
+    def measure(self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike) -> Values:
+        return self.read(tx_coders, rx_coders, weights).values
+
+    def read(self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike) -> Reading:
+        """As `measure`, but the reading's `setting` also shows what was really applied."""
         try:
-            return self._engine.measure(setting, "list").volts
+            return self._live.read(self._bench.link.setting(tx_coders, rx_coders, weights), "list")
         except BaseException:
-            self._engine.rig.make_safe()  # the caller may catch this and carry on
-            raise
+            with self._bench.safe_afterwards():  # the caller may catch this and carry on
+                raise
 
 
 @contextmanager
 def open_bench(path: StrPath, *, sim: bool = False, virtual: bool = False) -> Iterator[OpenBench]:
     """A bench file as a bench. However the block ends, RF goes off and the devices are closed."""
-    rig = load_rig(Path(path), sim=sim, virtual=virtual)
-    bench = OpenBench(rig)
-    with rig.opened(), bench._engine.guard():
-        yield bench
+    source = read_bench_file(Path(path), choose_route(sim=sim, virtual=virtual))
+    with enter_bench(source) as bench:
+        bench.allow([bench.carrier])
+        bench.connect()
+        yield OpenBench(bench)
 
 
 def optimize(
-    bench: Bench,
+    bench: BenchLike,
     method: str = "auto",
     budget: int = 400,
     seed: int = 0,
@@ -104,11 +100,12 @@ def optimize(
         "stall": stall,
     }
     campaign = Campaign.of_one_search(validate(given, SearchSettings, "optimize"))
-    rig = copy.copy(bench._engine.rig) if isinstance(bench, OpenBench) else UserRig(bench)
-    if antenna is not None:
-        rig.tx_antenna, rig.rx_antenna = _antennas(antenna, rig)
-    path = None if log is None else Path(log)
-    found = runner.start(rig, runner.checked(campaign, rig), path, runner.Operator()).results[0]
+    is_open = isinstance(bench, OpenBench)
+    composed = bench._bench if isinstance(bench, OpenBench) else bench_around(bench)
+    plan = make_plan(campaign, composed, _antennas(antenna, composed.link))
+    with nullcontext() if is_open else composed.entered():
+        composed.allow(plan.carriers)
+        found = conduct(composed, plan, None if log is None else Path(log), Operator()).results[0]
     setting = found.setting.restore()
     return Result(
         setting.tx_coders.astype(int),
@@ -121,10 +118,12 @@ def optimize(
     )
 
 
-def _antennas(given: object, rig: Rig) -> list[Antenna | None]:
+def _antennas(given: object, link: Link) -> Antennas | None:
+    if given is None:
+        return None
     antennas: list[Antenna | None] = []
     pair = given if isinstance(given, tuple) and len(given) == 2 else (given, given)
-    for one, switches in zip(pair, (rig.link.tx_switches, rig.link.rx_switches), strict=True):
+    for one, switches in zip(pair, (link.tx_switches, link.rx_switches), strict=True):
         antenna = load_antenna(one) if isinstance(one, str | os.PathLike) else one
         if not isinstance(antenna, Antenna | None):
             raise InputError("antenna must come from load_antenna, or be a (tx, rx) pair of such")
@@ -134,4 +133,4 @@ def _antennas(given: object, rig: Rig) -> list[Antenna | None]:
                 "Give the right antenna, or a (tx, rx) pair where the sides differ"
             )
         antennas.append(antenna if switches else None)
-    return antennas
+    return Antennas(*antennas)

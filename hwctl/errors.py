@@ -13,6 +13,19 @@ class BenchError(HwctlError):
     """The bench failed, or passed a limit, and the run was stopped."""
 
 
+class LimitError(BenchError):
+    """A setting was refused, or a reading passed a limit."""
+
+    def __init__(self, message: str, overloaded_at_v: float | None = None) -> None:
+        super().__init__(message)
+        self.overloaded_at_v = overloaded_at_v
+        """Where a meter's range ended, if it gave no reading."""
+
+
+class InUseError(HwctlError):
+    """Another hwctl has the device or the log."""
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C or another signal ended the run."""
 

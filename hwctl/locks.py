@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import filelock
 
 from hwctl.cache import cache_folder
-from hwctl.errors import HwctlError
+from hwctl.errors import HwctlError, InUseError
 
 
 @contextmanager
@@ -18,7 +18,7 @@ def exclusive(resource: str) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire(blocking=False)
     except filelock.Timeout:
-        raise HwctlError(
+        raise InUseError(
             f"{resource}: another hwctl is using it. Let that one finish, or stop it with Ctrl-C"
         ) from None
     except OSError as error:

@@ -1,11 +1,14 @@
 """What is put on a bench."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from sim.arrays import Bits, Phasors
+
+WeightControl = Literal["full", "phase", "none"]
+"""Amplitude and phase; phase alone, every |w| being 1/√n_tx; or no say in the weights at all."""
 
 
 class Carrier(NamedTuple):
@@ -16,6 +19,9 @@ class Carrier(NamedTuple):
     @property
     def power_w(self) -> float:
         return 10 ** ((self.power_dbm - 30) / 10)
+
+    def __str__(self) -> str:
+        return f"{self.power_dbm:g} dBm at {self.frequency_hz / 1e9:.9g} GHz"
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -39,6 +45,10 @@ class Setting:
         )
 
 
+def equal_weights(n_tx: int) -> Phasors:
+    return np.full(n_tx, n_tx**-0.5, dtype=complex)
+
+
 def format_coders(coders: Bits) -> list[str]:
     """Each antenna's coder as a string of 0 and 1, first switch first."""
     return [row.tobytes().decode() for row in coders + np.uint8(ord("0"))]
@@ -53,11 +63,16 @@ def parse_coders(rows: list[str]) -> Bits:
 
 
 def describe_setting(setting: Setting) -> str:
-    lines = [
-        f"  tx{m + 1}  {coder}  weight {abs(weight):.3f} at {np.angle(weight, deg=True):+6.1f} deg"
-        for m, (coder, weight) in enumerate(
-            zip(format_coders(setting.tx_coders), setting.weights, strict=True)
-        )
-    ]
-    rx_coders = format_coders(setting.rx_coders)
-    return "\n".join(lines + [f"  rx{n + 1}  {one}" for n, one in enumerate(rx_coders) if one])
+    """A line for each antenna that has something to set."""
+    lines = []
+    transmitters = zip(format_coders(setting.tx_coders), setting.weights, strict=True)
+    for m, (coder, weight) in enumerate(transmitters, start=1):
+        parts = [coder] if coder else []
+        if len(setting.weights) > 1 or not np.isclose(weight, 1):
+            parts.append(f"weight {abs(weight):.3f} at {np.angle(weight, deg=True):+6.1f} deg")
+        if parts:
+            lines.append("  ".join(["", f"tx{m}", *parts]))
+    for n, coder in enumerate(format_coders(setting.rx_coders), start=1):
+        if coder:
+            lines.append(f"  rx{n}  {coder}")
+    return "\n".join(lines)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from hwctl.antennas.physical_checks import note_doubts
-from hwctl.engine.rig import MAX_SWITCHES
 from hwctl.errors import InputError
 from hwctl.files.notes import listed, note
+from hwctl.link import MAX_SWITCHES
 from sim.arrays import Phasors
 from sim.physics.antenna import Antenna, SingularNetworkError
 from sim.physics.grids import GRID_NAMES, load_grid

@@ -11,12 +11,12 @@ from skrf.io.touchstone import Touchstone
 from skrf.network import s2z
 
 from hwctl.antennas.switches import series_ohm
-from hwctl.engine.rig import MAX_SWITCHES
 from hwctl.errors import InputError
 from hwctl.files.frequency import check_name, in_words
 from hwctl.files.notes import note
 from hwctl.files.packing import unpacked_name
 from hwctl.files.text import read_text
+from hwctl.link import MAX_SWITCHES
 from sim.arrays import Phasors
 
 _ABSURD = 1e9

@@ -1,1 +1,1 @@
-"""From a bench file to something that measures: real devices, virtual ones, or the simulator."""
+"""A bench: switches, a transmitter and detectors, behind its limits and its safe exit."""

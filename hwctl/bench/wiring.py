@@ -53,3 +53,11 @@ class Wiring:
     def get(self, patterns: Mapping[str, int]) -> Bits:
         bits = [(patterns[board] >> output & 1) ^ self._inverted for board, output in self._pins]
         return np.array(bits, dtype=np.uint8).reshape(self._shape)
+
+    def put_codes(self, codes: np.ndarray, patterns: dict[str, int]) -> None:
+        """A whole number for each row, least significant bit first."""
+        bits = codes[:, None] >> np.arange(self.width) & 1
+        self.put(bits.astype(np.uint8), patterns)
+
+    def get_codes(self, patterns: Mapping[str, int]) -> np.ndarray:
+        return np.asarray(self.get(patterns) @ (1 << np.arange(self.width)))

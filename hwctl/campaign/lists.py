@@ -1,64 +1,81 @@
-"""Settings that are not searched for: seeded random ones, and lists in CSV files."""
+"""Settings that users write down: in a CSV file, or on the command line."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from hwctl.engine.engine import refusal
-from hwctl.engine.rig import FREE, Rig
-from hwctl.errors import InputError
-from hwctl.files.table import Row, read_table
-from hwctl.setting import Setting, parse_coders
-from sim.arrays import Phasors
-
-_ROUNDED_NORM = 1.01  # typed or exported weights may be this far over by rounding alone
-
-
-def equal_weights(n_tx: int) -> Phasors:
-    return np.full(n_tx, n_tx**-0.5, dtype=complex)
+from hwctl.bench.bench import Bench
+from hwctl.errors import InputError, LimitError
+from hwctl.files.setting_list import read_setting_rows, weights_of, within_norm
+from hwctl.files.table import Row
+from hwctl.link import Link
+from hwctl.setting import Carrier, Setting, equal_weights, parse_coders
+from sim.arrays import Bits
 
 
-def random_setting(rig: Rig, rng: np.random.Generator) -> Setting:
-    """Random coders, but for the switches that are held, and equal weights."""
-    tx_coders, rx_coders = (
-        np.where(held == FREE, rng.integers(0, 2, held.shape), held).astype(np.uint8)
-        for held in (rig.tx_held, rig.rx_held)
-    )
-    return Setting(tx_coders, rx_coders, equal_weights(rig.link.n_tx))
+def read_settings(path: Path, bench: Bench, carrier: Carrier | None) -> list[Setting]:
+    """A column for each pixel antenna, and perhaps the weights, as an export has them."""
+    link = bench.link
+    pixel_antennas = [
+        f"{side}{n + 1}"
+        for side, (count, width) in zip(("tx", "rx"), link.shapes, strict=True)
+        for n in range(count if width else 0)
+    ]
+    rows = read_setting_rows(path, pixel_antennas, link.n_tx)
+    return [admitted(_setting_of(row, link, carrier), bench, row.where) for row in rows]
 
 
-def read_settings(path: Path, rig: Rig) -> list[Setting]:
-    """Columns tx1, tx2 … and rx1, rx2 …, and optionally w1_re, w1_im …, as an export has them."""
-    link = rig.link
-    sides = ("tx", link.n_tx, link.tx_switches), ("rx", link.n_rx, link.rx_switches)
-    required = [f"{side}{n + 1}" for side, count, width in sides if width for n in range(count)]
-    return [setting_of(row, rig) for row in read_table(path, required)]
+def typed_setting(bench: Bench, tx: list[str], rx: list[str], weights: list[str]) -> Setting:
+    """From the options of `hwctl set`."""
+    link = bench.link
+    tx_coders = _typed_coders("--tx", tx, link.n_tx, link.tx_switches)
+    rx_coders = _typed_coders("--rx", rx, link.n_rx, link.rx_switches)
+    if len(weights) not in (0, link.n_tx):
+        raise InputError(f"give --weight {link.n_tx} times, or not at all")
+    given = np.array([_typed_weight(text) for text in weights])
+    phasors = within_norm(given) if weights else equal_weights(link.n_tx)
+    return admitted(Setting(tx_coders, rx_coders, phasors), bench, "the command line")
 
 
-def setting_of(row: Row, rig: Rig) -> Setting:
-    link = rig.link
-    tx_coders, rx_coders = (
-        parse_coders([row.coder(f"{side}{n + 1}", width) if width else "" for n in range(count)])
-        for side, count, width in (
-            ("tx", link.n_tx, link.tx_switches),
-            ("rx", link.n_rx, link.rx_switches),
-        )
-    )
-    setting = Setting(tx_coders, rx_coders, _weights(row, link.n_tx))
-    if problem := refusal(rig, setting):
-        raise InputError(f"{row.where}: {problem}")
+def admitted(setting: Setting, bench: Bench, where: str) -> Setting:
+    """A search's weights are clipped to the limits. Those that a user chose are refused instead."""
+    setting = replace(setting, carrier=setting.carrier or bench.carrier)
+    bench.check_carrier(setting.carrier)
+    if problem := bench.limits.refusal(setting):
+        raise InputError(f"{where}: {problem}")
+    try:
+        bench.admit(setting)
+    except LimitError as error:
+        raise InputError(f"{where}: {error}") from None
     return setting
 
 
-def _weights(row: Row, n_tx: int) -> Phasors:
-    columns = [f"w{m + 1}_{part}" for m in range(n_tx) for part in ("re", "im")]
-    missing = [column for column in columns if column not in row.cells]
-    if missing == columns:
-        return equal_weights(n_tx)
-    if missing:
-        raise InputError(f"{row.where}: some weights are missing. Add {', '.join(missing)}")
-    weights: Phasors = np.array([row.number(column) for column in columns]).reshape(
-        -1, 2
-    ) @ np.array([1, 1j])
-    norm = float(np.linalg.norm(weights))
-    return weights / norm if 1 < norm < _ROUNDED_NORM else weights
+def _setting_of(row: Row, link: Link, carrier: Carrier | None) -> Setting:
+    tx_coders, rx_coders = (
+        parse_coders([row.coder(f"{side}{n + 1}", width) if width else "" for n in range(count)])
+        for side, (count, width) in zip(("tx", "rx"), link.shapes, strict=True)
+    )
+    return Setting(tx_coders, rx_coders, weights_of(row, link.n_tx), carrier)
+
+
+def _typed_coders(option: str, typed: list[str], count: int, width: int) -> Bits:
+    if not width:
+        return np.empty((count, 0), dtype=np.uint8)
+    cure = f"Give {option} with {width} digits: once for all, or {count} times"
+    coders = ["".join(text.lower().removeprefix("0b").replace("_", " ").split()) for text in typed]
+    if len(coders) not in (1, count):
+        raise InputError(f"{option} was given {len(coders)} times. {cure}")
+    for coder in coders:
+        if set(coder) - {"0", "1"}:
+            raise InputError(f"{option} {coder}: a coder holds only 0 (short) and 1 (open)")
+        if len(coder) != width:
+            raise InputError(f"{option} {coder} has {len(coder)} digits. {cure}")
+    return parse_coders([coders[n % len(coders)] for n in range(count)])
+
+
+def _typed_weight(text: str) -> complex:
+    try:
+        return complex(text)
+    except ValueError:
+        raise InputError(f"--weight {text} is not a number. Write it as 0.5+0.1j") from None

@@ -1,150 +1,103 @@
-"""The campaign file, and the runs that its sweeps come to. docs/campaigns.md explains each key."""
+"""A campaign fitted to a bench: all that it will do, checked before anything is radiated."""
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self, TypeVar
+from dataclasses import dataclass, replace
+from pathlib import Path
 
-from pydantic import BeforeValidator, Field, model_validator
-
-from drivers.settings import Settings
-from hwctl.files.toml import RelativePath
-from hwctl.log.records import Conditions, StoredSetting
-
-MIN_BUDGET = 10
-MAX_BLOCK_SIZE = 16
-MAX_RUNS = 100_000
-
-MethodName = Literal["auto", "model", "direct", "sebo"]
-Seed = Annotated[int, Field(ge=0)]
-Count = Annotated[int, Field(ge=1)]
-Budget = Annotated[int, Field(ge=MIN_BUDGET)]
-
-_T = TypeVar("_T")
-Sweep = Annotated[
-    tuple[_T, ...],
-    BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given]),
-]
-
-
-class Stopping(Settings):
-    budget: Budget = 400
-    block_size: Annotated[int, Field(ge=1, le=MAX_BLOCK_SIZE)] | None = None
-    target_dbm: Annotated[float, Field(ge=-300, le=300)] | None = None
-    time_limit_s: Annotated[float, Field(gt=0)] | None = None
-    stall: Count | None = None
-
-
-class SearchSettings(Stopping):
-    """The bench file's `[run]` table."""
-
-    method: MethodName = "auto"
-    seed: Seed = 0
-
-
-class _Swept(Settings):
-    name: str = ""
-    power_dbm: Sweep[Annotated[float, Field(ge=-150, le=80)]] = ()
-    frequency_hz: Sweep[Annotated[float, Field(gt=0)]] = ()
-    seed: Sweep[Seed] = (0,)
-    repeats: Count = 1
-
-
-class Optimize(_Swept, Stopping):
-    kind: Literal["optimize"]
-    method: Sweep[MethodName] = ("auto",)
-
-
-class Baseline(_Swept, Stopping):
-    """Fixed antennas: every switch stays as it is, and only the weights are searched."""
-
-    kind: Literal["baseline"]
-    budget: Budget = 60
-    coder: Annotated[str, Field(pattern="^[01]+$")] | None = None
-
-
-class Track(_Swept):
-    kind: Literal["track"]
-    method: Sweep[MethodName] = ("auto",)
-    measurements: Budget
-    budget: Budget = 400
-    retune_budget: Budget = 200
-    drop_db: Annotated[float, Field(gt=0, le=100)] = 3.0
-    remember: bool = True
-
-
-class Measure(_Swept):
-    kind: Literal["measure"]
-    file: RelativePath | None = None
-    random: Count | None = None
-    winners: bool = False
-    settings: tuple[StoredSetting, ...] = ()
-    """The file's rows, kept so that the log alone is enough to resume from."""
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if [bool(self.file), bool(self.random), self.winners].count(True) != 1:
-            raise ValueError("give exactly one of file, random and winners")
-        return self
-
-
-class Wait(Settings):
-    kind: Literal["wait"]
-    name: str = ""
-    message: str
-
-
-Step = Optimize | Baseline | Track | Measure | Wait
+from hwctl.bench.bench import Antennas, Bench
+from hwctl.campaign.lists import read_settings
+from hwctl.campaign.schema import Baseline, Campaign, Measure, Optimize, Run, Step, Track, Wait
+from hwctl.engine.references import SURVEY_SIZE
+from hwctl.errors import InputError
+from hwctl.link import Link
+from hwctl.log.records import StoredSetting
+from hwctl.methods.catalog import resolve_method
+from hwctl.setting import Carrier
 
 
 @dataclass(frozen=True)
-class Run:
-    index: int
-    label: str
-    step: Step
-    power_dbm: float | None = None
-    frequency_hz: float | None = None
-    method: MethodName | None = None
-    seed: int = 0
-    repeat: int = 1
+class PlannedRun:
+    run: Run
+    """With "auto" resolved to a method."""
+    carrier: Carrier | None
+    budget: int
+    """The most measurements that it takes, reference readings apart."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    campaign: Campaign
+    """With the rows of the files that it names, so that its log alone is enough to resume from."""
+    runs: list[PlannedRun]
+    carriers: set[Carrier | None]
+    """Every one that will be radiated."""
+    antennas: Antennas
 
     @property
-    def conditions(self) -> Conditions:
-        names = "power_dbm", "frequency_hz", "method", "seed", "repeat"
-        return {name: value for name in names if (value := getattr(self, name)) is not None}
+    def measurements(self) -> int:
+        total = sum(one.budget for one in self.runs)
+        if every := self.campaign.reference_every:
+            total += SURVEY_SIZE + math.ceil(total / (every - 1))
+        return total
 
 
-class Campaign(Settings):
-    name: str = ""
-    reference_every: Annotated[int, Field(ge=2)] | None = None
-    step: Annotated[tuple[Annotated[Step, Field(discriminator="kind")], ...], Field(min_length=1)]
-
-    @classmethod
-    def of_one_search(cls, search: SearchSettings) -> Self:
-        return cls(step=(Optimize(kind="optimize", **search.model_dump()),))
-
-    @model_validator(mode="after")
-    def _feasible(self) -> Self:
-        if sum(math.prod(map(len, _axes(step))) for step in self.step) > MAX_RUNS:
-            raise ValueError(f"the sweeps come to over {MAX_RUNS} runs. Split the campaign")
-        for before in itertools.takewhile(lambda one: not isinstance(one, Optimize), self.step):
-            if isinstance(before, Measure) and before.winners:
-                raise ValueError("a step measures winners before any is found. Optimise first")
-        return self
-
-    def runs(self) -> Iterator[Run]:
-        index = itertools.count()
-        for number, step in enumerate(self.step, start=1):
-            label = step.name or f"step {number} ({step.kind})"
-            for point in itertools.product(*_axes(step)):
-                yield Run(next(index), label, step, *point)
+def make_plan(campaign: Campaign, bench: Bench, antennas: Antennas | None = None) -> Plan:
+    """Refuse now what would otherwise fail in the night."""
+    antennas = bench.antennas if antennas is None else antennas
+    antennas_known = _all_known(antennas, bench.link)
+    steps = tuple(_fitted(step, bench) for step in campaign.step)
+    campaign = campaign.model_copy(update={"step": steps})
+    runs, winners = [], 0
+    for run in campaign.runs():
+        winners += isinstance(run.step, Optimize)
+        if run.method:
+            run = replace(run, method=resolve_method(run.method, antennas_known=antennas_known))
+        carrier = _carrier(bench, run.frequency_hz, run.power_dbm)
+        runs.append(PlannedRun(run, carrier, _budget(run.step, winners)))
+    carriers = {one.carrier for one in runs if one.budget}
+    if campaign.reference_every:
+        carriers.add(bench.carrier)
+    for carrier in carriers:
+        bench.check_carrier(carrier)
+    return Plan(campaign, runs, carriers, antennas)
 
 
-def _axes(step: Step) -> list[Sequence[Any]]:
-    """The values of each swept field of `Run`, in its order."""
-    if isinstance(step, Wait):
-        return []
-    methods = step.method if isinstance(step, Optimize | Track) else ()
-    optional = [values or [None] for values in (step.power_dbm, step.frequency_hz, methods)]
-    return [*optional, step.seed or [0], range(1, step.repeats + 1)]
+def _all_known(antennas: Antennas, link: Link) -> bool:
+    """Whether there are pixel antennas, and a model of each."""
+    sides = (antennas.tx, link.tx_switches), (antennas.rx, link.rx_switches)
+    known = [antenna is not None for antenna, switches in sides if switches]
+    return bool(known) and all(known)
+
+
+def _fitted(step: Step, bench: Bench) -> Step:
+    width = max(bench.link.tx_switches, bench.link.rx_switches)
+    if isinstance(step, Baseline) and step.coder and len(step.coder) != width:
+        raise InputError(f"a baseline's coder has {len(step.coder)} digits. Give {width}")
+    if isinstance(step, Measure) and step.file and not step.settings:
+        strongest = _carrier(bench, None, max(step.power_dbm, default=None))
+        bench.check_carrier(strongest)
+        settings = read_settings(Path(step.file), bench, strongest)
+        return step.model_copy(update={"settings": tuple(map(StoredSetting.of, settings))})
+    return step
+
+
+def _carrier(bench: Bench, frequency_hz: float | None, power_dbm: float | None) -> Carrier | None:
+    """The bench's own, but for what a sweep sets."""
+    if bench.carrier is None:
+        return None
+    return Carrier(
+        bench.carrier.frequency_hz if frequency_hz is None else frequency_hz,
+        bench.carrier.power_dbm if power_dbm is None else power_dbm,
+    )
+
+
+def _budget(step: Step, winners: int) -> int:
+    match step:
+        case Optimize() | Baseline():
+            return step.budget
+        case Track():
+            return step.measurements
+        case Measure():
+            return winners if step.winners else step.random or len(step.settings)
+        case Wait():
+            return 0

@@ -12,6 +12,7 @@ import typer
 from drivers.errors import DeviceError
 from hwctl.cli import antenna, by_hand, results, running, study
 from hwctl.errors import HwctlError, InputError
+from hwctl.files.notes import printed_notes
 
 _P = ParamSpec("_P")
 _FAILED, _BAD_INPUT, _SIGNALLED = 1, 2, 128
@@ -56,7 +57,8 @@ def _without_tracebacks(command: Callable[_P, None]) -> Callable[_P, None]:
     @wraps(command)
     def guarded(*args: _P.args, **kwargs: _P.kwargs) -> None:
         try:
-            command(*args, **kwargs)
+            with printed_notes():
+                command(*args, **kwargs)
         except KeyboardInterrupt as error:
             number = getattr(error, "signal_number", signal.SIGINT)
             _leave(error, f"stopped by {signal.Signals(number).name}", _SIGNALLED + number)

@@ -1,7 +1,8 @@
 """Commands for bringing a bench up, and for making it safe."""
 
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,7 +15,11 @@ from hwctl.cli.output import (
     print_json,
     report,
 )
-from hwctl.errors import BenchError, InputError
+from hwctl.errors import BenchError, HwctlError, InputError
+
+if TYPE_CHECKING:
+    from hwctl.bench.bench import Bench
+    from hwctl.setting import Setting
 
 CodersOption = Annotated[
     list[str] | None, typer.Option(help="A coder (1 is open): once for all, or once an antenna.")
@@ -23,13 +28,32 @@ CodersOption = Annotated[
 
 def safe(bench: BenchArgument, virtual: VirtualOption = False, as_json: JsonOption = False) -> None:
     """Switch RF off and make every board safe, even after a crash."""
-    from hwctl.bench.manual import driver_rig
+    from hwctl.bench.generators import HAND_SET_WARNING
+    from hwctl.benchfile import rescue
+    from hwctl.benchfile.build import enter_bench, read_bench_file
+    from hwctl.views.words import SIMULATED
 
-    rig = driver_rig(bench, virtual=virtual)
-    with rig.claimed():
-        rig.make_safe()
-    rf = "RF is off." if rig.generators else "THE SOURCE IS HAND-SET: switch it off yourself."
-    report(f"{rf} Every board is in its safe pattern.", {"rf_off": bool(rig.generators)}, as_json)
+    tables, screen = rescue.salvage_tables(bench), console(as_json)
+    reachable = bool(rescue.generator_tables(tables))
+    if not reachable:
+        screen.print(HAND_SET_WARNING)
+    if virtual:
+        with enter_bench(read_bench_file(bench, "virtual")) as twins:
+            twins.connect()
+        screen.print(f"{SIMULATED}. RF is off." if reachable else SIMULATED)
+    else:
+        try:
+            rescue.switch_generators_off(tables, str(bench), patient=True)
+        except BenchError as rf_failure:
+            try:
+                rescue.make_switches_safe(tables, str(bench))
+            except HwctlError as failure:
+                rf_failure.add_note(str(failure))
+            raise
+        if reachable:
+            screen.print("RF is off.")
+        rescue.make_switches_safe(tables, str(bench))
+    report("Every board is in its safe pattern.", {"rf_off": reachable}, as_json)
 
 
 def doctor(
@@ -41,12 +65,11 @@ def doctor(
     """Check the devices, noise, settling time and switches."""
     from collections.abc import Iterable
 
-    from hwctl.bench.doctor import Finding, check_links, check_readings
-    from hwctl.bench.manual import driver_rig
-    from hwctl.cli.launch import confirm_radiating
-    from hwctl.engine.engine import Engine
+    from hwctl.benchfile.build import choose_route, enter_bench, read_bench_file
+    from hwctl.cli.consent import ask_to_radiate
+    from hwctl.doctor import Finding, check_links, check_readings
 
-    rig, findings = driver_rig(bench, virtual=virtual), []
+    findings: list[Finding] = []
 
     def show(found: Iterable[Finding]) -> bool:
         for one in found:
@@ -56,16 +79,15 @@ def doctor(
             console(as_json).print(f"{mark:4}  {one.subject}: {one.observed}{cure}")
         return not any(one.fatal for one in findings)
 
-    with rig.claimed():
-        if healthy := show(check_links(rig)):
-            confirm_radiating(rig, None, yes=yes)
-            engine = Engine(rig, [])
-            with engine.guard():
-                healthy = show(check_readings(rig, engine))
-    if as_json:
-        print_json([one._asdict() for one in findings])
-    if not healthy:
-        raise BenchError("the bench is not ready. Mend what is marked FAIL")
+    with enter_bench(read_bench_file(bench, choose_route(virtual=virtual))) as entered:
+        entered.check_carrier(entered.carrier)
+        if healthy := show(check_links(entered)):
+            ask_to_radiate(entered, [entered.carrier], yes=yes)
+            healthy = show(check_readings(entered))
+        if as_json:
+            print_json([one._asdict() for one in findings])
+        if not healthy:
+            raise BenchError("the bench is not ready. Mend what is marked FAIL")
 
 
 def set_(
@@ -80,36 +102,73 @@ def set_(
     as_json: JsonOption = False,
 ) -> None:
     """Put a setting on the bench and leave it radiating."""
-    from hwctl.bench.manual import driver_rig, typed_setting
-    from hwctl.cli.launch import leave_radiating
+    from hwctl.benchfile.build import choose_route, enter_bench, read_bench_file
+    from hwctl.campaign.lists import typed_setting
 
-    rig = driver_rig(bench, virtual=virtual)
-    setting = typed_setting(rig, tx or [], rx or [], weight or [])
-    leave_radiating(rig, setting, yes=yes, as_json=as_json)
+    with enter_bench(read_bench_file(bench, choose_route(virtual=virtual))) as entered:
+        setting = typed_setting(entered, tx or [], rx or [], weight or [])
+        _leave_radiating(entered, setting, yes=yes, as_json=as_json)
 
 
 def apply(
     bench: BenchArgument,
     log: Annotated[Path, typer.Argument(help="The log to take the setting from.")],
+    run: Annotated[
+        int | None, typer.Option(min=0, help="Which run, from 0. Default: the strongest.")
+    ] = None,
     virtual: VirtualOption = False,
     yes: YesOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Put a log's best setting on the bench and leave it radiating."""
-    from hwctl.bench.manual import driver_rig, logged_best
-    from hwctl.cli.launch import leave_radiating
+    from hwctl.benchfile.build import choose_route, enter_bench, read_bench_file
+    from hwctl.campaign.logged_setting import logged_setting
+    from hwctl.log.reader import LogReader
 
-    rig = driver_rig(bench, virtual=virtual)
-    leave_radiating(rig, logged_best(log, rig), yes=yes, as_json=as_json)
+    with enter_bench(read_bench_file(bench, choose_route(virtual=virtual))) as entered:
+        reader = LogReader(log)
+        setting = logged_setting(reader, entered, run)
+        if reader.header.simulated and not virtual:
+            print(
+                f"{log} is of a SIMULATED room. Its best setting says nothing about this bench.",
+                file=sys.stderr,
+            )
+        _leave_radiating(entered, setting, yes=yes, as_json=as_json)
+
+
+def _leave_radiating(bench: "Bench", setting: "Setting", *, yes: bool, as_json: bool) -> None:
+    from hwctl.cli.consent import ask_to_radiate
+    from hwctl.engine.live import Live
+    from hwctl.setting import describe_setting
+    from hwctl.views.words import SIMULATED, describe_reading
+
+    ask_to_radiate(bench, [setting.carrier], yes=yes)
+    reading = Live(bench).read(setting, "list")
+    text, value = describe_reading(reading)
+    state = f"RF IS ON. End with: hwctl safe {bench.origin.name}"
+    if bench.origin.simulated:
+        state = SIMULATED
+    elif not reading.setting.weights.any():
+        state = "RF is off, since every weight is 0."
+    report(f"{describe_setting(reading.setting)}\n{text}\n{state}", value, as_json)
+    bench.leave_radiating()  # last, so that RF stays on only if the operator has been told
 
 
 def read(bench: BenchArgument, virtual: VirtualOption = False, as_json: JsonOption = False) -> None:
     """Read the meters, touching no board or generator."""
-    from hwctl.bench.manual import driver_rig, read_meters
-    from hwctl.views.words import describe_volts
+    import numpy as np
 
-    rig = driver_rig(bench, virtual=virtual)
-    report(*describe_volts(read_meters(rig), rig.link.load_ohm), as_json)
+    from hwctl.benchfile.build import BenchSource, choose_route, enter_meters
+    from hwctl.benchfile.schema import BenchFile
+    from hwctl.engine.live import Live
+    from hwctl.files.toml import read_toml
+    from hwctl.views.words import SIMULATED, describe_reading
+
+    source = BenchSource(read_toml(bench, BenchFile), choose_route(virtual=virtual), str(bench))
+    with enter_meters(source) as meters:
+        never_applied = meters.limits.holds.random_setting(np.random.default_rng(0))
+        text, value = describe_reading(Live(meters).read(never_applied, "list"))
+    report(f"{text}\n{SIMULATED}" if virtual else text, value | {"simulated": virtual}, as_json)
 
 
 def check(

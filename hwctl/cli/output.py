@@ -31,7 +31,7 @@ def console(as_json: bool) -> "Console":
 
 
 def print_json(value: object) -> None:
-    print(json.dumps(value, allow_nan=False))
+    print(json.dumps(value, allow_nan=False), flush=True)
 
 
 def report(text: str, value: object, as_json: bool) -> None:

@@ -13,6 +13,7 @@ from hwctl.cli.output import (
     YesOption,
     report,
 )
+from hwctl.errors import InputError
 
 MethodOption = Annotated[str | None, typer.Option(help="auto, model, direct or sebo.")]
 BudgetOption = Annotated[int | None, typer.Option(help="The most measurements to take.")]
@@ -32,12 +33,13 @@ def demo(
     as_json: JsonOption = False,
 ) -> None:
     """Optimise a 4x4 link on virtual devices, via the real drivers."""
-    from hwctl.bench.routes import TEMPLATE, build_rig
-    from hwctl.cli.launch import bench_with, launch
+    from hwctl.benchfile.build import TEMPLATE, read_bench_file
+    from hwctl.cli.watching import start
 
     search = {"method": method, "budget": budget, "seed": seed}
-    bench = bench_with(TEMPLATE, run=search, simulation={"noise": noise})
-    launch(build_rig(bench, "demo", "virtual", faults), None, log, yes=True, as_json=as_json)
+    source = read_bench_file(TEMPLATE, "virtual", {"run": search, "simulation": {"noise": noise}})
+    source = source._replace(name="demo", path=None, fault_rate=faults)
+    start(source, None, log, yes=True, as_json=as_json)
 
 
 def init(
@@ -45,7 +47,7 @@ def init(
     as_json: JsonOption = False,
 ) -> None:
     """Write a commented bench file to start from."""
-    from hwctl.bench.routes import TEMPLATE
+    from hwctl.benchfile.build import TEMPLATE
     from hwctl.files.text import new_file
 
     with new_file(bench) as file:
@@ -71,8 +73,8 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Optimise a bench: on its real devices, unless told otherwise."""
-    from hwctl.bench.routes import build_rig, choose_route
-    from hwctl.cli.launch import bench_with, launch
+    from hwctl.benchfile.build import choose_route, read_bench_file
+    from hwctl.cli.watching import start
 
     search = {
         "method": method,
@@ -83,9 +85,8 @@ def run(
         "time_limit_s": time_limit_s,
         "stall": stall,
     }
-    route = choose_route(sim=sim, virtual=virtual)
-    rig = build_rig(bench_with(bench, run=search), str(bench), route)
-    launch(rig, None, log, yes=yes, as_json=as_json)
+    source = read_bench_file(bench, choose_route(sim=sim, virtual=virtual), {"run": search})
+    start(source, None, log, yes=yes, as_json=as_json)
 
 
 def campaign(
@@ -98,21 +99,27 @@ def campaign(
     as_json: JsonOption = False,
 ) -> None:
     """Carry out a campaign: sweeps, lists, baselines, tracking."""
-    from hwctl.bench.routes import load_rig
-    from hwctl.campaign.plan import Campaign
-    from hwctl.cli.launch import launch
-    from hwctl.files.toml import read_toml
+    from hwctl.benchfile.build import choose_route, read_bench_file
+    from hwctl.cli.watching import start
 
-    rig = load_rig(bench, sim=sim, virtual=virtual)
-    launch(rig, read_toml(plan, Campaign), log, yes=yes, as_json=as_json)
+    source = read_bench_file(bench, choose_route(sim=sim, virtual=virtual))
+    start(source, plan, log, yes=yes, as_json=as_json)
 
 
 def resume(
     log: Annotated[Path, typer.Argument(help="The log of a run or a campaign.")],
+    bench: Annotated[
+        Path | None, typer.Option(help="Take addresses and limits from this bench file.")
+    ] = None,
+    as_logged: Annotated[
+        bool, typer.Option("--as-logged", help="Use the log's copy of the bench file.")
+    ] = False,
     yes: YesOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Carry on from a log, measuring nothing twice."""
-    from hwctl.cli.launch import relaunch
+    from hwctl.cli.watching import carry_on
 
-    relaunch(log, yes=yes, as_json=as_json)
+    if bench and as_logged:
+        raise InputError("--bench and --as-logged exclude each other. Choose one")
+    carry_on(log, bench, as_logged=as_logged, yes=yes, as_json=as_json)

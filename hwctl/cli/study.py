@@ -68,7 +68,7 @@ def study(
 
 
 def _parse_size(text: str) -> tuple[int, int]:
-    from hwctl.engine.rig import MAX_ANTENNAS
+    from hwctl.link import MAX_ANTENNAS
 
     match = re.fullmatch(r"(\d{1,4})[x×](\d{1,4})", text.lower())
     if not match or not all(1 <= int(count) <= MAX_ANTENNAS for count in match.groups()):

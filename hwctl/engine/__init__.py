@@ -1,1 +1,1 @@
-"""Carrying out what methods propose: limits, retries, the log, signals and the safe state."""
+"""Serving what steps ask for: budgets, stop rules, retries, replay and the record."""

@@ -1,154 +1,152 @@
-"""The one way to a measurement: check it, take it, retry it, record it."""
+"""The loop that serves a step: from the log while that has readings, and then from the bench."""
 
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from typing import NoReturn
+import math
+from collections.abc import Callable, Sequence
+from contextlib import closing
 
-from drivers.errors import DeviceError, LinkFault
-from hwctl.engine.rig import FREE, Rig
-from hwctl.engine.signals import Signals
-from hwctl.errors import BenchError, HwctlError
-from hwctl.log.records import Entry, Event, EventKind, Measurement, Role
+from hwctl.bench.bench import Bench
+from hwctl.engine.live import Live
+from hwctl.engine.recorder import Recorder
+from hwctl.engine.references import read_reference_if_due
+from hwctl.engine.replay import DivergedError, Replay
+from hwctl.engine.requests import Asking, Found, Outcome, Pause, Read, Request, Search
+from hwctl.engine.result import run_result
+from hwctl.log.records import Measurement, Role, RunStart
+from hwctl.methods.problem import Method, Observer
 from hwctl.reading import Reading
-from hwctl.setting import Setting
-from sim.arrays import Reals
+from hwctl.search import SearchRules
+from hwctl.setting import Carrier, Setting
 
-Subscriber = Callable[[Entry], None]
+Step = Callable[[Observer, Sequence[Measurement]], Asking[Outcome | None]]
+"""Begins a run's generator, given the measurements that it is to take as already made."""
 
-DONE = "done"
-_NORM_SLACK = 1e-7
+_STALL_GAIN = 1.05  # less than this over the best reading is put down to noise
 
 
-class Engine:
+class Engine(Observer):
+    """Serves one run."""
+
     def __init__(
-        self, rig: Rig, subscribers: Sequence[Subscriber], count: int = 0, elapsed_s: float = 0
+        self,
+        bench: Bench,
+        recorder: Recorder,
+        started: RunStart,
+        carrier: Carrier | None,
+        logged: Sequence[Measurement] = (),
+        reference_every: int | None = None,
     ) -> None:
-        self.rig = rig
-        self.count = count
-        """Measurements so far, in all runs."""
-        self.run = 0
-        self._subscribers = subscribers
-        self._origin_s = time.monotonic() - elapsed_s
-        self._signals = Signals()
-        self._holds_switches = bool((rig.tx_held != FREE).any() or (rig.rx_held != FREE).any())
+        self._bench, self._recorder = bench, recorder
+        self._started, self._carrier = started, carrier
+        self._replay, self._live = Replay(logged), Live(bench, recorder)
+        self._reference_every = reference_every
+        self._spent = 0
+        self._searching: Method | None = None
+        self._chosen: Setting | None = None
 
     @property
-    def elapsed_s(self) -> float:
-        return time.monotonic() - self._origin_s
+    def best(self) -> Setting | None:
+        """The best setting so far, for when the run is cut short."""
+        best = self._searching.best if self._searching else self._chosen
+        return best and self._bench.realize(self._on_carrier(best))
 
-    @contextmanager
-    def guard(self, *, stay_on: bool = False) -> Iterator[None]:
-        """However the block ends: make the bench safe first, then record why it ended.
-
-        With `stay_on`, a block that ends well leaves the bench as it is.
-        """
-        with self._signals.installed():
-            reason = DONE
-            try:
-                yield
-            except BaseException as error:
-                interrupted = isinstance(error, KeyboardInterrupt)
-                reason = "interrupted" if interrupted else f"failed: {error}"
-                raise
-            finally:
-                self._signals.ignore()
-                if not (stay_on and reason == DONE):
-                    self._shut_down(reason)
-
-    def _shut_down(self, reason: str) -> None:
+    def serve(self, step: Step) -> None:
         try:
-            self.rig.make_safe()
-        except Exception as error:
-            error.add_note(f"The run itself: {reason}")
-            reason += f"; {error}"
-            raise
-        finally:
-            # With the disk full this fails too, and must not hide the first error.
-            with suppress(HwctlError):
-                self.event("stop", reason)
+            outcome = self._drive(step(self, ()))
+        except DivergedError:
+            outcome = self._drive(step(self, self._give_up_replay()))
+        if outcome:
+            t_s = self._recorder.elapsed_s
+            self._recorder.record(run_result(outcome, self._started.run, self._spent, t_s))
 
-    def realize(self, setting: Setting) -> Setting:
-        """The setting that asking for this one puts on the bench."""
-        weights = self.rig.realize_weights(setting.weights)
-        if weights is setting.weights:
-            return setting
-        return Setting(setting.tx_coders, setting.rx_coders, weights)
+    def _drive(self, step: Asking[Outcome | None]) -> Outcome | None:
+        answer = None
+        while True:
+            try:
+                request = step.send(answer)
+            except StopIteration as ended:
+                outcome: Outcome | None = ended.value
+                return outcome
+            answer = self._answer(request)
 
-    def measure(self, setting: Setting, role: Role) -> Reading:
-        if problem := _norm_problem(setting):  # before a transmitter's rounding can hide it
-            self._stop_at_limit(f"a setting was refused: {problem}")
-        applied = self.realize(setting)
-        self._check(applied)
-        with self._signals:  # a signal never parts a reading from its record
-            reading = Reading(applied, self._read(applied), "volts", self.rig.link.load_ohm)
-            self.record(Measurement(self.count + 1, self.elapsed_s, self.run, role, reading))
-            self.count += 1
-        volts = reading.volts.tolist()
-        highest_v = max(volts, key=abs)
-        if abs(highest_v) > self.rig.trip_v:
-            self._stop_at_limit(
-                f"rectifier {volts.index(highest_v) + 1} gave {highest_v:.4g} V, past "
-                f"limits.max_rectifier_v = {self.rig.trip_v:g}. Lower the transmit power"
-            )
+    def _answer(self, request: Request) -> Reading | Found | None:
+        match request:
+            case Read(setting, role):
+                if role != "list":
+                    self._chosen = setting
+                return self._read(setting, role)
+            case Search(method, budget, rules):
+                self._searching, spent_before = method, self._spent
+                best, stop = self._search(method, budget, rules)
+                self._searching = None
+                return Found(best, stop, self._spent - spent_before)
+            case Pause(message):
+                self._bench.make_safe()  # someone is about to walk into the beam
+                note = self._recorder.operator.ask(message)
+                self._recorder.event("note", f"{message}: {note or 'done'}")
+                return None
+
+    def _read(self, setting: Setting, role: Role) -> Reading:
+        setting = self._on_carrier(setting)
+        if self._replay.next_role:
+            reading = self._replay.read(self._bench.realize(setting), role)
+            self._recorder.operator.replaying(self._replay.served, len(self._replay.logged))
+        else:
+            if every := self._reference_every:
+                holds = self._bench.limits.holds
+                read_reference_if_due(self._live, self._recorder.progress, holds, every)
+            reading = self._live.read(setting, role)
+        self._spent += 1
         return reading
 
-    def record(self, entry: Entry) -> None:
-        for subscriber in self._subscribers:
-            subscriber(entry)
+    def _on_carrier(self, setting: Setting) -> Setting:
+        """A run has one carrier, whatever its settings say."""
+        return Setting(setting.tx_coders, setting.rx_coders, setting.weights, self._carrier)
 
-    def event(self, kind: EventKind, message: str) -> None:
-        t_s = round(self.elapsed_s, 4)
-        self.record(Event(t_s=t_s, run=self.run, after=self.count, event=kind, message=message))
+    def _search(self, method: Method, budget: int, rules: SearchRules) -> tuple[Setting, str]:
+        """Returns the setting to use, and why the search ended."""
+        target_w = math.inf if rules.target_dbm is None else 10 ** ((rules.target_dbm - 30) / 10)
+        record_w, record_at = 0.0, 0
+        with closing(method.search(budget)) as searching:
+            setting = next(searching, None)
+            for count in range(1, budget + 1):
+                if setting is None:
+                    return method.best, "converged"
+                if self._out_of_time(rules.time_limit_s):
+                    return method.best, "time limit"
+                reading = self._read(setting, "search")
+                power_w = reading.power_w
+                if power_w >= target_w:
+                    return reading.setting, "target"
+                try:
+                    setting = searching.send(reading)
+                except StopIteration:
+                    setting = None
+                if power_w > record_w * _STALL_GAIN:
+                    record_w, record_at = power_w, count
+                if setting and rules.stall and count - record_at >= rules.stall:
+                    return method.best, "stall"
+        return method.best, "budget"
 
-    def _check(self, setting: Setting) -> None:
-        if problem := refusal(self.rig, setting, self._holds_switches):
-            self._stop_at_limit(f"a setting was refused: {problem}")
+    def _out_of_time(self, limit_s: float | None) -> bool:
+        if limit_s is None:
+            return False
+        if role := self._replay.next_role:
+            return role != "search"  # the log shows where the time ran out
+        return self._recorder.elapsed_s - self._started.t_s >= limit_s
 
-    def _stop_at_limit(self, message: str) -> NoReturn:
-        self.event("limit", message)
-        raise BenchError(message)
+    def _give_up_replay(self) -> Sequence[Measurement]:
+        self._recorder.event(
+            "resume",
+            f"the replay differs from the log after {self._spent} measurements of this run, as "
+            "it may on another version or machine. Carrying on from the logged readings",
+        )
+        logged, self._replay = self._replay.logged, Replay()
+        self._spent, self._searching = len(logged), None
+        return logged
 
-    def _read(self, setting: Setting) -> Reals:
-        return with_retries(self.rig, lambda: self.rig.read(setting, self.count), self.event)
+    def notice(self, message: str) -> None:
+        if not self._replay.next_role:  # else it was said the first time round
+            self._recorder.event("notice", message)
 
-
-def _norm_problem(setting: Setting) -> str | None:
-    norm = sum(abs(weight) ** 2 for weight in setting.weights.tolist()) ** 0.5
-    if not norm <= 1 + _NORM_SLACK:
-        return f"its weights have norm {norm:.6g}. Scale them to a norm of at most 1"
-    return None
-
-
-def refusal(rig: Rig, setting: Setting, check_switches: bool = True) -> str | None:
-    """Why this setting may not go on the bench, if it may not."""
-    if check_switches:
-        sides = ("tx", setting.tx_coders, rig.tx_held), ("rx", setting.rx_coders, rig.rx_held)
-        for side, coders, held in sides:
-            if ((held != FREE) & (held != coders)).any():
-                return f"it moves a switch that {side}.hold keeps in one state"
-    return _norm_problem(setting) or rig.limit_passed(setting.weights)
-
-
-def with_retries(
-    rig: Rig,
-    attempt: Callable[[], Reals],
-    report: Callable[[EventKind, str], None] = lambda *_: None,
-) -> Reals:
-    """Repeat a whole measurement, recovering whichever device faulted, up to a limit."""
-    faulted: str | None = None
-    for _ in range(rig.max_retries + 1):
-        try:
-            if faulted is not None:
-                rig.recover(faulted)
-                report("reconnect", f"{faulted} is back")
-            return attempt()
-        except LinkFault as fault:
-            faulted, last_fault = fault.device, fault
-            report("retry", str(fault))
-        except DeviceError as error:
-            raise BenchError(str(error)) from error
-    raise BenchError(
-        f"gave up after {rig.max_retries} retries. {last_fault}. "
-        "Check its cable and power with `hwctl doctor`, then carry on with `hwctl resume`"
-    )
+    def preparing(self, fraction_done: float) -> None:
+        self._recorder.operator.preparing(fraction_done)

@@ -76,11 +76,12 @@ def weights_of(row: Row, n_tx: int) -> NDArray[np.complex128]:
         return np.full(n_tx, n_tx**-0.5, dtype=complex)
     if missing:
         raise InputError(f"{row.where}: some weights are missing. Add {', '.join(missing)}")
-    weights = np.array(given, dtype=complex)
+    return within_norm(np.array(given, dtype=complex))
+
+
+def within_norm(weights: NDArray[np.complex128]) -> NDArray[np.complex128]:
     norm = math.hypot(*weights.real, *weights.imag)
-    if 1 < norm < _ROUNDED_NORM:
-        weights /= norm
-    return weights
+    return weights / norm if 1 < norm < _ROUNDED_NORM else weights
 
 
 def _weight_parts(name: str, columns: Container[str]) -> list[str]:

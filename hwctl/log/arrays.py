@@ -3,13 +3,13 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from hwctl.log.reader import LogReader
 from hwctl.log.records import Event, Header, Measurement, RunResult, RunStart
-from hwctl.setting import format_coders
+from hwctl.reading import receiver_powers_w
+from hwctl.setting import Carrier, format_coders
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,55 +27,88 @@ class Log:
         return self.header.simulated
 
     @property
+    def values(self) -> np.ndarray:
+        """(measurements, receivers), in the header's `link.quantity`."""
+        quantity = self.header.link.quantity
+        table = np.transpose(
+            [one for name, one in self.columns.items() if name.startswith(quantity)]
+        )
+        return table[:, ::2] + 1j * table[:, 1::2] if quantity == "s21" else table
+
+    @property
     def volts(self) -> np.ndarray:
-        """(measurements, rectifiers)."""
-        names = [name for name in self.columns if name.startswith("volts")]
-        return np.transpose([self.columns[name] for name in names])
+        if (quantity := self.header.link.quantity) != "volts":
+            raise AttributeError(f"this log holds {quantity}. Use values")
+        return self.values
 
 
 def read_log(path: str | os.PathLike[str]) -> Log:
     """Read a log, finished or still growing."""
     reader = LogReader(Path(path))
     runs, results, events = [], [], []
-    rows, weights, volts = [], [], []
+    table = _Table(reader.header)
     for entry in reader:
         match entry:
             case Measurement():
-                setting = entry.reading.setting
-                coders = format_coders(setting.tx_coders) + format_coders(setting.rx_coders)
-                rows.append((entry.n, entry.t_s, entry.run, entry.role, *coders))
-                weights.append(setting.weights)
-                volts.append(entry.reading.volts)
+                table.add(entry)
             case RunStart():
                 runs.append(entry)
             case RunResult():
                 results.append(entry)
             case Event():
                 events.append(entry)
-    columns = _columns(reader.header, rows, weights, volts)
+    columns = table.columns()
     columns |= _run_columns(runs, events, columns["run"])
     return Log(reader.path, reader.header, runs, results, events, columns)
 
 
-def _columns(
-    header: Header, rows: list[Any], weights: list[np.ndarray], volts: list[np.ndarray]
-) -> dict[str, np.ndarray]:
-    link = header.link
-    widths = {f"tx{m + 1}": link.tx_switches for m in range(link.n_tx)}
-    widths |= {f"rx{n + 1}": link.rx_switches for n in range(link.n_rx)}
-    types = {"n": int, "t_s": float, "run": int, "role": str} | dict.fromkeys(widths, str)
-    columns: dict[str, np.ndarray] = {
-        name: np.array([row[at] for row in rows], dtype=kind)
-        for at, (name, kind) in enumerate(types.items())
-        if widths.get(name) != 0
-    }
-    for m, weight in enumerate(np.reshape(weights, (-1, link.n_tx)).T, start=1):
-        columns |= {f"w{m}_re": weight.real, f"w{m}_im": weight.imag}
-    table_v = np.array(volts) if volts else np.empty((0, link.n_rx))
-    columns |= {f"volts{n}": one for n, one in enumerate(table_v.T, start=1)}
-    columns["power_w"] = np.sum(table_v**2, axis=1) / link.load_ohm
-    columns["simulated"] = np.full(len(rows), header.simulated)
-    return columns
+class _Table:
+    """Measurements, gathered row by row and given back as columns."""
+
+    def __init__(self, header: Header) -> None:
+        self._header, self._link = header, header.link
+        self._labels: list[tuple[object, ...]] = []
+        self._weights: list[np.ndarray] = []
+        self._carriers: list[tuple[float, float]] = []
+        self._values: list[np.ndarray] = []
+
+    def add(self, one: Measurement) -> None:
+        setting = one.reading.setting
+        coders = format_coders(setting.tx_coders) + format_coders(setting.rx_coders)
+        self._labels.append((one.n, one.t_s, one.run, one.role, *coders))
+        self._weights.append(setting.weights)
+        self._carriers.append(setting.carrier or (np.nan, np.nan))
+        self._values.append(one.reading.values)
+
+    def columns(self) -> dict[str, np.ndarray]:
+        link, columns = self._link, self._label_columns()
+        for m, weight in enumerate(np.reshape(self._weights, (-1, link.n_tx)).T, start=1):
+            columns |= {f"w{m}_re": weight.real, f"w{m}_im": weight.imag}
+        values = np.array(self._values) if self._values else np.empty((0, link.n_rx))
+        for n, one in enumerate(values.T, start=1):
+            if link.quantity == "s21":
+                columns |= {f"s21_{n}_re": one.real, f"s21_{n}_im": one.imag}
+            else:
+                columns[f"{link.quantity}{n}"] = one
+        frequency_hz, power_dbm = np.reshape(self._carriers, (-1, 2)).T
+        sent_w = np.nan_to_num(10 ** ((power_dbm - 30) / 10), nan=1.0)
+        powers_w = receiver_powers_w(values, link.quantity, link.load_ohm, sent_w[:, None])
+        columns["power_w"] = powers_w.sum(axis=1)
+        columns["simulated"] = np.full(len(values), self._header.simulated)
+        if self._header.bench:
+            columns |= {"power_dbm": power_dbm, "frequency_hz": frequency_hz}
+        return columns
+
+    def _label_columns(self) -> dict[str, np.ndarray]:
+        link = self._link
+        widths = {f"tx{m + 1}": link.tx_switches for m in range(link.n_tx)}
+        widths |= {f"rx{n + 1}": link.rx_switches for n in range(link.n_rx)}
+        types = {"n": int, "t_s": float, "run": int, "role": str} | dict.fromkeys(widths, str)
+        return {
+            name: np.array([row[at] for row in self._labels], dtype=kind)
+            for at, (name, kind) in enumerate(types.items())
+            if widths.get(name) != 0
+        }
 
 
 def _run_columns(
@@ -86,7 +119,8 @@ def _run_columns(
         return {}
     place = np.clip(np.searchsorted([one.run for one in runs], run), 0, len(runs) - 1)
     columns = {"step": np.array([one.step for one in runs])[place]}
-    for key in dict.fromkeys(key for one in runs for key in one.conditions):
+    swept = dict.fromkeys(key for one in runs for key in one.conditions)
+    for key in (key for key in swept if key not in Carrier._fields):  # each row has its own carrier
         missing = "" if key == "method" else np.nan
         columns[key] = np.array([one.conditions.get(key, missing) for one in runs])[place]
     if notes := [event for event in events if event.event == "note"]:

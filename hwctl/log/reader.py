@@ -19,6 +19,7 @@ from hwctl.log.records import (
     RunStart,
     StoredMeasurement,
 )
+from hwctl.log.version_1 import with_carriers
 from hwctl.setting import Setting
 
 MAX_LINE_BYTES = 1 << 26
@@ -39,6 +40,10 @@ class LogReader:
         """How much of the file has been read as whole lines."""
 
     def __iter__(self) -> Iterator[Entry]:
+        entries = self._entries()
+        return with_carriers(entries, self.header) if self.header.version == 1 else entries
+
+    def _entries(self) -> Iterator[Entry]:
         count, n_readings = 0, None
         with self._open() as file:
             self.intact_bytes = file.seek(self._header_bytes)
@@ -52,7 +57,7 @@ class LogReader:
                     entry = self._parse_entry(line)
                     if isinstance(entry, Measurement):
                         count += 1
-                        n_readings = n_readings or len(entry.reading.volts)
+                        n_readings = n_readings or len(entry.reading.values)
                         self._check_measurement(entry, count, n_readings)
                 except ValueError as error:
                     raise self._damaged(number, error) from None
@@ -90,20 +95,21 @@ class LogReader:
         stored = _STORED.validate_json(line)
         if isinstance(stored, RunResult):
             self._check_sizes(stored.setting.restore())
-        load_ohm = self.header.link.load_ohm
-        return stored.measurement(load_ohm) if isinstance(stored, StoredMeasurement) else stored
+        return (
+            stored.measurement(self.header.link)
+            if isinstance(stored, StoredMeasurement)
+            else stored
+        )
 
     def _check_measurement(self, measurement: Measurement, due: int, n_readings: int) -> None:
         if measurement.n != due:
             raise ValueError(f"measurement {measurement.n} stands where {due} should")
-        if len(measurement.reading.volts) != n_readings or not n_readings:
-            raise ValueError("it does not hold one reading for each rectifier")
+        if len(measurement.reading.values) != n_readings or not n_readings:
+            raise ValueError("it does not hold one reading for each receiver")
         self._check_sizes(measurement.reading.setting)
 
     def _check_sizes(self, setting: Setting) -> None:
-        link = self.header.link
-        sizes = setting.tx_coders.shape, setting.rx_coders.shape, len(setting.weights)
-        if sizes != ((link.n_tx, link.tx_switches), (link.n_rx, link.rx_switches), link.n_tx):
+        if not self.header.link.fits(setting):
             raise ValueError("its setting does not fit the link in the header")
 
     def _damaged(self, line_number: int, error: ValueError) -> InputError:

@@ -2,18 +2,19 @@
 
 import json
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict
 
+from hwctl.link import Link, Route
 from hwctl.reading import Reading
-from hwctl.setting import Setting, format_coders, parse_coders
+from hwctl.setting import Carrier, Setting, format_coders, parse_coders
+from sim.arrays import Phasors
 
 FORMAT_NAME = "hwctl-log"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-Route = Literal["hardware", "virtual", "sim", "python"]
 Role = Literal["start", "search", "final", "list", "hold", "survey", "reference", "check"]
 ASIDES = ("survey", "reference", "check")
 """Roles that are no part of the run in which they fall."""
@@ -28,14 +29,6 @@ class Record(BaseModel):
         return json.dumps(self.model_dump(mode="json"), separators=(",", ":"))
 
 
-class Link(Record):
-    n_tx: int
-    n_rx: int
-    tx_switches: int
-    rx_switches: int
-    load_ohm: Annotated[float, Field(gt=0)]
-
-
 class Header(Record):
     type: Literal["header"] = "header"
     format: str = FORMAT_NAME
@@ -46,9 +39,11 @@ class Header(Record):
     link: Link
     campaign: dict[str, Any]
     bench: dict[str, Any] | None
+    bench_path: str | None = None
     software: dict[str, str]
     devices: dict[str, dict[str, str]]
     antenna_checksums: dict[str, str]
+    table_checksums: dict[str, str] = {}
 
 
 class StoredSetting(Record):
@@ -60,17 +55,24 @@ class StoredSetting(Record):
     def of(cls, setting: Setting) -> Self:
         return cls(**_setting_fields(setting))
 
-    def restore(self) -> Setting:
-        weights = np.array(self.w, dtype=float).view(complex).ravel()
-        return Setting(parse_coders(self.tx), parse_coders(self.rx), weights)
+    def restore(self, carrier: Carrier | None = None) -> Setting:
+        return Setting(parse_coders(self.tx), parse_coders(self.rx), _phasors(self.w), carrier)
 
 
 def _setting_fields(setting: Setting) -> dict[str, Any]:
     return {
         "tx": format_coders(setting.tx_coders),
         "rx": format_coders(setting.rx_coders),
-        "w": [(weight.real, weight.imag) for weight in setting.weights.tolist()],
+        "w": _pairs(setting.weights.tolist()),
     }
+
+
+def _pairs(numbers: list[complex]) -> list[tuple[float, float]]:
+    return [(number.real, number.imag) for number in numbers]
+
+
+def _phasors(pairs: list[tuple[float, float]]) -> Phasors:
+    return np.array(pairs, dtype=float).view(complex).ravel()
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,17 +85,20 @@ class Measurement:
 
     def line(self) -> str:
         # Not through pydantic: this is written for every reading.
-        return _encode(
-            {
-                "type": "measurement",
-                "n": self.n,
-                "t_s": round(self.t_s, 4),
-                "run": self.run,
-                "role": self.role,
-                **_setting_fields(self.reading.setting),
-                "volts": self.reading.volts.tolist(),
-            }
-        )
+        setting, values = self.reading.setting, self.reading.values.tolist()
+        fields = {
+            "type": "measurement",
+            "n": self.n,
+            "t_s": round(self.t_s, 4),
+            "run": self.run,
+            "role": self.role,
+            **_setting_fields(setting),
+        }
+        if setting.carrier:
+            fields["frequency_hz"], fields["power_dbm"] = setting.carrier
+        quantity = self.reading.quantity
+        fields[quantity] = _pairs(values) if quantity == "s21" else values
+        return _encode(fields)
 
 
 _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
@@ -105,10 +110,19 @@ class StoredMeasurement(StoredSetting):
     t_s: float
     run: int
     role: Role
-    volts: list[float]
+    frequency_hz: float | None = None
+    power_dbm: float | None = None
+    volts: list[float] = []
+    watts: list[float] = []
+    s21: list[tuple[float, float]] = []
 
-    def measurement(self, load_ohm: float) -> Measurement:
-        reading = Reading(self.restore(), np.array(self.volts), "volts", load_ohm)
+    def measurement(self, link: Link) -> Measurement:
+        carrier = None
+        if self.frequency_hz is not None and self.power_dbm is not None:
+            carrier = Carrier(self.frequency_hz, self.power_dbm)
+        stored = getattr(self, link.quantity)
+        values = _phasors(stored) if link.quantity == "s21" else np.array(stored)
+        reading = link.reading(self.restore(carrier), values)
         return Measurement(self.n, self.t_s, self.run, self.role, reading)
 
 
@@ -144,6 +158,13 @@ class Event(Record):
     """How many measurements came before it."""
     event: EventKind
     message: str
+    overloaded_at_v: float | None = None
+    """With a `limit`: the end of the range of a meter that gave no reading."""
+    bench: dict[str, Any] | None = None
+    """With a `resume`: the bench file from here on, if it is no longer the header's."""
+
+    def line(self) -> str:
+        return _encode(self.model_dump(mode="json", exclude_none=True))
 
 
 Entry = Measurement | RunStart | RunResult | Event

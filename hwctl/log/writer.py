@@ -1,49 +1,68 @@
-"""Appending to a log so that a crash or a power cut costs as little as it can."""
+"""Appending to a log, so that a crash, a power cut or another program costs as little as it can."""
 
 import os
+import shutil
+import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from io import FileIO
 from pathlib import Path
+from typing import IO
 
+from hwctl.cache import cache_folder
 from hwctl.errors import HwctlError, InputError
+from hwctl.files.output import unused_name
 from hwctl.locks import exclusive
-from hwctl.log.records import Entry, Header
+from hwctl.log.records import Entry, Header, Measurement
 
 SYNC_INTERVAL_S = 0.5
+_CHUNK_BYTES = 1 << 20
 
 
 class LogWriter:
-    """Each line reaches the system at once, and the disk within a second."""
+    """Each line reaches the system at once, and the disk within a second.
 
-    def __init__(self, path: Path, file: FileIO) -> None:
-        self._path = path
-        self._file = file
+    A sync client or an editor may replace, cut or remove the file in mid-run. So every line also
+    goes to a nameless copy, from which the log is put back.
+    """
+
+    def __init__(self, path: Path, file: FileIO, copy: IO[bytes]) -> None:
+        self._path, self._name = path, str(path.absolute())
+        self._file, self._copy = file, copy
+        self._inode = os.fstat(file.fileno()).st_ino
+        shutil.copyfileobj(file, copy)
+        self._size_bytes = file.tell()
+        self._replacing = threading.Lock()
         self._unsynced = False
         self._sync_error: OSError | None = None
+        self.notices: list[str] = []
+        """What the user has yet to be told about the file."""
 
     def write(self, record: Header | Entry) -> None:
         line = record.line().encode() + b"\n"
-        written = 0
         try:
-            if self._sync_error:
-                raise self._sync_error
-            while written < len(line):
-                written += self._file.write(line[written:])
+            self._restore_if_changed()
+            _write_all(self._copy, line)
+            _write_all(self._file, line)
         except OSError as error:
-            # Take back half a line, or the next one would turn it into damage.
-            self.cut_to(self._file.tell() - written)
-            raise HwctlError(
-                f"{self._path}: cannot write the log ({error.strerror}). "
-                "Free some space, then carry on with `hwctl resume`"
-            ) from None
+            with suppress(OSError):  # take back half a line, or the next would make it damage
+                self.cut_to(self._size_bytes)
+            failure = self._failure(error)
+            if isinstance(record, Measurement):
+                failure.add_note(f"This reading is not in it:\n{record.line()}")
+            raise failure from None
+        self._size_bytes += len(line)
         self._unsynced = True
+        if self._sync_error:
+            raise self._failure(self._sync_error)
 
     def cut_to(self, size_bytes: int) -> None:
         """Drop a torn last line."""
-        self._file.truncate(size_bytes)
-        self._file.seek(size_bytes)
+        for file in (self._copy, self._file):
+            file.truncate(size_bytes)
+            file.seek(size_bytes)
+        self._size_bytes = size_bytes
 
     @contextmanager
     def syncing(self) -> Iterator[None]:
@@ -58,18 +77,78 @@ class LogWriter:
         thread.start()
         try:
             yield
-        finally:
-            closing.set()
-            thread.join()
+        except BaseException as first_error:
+            if failure := self._finish(closing, thread):
+                first_error.add_note(str(failure))
+            raise
+        if failure := self._finish(closing, thread):
+            raise failure
+
+    def _finish(self, closing: threading.Event, thread: threading.Thread) -> HwctlError | None:
+        closing.set()
+        thread.join()
+        try:
+            self._restore_if_changed()
             self._sync()
+        except OSError as error:
+            return self._failure(error)
+        finally:
+            self._file.close()  # another one, if the log has just been put back
+        if not self._size_bytes:
+            self._path.unlink(missing_ok=True)  # the run never began
+        return self._failure(self._sync_error) if self._sync_error else None
 
     def _sync(self) -> None:
-        if self._unsynced:
-            self._unsynced = False
-            try:
-                os.fsync(self._file.fileno())
-            except OSError as error:
-                self._sync_error = error
+        with self._replacing:
+            if self._unsynced:
+                self._unsynced = False
+                try:
+                    os.fsync(self._file.fileno())
+                except OSError as error:
+                    self._sync_error = error
+
+    def _restore_if_changed(self) -> None:
+        try:
+            found = os.stat(self._name)  # noqa: PTH116  (it runs for every line)
+            if (found.st_ino, found.st_size) == (self._inode, self._size_bytes):
+                return
+        except FileNotFoundError:
+            pass
+        with self._replacing:
+            self._restore(Path(self._name))
+
+    def _restore(self, path: Path) -> None:
+        notice = f"another program changed or removed {self._path}, and the log was put back whole"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.exists() and not self._copy_starts_with(path):
+            theirs = path.rename(unused_name(f"{path.with_suffix('')}-displaced", path.suffix))
+            notice += f". What stood in its place is now {theirs.name}"
+        lost, self._file = self._file, FileIO(path, "a+")  # it holds the log's start, or nothing
+        lost.close()
+        self._inode = os.fstat(self._file.fileno()).st_ino
+        self._copy.seek(self._file.tell())
+        while chunk := self._copy.read(_CHUNK_BYTES):
+            _write_all(self._file, chunk)
+        self._unsynced = True
+        self.notices.append(notice)
+
+    def _copy_starts_with(self, path: Path) -> bool:
+        self._copy.seek(0)
+        with path.open("rb") as found:
+            chunks = iter(lambda: found.read(_CHUNK_BYTES), b"")
+            return all(chunk == self._copy.read(len(chunk)) for chunk in chunks)
+
+    def _failure(self, error: OSError) -> HwctlError:
+        return HwctlError(
+            f"{self._path}: cannot write the log ({error.strerror}). Check its disk and that of "
+            f"{cache_folder()}, free some space, then carry on with `hwctl resume`"
+        )
+
+
+def _write_all(file: IO[bytes], data: bytes) -> None:
+    written = 0
+    while written < len(data):
+        written += file.write(data[written:])
 
 
 def refuse_existing(path: Path) -> None:
@@ -86,14 +165,14 @@ def open_log(path: Path, *, new: bool) -> Iterator[LogWriter]:
         stack.enter_context(exclusive(str(path.resolve())))
         if new:
             refuse_existing(path)
+        copy = stack.enter_context(tempfile.TemporaryFile(buffering=0, dir=cache_folder()))
         try:
-            file = stack.enter_context(FileIO(path, "x" if new else "r+"))
+            file = stack.enter_context(FileIO(path, "x+" if new else "r+"))
         except OSError as error:
             raise InputError(
                 f"{path}: cannot write a log there ({error.strerror}). "
                 "Check that the folder exists and that you may write to it"
             ) from None
-        file.seek(0, os.SEEK_END)
-        writer = LogWriter(path, file)
+        writer = LogWriter(path, file, copy)
         stack.enter_context(writer.syncing())
         yield writer

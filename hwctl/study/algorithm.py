@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hwctl.campaign.plan import MAX_BLOCK_SIZE
 from hwctl.errors import InputError
 from hwctl.methods.beamforming import best_weights, svd_weights
 from hwctl.methods.sebo import PAPER_BLOCK_SIZE
+from hwctl.search import MAX_BLOCK_SIZE
 from sim.arrays import Bits, Phasors, Reals
 from sim.physics.antenna import Antenna
 from sim.physics.blocks import block_patterns

@@ -99,11 +99,18 @@ def _comparison(logs: Sequence[Log]) -> Figure:
 
 
 def _rectifiers(log: Log, result: RunResult) -> Figure:
-    figure, axes = _axes("measurements in the run", "DC output (mV)", 3)
-    volts = log.volts[_own_rows(log, result.run)]
-    shown = _thinned(len(volts))
-    for number, one in enumerate(volts.T, start=1):
-        axes.plot(shown + 1, 1e3 * one[shown], ".", ms=3, label=f"rectifier {number}")
+    values = log.values[_own_rows(log, result.run)]
+    match log.header.link.quantity:
+        case "volts":
+            name, unit, levels = "rectifier", "DC output (mV)", 1e3 * values
+        case "watts":
+            name, unit, levels = "receiver", "RF power (dBm)", _dbm(values)
+        case "s21":
+            name, unit, levels = "receiver", "|S21| (dB)", _dbm(np.abs(values) ** 2) - 30
+    figure, axes = _axes("measurements in the run", unit, 3)
+    shown = _thinned(len(levels))
+    for number, one in enumerate(levels.T, start=1):
+        axes.plot(shown + 1, one[shown], ".", ms=3, label=f"{name} {number}")
     axes.legend(fontsize=8, markerscale=3)
     return figure
 

@@ -12,18 +12,24 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from hwctl.campaign.runner import Operator
+from hwctl.engine.operator import Operator
 from hwctl.log.records import Entry, Event, Measurement, RunStart
-from hwctl.views.words import describe_run, format_duration, format_power
+from hwctl.reading import Reading
+from hwctl.views.words import describe_run, format_duration, format_power, format_value
 
 _REFRESH_S = 0.2
 _PLAIN_LINES = 10
 _BAR_WIDTH = 40
+_HAND_SET_PAUSE = (
+    "RF IS STILL ON. Switch the source off before you go near the antennas, "
+    "and on again before you press Enter."
+)
 
 
 class LiveView(Operator):
-    def __init__(self, console: Console, total: int, load_ohm: float, *, asks: bool) -> None:
-        self._console, self._total, self._load_ohm, self._asks = console, total, load_ohm, asks
+    def __init__(self, console: Console, total: int, *, asks: bool, hand_set: bool) -> None:
+        self._console, self._total = console, total
+        self._asks, self._hand_set = asks, hand_set
         self._title = ""
         self._latest: Measurement | None = None
         self._first: tuple[int, float] | None = None
@@ -34,6 +40,11 @@ class LiveView(Operator):
         self._live = Live(console=console, auto_refresh=False, transient=True)
         self._drawing = threading.Lock()
         self._printed = 0
+        self._replayed: tuple[int, int] | None = None
+
+    @property
+    def has_begun(self) -> bool:
+        return bool(self._title)
 
     def see(self, entry: Entry) -> None:
         match entry:
@@ -52,13 +63,20 @@ class LiveView(Operator):
         self._prepared = fraction_done if fraction_done < 1 else None
         self._first = None  # its time says nothing of the time left
 
+    def replaying(self, count: int, total: int) -> None:
+        if count == 1:
+            self._messages.append(f"replaying the {total} logged readings of this run")
+        self._replayed = (count, total) if count < total else None
+        self._first = None
+
     def ask(self, message: str) -> str:
         if not self._asks:
             self._messages.append(f"on the bench, this waits for the operator: {message}")
             return "not waited for, in a dry run"
         with self._drawing:
             self._live.update("", refresh=self._console.is_terminal)
-            self._console.print(f"RF is off. {message}\nType a note if you like, then press Enter.")
+            state = _HAND_SET_PAUSE if self._hand_set else "RF is off."
+            self._console.print(f"{state}\n{message}\nType a note if you like, then press Enter.")
             return input()
 
     @contextmanager
@@ -102,12 +120,20 @@ class LiveView(Operator):
         rows = Table.grid(padding=(0, 2))
         if (prepared := self._prepared) is not None:
             rows.add_row("antenna", ProgressBar(1, prepared, _BAR_WIDTH), "preparing, once")
+        if replayed := self._replayed:
+            count, total = replayed
+            rows.add_row("replay", ProgressBar(total, count, _BAR_WIDTH), f"{count}/{total}")
         if latest := self._latest:
             rows.add_row("progress", ProgressBar(self._total, latest.n, _BAR_WIDTH), self._count())
             rows.add_row("best", Text(format_power(self._best_w), style="bold"))
-            volts = latest.reading.volts
-            full_scale_v = (self._best_w * self._load_ohm) ** 0.5 or 1
-            for number, one in enumerate(volts, start=1):
-                bar = ProgressBar(full_scale_v, abs(one), _BAR_WIDTH, complete_style="cyan")
-                rows.add_row(f"rectifier {number}", bar, f"{1e3 * one:9.3f} mV")
+            for row in self._receiver_rows(latest.reading):
+                rows.add_row(*row)
         return Group(Text(self._title, style="bold"), rows)
+
+    def _receiver_rows(self, reading: Reading) -> Iterator[tuple[RenderableType, ...]]:
+        name = "rectifier" if reading.quantity == "volts" else "receiver"
+        pairs = zip(reading.values.tolist(), reading.powers_w.tolist(), strict=True)
+        for number, (value, power_w) in enumerate(pairs, start=1):
+            share = (power_w / (self._best_w or 1)) ** 0.5
+            bar = ProgressBar(1, share, _BAR_WIDTH, complete_style="cyan")
+            yield f"{name} {number}", bar, f"{format_value(value, reading.quantity):>12}"

@@ -111,7 +111,7 @@ def _setup(log: Log) -> str:
         ("Started", header.created),
         ("Route", header.route),
         ("Link", f"{link.n_tx}×{link.n_rx}, {link.tx_switches} and {link.rx_switches} switches"),
-        ("Load", f"{link.load_ohm:g} Ω"),
+        ("Readings", f"volts across {link.load_ohm:g} Ω" if link.load_ohm else link.quantity),
         *(
             (name, f"{d.get('model')}, serial {d.get('serial')}")
             for name, d in header.devices.items()

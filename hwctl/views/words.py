@@ -1,9 +1,10 @@
 """Figures as people read them."""
 
+import cmath
 import math
 
 from hwctl.log.records import RunResult, RunStart
-from sim.arrays import Reals
+from hwctl.reading import Quantity, Reading
 
 SIMULATED = "SIMULATED: no hardware was measured"
 
@@ -43,8 +44,19 @@ def describe_run(run: RunStart) -> str:
     return ", ".join([run.step, *(f"{key} {value}" for key, value in shown.items())])
 
 
-def describe_volts(volts: Reals, load_ohm: float) -> tuple[str, dict[str, object]]:
-    """One reading, as text and as JSON."""
-    power_w = float(volts @ volts) / load_ohm
-    text = f"{', '.join(f'{1e3 * one:.4f}' for one in volts)} mV: {format_power(power_w)}"
-    return text, {"volts": volts.tolist(), "power_w": power_w}
+def format_value(value: complex, quantity: Quantity) -> str:
+    """One receiver's reading."""
+    if quantity == "volts":
+        return f"{1e3 * value.real:.4f} mV"
+    if quantity == "watts":
+        return f"{dbm(value.real):.2f} dBm"
+    gain_db = 20 * math.log10(abs(value)) if value else -math.inf
+    return f"{gain_db:.2f} dB at {math.degrees(cmath.phase(value)):+.1f} deg"
+
+
+def describe_reading(reading: Reading) -> tuple[str, dict[str, object]]:
+    """As text and as JSON."""
+    values, quantity = reading.values.tolist(), reading.quantity
+    text = ", ".join(format_value(value, quantity) for value in values)
+    plain = [(value.real, value.imag) for value in values] if quantity == "s21" else values
+    return f"{text}: {format_power(reading.power_w)}", {quantity: plain, "power_w": reading.power_w}

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hwctl.bench.routes import TEMPLATE
+from hwctl.benchfile.build import TEMPLATE
 from sim.physics.antenna import Antenna
 from sim.physics.grids import load_grid
 from sim.truth.room import Noise, build_room, nominal_antenna

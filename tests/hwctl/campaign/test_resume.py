@@ -105,7 +105,7 @@ def test_tracking_searches_again_only_when_the_room_changes(bench_file, cli):
         ('kind = "optimize"\npower_dbm = [0, 30]', "max_total_dbm"),
         ('kind = "measure"\nwinners = true', "before any is found"),
         ('kind = "measure"\nfile = "absent.csv"', "absent.csv: cannot read"),
-        ('kind = "dance"', "'optimize'"),
+        ('kind = "dance"', '"optimize"'),
     ],
 )
 def test_a_bad_plan_is_refused_before_a_log_is_begun(bench_file, cli, tmp_path, step, message):

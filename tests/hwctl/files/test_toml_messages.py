@@ -1,9 +1,9 @@
 """Slips in bench and campaign files are explained in the words of the file."""
 
 import pytest
+from hwctl.bench.file import BenchFile
 
 from hwctl import InputError
-from hwctl.bench.file import BenchFile
 from hwctl.campaign.plan import Campaign
 from hwctl.files.toml import read_toml
 

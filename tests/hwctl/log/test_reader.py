@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -30,7 +31,7 @@ def test_a_growing_log_reads_at_every_length(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b'"version":1', b'"version":2', "line 1: .* version 2.* Upgrade"),
+        (b'"version":1', b'"version":3', "line 1: .* version 3.* Upgrade"),
         (b"hwctl-log", b"other", "line 1: this is not the header"),
         (b'"n":3,', b'"n":4,', "line 5: .*4 stands where 3 should"),
         (b'"n":2,', b'"n":2,,', "line 4: the log is damaged"),
@@ -42,3 +43,27 @@ def test_a_bad_log_names_the_line_and_the_cause(tmp_path, old, new, message):
     (tmp_path / "a.jsonl").write_bytes(SAMPLE.read_bytes().replace(old, new, 1))
     with pytest.raises(hwctl.InputError, match=message):
         hwctl.read_log(tmp_path / "a.jsonl")
+
+
+def test_a_version_1_log_gets_each_reading_its_own_carrier():
+    """Its writer took references at the bench file's carrier, and all else at its run's."""
+    log = hwctl.read_log(Path(__file__).parents[2] / "release" / "stored" / "campaign.jsonl")
+    frame = pd.DataFrame(log.columns)
+    carriers = frame.groupby(["run", "role"])[["power_dbm", "frequency_hz"]].agg(set)
+    assert log.header.version == 1
+    assert carriers.loc[0, "survey"].tolist() == [{10}, {2.4e9}]
+    assert carriers.loc[2, "reference"].tolist() == [{10}, {2.4e9}]
+    assert carriers.loc[2, "search"].tolist() == [{5}, {2.4e9}]
+    assert carriers.loc[6, "list"].tolist() == [{10}, {2.45e9}]
+
+
+def test_a_version_1_check_was_taken_at_the_carrier_of_the_reading_that_it_repeats(tmp_path):
+    stored = Path(__file__).parents[2] / "release" / "stored" / "campaign.jsonl"
+    lines = list(map(json.loads, stored.read_text().splitlines()))
+    begun = next(at for at, line in enumerate(lines) if line.get("run") == 2)
+    last = next(line for line in reversed(lines[:begun]) if line["type"] == "measurement")
+    check = last | {"n": last["n"] + 1, "run": 2, "role": "check"}
+    kept = [*lines[: begun + 1], check]
+    (tmp_path / "a.jsonl").write_text("".join(json.dumps(line) + "\n" for line in kept))
+    assert lines[begun]["conditions"]["power_dbm"] == 5
+    assert hwctl.read_log(tmp_path / "a.jsonl").columns["power_dbm"][-1] == 0

@@ -1,0 +1,92 @@
+"""The transmitter of a real bench: moving its generators from any state to the next."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+
+from drivers.devices import OFF, Generator, Tone
+from hwctl.bench.rack import Rack
+from hwctl.bench.weighting import Weighting
+from hwctl.errors import BenchError
+from hwctl.setting import Setting
+
+HAND_SET_WARNING = "THE SOURCE IS HAND-SET, so hwctl cannot switch it off. Switch it off yourself."
+
+
+class GeneratorTransmitter:
+    def __init__(self, generators: Sequence[Generator], weighting: Weighting, rack: Rack) -> None:
+        self._generators, self._weighting, self._rack = generators, weighting, rack
+
+    def radiate(self, setting: Setting) -> None:
+        assert setting.carrier
+        tones = self._weighting.tones(setting.weights, setting.carrier)
+        wanted = dict(zip(self._generators, tones, strict=True))
+        move(wanted, setting.carrier.power_w, self._rack)
+
+    def confirm(self) -> None:
+        for generator in self._generators:
+            self._rack.submit(generator, generator.confirm)
+
+    def switch_off(self) -> None:
+        switch_off(self._generators, self._rack)
+
+
+class HandSetTransmitter:
+    """A source that only the operator can reach."""
+
+    def radiate(self, setting: Setting) -> None:
+        """The operator has set it as the bench file says."""
+
+    def confirm(self) -> None:
+        """There is nothing to ask."""
+
+    def switch_off(self) -> None:
+        with suppress(OSError):  # after a hang-up there is no terminal
+            print(HAND_SET_WARNING, file=sys.stderr, flush=True)
+
+
+def move(wanted: Mapping[Generator, Tone], most_w: float, rack: Rack) -> None:
+    """Take each generator to its tone, so that at no instant do they pass `most_w` together.
+
+    Within a stage the generators change in any order. The next begins once it is confirmed.
+    """
+    # A level that is not known could be anything, and a retune would put the old level on the new
+    # frequency. Both go through "off".
+    going_off = [one for one, tone in wanted.items() if _must_go_off(one.tone, tone)]
+    for generator in going_off:
+        rack.submit(generator, generator.rf_off)
+    rack.wait(going_off)
+
+    present_w = {one: _power_w(one.tone) for one in wanted}
+    changing = [one for one, tone in wanted.items() if one.tone != tone]
+    rising = [one for one in changing if _power_w(wanted[one]) > present_w[one]]
+    others = [one for one in changing if one not in rising]
+    for generator in others:
+        rack.submit(generator, partial(generator.radiate, wanted[generator]))
+    worst_w = sum(max(present_w[one], _power_w(tone)) for one, tone in wanted.items())
+    if rising and worst_w > most_w:
+        rack.wait(others)  # levels fall before others rise
+    for generator in rising:
+        rack.submit(generator, partial(generator.radiate, wanted[generator]))
+
+
+def _must_go_off(present: Tone | None, wanted: Tone) -> bool:
+    if present is None:
+        return True
+    return present != OFF and (wanted == OFF or present.frequency_hz != wanted.frequency_hz)
+
+
+def _power_w(tone: Tone | None) -> float:
+    assert tone, "a generator that was switched off knows it"
+    return 10 ** ((tone.power_dbm - 30) / 10)
+
+
+def switch_off(generators: Sequence[Generator], rack: Rack) -> None:
+    """All at once, so that a dead generator keeps no other waiting."""
+    if failures := rack.insist({generator: generator.rf_off for generator in generators}):
+        raise rf_may_be_on([str(failure) for failure in failures.values()])
+
+
+def rf_may_be_on(problems: Sequence[str]) -> BenchError:
+    return BenchError(f"RF MAY STILL BE ON. SWITCH IT OFF BY HAND. {'; '.join(problems)}")

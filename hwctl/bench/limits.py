@@ -1,0 +1,146 @@
+"""What may never go on a bench, and what may never come back from it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hwctl.errors import LimitError
+from hwctl.link import Link
+from hwctl.reading import Reading
+from hwctl.setting import Carrier, Setting, equal_weights
+from sim.arrays import Bits, Phasors
+
+FREE = -1
+
+_NORM_SLACK = 1e-7
+_SLACK_DB = 1e-6
+_OFFSET_POWER_W = 1e-7  # more than any meter's offset can amount to
+
+
+@dataclass(frozen=True, eq=False)
+class Holds:
+    """Shaped like the coders: the state that each switch must keep, or FREE."""
+
+    tx: NDArray[np.int8]
+    rx: NDArray[np.int8]
+
+    @classmethod
+    def none(cls, link: Link) -> Self:
+        tx, rx = (np.full(shape, FREE, np.int8) for shape in link.shapes)
+        return cls(tx, rx)
+
+    @cached_property
+    def _any(self) -> bool:
+        return bool((self.tx != FREE).any() or (self.rx != FREE).any())
+
+    def refusal(self, setting: Setting) -> str | None:
+        if not self._any:
+            return None
+        sides = ("tx", self.tx, setting.tx_coders), ("rx", self.rx, setting.rx_coders)
+        for side, held, coders in sides:
+            if ((held != FREE) & (held != coders)).any():
+                return f"it moves a switch that {side}.hold keeps in one state"
+        return None
+
+    def setting(self, tx_coders: Bits, rx_coders: Bits) -> Setting:
+        """Those coders wherever the switches are free, and equal weights."""
+        return Setting(
+            np.where(self.tx == FREE, tx_coders, self.tx).astype(np.uint8),
+            np.where(self.rx == FREE, rx_coders, self.rx).astype(np.uint8),
+            equal_weights(len(self.tx)),
+        )
+
+    def random_setting(self, rng: np.random.Generator) -> Setting:
+        tx_coders = rng.integers(0, 2, self.tx.shape).astype(np.uint8)
+        rx_coders = rng.integers(0, 2, self.rx.shape).astype(np.uint8)
+        return self.setting(tx_coders, rx_coders)
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    holds: Holds
+    max_total_dbm: float | None = None
+    max_channel_dbm: float | None = None
+    max_rectifier_v: float | None = None
+    full_scales_v: Mapping[str, float] = field(default_factory=dict)
+    """Where each meter overloads."""
+
+    def refusal(self, setting: Setting) -> str | None:
+        """Why this setting may not go on the bench, if it may not."""
+        problem = self.holds.refusal(setting) or norm_refusal(setting.weights)
+        if problem is None and setting.carrier:
+            return self._power_refusal(setting.carrier, setting.weights)
+        return problem
+
+    def carrier_refusal(self, carrier: Carrier, unavoidable_weights: Phasors) -> str | None:
+        most_dbm = self.max_total_dbm
+        if most_dbm is not None and carrier.power_dbm > most_dbm:
+            return f"power_dbm = {carrier.power_dbm:g} is past limits.max_total_dbm = {most_dbm:g}"
+        if norm_refusal(unavoidable_weights):
+            return (
+                f"even at transmitter.min_channel_dbm the generators would pass power_dbm = "
+                f"{carrier.power_dbm:g}, which acts as their limit"
+            )
+        return self._power_refusal(carrier, unavoidable_weights)
+
+    def _power_refusal(self, carrier: Carrier, weights: Phasors) -> str | None:
+        shares = [abs(weight) ** 2 for weight in weights.tolist()]
+        for key, share, most_dbm in (
+            ("max_total_dbm", sum(shares), self.max_total_dbm),
+            ("max_channel_dbm", max(shares), self.max_channel_dbm),
+        ):
+            if most_dbm is not None and share > 0:
+                level_dbm = carrier.power_dbm + 10 * math.log10(share)
+                if level_dbm > most_dbm + _SLACK_DB:
+                    return f"{level_dbm:.2f} dBm is past limits.{key} = {most_dbm:g}"
+        return None
+
+    def check(self, reading: Reading) -> None:
+        self.check_rectifiers(reading)
+        carrier = reading.setting.carrier
+        if carrier and reading.power_w > max(carrier.power_w, _OFFSET_POWER_W):
+            raise LimitError(
+                f"the readings come to {reading.power_w:.3g} W, which is more than the "
+                f"{carrier.power_w:.3g} W that was sent. Check that the meters read "
+                f"{reading.quantity}, that load_ohm is right, and that power_dbm counts any "
+                "amplifier. In a dry run, raise simulation.path_loss_db"
+            )
+
+    def check_rectifiers(self, reading: Reading) -> None:
+        if self.max_rectifier_v is None or reading.quantity != "volts":
+            return
+        volts = reading.volts.tolist()
+        highest_v = max(volts, key=abs)
+        if abs(highest_v) > self.max_rectifier_v:
+            raise LimitError(
+                f"rectifier {volts.index(highest_v) + 1} gave {highest_v:.4g} V, past "
+                f"limits.max_rectifier_v = {self.max_rectifier_v:g}. "
+                "Lower power_dbm, and start a new run"
+            )
+
+    def check_overload(self, meter: str) -> None:
+        """An overloaded meter cannot show that the limit holds, so it trips."""
+        if self.max_rectifier_v is None or meter not in self.full_scales_v:
+            return
+        full_scale_v = self.full_scales_v[meter]
+        if full_scale_v >= self.max_rectifier_v:
+            verdict, cure = "is", "Lower power_dbm, and start a new run"
+        else:
+            verdict, cure = "may be", "Raise range_v to cover the limit, or lower power_dbm"
+        raise LimitError(
+            f"{meter}: a reading was over its range of {full_scale_v:g} V, so a rectifier "
+            f"{verdict} past limits.max_rectifier_v = {self.max_rectifier_v:g}. {cure}",
+            overloaded_at_v=full_scale_v,
+        )
+
+
+def norm_refusal(weights: Phasors) -> str | None:
+    norm = math.hypot(*map(abs, weights.tolist()))
+    if not norm <= 1 + _NORM_SLACK:  # written so that NaN is refused
+        return f"its weights have norm {norm:.6g}. Scale them to a norm of at most 1"
+    return None

@@ -1,0 +1,50 @@
+"""The three parts of a bench. The drivers, the simulator and a user's object each provide them.
+
+A part that drives devices hands its work to the bench's `Rack` and may return before it is done,
+so that separate devices work at the same time. The bench then waits for the rack.
+"""
+
+from typing import Protocol
+
+from hwctl.reading import Values
+from hwctl.setting import Setting
+
+
+class Switches(Protocol):
+    def latch(self, setting: Setting) -> None: ...
+
+    def confirm(self) -> None:
+        """Fail unless the last `latch` has held ever since."""
+
+    def make_safe(self) -> None:
+        """Go to the safe pattern, or raise BenchError. Returns only when that is known."""
+
+
+class Transmitter(Protocol):
+    def radiate(self, setting: Setting) -> None: ...
+
+    def confirm(self) -> None:
+        """Fail unless the last `radiate` still holds."""
+
+    def switch_off(self) -> None:
+        """RF off from any state, or raise BenchError. Returns only when that is known."""
+
+
+class Detectors(Protocol):
+    def start(self) -> None:
+        """Begin a fresh reading on every detector."""
+
+    def fetch(self) -> Values:
+        """Wait for that reading."""
+
+    def confirm(self) -> None:
+        """Fail unless what was fetched is whole, and is that reading."""
+
+
+class Untouched:
+    """Switches or a transmitter that hwctl leaves as they are."""
+
+    def _nothing(self, *_: object) -> None:
+        pass
+
+    latch = radiate = confirm = make_safe = switch_off = _nothing

@@ -1,0 +1,166 @@
+"""A bench around an object that the user wrote, which is trusted for nothing."""
+
+import math
+import numbers
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from drivers.errors import DeviceError
+from hwctl.bench.bench import Bench, Origin
+from hwctl.bench.limits import Holds, Limits
+from hwctl.bench.weighting import Weighting
+from hwctl.errors import BenchError, HwctlError, InputError
+from hwctl.link import MAX_ANTENNAS, MAX_SWITCHES, Link
+from hwctl.reading import Quantity, Values
+from hwctl.setting import Setting
+from sim.arrays import Bits, Phasors
+
+_OVERLOAD = 9e37  # what SCPI meters send in place of a reading
+_HIGHEST_DBM = 100
+_QUANTITIES: dict[str, Quantity] = {
+    "volts": "volts",
+    "dbm": "watts",
+    "watts": "watts",
+    "s21": "s21",
+}
+
+
+class BenchLike(Protocol):
+    """What `optimize` needs of an object. There is nothing to inherit.
+
+    It also has `load_ohm`, or else a `quantity` other than "volts": "dbm", "watts" or "s21".
+    It may have `make_safe()`, which is called however a run ends.
+    """
+
+    @property
+    def n_tx(self) -> int: ...
+    @property
+    def n_rx(self) -> int: ...
+    @property
+    def n_switches(self) -> int | tuple[int, int]: ...
+
+    def measure(self, tx_coders: Bits, rx_coders: Bits, weights: Phasors, /) -> ArrayLike:
+        """A value for each receiver, or one for their combined output."""
+
+
+def bench_around(theirs: BenchLike) -> Bench:
+    parts = _ObjectParts(theirs)
+    return Bench(
+        origin=Origin(parts.name, "python"),
+        link=parts.link,
+        switches=parts,
+        transmitter=parts,
+        detectors=parts,
+        limits=Limits(Holds.none(parts.link)),
+        weighting=Weighting(parts.link.n_tx),
+    )
+
+
+class _ObjectParts:
+    """All three parts at once: the setting is kept until `fetch` passes it to `measure`."""
+
+    def __init__(self, theirs: BenchLike) -> None:
+        self._theirs = theirs
+        self.name = type(theirs).__name__
+        self._unit = self._read_unit()
+        self.link = self._read_link()
+        self._n_readings: int | None = None
+
+    def latch(self, setting: Setting) -> None:
+        # Copies, since an object that changed them would change what is logged.
+        self._coders = setting.tx_coders.astype(int), setting.rx_coders.astype(int)
+
+    def radiate(self, setting: Setting) -> None:
+        self._weights = setting.weights.copy()
+
+    def start(self) -> None:
+        """`measure` does it all."""
+
+    def fetch(self) -> Values:
+        try:
+            answer = self._theirs.measure(*self._coders, self._weights)
+        except (HwctlError, DeviceError):
+            raise
+        except Exception as error:
+            raise BenchError(f"{self.name}.measure raised {error!r}") from error
+        return self._values(answer)
+
+    def confirm(self) -> None:
+        """There is nothing to ask."""
+
+    def switch_off(self) -> None:
+        if make_safe := getattr(self._theirs, "make_safe", None):
+            make_safe()
+
+    def make_safe(self) -> None:
+        """The object's own `make_safe` has been called, as `switch_off`."""
+
+    def _read_unit(self) -> str:
+        unit = getattr(self._theirs, "quantity", "volts")
+        if not isinstance(unit, str) or unit.lower() not in _QUANTITIES:
+            raise InputError(f"{self.name}.quantity is {unit!r}. Give one of {list(_QUANTITIES)}")
+        return unit.lower()
+
+    def _read_link(self) -> Link:
+        in_volts = self._unit == "volts"
+        members = ["n_tx", "n_rx", "n_switches", *(["load_ohm"] if in_volts else []), "measure"]
+        if missing := [member for member in members if not hasattr(self._theirs, member)]:
+            raise InputError(
+                f"{self.name} has no {', '.join(missing)}. A bench needs {', '.join(members)}"
+            )
+        switches = np.ravel(np.array(self._theirs.n_switches, dtype=object))
+        if len(switches) not in (1, 2):
+            raise InputError(f"{self.name}.n_switches must be one count, or a pair (tx, rx)")
+        return Link(
+            n_tx=self._count("n_tx", self._theirs.n_tx, 1, MAX_ANTENNAS),
+            n_rx=self._count("n_rx", self._theirs.n_rx, 1, MAX_ANTENNAS),
+            tx_switches=self._count("n_switches", switches[0], 0, MAX_SWITCHES),
+            rx_switches=self._count("n_switches", switches[-1], 0, MAX_SWITCHES),
+            load_ohm=self._read_load_ohm() if in_volts else None,
+            quantity=_QUANTITIES[self._unit],
+        )
+
+    def _read_load_ohm(self) -> float:
+        load_ohm = getattr(self._theirs, "load_ohm", None)
+        if not isinstance(load_ohm, numbers.Real) or not 0 < float(load_ohm) < math.inf:
+            raise InputError(f"{self.name}.load_ohm is {load_ohm!r}. Give ohms above zero")
+        return float(load_ohm)
+
+    def _count(self, member: str, value: object, least: int, most: int) -> int:
+        if not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+            raise InputError(
+                f"{self.name}.{member} is {value!r}. Give a whole number from {least} to {most}"
+            )
+        return int(value)
+
+    def _values(self, answer: ArrayLike) -> Values:
+        values = self._one_for_each_receiver(answer)
+        if self._unit == "dbm":
+            sound = (values < _HIGHEST_DBM).all()  # minus infinity is no power at all
+        else:
+            sound = np.abs(values).max() < _OVERLOAD
+        if not sound:
+            raise BenchError(
+                f"{self.name}.measure returned {values.tolist()}, which holds NaN, infinity or an "
+                "overload. Check the meter's range, and repeat a failed reading inside measure"
+            )
+        self._n_readings = len(values)
+        return 10 ** ((values - 30) / 10) if self._unit == "dbm" else values
+
+    def _one_for_each_receiver(self, answer: ArrayLike) -> np.ndarray:
+        sizes = (self._n_readings,) if self._n_readings else (self.link.n_rx, 1)
+        is_complex = self._unit == "s21"
+        try:
+            given = np.asarray(answer)
+            usable = given.dtype.kind in ("fiuc" if is_complex else "fiu") and given.size in sizes
+        except ValueError:
+            usable = False
+        if not usable or max(given.shape, default=1) != given.size:
+            wanted = "complex values of S21" if is_complex else f"real values in {self._unit}"
+            raise BenchError(
+                f"{self.name}.measure returned {answer!r:.200}. It must always return "
+                f"{self.link.n_rx} {wanted}, or always one value for a combined output"
+            )
+        return given.astype(complex if is_complex else float).ravel()

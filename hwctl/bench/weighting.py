@@ -1,0 +1,197 @@
+"""The weights that each kind of transmitter can really apply, and how it applies them."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from drivers.devices import OFF, Tone
+from hwctl.bench.wiring import Wiring
+from hwctl.setting import Carrier, WeightControl, equal_weights
+from sim.arrays import Phasors, Reals
+
+_STEPS_PER_DB = 100  # generators take 0.01 dB and 0.01°
+_ROUNDING = 1e-8
+_HIGHEST_PHASE_DEG = 179  # where the range of some generators ends; it begins at −180
+_DARK_SHARE = 0.01  # 20 dB down
+_WORST_ROUNDING = 2.0  # of the total power, by a coarse attenuator
+
+
+class Weighting:
+    """Any weights, exactly as asked. A user's Python bench is taken to be of this kind."""
+
+    control: WeightControl = "full"
+    hand_set = False
+
+    def __init__(self, n_tx: int) -> None:
+        self.n_tx = n_tx
+
+    def realize(self, weights: Phasors, power_dbm: float) -> Phasors:
+        """The nearest weights that can be applied."""
+        return weights
+
+    def refusal(self, asked: Phasors, applied: Phasors) -> str | None:
+        """Why the nearest weights will not do, if they will not."""
+        return None
+
+    def unavoidable_weights(self, power_dbm: float) -> Phasors:
+        """What no choice of setting can be relied on to keep the antennas below."""
+        return self.realize(equal_weights(self.n_tx), power_dbm)
+
+    def tones(self, weights: Phasors, carrier: Carrier) -> list[Tone]:
+        """What each generator must put out."""
+        return []
+
+    def put(self, weights: Phasors, patterns: dict[str, int]) -> None:
+        """Set the board outputs that the weights need."""
+
+    def shares(self, patterns: Mapping[str, int]) -> Phasors:
+        """How much of its source's wave reaches each antenna, given the boards' outputs."""
+        return np.ones(self.n_tx, dtype=complex)
+
+
+class GeneratorEach(Weighting):
+    """A generator for each antenna. All go off together, and otherwise none does.
+
+    Switching a generator off and on may shift its phase against the others.
+    """
+
+    def __init__(self, n_tx: int, least_dbm: float, most_dbm: float | None) -> None:
+        super().__init__(n_tx)
+        self._least_dbm, self._most_dbm = least_dbm, most_dbm
+
+    def realize(self, weights: Phasors, power_dbm: float) -> Phasors:
+        if not weights.any():
+            return weights
+        least = 10 ** ((self._least_dbm - power_dbm) / 10)
+        most = 1 if self._most_dbm is None else 10 ** ((self._most_dbm - power_dbm) / 10)
+        shares = np.maximum(np.minimum(np.abs(weights) ** 2, most), least)
+        floor = self.n_tx * least
+        if shares.sum() > max(1 + _ROUNDING, floor):
+            # The strong pay for those that cannot go lower.
+            shares = least + (shares - least) * max(0, 1 - floor) / (shares.sum() - floor)
+        levels_dbm = _rounded_down_dbm(10 * np.log10(shares) + power_dbm)
+        amplitudes = 10 ** ((levels_dbm - power_dbm) / 20)
+        return np.asarray(amplitudes * np.exp(1j * np.radians(_phases_deg(weights))))
+
+    def tones(self, weights: Phasors, carrier: Carrier) -> list[Tone]:
+        if not weights.any():
+            return [OFF] * self.n_tx
+        levels_dbm = np.round(20 * np.log10(np.abs(weights)) + carrier.power_dbm, 2)
+        pairs = zip(levels_dbm.tolist(), _phases_deg(weights).tolist(), strict=True)
+        return [Tone(carrier.frequency_hz, level_dbm, phase_deg) for level_dbm, phase_deg in pairs]
+
+
+class _OneSource(Weighting):
+    """One source feeds every antenna, so none can be dark by itself."""
+
+    def __init__(self, n_tx: int, *, hand_set: bool) -> None:
+        super().__init__(n_tx)
+        self.hand_set = hand_set
+
+    def refusal(self, asked: Phasors, applied: Phasors) -> str | None:
+        asked_shares, shares = np.abs(asked) ** 2, np.abs(applied) ** 2
+        lit = np.flatnonzero((asked_shares == 0) & (shares > _DARK_SHARE / self.n_tx))
+        if len(lit):
+            problem = f"this transmitter cannot give antenna {lit[0] + 1} a weight of 0"
+        elif shares.sum() > _WORST_ROUNDING * asked_shares.sum():
+            problem = f"this transmitter cannot go down to a norm of {np.linalg.norm(asked):.3g}"
+        else:
+            return None
+        cure = "list the source as a [[generator]]" if self.hand_set else "make every weight 0"
+        return f"{problem}. Give weights of equal size and norm 1, or {cure} for darkness"
+
+
+class EqualSplit(_OneSource):
+    """One source, shared equally. Where hwctl can reach it, it follows the weights' norm."""
+
+    control = "none"
+
+    def __init__(self, n_tx: int, least_dbm: float, *, hand_set: bool) -> None:
+        super().__init__(n_tx, hand_set=hand_set)
+        self._least_dbm = least_dbm
+
+    def realize(self, weights: Phasors, power_dbm: float) -> Phasors:
+        if self.hand_set:
+            return self.shares({})
+        if not weights.any():
+            return weights
+        level_dbm = max(self._level_dbm(weights, power_dbm), min(self._least_dbm, power_dbm))
+        return np.asarray(self.shares({}) * 10 ** ((level_dbm - power_dbm) / 20))
+
+    def tones(self, weights: Phasors, carrier: Carrier) -> list[Tone]:
+        if not weights.any():
+            return [OFF]
+        return [Tone(carrier.frequency_hz, self._level_dbm(weights, carrier.power_dbm), 0.0)]
+
+    def shares(self, patterns: Mapping[str, int]) -> Phasors:
+        return equal_weights(self.n_tx)
+
+    def _level_dbm(self, weights: Phasors, power_dbm: float) -> float:
+        norm = min(1.0, math.hypot(*np.abs(weights)))
+        return float(_rounded_down_dbm(power_dbm + 20 * math.log10(norm)))
+
+
+class Shifters(_OneSource):
+    """One source, then a digital phase shifter and perhaps an attenuator for each antenna."""
+
+    # Attenuating one antenna gives the others nothing, so only the phases are worth searching.
+    control = "phase"
+
+    def __init__(
+        self,
+        phase: Wiring,
+        gains: Phasors,
+        attenuator: Wiring,
+        attenuator_step_db: float,
+        *,
+        hand_set: bool,
+    ) -> None:
+        """`gains` has a row for each antenna and a column for each code; 0 marks an unused code."""
+        super().__init__(len(gains), hand_set=hand_set)
+        self._phase, self._attenuator = phase, attenuator
+        self._gains = gains / math.sqrt(self.n_tx)
+        self._attenuations = 10 ** (-attenuator_step_db * np.arange(1 << attenuator.width) / 20)
+        self._antennas = np.arange(self.n_tx)
+
+    def realize(self, weights: Phasors, power_dbm: float) -> Phasors:
+        if not (weights.any() or self.hand_set):
+            return weights
+        return self._weights(*self._codes(weights))
+
+    def unavoidable_weights(self, power_dbm: float) -> Phasors:
+        """A board that restarts or goes safe may show any code, and no attenuation."""
+        return np.asarray(np.abs(self._gains).max(axis=1), dtype=complex)
+
+    def tones(self, weights: Phasors, carrier: Carrier) -> list[Tone]:
+        if not weights.any():
+            return [OFF]
+        return [Tone(carrier.frequency_hz, float(_rounded_down_dbm(carrier.power_dbm)), 0.0)]
+
+    def put(self, weights: Phasors, patterns: dict[str, int]) -> None:
+        phase_codes, attenuator_codes = self._codes(weights)
+        self._phase.put_codes(phase_codes, patterns)
+        self._attenuator.put_codes(attenuator_codes, patterns)
+
+    def shares(self, patterns: Mapping[str, int]) -> Phasors:
+        return self._weights(self._phase.get_codes(patterns), self._attenuator.get_codes(patterns))
+
+    def _codes(self, weights: Phasors) -> tuple[np.ndarray, np.ndarray]:
+        error_rad = np.abs(np.angle(self._gains * np.exp(-1j * np.angle(weights))[:, None]))
+        phase = np.where(self._gains == 0, np.inf, error_rad).argmin(axis=1)
+        reachable = np.abs(self._gains[self._antennas, phase])[:, None] * self._attenuations
+        return phase, np.abs(reachable - np.abs(weights)[:, None]).argmin(axis=1)
+
+    def _weights(self, phase: np.ndarray, attenuation: np.ndarray) -> Phasors:
+        return np.asarray(self._gains[self._antennas, phase] * self._attenuations[attenuation])
+
+
+def _rounded_down_dbm(levels_dbm: Reals | float) -> Reals:
+    """Down, so that rounding passes no limit."""
+    return np.asarray(np.floor(levels_dbm * _STEPS_PER_DB + _ROUNDING) / _STEPS_PER_DB)
+
+
+def _phases_deg(weights: Phasors) -> Reals:
+    phases_deg = np.round(np.angle(weights, deg=True), 2)
+    nearer_end_deg = np.where(phases_deg > _HIGHEST_PHASE_DEG + 0.5, -180.0, _HIGHEST_PHASE_DEG)
+    return np.where(phases_deg > _HIGHEST_PHASE_DEG, nearer_end_deg, phases_deg)

@@ -1,0 +1,141 @@
+"""Putting a bench together from its file, and entering it."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from hwctl.bench.bench import Antennas, Bench, Clock, Origin
+from hwctl.bench.limits import Limits
+from hwctl.bench.parts import Detectors, Switches, Transmitter, Untouched
+from hwctl.bench.rack import Rack
+from hwctl.bench.weighting import Weighting
+from hwctl.benchfile.drivers import driver_parts, meter_parts, refuse_placeholders
+from hwctl.benchfile.layout import Layout, lay_out, table_checksum
+from hwctl.benchfile.rescue import rf_off_on_failure, salvage_tables
+from hwctl.benchfile.schema import BenchFile
+from hwctl.benchfile.simulated import SimulatedParts, SimulatedRoom
+from hwctl.benchfile.virtual import VirtualLab
+from hwctl.errors import InputError
+from hwctl.files.toml import read_toml, validate
+from hwctl.link import Route
+from sim.truth.room import nominal_antenna
+from sim.virtual.server import Server
+
+TEMPLATE = Path(__file__).with_name("template.toml")
+
+Options = Mapping[str, Mapping[str, object]]
+"""Values that take the place of the file's own, by table. None leaves the file's."""
+
+
+class BenchSource(NamedTuple):
+    file: BenchFile
+    route: Route
+    name: str
+    """What messages call the file."""
+    path: Path | None = None
+    fault_rate: float = 0
+    """The share of a virtual device's exchanges that go wrong."""
+
+
+def choose_route(*, sim: bool = False, virtual: bool = False) -> Route:
+    if sim and virtual:
+        raise InputError("--sim and --virtual exclude each other. Choose one")
+    return "sim" if sim else "virtual" if virtual else "hardware"
+
+
+def read_bench_file(path: Path, route: Route, options: Options | None = None) -> BenchSource:
+    """For a command that was going to radiate. If the file is refused, RF still goes off."""
+    with rf_off_on_failure(route, lambda: salvage_tables(path)):
+        file = read_toml(path, BenchFile)
+        if options:
+            merged = file.model_dump(mode="json")
+            for table, given in options.items():
+                merged[table] |= {key: value for key, value in given.items() if value is not None}
+            file = validate(merged, BenchFile, "the command line")
+    return BenchSource(file, route, str(path), path)
+
+
+@contextmanager
+def enter_bench(source: BenchSource) -> Iterator[Bench]:
+    """The bench, with its safe exit installed and no device opened yet."""
+    with ExitStack() as stack:
+        with rf_off_on_failure(source.route, source.file.model_dump):
+            bench = stack.enter_context(_assemble(source, stack).entered())
+        yield bench
+
+
+@contextmanager
+def enter_meters(source: BenchSource) -> Iterator[Bench]:
+    """A bench of the meters alone. It touches no board or generator, on the way out either."""
+    layout = lay_out(source.file, source.name)
+    with ExitStack() as stack:
+        detectors, rack = meter_parts(_with_addresses(source, layout, Clock(), stack))
+        bench = Bench(
+            origin=Origin(source.name, source.route),
+            link=layout.link,
+            switches=Untouched(),
+            transmitter=Untouched(),
+            detectors=detectors,
+            limits=Limits(layout.limits.holds),
+            weighting=Weighting(layout.link.n_tx),
+            rack=rack,
+            retries=source.file.retries,
+        )
+        bench.allow([None])
+        yield stack.enter_context(bench.entered())
+
+
+def _assemble(source: BenchSource, stack: ExitStack) -> Bench:
+    layout, clock = lay_out(source.file, source.name), Clock()
+    switches: Switches
+    transmitter: Transmitter
+    detectors: Detectors
+    if source.route == "sim":
+        switches = transmitter = detectors = SimulatedParts(layout, SimulatedRoom(layout), clock)
+        rack = Rack()
+    else:
+        addressed = replace(layout, file=_with_addresses(source, layout, clock, stack))
+        switches, transmitter, detectors, rack = driver_parts(addressed, source.route)
+    origin = _origin(source, layout)
+    return Bench(
+        origin=origin,
+        link=layout.link,
+        switches=switches,
+        transmitter=transmitter,
+        detectors=detectors,
+        limits=layout.limits,
+        weighting=layout.weighting,
+        carrier=layout.carrier,
+        antennas=_designs(layout) if origin.simulated else layout.antennas,
+        rack=rack,
+        clock=clock,
+        settle_s=0 if origin.simulated else source.file.settle_s,
+        retries=source.file.retries,
+    )
+
+
+def _with_addresses(
+    source: BenchSource, layout: Layout, clock: Clock, stack: ExitStack
+) -> BenchFile:
+    """The file, with the addresses of its real devices or of twins that `stack` keeps running."""
+    if source.route == "hardware":
+        refuse_placeholders(source.file, source.name)
+        return source.file
+    room, server = SimulatedRoom(layout), stack.enter_context(Server())
+    return VirtualLab(layout, room, server, clock, source.fault_rate).file
+
+
+def _designs(layout: Layout) -> Antennas:
+    """Methods get the design of the antennas that a simulated room builds, never the built ones."""
+    model = layout.file.simulation.model
+    return Antennas(*(one and nominal_antenna(one, model) for one in layout.antennas))
+
+
+def _origin(source: BenchSource, layout: Layout) -> Origin:
+    checksums = dict(layout.table_checksums)
+    if source.route != "hardware" and (curve := source.file.simulation.rectifier):
+        checksums["simulation.rectifier"] = table_checksum(curve)
+    description = source.file.model_dump(mode="json")
+    return Origin(source.name, source.route, source.path, description, checksums)

@@ -1,0 +1,44 @@
+"""What a dry run would cost on the real bench, from data sheets' figures and not from timing."""
+
+from typing import NamedTuple
+
+from drivers.boards.settings import BoardSettings
+from drivers.instruments.settings import MeterSettings
+from hwctl.benchfile.schema import BenchFile
+
+_BITS_A_BYTE = 10
+_ROUND_TRIP_S = 0.003
+_RELAY_S = 1 / 60  # an armature multiplexer
+_FRAME_BYTES = 40  # a board's request and reply, less their patterns
+_READING_BYTES = 16
+
+
+class Estimate(NamedTuple):
+    seconds: float
+    relay_operations: int
+
+
+def estimate(bench: BenchFile, measurements: int) -> Estimate:
+    relays = sum(map(_relays, bench.meter))
+    # Separate devices work at the same time, so the slowest of each kind counts.
+    board_s = max(map(_board_exchange_s, bench.board), default=0)
+    generator_s = _ROUND_TRIP_S if bench.generator else 0
+    setting_s = max(board_s, 4 * generator_s)  # set and read back: falling levels, then rising ones
+    checking_s = max(board_s, generator_s, _ROUND_TRIP_S)
+    each_s = setting_s + bench.settle_s + max(map(_reading_s, bench.meter)) + checking_s
+    return Estimate(each_s * measurements, relays * measurements)
+
+
+def _relays(meter: MeterSettings) -> int:
+    return len(meter.channels) if len(meter.channels) > 1 else 0
+
+
+def _board_exchange_s(board: BoardSettings) -> float:
+    return _ROUND_TRIP_S + (_FRAME_BYTES + board.outputs / 2) * _BITS_A_BYTE / board.baud
+
+
+def _reading_s(meter: MeterSettings) -> float:
+    reading_s = meter.integration_s + _relays(meter) * _RELAY_S + _ROUND_TRIP_S
+    if meter.is_serial:  # it is fetched twice
+        reading_s += 2 * (meter.n_readings + 1) * _READING_BYTES * _BITS_A_BYTE / meter.baud
+    return reading_s

@@ -1,0 +1,122 @@
+"""What follows from a bench file, whichever way it is run."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from drivers.boards.settings import BoardSettings
+from hwctl.antennas.npz import load_antenna
+from hwctl.bench.bench import Antennas
+from hwctl.bench.limits import Holds, Limits
+from hwctl.bench.weighting import EqualSplit, GeneratorEach, Shifters, Weighting
+from hwctl.bench.wiring import Wiring, parse_pins
+from hwctl.benchfile.schema import BenchFile, Side
+from hwctl.errors import InputError
+from hwctl.files.phase_table import read_phase_table
+from hwctl.files.text import read_text
+from hwctl.link import Link
+from hwctl.setting import Carrier
+from sim.physics.antenna import Antenna
+
+
+@dataclass(frozen=True)
+class Layout:
+    file: BenchFile
+    name: str
+    """What messages call the file."""
+    link: Link
+    carrier: Carrier
+    wirings: tuple[Wiring, Wiring]
+    weighting: Weighting
+    limits: Limits
+    antennas: Antennas
+    table_checksums: dict[str, str]
+
+
+def lay_out(file: BenchFile, name: str) -> Layout:
+    tx, rx = file.tx, file.rx
+    link = Link(
+        n_tx=tx.antennas,
+        n_rx=rx.antennas,
+        tx_switches=tx.switches,
+        rx_switches=rx.switches,
+        load_ohm=file.load_ohm,
+    )
+    return Layout(
+        file=file,
+        name=name,
+        link=link,
+        carrier=Carrier(file.transmitter.frequency_hz, file.transmitter.power_dbm),
+        wirings=(_wiring(tx, file.board), _wiring(rx, file.board)),
+        weighting=_weighting(file),
+        limits=_limits(file, link),
+        antennas=Antennas(_antenna(tx, "tx", name), _antenna(rx, "rx", name)),
+        table_checksums=_table_checksums(file),
+    )
+
+
+def keeping_holds(boards: Sequence[BoardSettings], sides: Sequence[Side]) -> list[BoardSettings]:
+    """The boards, with each held switch in its held state in their safe patterns too."""
+    high = {board.name: set(board.safe_outputs) for board in boards}
+    for side in sides:
+        for hold in side.hold:
+            board, output = parse_pins(side.wiring[hold.antenna - 1], boards)[hold.switch - 1]
+            if hold.state == side.high_means:
+                high[board].add(output)
+            else:
+                high[board].discard(output)
+    return [one.model_copy(update={"safe_outputs": tuple(high[one.name])}) for one in boards]
+
+
+def _wiring(side: Side, boards: Sequence[BoardSettings]) -> Wiring:
+    return Wiring(side.wiring, side.antennas, boards, inverted=side.high_means == "short")
+
+
+def _weighting(file: BenchFile) -> Weighting:
+    transmitter, n_tx, hand_set = file.transmitter, file.tx.antennas, not file.generator
+    if transmitter.kind == "generators":
+        return GeneratorEach(n_tx, transmitter.min_channel_dbm, file.limits.max_channel_dbm)
+    if transmitter.kind == "manual":
+        return EqualSplit(n_tx, transmitter.min_channel_dbm, hand_set=hand_set)
+    phase = Wiring(transmitter.phase_wiring, n_tx, file.board, inverted=False)
+    attenuator = Wiring(transmitter.attenuator_wiring, n_tx, file.board, inverted=False)
+    n_codes = 1 << phase.width
+    if transmitter.phase_table:
+        gains = read_phase_table(
+            Path(transmitter.phase_table), n_tx, n_codes, transmitter.frequency_hz
+        )
+    else:
+        gains = np.tile(np.exp(2j * np.pi * np.arange(n_codes) / n_codes), (n_tx, 1))
+    return Shifters(phase, gains, attenuator, transmitter.attenuator_step_db, hand_set=hand_set)
+
+
+def _limits(file: BenchFile, link: Link) -> Limits:
+    holds = Holds.none(link)
+    for side, held in ((file.tx, holds.tx), (file.rx, holds.rx)):
+        for hold in side.hold:
+            held[hold.antenna - 1, hold.switch - 1] = hold.state == "open"
+    full_scales_v = {meter.name: meter.full_scale_v for meter in file.meter}
+    return Limits(holds, **file.limits.model_dump(), full_scales_v=full_scales_v)
+
+
+def _antenna(side: Side, key: str, name: str) -> Antenna | None:
+    antenna = load_antenna(side.antenna) if side.antenna else None
+    if antenna and antenna.n_switches != side.switches:
+        raise InputError(
+            f"{name}: {key}.switches is {side.switches}, but {key}.antenna has "
+            f"{antenna.n_switches}. Correct the count, or name another antenna or none"
+        )
+    return antenna
+
+
+def _table_checksums(file: BenchFile) -> dict[str, str]:
+    table = file.transmitter.phase_table
+    return {"transmitter.phase_table": table_checksum(table)} if table else {}
+
+
+def table_checksum(path: str) -> str:
+    """Of its text, so that another encoding or line ending is no change."""
+    return hashlib.sha256(read_text(Path(path)).encode()).hexdigest()

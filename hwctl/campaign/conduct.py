@@ -1,0 +1,99 @@
+"""A plan carried out on a bench, from its first run to its last."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from functools import partial
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from hwctl.bench.bench import Bench
+from hwctl.campaign.header import make_header
+from hwctl.campaign.plan import Plan, PlannedRun
+from hwctl.campaign.schema import Measure, Optimize
+from hwctl.campaign.steps import Brief, carry_out
+from hwctl.engine.engine import Engine
+from hwctl.engine.operator import Operator
+from hwctl.engine.progress import Progress
+from hwctl.engine.recorder import Recorder
+from hwctl.log.records import Measurement, RunStart
+from hwctl.log.writer import open_log
+from hwctl.setting import Setting, describe_setting
+
+
+def conduct(bench: Bench, plan: Plan, log_path: Path | None, operator: Operator) -> Progress:
+    """The bench has been entered, and has been allowed the plan's carriers."""
+    with open_log(log_path, new=True) if log_path else nullcontext() as log:
+        bench.connect()
+        if log:
+            log.write(make_header(bench, plan))
+        recorder = Recorder(log, operator)
+        with Conductor(bench, plan, recorder).running() as conductor:
+            conductor.finish_plan()
+    return recorder.progress
+
+
+class Conductor:
+    def __init__(self, bench: Bench, plan: Plan, recorder: Recorder) -> None:
+        self._bench, self._plan, self._recorder = bench, plan, recorder
+        self._engine: Engine | None = None
+
+    @contextmanager
+    def running(self) -> Iterator["Conductor"]:
+        """However the block ends: the bench is made safe, and then the reason is recorded."""
+        try:
+            # One BLAS thread: it is faster on matrices this small, and the same on every replay.
+            with (
+                threadpool_limits(1),
+                self._recorder.recording_the_end(),
+                self._bench.safe_afterwards(),
+            ):
+                yield self
+        except BaseException as error:
+            if best := self._engine and self._engine.best:
+                error.add_note(f"The best setting so far:\n{describe_setting(best)}")
+                error.best = best  # type: ignore[attr-defined]  # on any exception, as documented
+            raise
+
+    def finish_plan(self, unfinished: Sequence[Measurement] = ()) -> None:
+        """`unfinished` holds what the log has of the first run that is left to do."""
+        for planned in self._plan.runs:
+            if planned.run.index not in self._recorder.progress.finished:
+                self._carry_out(planned, unfinished)
+                unfinished = ()
+
+    def _carry_out(self, planned: PlannedRun, logged: Sequence[Measurement]) -> None:
+        bench, run = self._bench, planned.run
+        winners = self._winners() if isinstance(run.step, Measure) and run.step.winners else []
+        brief = Brief(
+            run, bench.limits.holds, bench.weighting.control, self._plan.antennas, winners
+        )
+        self._engine = Engine(
+            bench,
+            self._recorder,
+            self._begin(planned),
+            planned.carrier,
+            logged,
+            self._plan.campaign.reference_every,
+        )
+        self._engine.serve(partial(carry_out, brief))
+
+    def _begin(self, planned: PlannedRun) -> RunStart:
+        run, started = planned.run, self._recorder.progress.started
+        if started is None or started.run != run.index:
+            started = RunStart(
+                t_s=self._recorder.elapsed_s,
+                run=run.index,
+                step=run.label,
+                budget=planned.budget,
+                conditions=run.conditions,
+            )
+            self._recorder.record(started)
+        return started
+
+    def _winners(self) -> list[Setting]:
+        return [
+            result.setting.restore()
+            for result in self._recorder.progress.results
+            if isinstance(self._plan.runs[result.run].run.step, Optimize)
+        ]

@@ -1,0 +1,91 @@
+"""What the commands that write a log share: the question, the live view and the summary."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from hwctl.bench.bench import Bench
+from hwctl.benchfile.build import BenchSource, enter_bench
+from hwctl.benchfile.logged import logged_source, present_source, refuse_another_experiment
+from hwctl.benchfile.rescue import rf_off_on_failure
+from hwctl.campaign.conduct import conduct
+from hwctl.campaign.plan import Plan, make_plan
+from hwctl.campaign.resume import Resumption
+from hwctl.campaign.schema import Campaign
+from hwctl.cli.consent import ask, ask_to_radiate
+from hwctl.cli.output import console, report
+from hwctl.errors import LimitError
+from hwctl.files.notes import resuming
+from hwctl.files.output import unused_name
+from hwctl.files.toml import read_toml, validate
+from hwctl.log.reader import LogReader
+from hwctl.log.writer import open_log, refuse_existing
+from hwctl.user_code import references_in
+from hwctl.views.live import LiveView
+from hwctl.views.summary import Summary
+from hwctl.views.words import SIMULATED
+
+
+def start(
+    source: BenchSource, campaign_path: Path | None, log: Path | None, *, yes: bool, as_json: bool
+) -> None:
+    """A campaign file, or with none the bench file's own search."""
+    log = log or unused_name(time.strftime("hwctl-%Y%m%d-%H%M%S"), ".jsonl")
+    with enter_bench(source) as bench:
+        if campaign_path:
+            campaign = read_toml(campaign_path, Campaign)
+        else:
+            campaign = Campaign.of_one_search(source.file.run)
+        plan = make_plan(campaign, bench)
+        refuse_existing(log)
+        ask_to_radiate(bench, plan.carriers, yes=yes)
+        with _watching(bench, plan, log, as_json) as view:
+            progress = conduct(bench, plan, log, view)
+    summary = Summary(source, plan, progress, log)
+    report(summary.text(), summary.json(), as_json)
+
+
+def carry_on(
+    log: Path, bench_path: Path | None, *, as_logged: bool, yes: bool, as_json: bool
+) -> None:
+    reader = LogReader(log)
+    logged = logged_source(reader)
+    source = logged if as_logged else present_source(reader, logged, bench_path)
+    _ask_to_run_code(reader, source, yes=yes)
+    with resuming(), enter_bench(source) as bench, open_log(log, new=False) as writer:
+        refuse_another_experiment(logged, source)
+        plan = make_plan(validate(reader.header.campaign, Campaign, logged.name), bench)
+        resumption = Resumption(reader, writer, bench, plan)
+        if not resumption.finished:
+            resumption.check()
+            ask_to_radiate(bench, plan.carriers, yes=yes)
+            with _watching(bench, plan, log, as_json) as view:
+                resumption.carry_on(view)
+    summary = Summary(source, plan, resumption.progress, log)
+    report(summary.text(), summary.json(), as_json)
+
+
+def _ask_to_run_code(log: LogReader, source: BenchSource, *, yes: bool) -> None:
+    """A log may have come from anyone, so what it names is shown before any of it is loaded."""
+    devices = source.file.model_dump(exclude={"run"})
+    if named := dict.fromkeys(references_in([devices, log.header.campaign])):
+        listing = "".join(f"\n  {reference!r}" for reference in named)
+        with rf_off_on_failure(source.route, source.file.model_dump):
+            ask(f"Resuming {log.path} runs this code:{listing}", "run it", yes=yes)
+
+
+@contextmanager
+def _watching(bench: Bench, plan: Plan, log: Path, as_json: bool) -> Iterator[LiveView]:
+    screen, link, simulated = console(as_json), bench.link, bench.origin.simulated
+    screen.print(f"{link.n_tx}x{link.n_rx} link" + (f", {SIMULATED}" if simulated else ""))
+    view = LiveView(
+        screen, plan.measurements or 1, asks=not simulated, hand_set=bench.weighting.hand_set
+    )
+    try:
+        with view.showing(), bench.safe_afterwards():  # safe first: a terminal can be slow
+            yield view
+    except BaseException as error:
+        if view.has_begun and not isinstance(error, LimitError):
+            error.add_note(f"Carry on with: hwctl resume {log}")
+        raise

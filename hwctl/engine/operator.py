@@ -1,0 +1,20 @@
+"""Whoever watches a campaign."""
+
+from hwctl.log.records import Entry
+
+
+class Operator:
+    """This one sees nothing and has nothing to say."""
+
+    def see(self, entry: Entry) -> None:
+        """Must return at once: the bench is waiting."""
+
+    def preparing(self, fraction_done: float) -> None:
+        """A method is preparing its antenna."""
+
+    def replaying(self, count: int, total: int) -> None:
+        """A resumed run has been given `count` of the `total` readings in its log."""
+
+    def ask(self, message: str) -> str:
+        """Wait until the operator has done what the message says, and return their note."""
+        return ""

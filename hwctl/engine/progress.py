@@ -1,0 +1,58 @@
+"""How far a campaign has got."""
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from hwctl.log.records import ASIDES, Entry, Event, Measurement, RunResult, RunStart
+from hwctl.reading import Reading
+
+_RECENT = 50
+
+
+@dataclass
+class Progress:
+    """It is shown each entry of a log, whether that is being read or being written."""
+
+    count: int = 0
+    elapsed_s: float = 0.0
+    retries: int = 0
+    started: RunStart | None = None
+    finished: set[int] = field(default_factory=set)
+    results: list[RunResult] = field(default_factory=list)
+    surveyed: list[Reading] = field(default_factory=list)
+    last_reference: int | None = None
+    recent: deque[Measurement] = field(default_factory=lambda: deque(maxlen=_RECENT))
+
+    def see(self, entry: Entry) -> None:
+        self.elapsed_s = entry.t_s
+        match entry:
+            case Measurement(role="survey"):
+                self.count = entry.n
+                self.surveyed.append(entry.reading)
+            case Measurement(role="reference"):
+                self.count = self.last_reference = entry.n
+            case Measurement():
+                self.count = entry.n
+                self.recent.append(entry)
+            case RunStart():
+                self.started = entry
+            case RunResult():
+                self.finished.add(entry.run)
+                self.results.append(entry)
+            case Event(event="note"):
+                self.finished.add(entry.run)
+                self.recent.clear()  # the operator has changed the room
+            case Event(event="retry"):
+                self.retries += 1
+
+    def catch_up(self, entries: Iterable[Entry]) -> list[Measurement]:
+        """Take in a whole log. Returns the own measurements of the run that it left unfinished."""
+        unfinished: list[Measurement] = []
+        for entry in entries:
+            self.see(entry)
+            if isinstance(entry, RunResult):
+                unfinished = []
+            elif isinstance(entry, Measurement) and entry.role not in ASIDES:
+                unfinished.append(entry)
+        return unfinished

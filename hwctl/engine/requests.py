@@ -1,0 +1,66 @@
+"""What a step may ask of the engine. A step is a generator, with no device, clock or log in it."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+from hwctl.log.records import Role
+from hwctl.methods.problem import Method
+from hwctl.reading import Reading
+from hwctl.search import SearchRules
+from hwctl.setting import Setting
+
+
+@dataclass(frozen=True)
+class Read:
+    """Answered with a `Reading`."""
+
+    setting: Setting
+    role: Role
+
+
+@dataclass(frozen=True)
+class Search:
+    """Serve a method until it ends, `budget` is spent or a rule stops it. Answered with `Found`."""
+
+    method: Method
+    budget: int
+    rules: SearchRules
+
+
+@dataclass(frozen=True)
+class Pause:
+    """Make the bench safe, and wait for the operator."""
+
+    message: str
+
+
+class Found(NamedTuple):
+    best: Setting
+    stop: str
+    measurements: int
+
+
+class Outcome(NamedTuple):
+    """What a step that measures returns."""
+
+    stop: str
+    first: list[Reading]
+    final: list[Reading]
+
+
+_T = TypeVar("_T")
+Request = Read | Search | Pause
+Asking = Generator[Request, Any, _T]
+
+
+def read(setting: Setting, role: Role, times: int = 1) -> Asking[list[Reading]]:
+    readings = []
+    for _ in range(times):
+        readings.append((yield Read(setting, role)))
+    return readings
+
+
+def search(method: Method, budget: int, rules: SearchRules | None = None) -> Asking[Found]:
+    found: Found = yield Search(method, budget, rules or SearchRules())
+    return found

@@ -1,0 +1,31 @@
+"""The figures that a run ends with."""
+
+import math
+import statistics
+
+from hwctl.engine.requests import Outcome
+from hwctl.log.records import RunResult, StoredSetting
+from hwctl.reading import Reading
+
+
+def run_result(outcome: Outcome, run: int, measurements: int, t_s: float) -> RunResult:
+    start_power_w, start_power_error_w = _mean_power(outcome.first)
+    power_w, power_error_w = _mean_power(outcome.final)
+    return RunResult(
+        t_s=t_s,
+        run=run,
+        stop=outcome.stop,
+        measurements=measurements,
+        setting=StoredSetting.of(outcome.final[-1].setting),
+        power_w=power_w,
+        power_error_w=power_error_w,
+        start_power_w=start_power_w,
+        start_power_error_w=start_power_error_w,
+    )
+
+
+def _mean_power(readings: list[Reading]) -> tuple[float, float | None]:
+    """The mean, and its standard error where there are readings enough."""
+    powers_w = [reading.power_w for reading in readings]
+    error_w = statistics.stdev(powers_w) / math.sqrt(len(powers_w)) if len(powers_w) > 1 else None
+    return statistics.fmean(powers_w), error_w

@@ -1,0 +1,74 @@
+"""The sizes of a link, how it is reached, and what its receivers are read in."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from hwctl.errors import InputError
+from hwctl.reading import Quantity, Reading, Values
+from hwctl.setting import Setting
+from sim.arrays import Bits
+
+MAX_ANTENNAS = 64
+MAX_SWITCHES = 1024
+
+Route = Literal["hardware", "virtual", "sim", "python"]
+"""How a link is reached: real devices, virtual ones, the simulator, or a user's object."""
+
+
+class Link(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    n_tx: int
+    n_rx: int
+    tx_switches: int
+    rx_switches: int
+    load_ohm: Annotated[float, Field(gt=0)] | None = None
+    quantity: Quantity = "volts"
+
+    @model_validator(mode="after")
+    def _volts_have_a_load(self) -> Self:
+        if self.quantity == "volts" and self.load_ohm is None:
+            raise ValueError("readings in volts need load_ohm")
+        return self
+
+    @property
+    def shapes(self) -> tuple[tuple[int, int], tuple[int, int]]:
+        """Of the transmit coders and of the receive coders."""
+        return (self.n_tx, self.tx_switches), (self.n_rx, self.rx_switches)
+
+    def fits(self, setting: Setting) -> bool:
+        coder_shapes = setting.tx_coders.shape, setting.rx_coders.shape
+        return coder_shapes == self.shapes and setting.weights.shape == (self.n_tx,)
+
+    def setting(self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike) -> Setting:
+        """From a user's arrays or lists, which are checked and copied."""
+        tx_shape, rx_shape = self.shapes
+        phasors = _numbers(weights, (self.n_tx,))
+        if phasors is None:
+            raise InputError(f"weights must be {self.n_tx} complex numbers")
+        return Setting(
+            _coders("tx_coders", tx_coders, tx_shape),
+            _coders("rx_coders", rx_coders, rx_shape),
+            phasors.astype(complex),
+        )
+
+    def reading(self, setting: Setting, values: Values) -> Reading:
+        return Reading(setting, values, self.quantity, self.load_ohm)
+
+
+def _coders(name: str, given: ArrayLike, shape: tuple[int, int]) -> Bits:
+    numbers = _numbers(given, shape)
+    if numbers is None or not ((numbers == 0) | (numbers == 1)).all():
+        raise InputError(f"{name} must be 0s and 1s of shape {shape}")
+    return numbers.real.astype(np.uint8)
+
+
+def _numbers(given: ArrayLike, shape: tuple[int, ...]) -> np.ndarray | None:
+    try:
+        array = np.asarray(given, dtype=complex)
+    except (TypeError, ValueError):
+        return None
+    return array if array.shape == shape else None

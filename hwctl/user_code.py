@@ -1,0 +1,118 @@
+"""A user's own code, named as "mine.py:name" or "package.module:name".
+
+Naming it runs nothing. Only a command that is about to measure calls `load`.
+"""
+
+import hashlib
+import importlib
+import re
+import sys
+import traceback
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from types import ModuleType
+
+from hwctl.errors import InputError
+
+_REFERENCE = re.compile(r"(?P<where>.+\.py|\w+(?:\.\w+)*):(?P<name>\w+(?:\.\w+)*)")
+_KEYS_THAT_NAME_CODE = ("driver", "method", "objective")
+_OWN_FOLDERS = [Path(__file__).resolve().parents[1] / name for name in ("hwctl", "drivers", "sim")]
+
+
+def is_reference(text: str) -> bool:
+    return bool(_REFERENCE.fullmatch(text))
+
+
+def anchored(reference: str, folder: Path | None) -> str:
+    """With a file's path made absolute, so that a log names it from wherever it is resumed."""
+    where, _, name = reference.rpartition(":")
+    if not where.endswith(".py"):
+        return reference
+    return f"{((folder or Path()) / Path(where).expanduser()).resolve()}:{name}"
+
+
+def short_name(reference: str) -> str:
+    """For a label: without the file's folder."""
+    where, _, name = reference.rpartition(":")
+    return f"{Path(where).name}:{name}" if is_reference(reference) else reference
+
+
+def references_in(tables: object, key: str = "") -> Iterator[str]:
+    """All the code that the tables of a bench file or a campaign name."""
+    if isinstance(tables, Mapping):
+        for inner_key, value in tables.items():
+            yield from references_in(value, inner_key)
+    elif isinstance(tables, list | tuple):
+        for value in tables:
+            yield from references_in(value, key)
+    elif key in _KEYS_THAT_NAME_CODE and isinstance(tables, str) and is_reference(tables):
+        yield tables
+
+
+def load(reference: str) -> object:
+    """Run the file or import the module, and return what it has under that name."""
+    where, _, name = reference.rpartition(":")
+    try:
+        module = _run_file(Path(where)) if where.endswith(".py") else _import(where)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{where}: loading it {describe_failure(error)}. Correct it") from error
+    found: object = module
+    for part in name.split("."):
+        if not hasattr(found, part):
+            offered = ", ".join(_own_names(module)) or "no function or class"
+            raise InputError(f"{where}: there is no {name} in it. It defines {offered}")
+        found = getattr(found, part)
+    return found
+
+
+def describe_failure(error: BaseException) -> str:
+    """What was raised, and the user's own line, in place of a traceback."""
+    if isinstance(error, SyntaxError):
+        return f"raised SyntaxError ({error.msg}) at {error.filename}, line {error.lineno}"
+    theirs = [one for one in traceback.extract_tb(error.__traceback__) if _is_users(one.filename)]
+    place = f" at {theirs[-1].filename}, line {theirs[-1].lineno}" if theirs else ""
+    return f"raised {error!r:.300}{place}"
+
+
+def _is_users(filename: str) -> bool:
+    path = Path(filename)
+    is_ours = any(path.is_relative_to(folder) for folder in _OWN_FOLDERS)
+    is_library = "site-packages" in path.parts or path.is_relative_to(sys.base_prefix)
+    return not (is_ours or is_library or filename.startswith("<frozen"))
+
+
+def _run_file(path: Path) -> ModuleType:
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path") from None
+    # One module for each version of a file, so that its drivers and its method can share state.
+    name = "hwctl_user_" + hashlib.sha256(bytes(path.resolve()) + source).hexdigest()[:16]
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        _search_too(path.resolve().parent)
+        try:
+            exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def _import(name: str) -> ModuleType:
+    _search_too(Path.cwd())
+    return importlib.import_module(name)
+
+
+def _search_too(folder: Path) -> None:
+    """Last, so that nothing there hides a library."""
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+
+
+def _own_names(module: ModuleType) -> list[str]:
+    members = vars(module).items()
+    return [name for name, one in members if getattr(one, "__module__", None) == module.__name__]
