@@ -9,12 +9,15 @@ import numpy as np
 
 from drivers.boards.settings import BoardSettings
 from hwctl.antennas.npz import load_antenna
+from hwctl.antennas.physical_checks import note_other_carrier
 from hwctl.bench.bench import Antennas
 from hwctl.bench.limits import Holds, Limits
 from hwctl.bench.weighting import EqualSplit, GeneratorEach, Shifters, Weighting
 from hwctl.bench.wiring import Wiring, parse_pins
 from hwctl.benchfile.schema import BenchFile, Side
 from hwctl.errors import InputError
+from hwctl.files.frequency import carrier_problem
+from hwctl.files.notes import refuse_unless_resuming
 from hwctl.files.phase_table import read_phase_table
 from hwctl.files.text import read_text
 from hwctl.link import Link
@@ -37,6 +40,9 @@ class Layout:
 
 
 def lay_out(file: BenchFile, name: str) -> Layout:
+    carrier = Carrier(file.transmitter.frequency_hz, file.transmitter.power_dbm)
+    if problem := carrier_problem(carrier.frequency_hz):
+        refuse_unless_resuming(f"{name}: transmitter.frequency_hz: {problem}")
     tx, rx = file.tx, file.rx
     link = Link(
         n_tx=tx.antennas,
@@ -49,11 +55,11 @@ def lay_out(file: BenchFile, name: str) -> Layout:
         file=file,
         name=name,
         link=link,
-        carrier=Carrier(file.transmitter.frequency_hz, file.transmitter.power_dbm),
+        carrier=carrier,
         wirings=(_wiring(tx, file.board), _wiring(rx, file.board)),
         weighting=_weighting(file),
         limits=_limits(file, link),
-        antennas=Antennas(_antenna(tx, "tx", name), _antenna(rx, "rx", name)),
+        antennas=Antennas(_antenna(tx, "tx", name, carrier), _antenna(rx, "rx", name, carrier)),
         table_checksums=_table_checksums(file),
     )
 
@@ -102,13 +108,15 @@ def _limits(file: BenchFile, link: Link) -> Limits:
     return Limits(holds, **file.limits.model_dump(), full_scales_v=full_scales_v)
 
 
-def _antenna(side: Side, key: str, name: str) -> Antenna | None:
+def _antenna(side: Side, key: str, name: str, carrier: Carrier) -> Antenna | None:
     antenna = load_antenna(side.antenna) if side.antenna else None
     if antenna and antenna.n_switches != side.switches:
         raise InputError(
             f"{name}: {key}.switches is {side.switches}, but {key}.antenna has "
             f"{antenna.n_switches}. Correct the count, or name another antenna or none"
         )
+    if antenna:
+        note_other_carrier(antenna, str(side.antenna), carrier.frequency_hz)
     return antenna
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from hwctl.bench.bench import Bench
 from hwctl.errors import InputError, LimitError
 from hwctl.files.setting_list import read_setting_rows, weights_of, within_norm
-from hwctl.files.table import Row
+from hwctl.files.table import Row, coder_digits
 from hwctl.link import Link
 from hwctl.setting import Carrier, Setting, equal_weights, parse_coders
 from sim.arrays import Bits
@@ -63,7 +63,7 @@ def _typed_coders(option: str, typed: list[str], count: int, width: int) -> Bits
     if not width:
         return np.empty((count, 0), dtype=np.uint8)
     cure = f"Give {option} with {width} digits: once for all, or {count} times"
-    coders = ["".join(text.lower().removeprefix("0b").replace("_", " ").split()) for text in typed]
+    coders = [coder_digits(text) for text in typed]
     if len(coders) not in (1, count):
         raise InputError(f"{option} was given {len(coders)} times. {cure}")
     for coder in coders:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, model_validator
 
 from drivers.settings import Settings
+from hwctl.files.table import coder_digits
 from hwctl.files.toml import RelativePath
 from hwctl.log.records import Conditions, StoredSetting
 from hwctl.search import Budget, Count, MethodName, SearchRules, SearchSettings, Seed
@@ -20,6 +21,14 @@ Sweep = Annotated[
     tuple[_T, ...],
     BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given]),
 ]
+
+
+def _coder(given: object) -> str:
+    if not isinstance(given, str):
+        raise ValueError('TOML reads this as a number. Put the coder in quotes, as in "0b010"')
+    if not (digits := coder_digits(given)) or set(digits) - {"0", "1"}:
+        raise ValueError("a coder holds only 0 (short) and 1 (open), one digit for each switch")
+    return digits
 
 
 class _Swept(Settings):
@@ -40,7 +49,7 @@ class Baseline(_Swept, SearchRules):
 
     kind: Literal["baseline"]
     budget: Budget = 60
-    coder: Annotated[str, Field(pattern="^[01]+$")] | None = None
+    coder: Annotated[str, BeforeValidator(_coder)] | None = None
 
 
 class Track(_Swept):
@@ -105,7 +114,7 @@ class Campaign(Settings):
 
     @model_validator(mode="after")
     def _feasible(self) -> Self:
-        if sum(math.prod(map(len, _axes(step))) for step in self.step) > MAX_RUNS:
+        if sum(map(_count_runs, self.step)) > MAX_RUNS:
             raise ValueError(f"the sweeps come to over {MAX_RUNS} runs. Split the campaign")
         for before in itertools.takewhile(lambda one: not isinstance(one, Optimize), self.step):
             if isinstance(before, Measure) and before.winners:
@@ -118,6 +127,13 @@ class Campaign(Settings):
             label = step.name or f"step {number} ({step.kind})"
             for point in itertools.product(*_axes(step)):
                 yield Run(next(index), label, step, *point)
+
+
+def _count_runs(step: Step) -> int:
+    if isinstance(step, Wait):
+        return 1
+    *swept, _ = _axes(step)
+    return math.prod(map(len, swept)) * step.repeats  # `len` overflows on a huge range
 
 
 def _axes(step: Step) -> list[Sequence[Any]]:

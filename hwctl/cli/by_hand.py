@@ -15,7 +15,7 @@ from hwctl.cli.output import (
     print_json,
     report,
 )
-from hwctl.errors import BenchError, HwctlError, InputError
+from hwctl.errors import BenchError, HwctlError
 
 if TYPE_CHECKING:
     from hwctl.bench.bench import Bench
@@ -197,9 +197,10 @@ def firmware(
     import shutil
 
     import drivers
+    from hwctl.files.output import new_folder
 
     sketch = Path(drivers.__file__).with_name("firmware") / "hwctl_board"
-    if (copy := folder / sketch.name).exists():
-        raise InputError(f"{copy}: it exists already. Choose another folder")
-    shutil.copytree(sketch, copy)
+    copy = folder / sketch.name
+    with new_folder(copy) as draft:
+        shutil.copytree(sketch, draft, dirs_exist_ok=True)
     console(False).print(f"Open {copy / 'hwctl_board.ino'} in the Arduino IDE.")

@@ -4,6 +4,7 @@ import errno
 import itertools
 import os
 import secrets
+import shutil
 import signal
 import threading
 from collections.abc import Iterator
@@ -37,7 +38,7 @@ def new_file(path: Path, *, replace: bool = False) -> Iterator[BinaryIO]:
     """
     if not replace:
         refuse_taken(path)
-    draft = path.parent / f".hwctl-{secrets.token_hex(4)}.partial"
+    draft = _draft_beside(path)
     with _unwinding_on_signals():
         try:
             file = draft.open("xb")
@@ -53,6 +54,26 @@ def new_file(path: Path, *, replace: bool = False) -> Iterator[BinaryIO]:
             raise
         finally:
             draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def new_folder(path: Path) -> Iterator[Path]:
+    """A folder to fill, which takes its name only once it is complete."""
+    refuse_taken(path)
+    draft = _draft_beside(path)
+    with _unwinding_on_signals():
+        try:
+            draft.mkdir(parents=True)
+            yield draft
+            draft.rename(path)
+        except OSError as error:
+            raise _unwritable(path, error) from None
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+
+def _draft_beside(path: Path) -> Path:
+    return path.parent / f".hwctl-{secrets.token_hex(4)}.partial"
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:

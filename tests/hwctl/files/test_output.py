@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from hwctl import InputError
-from hwctl.files.output import new_file
+from hwctl.files.output import new_file, new_folder
 
 WRITER = """
 import sys
@@ -61,6 +61,17 @@ def test_a_name_that_is_taken_meanwhile_is_left_alone(folder):
     with pytest.raises(InputError, match="exists already"):
         write(folder / "out", b"ours", lambda: (folder / "out").write_bytes(b"theirs"))
     assert contents(folder) == {"out": b"theirs"}
+
+
+def test_a_folder_that_could_not_be_filled_is_not_left(tmp_path):
+    def copy():
+        with new_folder(tmp_path / "sketch") as draft:
+            (draft / "first").touch()
+            fill_the_disk()
+
+    with pytest.raises(InputError, match="sketch: cannot write there"):
+        copy()
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
