@@ -6,7 +6,6 @@ import warnings
 
 import numpy as np
 import pytest
-from hwctl.bench.file import BenchFile
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -14,7 +13,8 @@ import hwctl
 from hwctl.antennas.element_index import read_index
 from hwctl.antennas.solver_files import read_far_field
 from hwctl.antennas.touchstone import read_ports, read_switch_ohm
-from hwctl.campaign.plan import Campaign
+from hwctl.benchfile.schema import BenchFile
+from hwctl.campaign.schema import Campaign
 from hwctl.files.phase_table import read_phase_table
 from hwctl.files.rectifier_curve import read_rectifier
 from hwctl.files.setting_list import read_setting_rows, weights_of

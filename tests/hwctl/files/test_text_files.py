@@ -4,10 +4,10 @@ import lzma
 import zipfile
 
 import pytest
-from hwctl.bench.file import BenchFile
-from hwctl.bench.routes import TEMPLATE
 
 from hwctl import InputError
+from hwctl.benchfile.build import TEMPLATE
+from hwctl.benchfile.schema import BenchFile
 from hwctl.files.table import read_table
 from hwctl.files.text import read_text
 from hwctl.files.toml import read_toml

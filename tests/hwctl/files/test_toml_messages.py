@@ -1,10 +1,10 @@
 """Slips in bench and campaign files are explained in the words of the file."""
 
 import pytest
-from hwctl.bench.file import BenchFile
 
 from hwctl import InputError
-from hwctl.campaign.plan import Campaign
+from hwctl.benchfile.schema import BenchFile
+from hwctl.campaign.schema import Campaign
 from hwctl.files.toml import read_toml
 
 BENCH = """load_ohm = 5000
