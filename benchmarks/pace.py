@@ -52,6 +52,7 @@ def serve(path: Path, baud: int | None, parent: Connection) -> None:
     layout = lay_out(file, "pace")
     with Server() as server:
         lab = VirtualLab(layout, SimulatedRoom(layout), server, Clock())
+        lab._volts = lambda *_: np.full(4, 1e-3)  # a real room takes no time to work out
         for name, endpoint in lab.endpoints.items():
             endpoint.timing = Timing(LATENCY_S, baud if name in lab.boards else None)
         for old, new in zip(file.addresses, lab.file.addresses, strict=True):
@@ -79,19 +80,19 @@ def meter_alone_s(path: Path) -> float:
         meter.close()
 
 
-def measurement_s(path: Path) -> float:
-    """The worst kind: every switch board and every generator changes, at full power."""
+def measurement_s(path: Path, *, new_weights: bool) -> float:
+    """Both boards change. New weights are the worst case: some levels fall, then others rise."""
     rng = np.random.default_rng(0)
     settings = []
     for _ in range(REPEATS):
-        weights = rng.standard_normal(8).view(complex)
+        weights = rng.standard_normal(8).view(complex) if new_weights else np.ones(4)
         settings.append((*rng.integers(0, 2, (2, 4, 39)), weights / np.linalg.norm(weights)))
     with hwctl.open_bench(path) as bench:
         return median_s(lambda: bench.measure(*settings.pop()))
 
 
 def main(path: Path) -> None:
-    print("| `settle_s` | `nplc` | Boards | Least, ms | Measured, ms | Ratio |")
+    print("| `settle_s` | `nplc` | Boards | Least, ms | New coders | New weights too |")
     print("|---" * 6 + "|")
     for settle_s, nplc, baud in CASES:
         path.write_text(bench_text(settle_s, nplc), "utf-8")
@@ -99,11 +100,12 @@ def main(path: Path) -> None:
         devices = multiprocessing.Process(target=serve, args=(path, baud, theirs), daemon=True)
         devices.start()
         ours.recv()
-        least_s, taken_s = settle_s + meter_alone_s(path), measurement_s(path)
+        least_s = settle_s + meter_alone_s(path)
+        ratios = [measurement_s(path, new_weights=new) / least_s for new in (False, True)]
         ours.send("stop")
         devices.join()
         boards = f"{baud} baud" if baud else "native USB"
-        figures = f"{1e3 * least_s:.1f} | {1e3 * taken_s:.1f} | {taken_s / least_s:.2f}"
+        figures = f"{1e3 * least_s:.1f} | {ratios[0]:.2f} | {ratios[1]:.2f}"
         print(f"| {settle_s} | {nplc} | {boards} | {figures} |", flush=True)
 
 

@@ -1,5 +1,6 @@
 """What comes back from a bench."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -32,7 +33,7 @@ class Reading:
 
     @property
     def power_w(self) -> float:
-        return float(self.powers_w.sum())
+        return math.fsum(self.powers_w.tolist())
 
     @property
     def levels(self) -> Reals:

@@ -10,6 +10,8 @@ from sim.arrays import Bits, Phasors
 WeightControl = Literal["full", "phase", "none"]
 """Amplitude and phase; phase alone, every |w| being 1/√n_tx; or no say in the weights at all."""
 
+_DIGITS = bytes.maketrans(b"\0\1", b"01")
+
 
 class Carrier(NamedTuple):
     frequency_hz: float
@@ -51,7 +53,9 @@ def equal_weights(n_tx: int) -> Phasors:
 
 def format_coders(coders: Bits) -> list[str]:
     """Each antenna's coder as a string of 0 and 1, first switch first."""
-    return [row.tobytes().decode() for row in coders + np.uint8(ord("0"))]
+    count, width = coders.shape
+    digits = coders.astype(np.uint8, copy=False).tobytes().translate(_DIGITS).decode()
+    return [digits[row * width : (row + 1) * width] for row in range(count)]
 
 
 def parse_coders(rows: list[str]) -> Bits:

@@ -89,7 +89,7 @@ class Measurement:
         fields = {
             "type": "measurement",
             "n": self.n,
-            "t_s": round(self.t_s, 4),
+            "t_s": self.t_s,
             "run": self.run,
             "role": self.role,
             **_setting_fields(setting),

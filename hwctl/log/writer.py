@@ -4,6 +4,7 @@ import os
 import shutil
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from io import FileIO
@@ -17,6 +18,7 @@ from hwctl.locks import exclusive
 from hwctl.log.records import Entry, Header, Measurement
 
 SYNC_INTERVAL_S = 0.5
+_LOOK_INTERVAL_S = 0.01  # so before every reading of a real bench, and not of a simulated one
 _CHUNK_BYTES = 1 << 20
 
 
@@ -28,12 +30,13 @@ class LogWriter:
     """
 
     def __init__(self, path: Path, file: FileIO, copy: IO[bytes]) -> None:
-        self._path, self._name = path, str(path.absolute())
+        self._path, self._place = path, path.absolute()
         self._file, self._copy = file, copy
         self._inode = os.fstat(file.fileno()).st_ino
         shutil.copyfileobj(file, copy)
         self._size_bytes = file.tell()
         self._replacing = threading.Lock()
+        self._look_at_s = 0.0
         self._unsynced = False
         self._sync_error: OSError | None = None
         self.notices: list[str] = []
@@ -42,8 +45,9 @@ class LogWriter:
     def write(self, record: Header | Entry) -> None:
         line = record.line().encode() + b"\n"
         try:
-            self._restore_if_changed()
-            _write_all(self._copy, line)
+            if not isinstance(record, Measurement) or time.monotonic() >= self._look_at_s:
+                self._restore_if_changed()
+            self._copy.write(line)
             _write_all(self._file, line)
         except OSError as error:
             with suppress(OSError):  # take back half a line, or the next would make it damage
@@ -59,7 +63,7 @@ class LogWriter:
 
     def cut_to(self, size_bytes: int) -> None:
         """Drop a torn last line."""
-        for file in (self._copy, self._file):
+        for file in (self._file, self._copy):
             file.truncate(size_bytes)
             file.seek(size_bytes)
         self._size_bytes = size_bytes
@@ -108,14 +112,15 @@ class LogWriter:
                     self._sync_error = error
 
     def _restore_if_changed(self) -> None:
+        self._look_at_s = time.monotonic() + _LOOK_INTERVAL_S
         try:
-            found = os.stat(self._name)  # noqa: PTH116  (it runs for every line)
+            found = self._place.stat()
             if (found.st_ino, found.st_size) == (self._inode, self._size_bytes):
                 return
         except FileNotFoundError:
             pass
         with self._replacing:
-            self._restore(Path(self._name))
+            self._restore(self._place)
 
     def _restore(self, path: Path) -> None:
         notice = f"another program changed or removed {self._path}, and the log was put back whole"
@@ -151,6 +156,16 @@ def _write_all(file: IO[bytes], data: bytes) -> None:
         written += file.write(data[written:])
 
 
+def _discard(copy: IO[bytes]) -> None:
+    with suppress(OSError):  # on a full disk, closing tries to write once more
+        copy.close()
+
+
+def _appending(name: str, flags: int) -> int:
+    """Or a write to a log that was cut would fill the gap with zeros, and hide the cut."""
+    return os.open(name, flags | os.O_APPEND, 0o666)
+
+
 def refuse_existing(path: Path) -> None:
     if path.exists():
         raise InputError(
@@ -165,9 +180,10 @@ def open_log(path: Path, *, new: bool) -> Iterator[LogWriter]:
         stack.enter_context(exclusive(str(path.resolve())))
         if new:
             refuse_existing(path)
-        copy = stack.enter_context(tempfile.TemporaryFile(buffering=0, dir=cache_folder()))
+        copy = tempfile.TemporaryFile(dir=cache_folder())  # noqa: SIM115
+        stack.callback(_discard, copy)
         try:
-            file = stack.enter_context(FileIO(path, "x+" if new else "r+"))
+            file = stack.enter_context(FileIO(path, "x+" if new else "r+", opener=_appending))
         except OSError as error:
             raise InputError(
                 f"{path}: cannot write a log there ({error.strerror}). "

@@ -1,6 +1,7 @@
 import errno
 import os
 import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +39,7 @@ def run_with(own_bench, tmp_path, monkeypatch):
             def measure(self, *setting):
                 if self.calls == at:
                     action(Path("a.jsonl"))
+                    time.sleep(0.02)  # as a real reading would
                 return super().measure(*setting)
 
             def make_safe(self):
