@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hwctl.errors import InputError
 from hwctl.files.columns import DEGREES, Column, scales
-from hwctl.files.notes import note
+from hwctl.files.notes import note, refuse_unless_resuming
 from hwctl.files.table import Row, read_table
 
 _CODE = Column("code", ("state", "word", "phase code", "control code", "control word", "setting"))
@@ -62,8 +62,9 @@ def _loss_db(row: Row) -> float:
             raise row.error(_LOSS.name, f"but a loss is from 0 to {_MOST_LOSS_DB} dB")
         return row.number(_LOSS.name)
     if _GAIN.name in row.headings:
-        if not -_MOST_LOSS_DB <= row.number(_GAIN.name) <= 0:
-            problem = f"but a shifter's gain is from -{_MOST_LOSS_DB} to 0 dB"
-            raise row.error(_GAIN.name, f"{problem}. Give the loss in a column loss_db")
-        return -row.number(_GAIN.name)
+        if -_MOST_LOSS_DB <= row.number(_GAIN.name) <= 0:
+            return -row.number(_GAIN.name)
+        problem = f"but a shifter's gain is from -{_MOST_LOSS_DB} to 0 dB"
+        cure = "Give the loss in a column loss_db"
+        refuse_unless_resuming(str(row.error(_GAIN.name, f"{problem}. {cure}")))
     return 0

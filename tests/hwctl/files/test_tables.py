@@ -83,6 +83,14 @@ def test_an_impossible_curve_is_refused(saved, text, cause):
         read_rectifier(saved(text), 5e3, 2.4e9)
 
 
+def test_a_shifter_with_gain_stops_a_new_run_but_not_an_old_one(saved):
+    path = saved("code,phase_deg,Gain (dB)\n0,0,3\n1,180,3")
+    with pytest.raises(InputError, match="gain is from -100 to 0 dB"):
+        read_phase_table(path, 1, 2, 2.4e9)
+    with resuming():
+        np.testing.assert_allclose(read_phase_table(path, 1, 2, 2.4e9), [[1, -1]], atol=1e-9)
+
+
 def test_a_table_for_another_frequency_stops_a_new_run_but_not_an_old_one(saved, caplog):
     path = saved("code,phase_deg\n0,0\n1,180", "shifter_915MHz.csv")
     with pytest.raises(InputError, match="its name says 915MHz"):
