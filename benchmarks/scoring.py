@@ -70,8 +70,8 @@ class _TruthSearch:
         self, room: Room, table: tuple[Bits, Phasors], rng: np.random.Generator, start: int
     ) -> None:
         self.room, self.table = room, table
-        self.channel = WAVE * room.fading.at(0)
-        self.antennas: list[Antenna] = [*room.tx, *room.rx]
+        self.channel = WAVE * room.paths.fading.at(0)
+        self.antennas: list[Antenna] = [*room.paths.tx, *room.paths.rx]
         self.coders = table[0][rng.integers(TABLE_SIZE, size=8)]
         if start < 8:  # begin from what suits one receiver, since the optimum often favours one
             modes = np.linalg.svd(self.channel[start % 4].reshape(7, -1))[0]

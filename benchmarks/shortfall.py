@@ -20,7 +20,7 @@ from hwctl.objective import SUM
 from hwctl.reading import Reading
 from hwctl.setting import Setting
 from sim.arrays import complex_normal
-from sim.physics.grids import GRID_NAMES
+from sim.physics.grids import CUT_GRID_NAMES
 from sim.truth.room import Model
 
 SEEDS = range(1000, 1012)  # the methods were tuned on 100 to 107
@@ -115,7 +115,7 @@ def main() -> None:
     print("|---" * (len(BUDGETS) + 3) + "|")
     means_db = {}
     for method, condition in itertools.product(options.methods, CONDITIONS):
-        cases = itertools.product(BUDGETS, GRID_NAMES, SEEDS)
+        cases = itertools.product(BUDGETS, CUT_GRID_NAMES, SEEDS)
         jobs = (delayed(score)(method, condition, *case, options.again) for case in cases)
         scores = np.reshape(Parallel(options.jobs)(jobs), (len(BUDGETS), -1, 2))
         means_db[method, condition] = list(scores[..., 0].mean(axis=1))

@@ -20,6 +20,7 @@ from hwctl.errors import HwctlError
 from hwctl.locks import exclusive
 from hwctl.study.algorithm import BeamformerName, KnownChannelSearch
 from sim.physics.antenna import Antenna
+from sim.truth.paths import BeamspacePaths
 from sim.truth.room import Model, build_room
 
 PAPER_SIZES = ((1, 1), (1, 2), (1, 3), (1, 4), (2, 2), (3, 3), (4, 4))
@@ -75,8 +76,10 @@ def one_channel(study: Study, realization: int) -> list[float]:
                 seed=seed,
                 spacing_wavelengths=study.spacing_wavelengths,
             )
-            channel = room.fading.at(0) * 10 ** ((study.received_dbm - 30) / 20)
-            search = KnownChannelSearch(channel, room.tx, room.rx, room.rectifier)
+            paths = room.paths
+            assert isinstance(paths, BeamspacePaths)
+            channel = paths.fading.at(0) * 10 ** ((study.received_dbm - 30) / 20)
+            search = KnownChannelSearch(channel, paths.tx, paths.rx, room.rectifier)
             opt_w = search.solve("opt", np.random.default_rng(seed)).power_w
             same = n_tx == 1  # one antenna has no beam to form
             powers_w += [

@@ -7,13 +7,14 @@ currents flow into the ports, and a far field is r·E in volts. In a coder, 1 is
 import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sim.arrays import Phasors, Reals
 
+FREE_SPACE_OHM = 376.730313
 BASIS_POWER_SHARE = 0.998
 # Build tolerances, as relative standard deviations.
 SWITCH_SPREAD, REACTANCE_SPREAD = 0.15, 0.03
@@ -23,6 +24,13 @@ _SOLVE_ENTRIES = 1 << 20  # matrix entries in one batch of solves, which bounds 
 
 class SingularNetworkError(ValueError):
     """A coder leaves the antenna's currents undetermined."""
+
+
+class SolvedArray(NamedTuple):
+    """Z and E_oc of like antennas solved as one structure, their ports one after another."""
+
+    z_ohm: Phasors
+    e_oc: Phasors
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +54,10 @@ class Antenna:
     """What each of the K directions stands for. None weights them equally."""
     port_ends: Reals | None = None
     """For drawing: the two pixels that each port joins, (Q+1, 2, 2) as x and y."""
+    positions_m: Reals | None = None
+    """Where the copies on one side of the link stand, (n, 3), in the frame of the patterns."""
+    array: SolvedArray | None = None
+    """The whole side, where a solver has it. This antenna is then its first."""
 
     @classmethod
     def fixed(cls) -> Self:
@@ -56,6 +68,21 @@ class Antenna:
     @property
     def n_switches(self) -> int:
         return len(self.z_ohm) - 1
+
+    @property
+    def array_size(self) -> int | None:
+        """How many antennas the positions or the solved array stand for."""
+        if self.array:
+            return len(self.array.z_ohm) // len(self.z_ohm)
+        return None if self.positions_m is None else len(self.positions_m)
+
+    @cached_property
+    def covers_sphere(self) -> bool:
+        """Whether the patterns hold all that is radiated: the sphere, or its upper half."""
+        if self.theta_deg is None or self.phi_deg is None or self.solid_angle_sr is None:
+            return False
+        spheres = self.solid_angle_sr.sum() / (4 * np.pi)
+        return bool(abs(spheres - (0.5 if self.theta_deg.max() <= 90 else 1)) < 0.02)
 
     @property
     def n_eff(self) -> int:
@@ -89,7 +116,8 @@ class Antenna:
         """SHA-256 of all that decides the antenna's patterns."""
         digest = hashlib.sha256()
         loads = (self.z_on_ohm, self.z_off_ohm, self.z_source_ohm)
-        for part in (self.z_ohm, self.e_oc, *loads, self.solid_angle_sr):
+        layout = self.array or (() if self.positions_m is None else (self.positions_m,))
+        for part in (self.z_ohm, self.e_oc, *loads, self.solid_angle_sr, *layout):
             digest.update(b"|" if part is None else np.asarray(part, "<c16").tobytes() + b"|")
         return digest.hexdigest()
 
@@ -146,12 +174,16 @@ class Antenna:
         """What multiplies the unit pattern of `currents`: 1 in the paper's model.
 
         Behind a source, its square is the share of the available power that neither the mismatch
-        nor the switches take, and its phase is that of the feed current.
+        nor the switches take, and its phase is that of the feed current. Only patterns over the
+        whole sphere can tell the structure's own loss from its radiation.
         """
         if self.z_source_ohm is None:
             return np.ones(currents.shape[:-1], dtype=complex)
         volts = currents @ self.z_ohm.T
         structure_ohm = np.maximum(np.sum(volts * currents.conj(), axis=-1).real, 0)
+        if self.covers_sphere:
+            radiation_ohm = np.sum(np.abs(currents @ self.projection.T) ** 2, -1) / FREE_SPACE_OHM
+            structure_ohm = np.minimum(structure_ohm, radiation_ohm)
         gain: Phasors = np.sqrt(4 * self.z_source_ohm.real * structure_ohm) / (
             volts[..., 0] + self.z_source_ohm
         )
@@ -174,8 +206,7 @@ class Antenna:
         """One copy off the production line."""
 
         def scattered(z_ohm: complex | Phasors) -> Phasors:
-            real, imag = np.abs(1 + SWITCH_SPREAD * rng.standard_normal((2, self.n_switches)))
-            return np.asarray(np.real(z_ohm) * real + 1j * np.asarray(np.imag(z_ohm)) * imag)
+            return scattered_ohm(z_ohm, (self.n_switches,), rng)
 
         error = np.triu(rng.standard_normal(self.z_ohm.shape))
         error += np.triu(error, 1).T
@@ -188,3 +219,11 @@ class Antenna:
         # The copy has the same open-circuit patterns, whose SVD can be slow.
         vars(built)["_decomposition"] = self._decomposition
         return built
+
+
+def scattered_ohm(
+    z_ohm: complex | Phasors, shape: tuple[int, ...], rng: np.random.Generator
+) -> Phasors:
+    """A batch of switches of one nominal impedance."""
+    real, imag = np.abs(1 + SWITCH_SPREAD * rng.standard_normal((2, *shape)))
+    return np.asarray(np.real(z_ohm) * real + 1j * np.asarray(np.imag(z_ohm)) * imag)

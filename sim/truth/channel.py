@@ -68,13 +68,11 @@ class Fading:
         self._draw = draw
         self._seed = seed
         self._drift_ticks = drift_ticks
-        self._change_ticks = change_ticks
         self._keyframe = lru_cache(maxsize=4)(self._draw_keyframe)
-        self._changes = lru_cache(maxsize=2)(self._draw_changes)
-        self._changes_before_block = [0]
+        self._changes = SuddenChanges(seed, change_ticks)
 
     def at(self, tick: int) -> Phasors:
-        epoch = self._epoch(tick)
+        epoch = self._changes.count(tick)
         if self._drift_ticks is None:
             return self._keyframe(epoch, 0)
         frame, into_frame = divmod(tick, self._drift_ticks)
@@ -85,8 +83,17 @@ class Fading:
     def _draw_keyframe(self, epoch: int, frame: int) -> Phasors:
         return self._draw(np.random.default_rng([*self._seed, 1, epoch, frame]))
 
-    def _epoch(self, tick: int) -> int:
-        """How many sudden changes there have been."""
+
+class SuddenChanges:
+    """Events that come on average every `change_ticks`, or never if that is None."""
+
+    def __init__(self, seed: tuple[int, ...], change_ticks: int | None) -> None:
+        self._seed, self._change_ticks = seed, change_ticks
+        self._changes = lru_cache(maxsize=2)(self._draw_changes)
+        self._changes_before_block = [0]
+
+    def count(self, tick: int) -> int:
+        """How many there have been."""
         if self._change_ticks is None:
             return 0
         block, into_block = divmod(tick, _BLOCK)

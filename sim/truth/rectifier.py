@@ -58,3 +58,22 @@ class MeasuredRectifier:
         return np.asarray(
             np.sqrt(efficiency * within_w * self.load_ohm) * np.minimum(1, power_w / within_w)
         )
+
+
+@dataclass(frozen=True)
+class HarvesterRectifier:
+    """Dead below a threshold, then linear in amplitude, and levelling off near `saturation_dbm`."""
+
+    load_ohm: float = 5e3
+    threshold_dbm: float = -21.0
+    saturation_dbm: float = 5.0
+    efficiency: float = 0.6
+    """What it would have far from both ends."""
+
+    def volts(self, power_w: Reals) -> Reals:
+        threshold, top = (
+            10 ** ((dbm - 30) / 20) for dbm in (self.threshold_dbm, self.saturation_dbm)
+        )
+        drive = np.maximum(np.sqrt(power_w) - threshold, 0)
+        limited = drive / (1 + (drive / top) ** 4) ** 0.25
+        return np.asarray(np.sqrt(self.efficiency * self.load_ohm) * limited)

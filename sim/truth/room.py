@@ -1,85 +1,133 @@
-"""The simulator's truth: built antennas, the channel between them, rectifiers and noise."""
+"""The simulator's truth: built antennas, the paths between them, rectifiers and meters."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from sim.arrays import Bits, Phasors, Reals
-from sim.physics.antenna import Antenna
-from sim.truth.channel import Fading, iid_channel, spaced_channel
+from sim.physics.antenna import Antenna, scattered_ohm
+from sim.physics.coupling import CouplingError, detuning_ohm
+from sim.physics.goal import SOFT_MIN, Goal
+from sim.physics.network import Network
+from sim.physics.sphere import LIGHT_M_PER_S, row_along_y
+from sim.truth.channel import Fading, SuddenChanges, iid_channel, spaced_channel
+from sim.truth.multipath import draw_rays
+from sim.truth.paths import TRUE_POWER_SHARE, BeamspacePaths, Moves, Paths, RayPaths
 from sim.truth.rectifier import DiodeRectifier, Rectifier, TaylorRectifier
+from sim.truth.troubles import NO_TROUBLES, USUAL_NOISE, Meters, PhaseWalk, Troubles, draw_stuck
+from sim.truth.troubles import Noise as Noise
 
-Model = Literal["ideal", "lab"]
+Model = Literal["ideal", "lab", "room"]
 
-_CHANNEL, _BUILD, _NOISE = 1, 2, 3  # independent random streams of one seed
-_NOISE_BLOCK = 256
-
-
-@dataclass(frozen=True)
-class Noise:
-    """Standard deviations of a reading's two independent errors."""
-
-    relative: float = 0.005
-    floor_v: float = 5e-6
+USUAL_SPACING_WAVELENGTHS = 0.6
+DETUNING = 0.01  # how far a built array is off its design frequency
+RECTIFIER_SPREAD = 0.1
+# Independent random streams of one seed; troubles.py has the others.
+_CHANNEL, _BUILD, _RAYS, _DEAD, _GENERATORS, _CLUSTER, _MOVES, _RECTIFIERS = 1, 2, *range(6, 12)
 
 
 class Room:
-    """Answers depend on the arguments alone, so a measurement can be replayed at any time."""
+    """Answers depend on the arguments alone, so a measurement can be replayed at any time.
+
+    A tick is a measurement's number. In `waves`, each |wave|² is a transmitter's power less the
+    path loss, in watts.
+    """
 
     def __init__(
         self,
-        tx: Sequence[Antenna],
-        rx: Sequence[Antenna],
-        fading: Fading,
+        paths: Paths,
         rectifier: Rectifier,
+        rectifier_gains: Reals,
         noise: Noise,
+        troubles: Troubles,
         seed: int,
     ) -> None:
-        self.tx, self.rx = tx, rx
-        self.fading = fading
-        self.rectifier = rectifier
-        self._noise = noise
-        self._seed = seed
-        # Most antennas keep their coder from one measurement to the next.
-        self._pattern = lru_cache(maxsize=64 * (len(tx) + len(rx)))(_solve_pattern)
-        self._deviates = lru_cache(maxsize=2)(self._draw_deviates)
+        self.paths, self.rectifier, self.rectifier_gains = paths, rectifier, rectifier_gains
+        self._meters = Meters(len(rectifier_gains), noise, troubles, seed)
+        rng = np.random.default_rng([seed, _DEAD])
+        self.stuck = [
+            draw_stuck(rng, (side.n_antennas, side.n_switches), troubles.dead_switches)
+            for side in paths.networks
+        ]
+        """For each side, the state that each dead switch keeps, and −1 for the live ones."""
+        n_tx = len(self.stuck[0])
+        self._generators = PhaseWalk((seed, _GENERATORS), n_tx, troubles.generator_drift_deg)
 
     def channel_matrix(self, tx_coders: Bits, rx_coders: Bits, tick: int = 0) -> Phasors:
         """H, (N, M)."""
-        tx, rx = self._patterns(self.tx, tx_coders), self._patterns(self.rx, rx_coders)
-        return np.asarray(np.einsum("na,namb,mb->nm", rx, self.fading.at(tick), tx))
+        tx_coders, rx_coders = (
+            np.where(stuck < 0, coders, stuck).astype(np.uint8)
+            for stuck, coders in zip(self.stuck, (tx_coders, rx_coders), strict=True)
+        )
+        return self.paths.matrix(tx_coders, rx_coders, tick) * self._generator_turns(tick)
+
+    def fields(self, tx_coders: Bits, rx_coders: Bits, waves: Phasors, tick: int = 0) -> Phasors:
+        """The wave that reaches each rectifier. Its square is the RF power in watts."""
+        return self.channel_matrix(tx_coders, rx_coders, tick) @ waves
 
     def true_volts(self, tx_coders: Bits, rx_coders: Bits, waves: Phasors, tick: int = 0) -> Reals:
-        """Each rectifier's volts. |waves|² is each transmitter's power less the path loss, in W."""
-        received = self.channel_matrix(tx_coders, rx_coders, tick) @ waves
-        return self.rectifier.volts(received.real**2 + received.imag**2)
+        received = self.fields(tx_coders, rx_coders, waves, tick)
+        return self.rectifier_gains * self.rectifier.volts(received.real**2 + received.imag**2)
 
     def with_noise(self, volts: Reals, tick: int) -> Reals:
-        block, into_block = divmod(tick, _NOISE_BLOCK)
-        gain, offset = self._deviates(block)[into_block, :, : len(volts)]
-        return np.asarray(volts * (1 + self._noise.relative * gain) + self._noise.floor_v * offset)
+        """What the meters make of true volts."""
+        return self._meters.read(volts, tick)
 
-    def _patterns(self, antennas: Sequence[Antenna], coders: Bits) -> Phasors:
-        rows = np.asarray(coders, dtype=np.uint8)
-        return np.array(
-            [self._pattern(one, row.tobytes()) for one, row in zip(antennas, rows, strict=True)]
+    def best_known(
+        self,
+        power_w: float,
+        tick: int = 0,
+        *,
+        weakest: bool = False,
+        restarts: int = 12,
+        seed: int = 0,
+    ) -> tuple[Bits, Bits, Phasors]:
+        """The coders and weights that a strong search finds, knowing the truth.
+
+        `power_w` is the transmit power less the path loss. The search raises the sum of the DC
+        powers, or else the `weakest` of them.
+        """
+        from sim.physics.search import Link, best_chain  # numba is slow to import
+
+        tx, rx = (
+            side.with_stuck(stuck)
+            for side, stuck in zip(self.paths.networks, self.stuck, strict=True)
         )
+        link = Link(tx, rx, self.stuck[0] < 0, self.stuck[1] < 0)
+        channel = self.paths.channel(tick) * np.sqrt(power_w)
+        exponent = SOFT_MIN if weakest else 1
+        goal = Goal.of(
+            lambda fields: self.rectifier.volts(fields**2) ** 2,
+            float(np.linalg.norm(channel, 2)),  # no pattern has more than unit power
+            self.rectifier_gains ** (2 * exponent),
+            exponent,
+        )
+        tx_coders, rx_coders = (np.maximum(stuck, 0).astype(np.uint8) for stuck in self.stuck)
+        weights = np.full(len(tx_coders), len(tx_coders) ** -0.5, dtype=complex)
+        rng = np.random.default_rng(seed)
+        chain = best_chain(link, (tx_coders, rx_coders, weights), channel, goal, rng, restarts)
+        tx_coders, rx_coders, weights = chain.setting
+        return tx_coders, rx_coders, weights / self._generator_turns(tick)
 
-    def _draw_deviates(self, block: int) -> Reals:
-        rng = np.random.default_rng([self._seed, _NOISE, block])
-        return rng.standard_normal((_NOISE_BLOCK, 2, len(self.rx)))
-
-
-def _solve_pattern(antenna: Antenna, coder: bytes) -> Phasors:
-    return antenna.pattern_coders(np.frombuffer(coder, dtype=np.uint8))
+    def _generator_turns(self, tick: int) -> Phasors:
+        return np.asarray(np.exp(1j * self._generators.radians(tick)))
 
 
 def nominal_antenna(antenna: Antenna, model: Model) -> Antenna:
     """What a lab would know of the antennas that `build_room` builds."""
-    return antenna.with_lab_switches() if model == "lab" else antenna
+    return antenna if model == "ideal" else antenna.with_lab_switches()
+
+
+def in_a_row(antenna: Antenna, count: int, spacing_wavelengths: float | None = None) -> Antenna:
+    """The antenna with positions along y, unless it has its own."""
+    if antenna.array_size:
+        return antenna
+    if antenna.frequency_hz is None:
+        raise CouplingError("it does not say its frequency. Save frequency_hz in its file")
+    wavelength_m = LIGHT_M_PER_S / antenna.frequency_hz
+    spacing_m = (spacing_wavelengths or USUAL_SPACING_WAVELENGTHS) * wavelength_m
+    return replace(antenna, positions_m=row_along_y(count, spacing_m))
 
 
 def build_room(
@@ -90,33 +138,59 @@ def build_room(
     *,
     model: Model,
     seed: int,
-    noise: Noise = Noise(),
+    noise: Noise = USUAL_NOISE,
+    troubles: Troubles = NO_TROUBLES,
     rectifier: Rectifier | None = None,
     spacing_wavelengths: float | None = None,
     drift_ticks: int | None = None,
     change_ticks: int | None = None,
+    move_m: float | None = None,
+    line_of_sight: bool | None = None,
     placement: tuple[int, ...] = (),
 ) -> Room:
-    """The paper's link ("ideal"), or one with real switches, a diode and tolerances ("lab").
+    """The paper's link ("ideal"), one with real parts ("lab"), or coupled arrays ("room").
 
-    Another `placement` gives the same built antennas another channel.
+    Another `placement` gives the same built antennas another channel. In a room, a sudden change
+    moves the receiver by `move_m` if that is given, and antennas need whole-sphere patterns, or
+    CouplingError is raised.
     """
     tx, rx = nominal_antenna(tx, model), nominal_antenna(rx, model)
-    antennas = [tx] * n_tx + [rx] * n_rx
-    if model == "lab":
-        factory = np.random.default_rng([seed, _BUILD])
-        antennas = [antenna.as_built(factory) for antenna in antennas]
+    factory, channel_seed = np.random.default_rng([seed, _BUILD]), (seed, _CHANNEL, *placement)
+    paths: Paths
+    gains = np.ones(n_rx)
+    if model == "room":
+        tx, rx = in_a_row(tx, n_tx, spacing_wavelengths), in_a_row(rx, n_rx, spacing_wavelengths)
+        rays = draw_rays(np.random.default_rng([seed, _RAYS]), line_of_sight)
+        changes = SuddenChanges(channel_seed, change_ticks)
+        paths = RayPaths(
+            (tx, rx),
+            (_built_array(tx, factory), _built_array(rx, factory)),
+            rays,
+            Fading(rays.draw_gains, channel_seed, drift_ticks, None if move_m else change_ticks),
+            PhaseWalk((seed, _CLUSTER), 1, troubles.cluster_drift_deg),
+            Moves(changes.count, (seed, _MOVES), move_m) if move_m else None,
+        )
+        gains = np.exp(np.random.default_rng([seed, _RECTIFIERS]).normal(0, RECTIFIER_SPREAD, n_rx))
+    else:
+        antennas = [tx] * n_tx + [rx] * n_rx
+        if model == "lab":
+            antennas = [antenna.as_built(factory) for antenna in antennas]
 
-    def draw(rng: np.random.Generator) -> Phasors:
-        if spacing_wavelengths is None:
-            return iid_channel(rng, tx, n_tx, rx, n_rx)
-        return spaced_channel(rng, tx, n_tx, rx, n_rx, spacing_wavelengths)
+        def draw(rng: np.random.Generator) -> Phasors:
+            if spacing_wavelengths is None:
+                return iid_channel(rng, tx, n_tx, rx, n_rx)
+            return spaced_channel(rng, tx, n_tx, rx, n_rx, spacing_wavelengths)
 
-    return Room(
-        antennas[:n_tx],
-        antennas[n_tx:],
-        Fading(draw, (seed, _CHANNEL, *placement), drift_ticks, change_ticks),
-        rectifier or (DiodeRectifier() if model == "lab" else TaylorRectifier()),
-        noise,
-        seed,
-    )
+        fading = Fading(draw, channel_seed, drift_ticks, change_ticks)
+        paths = BeamspacePaths(antennas[:n_tx], antennas[n_tx:], fading)
+    rectifier = rectifier or (TaylorRectifier() if model == "ideal" else DiodeRectifier())
+    return Room(paths, rectifier, gains, noise, troubles, seed)
+
+
+def _built_array(antenna: Antenna, factory: np.random.Generator) -> Network:
+    """A solved array is taken as it is. One worked out from an element is detuned."""
+    network = Network.coupled(antenna, TRUE_POWER_SHARE)
+    loads_ohm = network.loads_ohm.copy()
+    loads_ohm[:, 1:] = scattered_ohm(loads_ohm[:, 1:], loads_ohm[:, 1:].shape, factory)
+    shift_ohm = 0 if antenna.array else 1j * DETUNING * detuning_ohm(network.z_ohm)
+    return replace(network, z_ohm=network.z_ohm + shift_ohm, loads_ohm=loads_ohm)

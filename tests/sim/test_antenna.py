@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sim.physics.antenna import Antenna, SingularNetworkError
-from sim.physics.grids import GRID_NAMES, load_grid, nec
+from sim.physics.grids import CUT_GRID_NAMES, GRID_NAMES, load_grid, nec
 from sim.physics.neighbours import neighbour_currents, neighbours
 
 coders = st.lists(st.integers(0, 1), min_size=39, max_size=39).map(lambda c: np.array(c, np.uint8))
@@ -16,7 +16,7 @@ antennas = st.sampled_from([load_grid("centre-fed"), load_grid("edge-fed").with_
 @pytest.mark.parametrize("name", GRID_NAMES)
 def test_shipped_grids_are_reciprocal_and_passive(name):
     grid = load_grid(name)
-    assert (grid.n_switches, grid.n_eff) == (39, 7)
+    assert (grid.n_switches, grid.n_eff) == (39, 7 if name in CUT_GRID_NAMES else 11)
     np.testing.assert_allclose(grid.z_ohm, grid.z_ohm.T)
     assert np.linalg.eigvalsh(grid.z_ohm.real).min() > 0
 
@@ -26,7 +26,7 @@ def test_shipped_grids_are_reciprocal_and_passive(name):
 def test_coders_agree_with_direct_nec2c_runs(name):
     grid = load_grid(name)
     for coder in np.random.default_rng(1).integers(0, 2, (3, 39)):
-        currents, field = nec.drive(nec.grid_edges_m(name), [0], 1 + np.flatnonzero(coder))
+        currents, field = nec.drive(nec.GRIDS[name], [0], 1 + np.flatnonzero(coder))
         assert grid.input_impedance_ohm(coder) == pytest.approx(1 / currents[0, 0], rel=0.02)
         ours = grid.e_oc @ grid.currents(coder)
         assert np.linalg.norm(ours - field[:, 0] / currents[0, 0]) < 0.03 * np.linalg.norm(ours)

@@ -25,7 +25,7 @@ def test_the_channel_matrix_is_the_plain_formula():
     grid = load_grid("centre-fed")
     room = build_room(grid, 3, grid, 2, model="ideal", seed=4)
     coders = np.random.default_rng(0).integers(0, 2, (5, 39), dtype=np.uint8)
-    w, h = grid.pattern_coders(coders), room.fading.at(0)
+    w, h = grid.pattern_coders(coders), room.paths.fading.at(0)
     plain = [[w[3 + n] @ h[n, :, m] @ w[m] for m in range(3)] for n in range(2)]
     np.testing.assert_allclose(room.channel_matrix(coders[:3], coders[3:]), plain)
 

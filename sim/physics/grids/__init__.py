@@ -1,6 +1,6 @@
 """The antennas that ship with hwctl: 5×5 wire grids with one feed and 39 switches.
 
-`python -m sim.physics.grids.nec` solves them again.
+`nec.py` describes and solves them.
 """
 
 from functools import cache
@@ -10,7 +10,10 @@ import numpy as np
 
 from sim.physics.antenna import Antenna
 
-GRID_NAMES = ("centre-fed", "edge-fed")
+CUT_GRID_NAMES = ("centre-fed", "edge-fed")
+"""Solved on one azimuth cut, as in the paper."""
+SPHERE_GRID_NAMES = ("free-space", "over-ground")
+GRID_NAMES = (*CUT_GRID_NAMES, *SPHERE_GRID_NAMES)
 
 
 def grid_path(name: str) -> Path:
@@ -23,9 +26,10 @@ def load_grid(name: str) -> Antenna:
     with np.load(grid_path(name)) as stored:
         return Antenna(
             z_ohm=stored["Z"],
-            e_oc=stored["E_oc"],
+            e_oc=stored["E_oc"].astype(complex),
             frequency_hz=float(stored["frequency_hz"]),
             theta_deg=stored["theta_deg"],
             phi_deg=stored["phi_deg"],
+            solid_angle_sr=stored.get("solid_angle_sr"),
             port_ends=stored["port_ends"],
         )

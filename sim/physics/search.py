@@ -1,0 +1,217 @@
+"""The best coders and weights for a known channel, by annealing on the networks themselves.
+
+Receiver n hears transmitter m through H[n, m] = rₙᵀ·G·tₘ, with r and t from `Network.patterns`.
+"""
+
+import copy
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim.arrays import Bits, Phasors, Reals
+from sim.physics import kernel
+from sim.physics.goal import Goal, WeightControl
+from sim.physics.network import Level, Network, change_loads
+
+_CONTROLS = {"full": kernel.FULL, "phase": kernel.PHASE, "none": kernel.NONE}
+_WEIGHT_STEPS = 12
+_LEAST_SHARE = 0.003
+_COOLING, _PASSES = np.geomspace(0.05, 0.008, 10), 30
+_POLISHING, _POLISHES = np.geomspace(0.08, 0.01, 40), 2
+_REHEATS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """What a search works on."""
+
+    tx: Network
+    rx: Network
+    tx_free: NDArray[np.bool_]
+    """Shaped like the coders: True where a switch may change."""
+    rx_free: NDArray[np.bool_]
+    control: WeightControl = "full"
+
+
+class _Side:
+    """One side's coders, with the admittance matrices that they give."""
+
+    def __init__(self, network: Network, coders: Bits, free: NDArray[np.bool_]) -> None:
+        self.network, self.coders = network, coders.copy()
+        self.free = [np.flatnonzero(row) for row in free]
+        self.admittance = np.ascontiguousarray(np.linalg.inv(network.loaded_ohm(coders)), complex)
+        self.patterns = network.patterns_of(self.admittance[..., network.feeds])
+
+    def locate(self, antenna: int) -> tuple[int, slice]:
+        """Its group, and its ports in that group."""
+        group, place = divmod(antenna, len(self.network.feeds))
+        ports = self.network.n_switches + 1
+        return group, slice(place * ports, (place + 1) * ports)
+
+    def table(self, antenna: int, toward: Phasors) -> Reals:
+        """What `kernel.anneal` works on. `toward` takes this side's patterns to the link."""
+        group, own = self.locate(antenna)
+        admittance, radiation = self.admittance[group], self.network.radiation[group]
+        columns = np.concatenate([admittance[:, own], admittance[:, self.network.feeds]], axis=1)
+        outputs = toward.reshape(len(toward), len(self.admittance), -1)[:, group] @ radiation
+        rows = [columns[own], outputs @ columns]
+        if self.network.level != Level.TRUE_GAIN:
+            rows.append(radiation @ columns)
+        table = np.concatenate(rows)
+        return np.array([table.real, table.imag])
+
+    def change(self, antenna: int, coder: Bits) -> None:
+        flipped = np.flatnonzero(coder != self.coders[antenna])
+        if not len(flipped):
+            return
+        group, own = self.locate(antenna)
+        loads, states = self.network.loads_ohm[antenna], coder[flipped]
+        change = loads[flipped + 1, states] - loads[flipped + 1, 1 - states]
+        change_loads(self.admittance[group], own.start + 1 + flipped, change)
+        self.coders[antenna] = coder
+        self.patterns = self.network.patterns_of(self.admittance[..., self.network.feeds])
+
+
+class Chain:
+    """One setting that is being improved. The channel and the goal may change as it goes."""
+
+    def __init__(self, link: Link, tx_coders: Bits, rx_coders: Bits, weights: Phasors) -> None:
+        self._tx = _Side(link.tx, tx_coders, link.tx_free)
+        self._rx = _Side(link.rx, rx_coders, link.rx_free)
+        self._weights = np.array(weights, dtype=complex)
+        self._control = _CONTROLS[link.control]
+
+    @property
+    def setting(self) -> tuple[Bits, Bits, Phasors]:
+        return self._tx.coders.copy(), self._rx.coders.copy(), self._weights.copy()
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin._tx, twin._rx, twin._weights = (
+            copy.copy(self._tx),
+            copy.copy(self._rx),
+            self._weights.copy(),
+        )
+        for side in (twin._tx, twin._rx):
+            side.coders, side.admittance = side.coders.copy(), side.admittance.copy()
+        return twin
+
+    def matrix(self, channel: Phasors) -> Phasors:
+        """H."""
+        return np.asarray(self._rx.patterns @ channel @ self._tx.patterns.T)
+
+    def fields(self, channel: Phasors) -> Phasors:
+        return np.asarray(self.matrix(channel) @ self._weights)
+
+    def beamform(self, channel: Phasors, goal: Goal) -> float:
+        """Suit the weights to the coders, and return the score."""
+        link = self.matrix(channel) / goal.step
+        return kernel.refit_weights(link, self._weights, goal.worth, self._control, _WEIGHT_STEPS)
+
+    def sweep(
+        self,
+        channel: Phasors,
+        goal: Goal,
+        heats: Reals,
+        rng: np.random.Generator,
+        *,
+        keep_best: bool = True,
+    ) -> float:
+        """Anneal each antenna in turn, with one pass over its switches at each of `heats`.
+
+        A heat is the usual relative loss of field that is let through. With `keep_best`, an antenna
+        ends on the best coder that it met, so that the score cannot fall.
+        """
+        for side in (self._rx, self._tx):
+            if side is self._tx:
+                toward = self._rx.patterns @ channel / goal.step
+            else:
+                toward = self._tx.patterns @ channel.T / goal.step
+            for antenna, free in enumerate(side.free):
+                if len(free):
+                    switches = np.tile(rng.permutation(free), len(heats))
+                    losses = np.repeat(heats, len(free)) * rng.standard_exponential(len(switches))
+                    self._anneal(side, antenna, toward, goal, switches, losses, keep_best)
+        return self.beamform(channel, goal)
+
+    def _anneal(
+        self,
+        side: _Side,
+        antenna: int,
+        toward: Phasors,
+        goal: Goal,
+        switches: NDArray[np.intp],
+        losses: Reals,
+        keep_best: bool,
+    ) -> None:
+        transmits = side is self._tx
+        link = toward @ side.patterns.T if transmits else side.patterns @ toward.T
+        kernel.refit_weights(link, self._weights, goal.worth, self._control, _WEIGHT_STEPS)
+        # An antenna that adds little would only be scrambled by the heat that suits the rest.
+        pull = np.empty(len(link), dtype=complex)
+        kernel.score(link, self._weights, goal.worth, pull)
+        parts = np.abs(
+            pull.conj() @ link * self._weights if transmits else pull * (link @ self._weights)
+        )
+        share = max(_LEAST_SHARE, parts[antenna] / (parts.sum() or 1))
+        coder = side.coders[antenna].copy()
+        kernel.anneal(
+            side.table(antenna, toward),
+            side.network.loads_ohm[antenna],
+            int(side.network.level),
+            coder,
+            transmits,
+            antenna - antenna % len(side.network.feeds),
+            link,
+            self._weights,
+            self._control,
+            goal.worth,
+            switches,
+            share * losses,
+            keep_best,
+        )
+        side.change(antenna, coder)
+
+    def cool(
+        self, channel: Phasors, goal: Goal, heats: Reals, passes: int, rng: np.random.Generator
+    ) -> float:
+        """Anneal all antennas together, a sweep at each of `heats`, and then settle."""
+        for heat in heats:
+            self.sweep(channel, goal, np.full(passes, heat), rng, keep_best=False)
+        return self.sweep(channel, goal, np.linspace(heats[-1], 0, passes), rng)
+
+
+def best_chain(
+    link: Link,
+    start: tuple[Bits, Bits, Phasors],
+    channel: Phasors,
+    goal: Goal,
+    rng: np.random.Generator,
+    restarts: int = 12,
+) -> Chain:
+    """Anneal from random coders again and again, then reheat the best few.
+
+    `start` gives the switches that are not free, and the weights where there is no say in them.
+    """
+    found = []
+    for _ in range(restarts):
+        tx_coders, rx_coders = (
+            np.where(free, rng.integers(0, 2, free.shape, np.uint8), coders)
+            for free, coders in ((link.tx_free, start[0]), (link.rx_free, start[1]))
+        )
+        chain = Chain(link, tx_coders, rx_coders, start[2])
+        found.append((chain.cool(channel, goal, _COOLING, _PASSES, rng), chain))
+    found.sort(key=lambda scored: -scored[0])
+    reheated = []
+    for score, chain in found[: max(1, restarts // 4)]:
+        for _ in range(_REHEATS):
+            rival = chain.copy()
+            rival.cool(channel, goal, _COOLING[rng.integers(len(_COOLING) // 2) :], _PASSES, rng)
+            for _ in range(_POLISHES):
+                rival_score = rival.sweep(channel, goal, _POLISHING, rng)
+            if rival_score > score:
+                score, chain = rival_score, rival
+        reheated.append((score, chain))
+    return max(reheated, key=lambda scored: scored[0])[1]
