@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, optimize
 
+from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Measuring, Problem
-from hwctl.objective import SUM
 from hwctl.reading import Reading
 from hwctl.setting import Setting
 from sim.arrays import Phasors, Reals, complex_normal
@@ -16,7 +16,7 @@ _SLOPE_STEP = 1e-6
 PROBE_TURNS = np.exp(2j * np.pi * np.arange(3) / 3)
 _PROBE_TILT_RAD = 0.6
 _BACKOFF = 0.7
-_FIT_STARTS, _FIT_STEPS = 6, 60
+_FIT_STARTS, _FIT_STEPS = 12, 60
 
 
 def normalized(weights: Phasors, phase_only: bool = False) -> Phasors:
@@ -31,28 +31,41 @@ def svd_weights(channel: Phasors) -> Phasors:
 
 
 def best_weights(
-    channel: Phasors, volts: Callable[[Reals], Reals], phase_only: bool = False
+    channel: Phasors,
+    volts: Callable[[Reals], Reals],
+    phase_only: bool = False,
+    preference: Preference | None = None,
+    start: Phasors | None = None,
 ) -> Phasors:
-    """Maximise Σ volts(|H·w|²)² over ‖w‖ = 1, by quasi-Newton from the SVD start."""
-    start = normalized(svd_weights(channel), phase_only)
+    """Maximise Σ volts(|H·w|²)², or another preference, over ‖w‖ = 1, by quasi-Newton.
+
+    It starts from the SVD's weights unless given others.
+    """
+    start = normalized(svd_weights(channel) if start is None else start, phase_only)
     start_power = np.sum(volts(np.abs(channel @ start) ** 2) ** 2)
     if len(start) == 1 or not start_power > 0:
         return start
+    wanted = preference or Preference.even(len(channel))
+
+    def worth(rf: Reals) -> Reals:
+        return wanted.terms(volts(rf) ** 2 / start_power)
+
+    scale = np.abs(worth(np.abs(channel @ start) ** 2)).sum()
 
     def loss(flat: Reals) -> tuple[float, Reals]:
         free = flat.view(complex)
         weights = normalized(free, phase_only)
         field = channel @ weights
         rf = np.abs(field) ** 2
-        dc = volts(rf) ** 2
-        slope = (volts(rf * (1 + _SLOPE_STEP)) ** 2 - dc) / np.maximum(rf * _SLOPE_STEP, 1e-300)
+        dc = worth(rf)
+        slope = (worth(rf * (1 + _SLOPE_STEP)) - dc) / np.maximum(rf * _SLOPE_STEP, 1e-300)
         ascent = 2 * (slope * field) @ channel.conj()
         # Through the normalisation, only the part along the constraint surface counts.
         if phase_only:
             ascent = 1j * (ascent * weights.conj()).imag / free.conj()
         else:
             ascent = (ascent - weights * np.vdot(weights, ascent).real) / np.linalg.norm(free)
-        return -dc.sum() / start_power, -ascent.view(float) / start_power
+        return -dc.sum() / scale, -ascent.view(float) / scale
 
     found = optimize.minimize(loss, start.view(float), jac=True, method="L-BFGS-B")
     return normalized(found.x.view(complex), phase_only)
@@ -67,7 +80,7 @@ class Beamformer:
         self._n_tx = len(problem.start.weights)
         self.usable = problem.weight_control != "none" and self._n_tx > 1
         self.exponent = 1.0
-        """The rectifier's curve near the present level: volts go as RF power to this."""
+        """The rectifier's curve near the present level: levels go as RF power to this."""
         self.channel: Phasors | None = None
         """The last estimate of H, up to a scale and a phase for each row."""
 
@@ -76,19 +89,29 @@ class Beamformer:
         """Measurements in one `improve`."""
         return (2 * self._n_tx + 1 if self._phase_only else 3 * self._n_tx - 1) * self.usable
 
-    def improve(self, present: Reading) -> Measuring[Reading]:
+    def improve(self, present: Reading, preference: Preference) -> Measuring[Reading]:
         """Probe around the present weights, and return the best reading seen."""
         if not self.usable:
             return present
         readings = [present]
+
+        def value(reading: Reading) -> float:
+            return preference.value(reading.powers_w)
+
         for weights in self._probes(present.setting.weights):
             readings.append((yield replace(present.setting, weights=weights)))
-        if not self._phase_only:
-            yield from self._measure_exponent(max(readings, key=SUM.score))
+        if present.quantity != "volts":
+            self.exponent = 0.5
+        elif not self._phase_only:
+            yield from self._measure_exponent(max(readings, key=value))
         self.channel = self._fit_channel(readings)
-        weights = best_weights(self.channel, lambda rf: rf**self.exponent, self._phase_only)
+        # The SVD's weights favour the strongest receiver, which suits only a sum.
+        start = None if preference.exponent == 1 else max(readings, key=value).setting.weights
+        weights = best_weights(
+            self.channel, lambda rf: rf**self.exponent, self._phase_only, preference, start
+        )
         readings.append((yield replace(present.setting, weights=weights)))
-        return max(readings, key=SUM.score)
+        return max(readings, key=value)
 
     def _probes(self, weights: Phasors) -> list[Phasors]:
         weights = normalized(weights, self._phase_only)

@@ -1,5 +1,7 @@
 """The methods by name."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from hwctl.errors import InputError
@@ -8,7 +10,11 @@ from hwctl.methods.model import ModelMethod
 from hwctl.methods.problem import Method, Observer, Problem
 from hwctl.methods.sebo import SeboMethod
 
-_METHODS = {"model": ModelMethod, "direct": DirectMethod, "sebo": SeboMethod}
+_METHODS: dict[str, Callable[[Problem, np.random.Generator, Observer], Method]] = {
+    "model": ModelMethod,
+    "direct": DirectMethod,
+    "sebo": SeboMethod,
+}
 
 
 def resolve_method(name: str, *, antennas_known: bool) -> str:
@@ -23,5 +29,4 @@ def resolve_method(name: str, *, antennas_known: bool) -> str:
 def build_method(
     name: str, problem: Problem, rng: np.random.Generator, observer: Observer
 ) -> Method:
-    method: Method = _METHODS[name](problem, rng, observer)
-    return method
+    return _METHODS[name](problem, rng, observer)

@@ -1,27 +1,32 @@
 """A search that needs no antenna model: measured flips, with the budget going where it pays."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from hwctl.methods.beamforming import PROBE_TURNS, Beamformer, normalized
+from hwctl.methods.dead_zone import first_signal, with_coder
 from hwctl.methods.flips import Flipper
-from hwctl.methods.problem import Measuring, Observer, Problem, within
-from hwctl.objective import SUM
+from hwctl.methods.preference import Preference
+from hwctl.methods.problem import Measuring, Observer, Problem
+from hwctl.methods.referee import Referee
 from hwctl.reading import Reading
 from hwctl.setting import Setting
-from sim.arrays import Reals
+from sim.arrays import Bits
 
 _BURST = 14  # trials on one antenna before the budget is shared out again
 _HEAT, _POLISHING_HEAT = 0.05, 0.02  # the usual loss in log volts that annealing lets through
 _FINISH_FROM = 0.88  # from here on: the best setting, all transmitters on, and no annealing
 _MEMORY = 0.6
 _PATIENCE = 0.3  # how fast a move that is passed over comes up again
-_CLOSE_SIGMAS = 2.0
-_FIRST_NOISE = 0.01
+_TOGETHER_SHARE = 0.08
+_BORROW_UNTIL = 0.6
+_ALONE_UNTIL = 0.88
+_REREAD = 1
+_HEARD = 10
 _CLEAR = 25  # times the noise floor
 
 
@@ -35,116 +40,194 @@ class _Move:
 
 
 class DirectMethod:
+    def __init__(self, problem: Problem, rng: np.random.Generator, observer: Observer) -> None:
+        self._referee = Referee(problem, rng, each_meter=True)
+        self._climber = Climber(problem, rng, self._referee)
+
+    @property
+    def best(self) -> Setting:
+        return self._referee.best
+
+    def search(self, budget: int) -> Measuring[None]:
+        return self._referee.run(budget, partial(self._climber.climb, budget))
+
+
+class Climber:
     def __init__(
         self,
         problem: Problem,
         rng: np.random.Generator,
-        observer: Observer,
+        referee: Referee,
         *,
         polishing: bool = False,
     ) -> None:
         """`polishing` says that the start is good already, so only small steps are taken."""
-        self._problem, self._rng = problem, rng
+        self._problem, self._rng, self._referee = problem, rng, referee
         self._beamformer = Beamformer(problem, rng)
         self._tx = [Flipper(free, rng, polishing) for free in problem.tx_free]
         self._rx = [Flipper(free, rng, polishing) for free in problem.rx_free]
         self._heat = _POLISHING_HEAT if polishing else _HEAT
-        self._noise = _FIRST_NOISE
-        """The scatter of a reading's log power."""
-        self._floor_v = _noise_floor_v(problem.history)
-        self.best = problem.start
-        self._best_strength = 0.0
-        self._spent, self._budget = 0, 1
+        self._fresh = not polishing
+        self._preference = Preference.even(1)
+        self._peak, self._peak_value = problem.start, 0.0
+        self._began, self._budget = 0, 1
+        self._lent: set[tuple[int, bytes]] = set()
 
-    def search(self, budget: int) -> Measuring[None]:
-        self._spent, self._budget, self._best_strength = 0, max(1, budget), 0.0
-        return within(budget, self._share_budget(), self._count)
-
-    def _count(self) -> None:
-        self._spent += 1
+    def climb(self, budget: int) -> Measuring[None]:
+        """From the referee's best, until it has spent `budget`."""
+        self._began, self._budget = self._referee.spent, budget
+        present = yield from first_signal(self._problem, self._rng, self._referee)
+        self._preference = Preference.near(self._problem.objective, present.powers_w)
+        if self._fresh:
+            self._fresh = False
+            present = yield from self._climb_together(present)
+        self._peak, self._peak_value = present.setting, self._value(present)
+        moves = self._moves()
+        while moves and self._progress < _FINISH_FROM:
+            present = yield from self._make_move(_most_promising(moves), present)
+        present = yield self._peak
+        while moves:
+            present = yield from self._make_move(_most_promising(moves), present)
 
     @property
-    def _finishing(self) -> bool:
-        return self._spent >= _FINISH_FROM * self._budget
+    def _progress(self) -> float:
+        return (self._referee.spent - self._began) / max(1, self._budget - self._began)
 
-    def _share_budget(self) -> Measuring[None]:
-        moves = self._moves()
-        for last_stage in (False, True):
-            present = yield from self._noted((yield self.best))
-            while moves and (last_stage or not self._finishing):
-                move, before, spent = _most_promising(moves), SUM.score(present), self._spent
-                present = yield from self._noted((yield from move.run(present)))
-                gain = max(0, _log_ratio(SUM.score(present), before)) / (self._spent - spent)
-                move.gain = gain if move.gain is None else gain + _MEMORY * (move.gain - gain)
+    def _value(self, reading: Reading) -> float:
+        return self._preference.value(reading.powers_w)
 
     def _moves(self) -> list[_Move]:
         receivers = [n for n, flipper in enumerate(self._rx) if flipper.usable]
         groups = [[n] for n in receivers] if self._problem.combined else [receivers]
         moves = [_Move(partial(self._flip_receivers, group)) for group in groups if group]
         if self._beamformer.usable:
-            moves.append(_Move(self._beamformer.improve))
+            moves.append(_Move(self._beamform))
         transmitters = [m for m, flipper in enumerate(self._tx) if flipper.usable]
         return moves + [_Move(partial(self._flip_transmitter, m)) for m in transmitters]
 
-    def _noted(self, present: Reading) -> Measuring[Reading]:
-        """Note a new best. If it is faint, or noise could explain its lead, read it again first."""
-        if np.abs(present.levels).max() < _CLEAR * self._floor_v:
-            present = yield present.setting  # the strongest of many faint readings is mostly luck
-        elif 0 < _log_ratio(SUM.score(present), self._best_strength) < _CLOSE_SIGMAS * self._noise:
-            again = yield present.setting
-            scatter = min(1, abs(_log_ratio(SUM.score(again), SUM.score(present))))
-            self._noise = scatter + _MEMORY * (self._noise - scatter)
-            present = again
-        if SUM.score(present) > self._best_strength:
-            self.best, self._best_strength = present.setting, SUM.score(present)
+    def _make_move(self, move: _Move, before: Reading) -> Measuring[Reading]:
+        spent = self._referee.spent
+        present = yield from move.run(before)
+        faint = np.abs(present.values).max() < _CLEAR * self._referee.floor
+        if faint or (self._referee.burst and self._value(present) <= self._value(before)):
+            present = yield present.setting  # it may have been read too high, and bar all progress
+        gain = max(0, _log_ratio(self._value(present), self._value(before)))
+        gain /= max(1, self._referee.spent - spent)
+        move.gain = gain if move.gain is None else gain + _MEMORY * (move.gain - gain)
+        if self._value(present) > self._peak_value:
+            self._preference = Preference.near(self._problem.objective, present.powers_w)
+            self._peak, self._peak_value = present.setting, self._value(present)
+            self._referee.nominee = present.setting
         return present
 
-    def _allowed_loss(self, size: int) -> Reals:
-        cooled = max(0, 1 - self._spent / (_FINISH_FROM * self._budget))
-        return self._heat * cooled * self._rng.exponential(size=size)
+    def _allowed_loss(self) -> float:
+        cooled = max(0, 1 - self._progress / _FINISH_FROM)
+        return self._heat * cooled * self._rng.exponential()
+
+    def _beamform(self, present: Reading) -> Measuring[Reading]:
+        return self._beamformer.improve(present, self._preference)
+
+    def _climb_together(self, present: Reading) -> Measuring[Reading]:
+        """Much of a coder's worth is its match, which all like antennas can find at once."""
+        problem = self._problem
+        sides = (
+            (problem.tx_free, present.setting.tx_coders),
+            (problem.rx_free, present.setting.rx_coders),
+        )
+        free, coders = max(sides, key=lambda side: side[0].sum())
+        flipper, coder = Flipper(np.asarray(free.any(axis=0)), self._rng, False), coders[0]
+        if np.count_nonzero(free.any(axis=1)) < 2:
+            return present
+        for _ in range(int(_TOGETHER_SHARE * (self._budget - self._began))):
+            tried = flipper.propose(coder)
+            reading = yield with_coder(problem, present.setting, tried)
+            gain = _log_ratio(*(float(np.abs(one.levels).sum()) for one in (reading, present)))
+            flipper.learn(gain / 2, gain > 0)
+            if gain > 0:
+                present, coder = reading, tried
+        return present
+
+    def _borrowed(self, antenna: int, present: Reading, own: Bits, free: np.ndarray) -> Bits | None:
+        """The coder of the strongest receiver or transmitter, if this antenna has not tried it."""
+        setting = present.setting
+        lenders = (
+            setting.rx_coders[np.abs(present.levels).argmax()],
+            setting.tx_coders[np.abs(setting.weights).argmax()],
+        )
+        for coder in lenders if self._progress < _BORROW_UNTIL else ():
+            key = antenna, coder.tobytes()
+            if len(coder) == len(own) and key not in self._lent and np.any(free & (coder != own)):
+                self._lent.add(key)
+                return np.where(free, coder, own)
+        return None
 
     def _flip_receivers(self, group: list[int], present: Reading) -> Measuring[Reading]:
         """Each rectifier hears its own antenna alone, so one reading judges a trial on each."""
-        for _ in range(_BURST):
-            coders, volts = present.setting.rx_coders, present.levels
-            trial = coders.copy()
+        for at in range(_BURST):
+            coders = present.setting.rx_coders
+            trial, flipped = coders.copy(), []
             for n in group:
-                trial[n] = self._rx[n].propose(coders[n])
+                borrowed = (
+                    None
+                    if at
+                    else self._borrowed(-1 - n, present, coders[n], self._problem.rx_free[n])
+                )
+                trial[n] = self._rx[n].propose(coders[n]) if borrowed is None else borrowed
+                flipped += [n] * (borrowed is None)
             reading = yield replace(present.setting, rx_coders=trial)
-            gains = np.array(list(map(_log_ratio, np.abs(reading.levels), np.abs(volts))))
-            kept = gains >= -self._allowed_loss(len(volts))
-            for n in group:
+            gains = np.array(list(map(_log_ratio, np.abs(reading.levels), np.abs(present.levels))))
+            gains *= np.sign(self._preference.shares)
+            kept = gains >= [-self._allowed_loss() for _ in gains]
+            for n in flipped:
                 meter = 0 if self._problem.combined else n
                 self._rx[n].learn(gains[meter], kept[meter])
             setting = replace(present.setting, rx_coders=np.where(kept[:, None], trial, coders))
             values = np.where(kept, reading.values, present.values)
             present = replace(present, setting=setting, values=values)
+        if len(group) > 1 and _REREAD:  # neighbours couple, so the sum of the parts must be checked
+            present = yield present.setting
         return present
 
     def _flip_transmitter(self, antenna: int, present: Reading) -> Measuring[Reading]:
         """Radiating alone, an antenna is judged on its strength and not on its phase."""
         separable = self._beamformer.usable and self._problem.weight_control == "full"
-        if self._finishing or not separable:
-            return (yield from self._climb(antenna, present, present.levels, len(self._tx)))
+        if self._progress >= _ALONE_UNTIL or not separable or self._preference.exponent < 1:
+            return (yield from self._climb(antenna, present, self._level, len(self._tx)))
         alone = np.eye(len(self._tx), dtype=complex)[antenna]
         first = yield replace(present.setting, weights=alone)
-        last = yield from self._climb(antenna, first, present.levels, 1)
+        if np.abs(first.values).max() <= _HEARD * self._referee.floor:
+            return (yield from self._climb(antenna, present, self._level, len(self._tx)))
+        # Σv² rises by each level times the change in it, to first order.
+        importance = self._preference.shares * np.abs(present.levels)
+        last = yield from self._climb(
+            antenna, first, lambda one: float(importance @ np.abs(one.levels)), 1
+        )
         if last is first:
             return present
         return (yield from self._rejoin(antenna, present, first, last))
 
+    def _level(self, reading: Reading) -> float:
+        return math.sqrt(self._value(reading))
+
     def _climb(
-        self, antenna: int, present: Reading, volts: Reals, sharing: int
+        self, antenna: int, present: Reading, level: Callable[[Reading], float], sharing: int
     ) -> Measuring[Reading]:
-        """Σv² rises by `volts` times the change in each reading, to first order."""
-        flipper, importance = self._tx[antenna], np.abs(volts)
-        for _ in range(_BURST):
+        flipper = self._tx[antenna]
+        for at in range(_BURST):
             coders = present.setting.tx_coders.copy()
-            coders[antenna] = flipper.propose(coders[antenna])
+            borrowed = (
+                None
+                if at > 1 or sharing > 1
+                else self._borrowed(
+                    antenna, present, coders[antenna], self._problem.tx_free[antenna]
+                )
+            )
+            coders[antenna] = flipper.propose(coders[antenna]) if borrowed is None else borrowed
             reading = yield replace(present.setting, tx_coders=coders)
-            gain = _log_ratio(*(float(importance @ np.abs(r.levels)) for r in (reading, present)))
-            kept = gain >= -self._allowed_loss(1)[0] / sharing
-            flipper.learn(gain, kept)
+            gain = _log_ratio(level(reading), level(present))
+            kept = gain >= -self._allowed_loss() / sharing
+            if borrowed is None:
+                flipper.learn(gain, kept)
             present = reading if kept else present
         return present
 
@@ -171,14 +254,7 @@ class DirectMethod:
             readings.append((yield turned(turn)))
         peak = PROBE_TURNS @ [field(reading) ** 2 for reading in readings]
         readings.append((yield turned(np.exp(1j * np.angle(peak)))))
-        return max(readings, key=SUM.score)
-
-
-def _noise_floor_v(history: Sequence[Reading]) -> float:
-    """From the two readings of the start that a run opens with, if it has them."""
-    if len(history) < 2 or not history[0].setting.matches(history[1].setting):
-        return 0.0
-    return float(np.sqrt(np.mean((history[0].levels - history[1].levels) ** 2) / 2))
+        return max(readings, key=self._value)
 
 
 def _most_promising(moves: list[_Move]) -> _Move:

@@ -1,8 +1,8 @@
 """All that a method is told, and all that it must offer."""
 
-from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass
-from typing import Literal, Protocol, TypeVar
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +11,7 @@ from hwctl.objective import SUM, Objective
 from hwctl.reading import Reading
 from hwctl.setting import Setting
 from sim.physics.antenna import Antenna
-
-WeightControl = Literal["full", "phase", "none"]
-"""Amplitude and phase; phase alone, every |w| being 1/√n_tx; or no say in the weights at all."""
+from sim.physics.goal import WeightControl as WeightControl
 
 _T = TypeVar("_T")
 Measuring = Generator[Setting, Reading, _T]
@@ -49,6 +47,17 @@ class Problem:
     """Readings already taken in this room, for a method that can use them."""
     objective: Objective = SUM
 
+    def random_setting(self, rng: np.random.Generator) -> Setting:
+        """The start, with every free switch drawn afresh."""
+        tx_coders, rx_coders = (
+            np.where(free, rng.integers(0, 2, free.shape, np.uint8), coders)
+            for free, coders in (
+                (self.tx_free, self.start.tx_coders),
+                (self.rx_free, self.start.rx_coders),
+            )
+        )
+        return replace(self.start, tx_coders=tx_coders, rx_coders=rx_coders)
+
 
 class Method(Protocol):
     """Built from a problem, a generator and an observer. Its seed and readings decide all."""
@@ -62,19 +71,3 @@ class Method(Protocol):
 
         The engine may close it at any yield. It calls again when the room has changed.
         """
-
-
-def within(
-    budget: int, procedure: Measuring[object], on_reading: Callable[[], None] = lambda: None
-) -> Measuring[None]:
-    """Run a procedure until it ends or has had `budget` readings."""
-    try:
-        setting = next(procedure)
-        for _ in range(budget):
-            reading = yield setting
-            on_reading()
-            setting = procedure.send(reading)
-    except StopIteration:
-        return
-    finally:
-        procedure.close()

@@ -2,12 +2,15 @@
 
 import itertools
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from hwctl.methods.beamforming import Beamformer
-from hwctl.methods.problem import Measuring, Observer, Problem, within
-from hwctl.objective import SUM
+from hwctl.methods.dead_zone import first_signal
+from hwctl.methods.preference import Preference
+from hwctl.methods.problem import Measuring, Observer, Problem
+from hwctl.methods.referee import Referee
 from hwctl.reading import Reading
 from hwctl.setting import Setting
 from sim.arrays import Bits
@@ -24,12 +27,17 @@ class SeboMethod:
         self._problem = problem
         self._rng = rng
         self._beamformer = Beamformer(problem, rng)
-        self.best = problem.start
-        self._best_strength = 0.0
+        self._referee = Referee(problem, rng, each_meter=True)
+        self._preference = Preference.even(1)
+        self._peak, self._peak_value = problem.start, 0.0
+
+    @property
+    def best(self) -> Setting:
+        return self._referee.best
 
     def search(self, budget: int) -> Measuring[None]:
         block_size = self._problem.block_size or self._block_size_for(budget)
-        return within(budget, self._alternate(block_size))
+        return self._referee.run(budget, partial(self._alternate, block_size))
 
     def _block_size_for(self, budget: int) -> int:
         """The largest block that still leaves room for several sweeps."""
@@ -42,22 +50,23 @@ class SeboMethod:
         return max([2, *affordable])
 
     def _alternate(self, block_size: int) -> Measuring[None]:
-        self._best_strength = 0.0
-        start, fruitless = self.best, 0
+        self._peak_value = 0.0
+        present = yield from first_signal(self._problem, self._rng, self._referee)
+        self._preference = Preference.near(self._problem.objective, present.powers_w)
+        fruitless = 0
         while fruitless < _FRUITLESS_RESTARTS:
-            to_beat = self._best_strength * _SETTLED_GAIN
-            yield from self._converge(start, block_size)
-            fruitless = 0 if self._best_strength > to_beat else fruitless + 1
-            start = self._shaken(self.best)
+            to_beat = self._peak_value * _SETTLED_GAIN
+            yield from self._converge(self._keep(present), block_size)
+            fruitless = 0 if self._peak_value > to_beat else fruitless + 1
+            present = yield self._shaken(self._peak)
 
-    def _converge(self, start: Setting, block_size: int) -> Measuring[None]:
-        present = self._keep((yield start))
+    def _converge(self, present: Reading, block_size: int) -> Measuring[None]:
         while True:
-            before = SUM.score(present)
-            present = self._keep((yield from self._beamformer.improve(present)))
+            before = self._value(present)
+            present = self._keep((yield from self._beamformer.improve(present, self._preference)))
             present = yield from self._sweep_receivers(present, block_size)
             present = yield from self._sweep_transmitters(present, block_size)
-            if SUM.score(present) <= before * _SETTLED_GAIN:
+            if self._value(present) <= before * _SETTLED_GAIN:
                 return
             present = yield present.setting  # the winner of many readings was read too high
 
@@ -69,7 +78,7 @@ class SeboMethod:
                     coders = base.tx_coders.copy()
                     coders[antenna, block] ^= flips
                     trial = yield replace(base, tx_coders=coders)
-                    present = self._keep(max(present, trial, key=SUM.score))
+                    present = self._keep(max(present, trial, key=self._value))
         return present
 
     def _sweep_receivers(self, present: Reading, block_size: int) -> Measuring[Reading]:
@@ -89,8 +98,14 @@ class SeboMethod:
                 for antenna, block in group:
                     coders[antenna, block] ^= flips[: len(block)]
                 trial = yield replace(base, rx_coders=coders)
-                present = self._keep(_best_of_each_receiver(present, trial))
+                present = self._keep(self._best_of_each_receiver(present, trial))
         return present
+
+    def _best_of_each_receiver(self, present: Reading, trial: Reading) -> Reading:
+        better = self._preference.shares * (trial.powers_w - present.powers_w) > 0
+        coders = np.where(better[:, None], trial.setting.rx_coders, present.setting.rx_coders)
+        values = np.where(better, trial.values, present.values)
+        return replace(present, setting=replace(present.setting, rx_coders=coders), values=values)
 
     def _blocks(self, free: np.ndarray, block_size: int) -> list[np.ndarray]:
         switches = self._rng.permutation(np.flatnonzero(free))
@@ -109,19 +124,16 @@ class SeboMethod:
             rx_coders=shake(setting.rx_coders, self._problem.rx_free),
         )
 
+    def _value(self, reading: Reading) -> float:
+        return self._preference.value(reading.powers_w)
+
     def _keep(self, reading: Reading) -> Reading:
-        if SUM.score(reading) > self._best_strength:
-            self.best, self._best_strength = reading.setting, SUM.score(reading)
+        if self._value(reading) > self._peak_value:
+            self._peak, self._peak_value = reading.setting, self._value(reading)
+            self._referee.nominee = reading.setting
         return reading
 
 
 def _flip_patterns(size: int) -> Bits:
     """Every way to change a block, but for leaving it alone."""
     return ((np.arange(1, 2**size)[:, None] >> np.arange(size)) & 1).astype(np.uint8)
-
-
-def _best_of_each_receiver(present: Reading, trial: Reading) -> Reading:
-    better = np.abs(trial.levels) > np.abs(present.levels)
-    coders = np.where(better[:, None], trial.setting.rx_coders, present.setting.rx_coders)
-    values = np.where(better, trial.values, present.values)
-    return replace(present, setting=replace(present.setting, rx_coders=coders), values=values)

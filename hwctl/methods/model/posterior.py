@@ -1,86 +1,160 @@
-"""What is known of one receiver's channel h, from readings of |a·h| alone.
+"""What is known of the channel G, from readings of |rᵀ·G·t|, by expectation propagation.
 
-Expectation propagation stands a complex Gaussian "site" in for each reading, chosen so that the
-posterior has the mean and variance that the true ring-shaped likelihood would give it.
+A complex Gaussian "site" stands in for each reading, chosen so that the posterior has the mean and
+variance that the true ring-shaped likelihood would give it. There are about as many readings as
+unknowns, so the work is done on the readings' covariance, as for a Gaussian process.
 """
 
-import numpy as np
-from scipy import linalg, special
+from collections.abc import Callable
+from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from hwctl.methods.model.likelihood import Gaussian, Observations, tilted
 from sim.arrays import Phasors, Reals, complex_normal
 
-_DAMPING = 0.6
-_TINY = 1e-9
+Singles = NDArray[np.complex64]
+
+_DAMPING = 0.7
+_MEAN_DAMPING = 0.6
+_MEAN_PASSES = 6
+_LEAST_GAIN = 0.03  # a surprise may move the mean, but takes no certainty away
+_LEAST_NOISE = 1e-4  # of a field's prior variance, which keeps single precision safe
+_DRAWS, _CORRECTING_DRAWS = 16, 8
+
+
+@dataclass(frozen=True, eq=False)
+class Probes:
+    """The readings' patterns, in coordinates where G's prior is independent CN(0, 1)."""
+
+    rx: Singles
+    """(readings, N, rx size)."""
+    tx: Singles
+    """(readings, tx size), with the weights."""
+    age: Reals
+    """The channel of a reading and that of another are correlated by exp(−|difference in age|)."""
+
+    @property
+    def variance(self) -> Reals:
+        rx, tx = (np.sum(np.abs(side) ** 2, axis=-1, dtype=float) for side in (self.rx, self.tx))
+        return np.asarray(rx * tx[:, None] + 1e-20)
+
+    def covariance(self, turns: Phasors | Reals) -> Singles:
+        """Of all fields, each multiplied by its entry of `turns`."""
+        count, n_rx, size = self.rx.shape
+        rx = (self.rx * turns[..., None]).astype(np.complex64).reshape(-1, size)
+        kept = np.exp(-np.abs(self.age[:, None] - self.age)).astype(np.float32)
+        tx = np.repeat(self.tx @ self.tx.conj().T * kept, n_rx, axis=1)
+        covariance = rx @ rx.conj().T
+        covariance.reshape(count, n_rx, -1)[:] *= tx[:, None]
+        return np.asarray(covariance)
+
+    def fields(self, channels: Phasors | Singles) -> Phasors:
+        """(..., rx size, tx size) to (..., readings, N)."""
+        arriving = self.tx @ channels.astype(np.complex64).swapaxes(-1, -2)
+        return np.asarray((self.rx @ arriving[..., None])[..., 0], dtype=complex)
 
 
 class Posterior:
-    """Amplitudes are scaled so that the prior of h is CN(0, I)."""
-
-    def __init__(self, size: int, rng: np.random.Generator) -> None:
+    def __init__(self, n_rx: int, rng: np.random.Generator) -> None:
         self._rng = rng
-        self.mean: Phasors = np.zeros(size, dtype=complex)
-        self._covariance = np.eye(size, dtype=complex)
-        self._root = np.eye(size, dtype=complex)
-        self._precision: Reals = np.empty(0)
-        self._shift: Phasors = np.empty(0, dtype=complex)
-        self.cavity: tuple[Phasors, Reals] = self._shift, self._precision
-        """Each reading's field as all the others predict it: mean and variance."""
+        self.cavity = Gaussian(np.empty((0, n_rx), dtype=complex), np.empty((0, n_rx)))
+        """Each field as all the other readings predict it."""
+        self._precision = np.empty((0, n_rx))
+        self.shown = self.by_chance = np.empty((0, 0, n_rx), dtype=complex)
+        """The evidence's gradient with respect to K is Σ x·xᴴ over the first, less the second."""
+        self.mean = np.empty((0, 0), dtype=complex)
+        self.deviations = np.empty((0, 0, 0), dtype=complex)
+        """Draws from the posterior, less its mean."""
 
-    def draw(self, spread: float) -> Phasors:
-        if not spread:
-            return self.mean
-        return self.mean + spread * (self._root @ complex_normal(self._rng, self.mean.shape))
+    def extend(self, predicted: Gaussian) -> None:
+        """Make room for new readings."""
+        self.cavity = Gaussian(
+            np.r_[self.cavity.mean, predicted.mean], np.r_[self.cavity.variance, predicted.variance]
+        )
+        self._precision = np.concatenate([self._precision, np.zeros(predicted.variance.shape)])
 
-    def absorb(self, probe: Phasors, amplitude: Reals, noise: Reals) -> float:
-        """Take in one reading, as arrays of one row. Returns the amplitude that was expected."""
-        gain = self._covariance @ probe[0].conj()
-        field, variance = probe @ self.mean, np.maximum((probe @ gain).real, _TINY)
-        if len(self._shift):
-            precision, shift = _sites(field, variance, amplitude, noise)
-        else:  # the overall phase is free, so the first reading may fix it
-            precision, shift = 1 / noise, (amplitude / noise).astype(complex)
-        self._precision, self._shift = np.r_[self._precision, precision], np.r_[self._shift, shift]
-        damped = 1 + precision * variance
-        self.mean = self.mean + gain * (shift - precision * field) / damped
-        self._covariance -= np.outer(gain * (precision / damped), gain.conj())
-        return float(np.sqrt(np.abs(field) ** 2 + variance / 2)[0])
+    def keep(self, readings: NDArray[np.intp]) -> None:
+        self.cavity = Gaussian(self.cavity.mean[readings], self.cavity.variance[readings])
+        self._precision = self._precision[readings]
 
-    def refit(self, probes: Phasors, amplitudes: Reals, noise: Reals, passes: int) -> None:
-        """Revisit every site in the light of all the others."""
-        for _ in range(passes):
-            self._combine(probes)
-            variance = np.sum(np.abs(probes @ self._root) ** 2, axis=1) + _TINY
-            cavity_variance = variance / np.maximum(1 - variance * self._precision, 1e-4)
-            cavity_mean = cavity_variance * (probes @ self.mean / variance - self._shift)
-            self.cavity = cavity_mean, cavity_variance
-            precision, shift = _sites(cavity_mean, cavity_variance, amplitudes, noise)
-            self._precision += _DAMPING * (precision - self._precision)
-            self._shift += _DAMPING * (shift - self._shift)
-        self._combine(probes)
-        self._covariance = self._root @ self._root.conj().T
+    def refit(self, probes: Probes, observe: Callable[[Gaussian], Observations]) -> None:
+        """Factorising is dear, so the sites' variances are set once and their means many times."""
+        seen, prior = observe(self.cavity), probes.variance
+        matched = tilted(self.cavity, seen).field
+        precision = np.maximum(
+            1 / matched.variance - 1 / self.cavity.variance, _LEAST_GAIN / self.cavity.variance
+        )
+        known = self._precision > 0
+        precision[known] = precision[known] ** _DAMPING * self._precision[known] ** (1 - _DAMPING)
+        self._precision = precision
+        noise = np.maximum(1 / precision, _LEAST_NOISE * prior)
+        solve, diagonal = _factorised(probes, noise)
+        sites = _sites(self.cavity, matched, noise)
+        variance = np.clip(1 / diagonal - noise, 1e-2 * _LEAST_NOISE * prior, prior)
+        for _ in range(_MEAN_PASSES):
+            self.cavity = Gaussian(sites - solve(sites[None])[0] / diagonal, variance)
+            matched = tilted(self.cavity, seen).field
+            sites += _MEAN_DAMPING * (_sites(self.cavity, matched, noise) - sites)
+        self._draw(probes, sites, noise, solve)
+        # A site claims some certainty even where its reading widens the posterior. Left
+        # uncorrected, that would make the prior seem too wide, whatever it is.
+        excess = diagonal - (variance - matched.variance) / variance**2
+        errors = complex_normal(self._rng, (_CORRECTING_DRAWS, *noise.shape))
+        errors /= diagonal * np.sqrt(_CORRECTING_DRAWS)
+        over, under = (solve(errors * np.sqrt(np.maximum(sign * excess, 0))) for sign in (1, -1))
+        self.shown, self.by_chance = np.r_[self.shown, over], np.r_[self.by_chance, under]
 
-    def _combine(self, probes: Phasors) -> None:
-        weighted = probes * np.sqrt(self._precision)[:, None]
-        information = linalg.blas.zherk(1, weighted, trans=2) + np.eye(len(self.mean))
-        self._root = linalg.lapack.ztrtri(linalg.cholesky(information, check_finite=False))[0]
-        self.mean = self._root @ (self._shift.conj() @ probes @ self._root).conj()
-
-
-def _sites(mean: Phasors, variance: Reals, amplitude: Reals, noise: Reals) -> tuple[Reals, Phasors]:
-    """Precision, and precision times mean. Given |field|, its phase is von Mises."""
-    total = variance + noise
-    concentration = 2 * amplitude * np.abs(mean) / total
-    resultant = special.i1e(concentration) / special.i0e(concentration)
-    share = variance / total
-    new_mean = mean + share * (amplitude * resultant * np.exp(1j * np.angle(mean)) - mean)
-    new_variance = share * noise + (share * amplitude) ** 2 * (1 - resultant**2)
-    # A surprise would widen the posterior. It may move the mean, but takes no certainty away.
-    new_variance = np.minimum(new_variance, 0.98 * variance)
-    return 1 / new_variance - 1 / variance, new_mean / new_variance - mean / variance
+    def _draw(
+        self, probes: Probes, sites: Phasors, noise: Reals, solve: Callable[[Phasors], Phasors]
+    ) -> None:
+        """A draw from the prior, less the posterior mean that its own readings would give."""
+        channels = complex_normal(self._rng, (_DRAWS, probes.rx.shape[-1], probes.tx.shape[-1]))
+        kept = np.exp(-probes.age)[:, None]
+        scatter = np.sqrt(noise + (1 - kept**2) * probes.variance)
+        errors = scatter * complex_normal(self._rng, (_DRAWS, *noise.shape))
+        duals = solve(np.concatenate([sites[None], kept * probes.fields(channels) + errors]))
+        means = back_projected(kept * duals, probes.rx, probes.tx)
+        self.shown, self.by_chance = duals[:1], duals[1:] / np.sqrt(_DRAWS)
+        self.mean, self.deviations = means[0], channels - means[1:]
 
 
-def log_evidence(cavity: tuple[Phasors, Reals], amplitudes: Reals, noise: Reals) -> float:
-    """How well each reading is predicted by the others: a sum of Rician log densities."""
-    size, total = np.abs(cavity[0]), cavity[1] + noise
-    rician = np.log(special.i0e(2 * amplitudes * size / total) / total)
-    return float(np.sum(rician - (amplitudes - size) ** 2 / total))
+def back_projected(duals: Phasors, rx: Phasors | Singles, tx: Phasors | Singles) -> Phasors:
+    """Σ dual·r̄·t̄ᵀ over the readings and receivers: (draws, readings, N) to (draws, rx, tx)."""
+    heard = duals.astype(np.complex64).swapaxes(0, 1) @ rx.conj().astype(np.complex64)
+    summed = heard.reshape(len(tx), -1).T @ tx.conj().astype(np.complex64)
+    return np.asarray(summed.reshape(len(duals), rx.shape[-1], -1), dtype=complex)
+
+
+def _sites(cavity: Gaussian, matched: Gaussian, noise: Reals) -> Phasors:
+    """What, observed with this noise, would move the cavity's mean to the matched one."""
+    return np.asarray(cavity.mean + (1 + noise / cavity.variance) * (matched.mean - cavity.mean))
+
+
+def _factorised(probes: Probes, noise: Reals) -> tuple[Callable[[Phasors], Phasors], Reals]:
+    """A function that applies (K + Σ)⁻¹, and that matrix's diagonal."""
+    scale = (probes.variance + noise) ** -0.5
+    for jitter in (0, 1e-3, 1e-1):  # rounding can leave many repeats of one setting indefinite
+        covariance = probes.covariance(scale)
+        np.fill_diagonal(covariance, 1 + jitter)
+        # The transpose is in LAPACK's order, and conjugation turns it back.
+        factor, failed = linalg.lapack.cpotrf(covariance.T, lower=True, overwrite_a=True)
+        if not failed:
+            break
+    root = linalg.lapack.ctrtri(factor, lower=True, overwrite_c=True)[0]
+    parts = root.T.view(np.float32)
+
+    def solve(values: Phasors) -> Phasors:
+        columns = (values * scale).reshape(len(values), -1).conj().T.astype(np.complex64)
+        if len(values) == 1:
+            half = linalg.blas.ctrmv(root, columns[:, 0], lower=True)
+            solved = linalg.blas.ctrmv(root, half, lower=True, trans=2)
+        else:
+            solved = linalg.blas.ctrmm(
+                1, root, linalg.blas.ctrmm(1, root, columns, lower=True), lower=True, trans_a=2
+            )
+        return np.asarray(solved.T.conj().reshape(values.shape) * scale, dtype=complex)
+
+    return solve, np.einsum("ij,ij->i", parts, parts).reshape(noise.shape) * scale**2

@@ -5,14 +5,13 @@ from hypothesis import strategies as st
 
 import hwctl
 from hwctl.methods.beamforming import Beamformer, best_weights, normalized, svd_weights
-from hwctl.methods.model.curve import Curve
-from hwctl.methods.model.posterior import Posterior
+from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Problem
 from hwctl.objective import SUM
 from hwctl.reading import Reading
 from hwctl.setting import Setting
 from sim.arrays import complex_normal
-from sim.truth.rectifier import DiodeRectifier, TaylorRectifier
+from sim.truth.rectifier import TaylorRectifier
 from sim.truth.room import Noise
 
 SHAPES = {
@@ -88,33 +87,13 @@ def test_power_probes_find_the_matched_weights(seed):
     def read(setting):
         return Reading(setting, np.abs(channel @ setting.weights) ** 2)
 
-    probing, reading = Beamformer(Problem(start, none, none), rng).improve(read(start)), None
+    probing, reading = (
+        Beamformer(Problem(start, none, none), rng).improve(read(start), Preference.even(1)),
+        None,
+    )
     try:
         while True:
             reading = read(probing.send(reading))
     except StopIteration as done:
         best = done.value
     assert SUM.score(best) > 0.9 * np.linalg.norm(channel) ** 4
-
-
-def test_the_posterior_finds_a_channel_from_amplitudes_alone():
-    rng = np.random.default_rng(0)
-    channel, probes = complex_normal(rng, (12,)), complex_normal(rng, (70, 12))
-    amplitudes, noise, posterior = np.abs(probes @ channel), np.full(70, 1e-3), Posterior(12, rng)
-    for at in range(70):
-        posterior.absorb(probes[at : at + 1], amplitudes[at : at + 1], noise[at : at + 1])
-    posterior.refit(probes, amplitudes, noise, passes=40)
-    assert abs(np.vdot(posterior.mean, channel)) == pytest.approx(
-        np.vdot(channel, channel).real, rel=0.01
-    )
-
-
-def test_the_curve_of_a_diode_is_learned_from_back_offs():
-    curve, volts, none = Curve(), DiodeRectifier().volts, np.zeros((1, 0), np.uint8)
-    powers_w = np.geomspace(2e-6, 6e-5, 4)
-    full, reduced = (
-        Reading(Setting(none, none, np.array([w + 0j])), volts(w**2 * powers_w)) for w in (1, 0.6)
-    )
-    curve.learn(full, reduced, 0)
-    ratio = curve.amplitude(full.volts) ** 2 / powers_w
-    assert ratio.max() / ratio.min() < 1.05

@@ -1,0 +1,45 @@
+"""Getting a first signal, where the start gives none that the meters can show."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hwctl.methods.problem import Measuring, Problem
+from hwctl.methods.referee import Referee
+from hwctl.reading import Reading
+from hwctl.setting import Setting
+from sim.arrays import Bits
+
+_CLEAR_SIGMAS = 5
+_PATIENCE = 30  # trials, after which a fainter signal will do
+
+
+def first_signal(
+    problem: Problem, rng: np.random.Generator, referee: Referee
+) -> Measuring[Reading]:
+    """The best setting so far, or else the first of many random ones to be heard."""
+    strongest = yield referee.best
+    trials = 0
+    while np.abs(strongest.values).max() <= referee.floor * _CLEAR_SIGMAS / (
+        1 + trials / _PATIENCE
+    ):
+        trials += 1
+        setting = problem.random_setting(rng)
+        # A coder that is well matched pays twice if it is on both sides.
+        reading = yield with_coder(
+            problem, setting, max(setting.tx_coders[0], setting.rx_coders[0], key=len)
+        )
+        strongest = max(strongest, reading, key=lambda one: one.power_w)
+    return strongest
+
+
+def with_coder(problem: Problem, setting: Setting, coder: Bits) -> Setting:
+    """The setting with this coder on the free switches of every antenna that it fits."""
+    tx_coders, rx_coders = (
+        np.where(free, coder, coders) if coders.shape[1] == len(coder) else coders
+        for free, coders in (
+            (problem.tx_free, setting.tx_coders),
+            (problem.rx_free, setting.rx_coders),
+        )
+    )
+    return replace(setting, tx_coders=tx_coders, rx_coders=rx_coders)

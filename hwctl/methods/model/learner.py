@@ -1,0 +1,156 @@
+"""The model method's thinking: readings in, settings out. It runs while the bench measures."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hwctl.methods.model.batch import Batch
+from hwctl.methods.model.belief import Belief
+from hwctl.methods.model.curve import RectifierCurve
+from hwctl.methods.model.planner import Planner
+from hwctl.methods.model.side import Side
+from hwctl.methods.preference import Preference
+from hwctl.methods.problem import Problem
+from hwctl.reading import Quantity, Reading
+from sim.physics.antenna import Antenna
+from sim.physics.coupling import CouplingError
+
+_CURVE_STEP, _CURVE_WORTH = 2.0, 0.3
+_BACKOFFS = (0.75, 0.55)
+_CURVE_EVERY = 50  # readings
+_FIRST_CALIBRATION = 30
+_CALIBRATION_GROWTH, _MOST_BETWEEN_CALIBRATIONS = 1.3, 60
+_LAST_CALIBRATION = 0.92
+_JUDGED_FROM = 80
+_WRONG_FORECASTS = 0.2  # guessing gives about 0.3, and a right model well under 0.1
+_SURE_LOG_ODDS = 20.0
+
+
+class Learner:
+    def __init__(
+        self,
+        problem: Problem,
+        quantity: Quantity,
+        rng: np.random.Generator,
+        report: Callable[[float], None],
+    ) -> None:
+        self._problem = problem
+        self.notices: list[str] = []
+        tx = self._side("transmit", problem.tx_antenna, problem.tx_free)
+        report(0.3)
+        rx = self._side("receive", problem.rx_antenna, problem.rx_free)
+        report(0.4)
+        self.belief = Belief(tx, rx, quantity, problem.combined, rng)
+        self._planner = Planner(problem, self.belief, rng)
+        report(0.5)
+        self._planner.plan(1, 0)  # compiles the search, if this machine has not yet
+        self._calibrate_at: float = _FIRST_CALIBRATION
+        self._backed_off_at, self._backed_off_v = -_CURVE_EVERY, 0.0
+        self._top_v = 0.0
+        self._backoffs = itertools.cycle(_BACKOFFS)
+        self._judge_at = 0
+        self._named: set[str] = set()
+        self.lost = False
+        """Whether the readings have shown the model to be wrong."""
+
+    def _side(self, name: str, antenna: Antenna | None, free: np.ndarray) -> Side:
+        antenna = antenna or Antenna.fixed()
+        try:
+            side = Side(antenna, len(free), free)
+        except CouplingError as error:
+            self.notices.append(f"the coupling of the {name} antenna is left out, since {error}")
+            return Side(replace(antenna, positions_m=None, array=None), len(free), free)
+        if (
+            antenna.n_switches
+            and len(free) > 1
+            and antenna.covers_sphere
+            and not antenna.array_size
+        ):
+            self.notices.append(
+                f"the {name} antennas are taken to ignore each other. If they stand within a "
+                "wavelength or so, give their positions_m: in simulation that gains several dB"
+            )
+        return side
+
+    def begin(self, floor: float, then: Reading | None, now: Reading) -> Batch:
+        """Start a search. `then` is the last search's best, which has just been read again."""
+        belief = self.belief
+        belief.floor = floor
+        if then and belief.n_readings:
+            belief.allow_for_change(then, now)
+            self._calibrate_at = belief.n_readings + _MOST_BETWEEN_CALIBRATIONS
+            self._backed_off_at = belief.n_readings
+        self._judge_at = belief.n_readings + self._readings_to_learn()
+        return self._plan(2, 0, None)
+
+    def _readings_to_learn(self) -> int:
+        """After so many, a right model forecasts well: about one for each unknown of a receiver."""
+        tx, rx = self.belief.tx.design, self.belief.rx.design
+        unknowns = tx.size * rx.size // (1 if self._problem.combined else rx.n_antennas)
+        return max(_JUDGED_FROM, unknowns + _JUDGED_FROM // 4)
+
+    def _judge(self) -> None:
+        belief = self.belief
+        if belief.n_readings >= self._judge_at and belief.forecast_error() > _WRONG_FORECASTS:
+            self.lost = True
+            self.notices.append(
+                "the readings do not fit the antenna model, so the direct method takes over. "
+                "Check the antenna file, the order of the wiring, high_means, and the signal level"
+            )
+
+    def _name_dead_switches(self) -> None:
+        sides = ("tx", self.belief.tx), ("rx", self.belief.rx)
+        for (name, side), log_odds in zip(
+            sides, self.belief.calibration.dead_log_odds, strict=True
+        ):
+            for antenna, switch in np.argwhere((side.stuck >= 0) & (log_odds > _SURE_LOG_ODDS)):
+                state = "open" if side.stuck[antenna, switch] else "closed"
+                notice = f"switch {switch + 1} of {name}{antenna + 1} seems stuck {state}"
+                if notice not in self._named:
+                    self._named.add(notice)
+                    self.notices.append(f"{notice}, so the search works round it")
+
+    def think(self, read: Batch, best: Reading | None, count: int, progress: float) -> Batch:
+        """Take in a batch that has been read, and plan another of `count` settings."""
+        self._absorb(read, best, progress)
+        self._judge()
+        return self._plan(count, progress, best)
+
+    def _absorb(self, batch: Batch, best: Reading | None, progress: float) -> None:
+        belief, readings, ticks = self.belief, batch.readings, batch.ticks
+        if batch.backs_off:
+            readings, ticks = readings[:-1], ticks[:-1]
+        belief.add(readings, ticks)
+        if batch.backs_off:
+            belief.learn_curve(*batch.readings[-2:])
+        self._top_v = float(np.median([np.abs(one.levels).max() for one in readings]))
+        calibrate = belief.n_readings >= self._calibrate_at and progress < _LAST_CALIBRATION
+        belief.refit(calibrate=calibrate)
+        if best and not self._problem.combined:
+            self._planner.preference = Preference.near(self._problem.objective, best.powers_w)
+        if calibrate:
+            count = belief.n_readings
+            self._calibrate_at = min(
+                _CALIBRATION_GROWTH * count, count + _MOST_BETWEEN_CALIBRATIONS
+            )
+            self._planner.renew(best.setting if best else self._problem.start)
+            self._name_dead_switches()
+
+    def _plan(self, count: int, progress: float, best: Reading | None) -> Batch:
+        settings = self._planner.plan(count, progress)
+        if not self._wants_curve() or progress > _LAST_CALIBRATION:
+            return Batch(settings)
+        self._backed_off_at, self._backed_off_v = self.belief.n_readings, self._top_v
+        if best and self._top_v < _CURVE_WORTH * np.abs(best.levels).max():
+            settings.append(best.setting)
+        reduced = replace(settings[-1], weights=next(self._backoffs) * settings[-1].weights)
+        return Batch([*settings, reduced], backs_off=True)
+
+    def _wants_curve(self) -> bool:
+        belief = self.belief
+        if self._problem.weight_control != "full" or not isinstance(belief.curve, RectifierCurve):
+            return False
+        overdue = belief.n_readings >= self._backed_off_at + _CURVE_EVERY
+        return belief.informed and (overdue or self._top_v > _CURVE_STEP * self._backed_off_v)

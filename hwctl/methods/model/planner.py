@@ -1,0 +1,109 @@
+"""The next settings to try: each the best for one draw of the channel (Thompson sampling)."""
+
+import numpy as np
+
+from hwctl.methods.model.belief import Belief
+from hwctl.methods.model.side import Side
+from hwctl.methods.preference import Preference
+from hwctl.methods.problem import Problem
+from hwctl.setting import Setting
+from sim.arrays import Phasors
+from sim.physics.goal import Goal
+from sim.physics.network import Network
+from sim.physics.search import Chain, Link
+
+_RIVALS = 4
+_IMPROVE_EVERY = 6  # settings
+_FIRST_SPREAD, _LAST_SPREAD = 1.2, 0.3
+_ADAPTING = np.geomspace(0.05, 0.01, 8)
+_POLISHING = np.geomspace(0.06, 0.01, 20)
+_COOLING = np.geomspace(0.07, 0.015, 6)
+_PASSES_A_READING = 4
+_CAUTION = 0.1
+_HOLD_DEAD_FROM = 0.7
+_ONE_RECEIVER_UNTIL = 0.6
+_DEAFENING = 3.0
+
+
+class Planner:
+    """Keeps rival settings alive, since the one that looks best at first often is not."""
+
+    def __init__(self, problem: Problem, belief: Belief, rng: np.random.Generator) -> None:
+        self._problem, self._belief, self._rng = problem, belief, rng
+        self.preference = Preference.even(len(problem.rx_free))
+        self._link = self._planning_link()
+        self._rivals = [self._fresh() for _ in range(_RIVALS)]
+        self._rounds = self._unimproved = 0
+
+    def renew(self, best: Setting) -> None:
+        """Take up what has been learned of the antennas, and the best setting read so far."""
+        self._link = self._planning_link()
+        settings = [chain.setting for chain in self._rivals]
+        settings[-1] = best.tx_coders, best.rx_coders, best.weights
+        self._rivals = [Chain(self._link, *setting) for setting in settings]
+
+    def plan(self, count: int, progress: float) -> list[Setting]:
+        """`progress` goes from 0 to 1 over the search, and narrows the draws."""
+        belief = self._belief
+        spread = _FIRST_SPREAD + (_LAST_SPREAD - _FIRST_SPREAD) * progress
+        draws = belief.draws(count, spread)
+        self._unimproved += count
+        if belief.informed and self._unimproved >= _IMPROVE_EVERY:
+            channel = belief.draws(1, spread * (1 - progress) ** 2)[0]
+            self._improve_rivals(channel, self._unimproved)
+            self._unimproved = 0
+        return [self._best_for(draw, progress) for draw in draws]
+
+    def _planning_link(self) -> Link:
+        belief, problem = self._belief, self._problem
+        tx, rx = (_cautious(side, belief.misfit) for side in (belief.tx, belief.rx))
+        return Link(tx, rx, problem.tx_free, problem.rx_free, problem.weight_control)
+
+    def _fresh(self) -> Chain:
+        setting = self._problem.random_setting(self._rng)
+        return Chain(self._link, setting.tx_coders, setting.rx_coders, setting.weights)
+
+    def _goal(self, channel: Phasors, shares: np.ndarray | None = None) -> Goal:
+        exponent = self.preference.exponent
+        if shares is None:
+            shares = self.preference.shares
+        shares = shares * self._belief.calibration.gains ** (3 * exponent)
+        return Goal.of(self._belief.power, float(np.linalg.norm(channel, 2)), shares, exponent)
+
+    def _improve_rivals(self, channel: Phasors, effort: int) -> None:
+        """Polish each, and let a newcomer or a reheated one take the place of the worst."""
+        goal, rng = self._goal(channel), self._rng
+        scored = [(chain.sweep(channel, goal, _POLISHING, rng), chain) for chain in self._rivals]
+        scored.sort(key=lambda pair: -pair[0])
+        self._rounds += 1
+        newcomer = self._fresh() if self._rounds % 2 else scored[0][1].copy()
+        scored.append(
+            (newcomer.cool(channel, goal, _COOLING, _PASSES_A_READING * effort, rng), newcomer)
+        )
+        scored.sort(key=lambda pair: -pair[0])
+        self._rivals = [chain for _, chain in scored[:_RIVALS]]
+
+    def _best_for(self, channel: Phasors, progress: float) -> Setting:
+        goal, rng = self._goal(channel), self._rng
+        chain = max(self._rivals, key=lambda one: one.beamform(channel, goal)).copy()
+        n_rx = len(self._problem.rx_free)
+        if self._problem.combined and progress < _ONE_RECEIVER_UNTIL:
+            # With the others made deaf, the combined output is that of one receiver.
+            heard = int(np.abs(chain.fields(channel)).argmax())
+            goal = self._goal(channel, np.where(np.arange(n_rx) == heard, 1, -_DEAFENING))
+        for _ in range(2):
+            chain.sweep(channel, goal, _ADAPTING, rng)
+        tx_coders, rx_coders, weights = chain.setting
+        if progress > _HOLD_DEAD_FROM:  # harmless even if the verdict is wrong
+            for coders, side in ((tx_coders, self._belief.tx), (rx_coders, self._belief.rx)):
+                np.copyto(coders, side.stuck, "unsafe", where=side.free & (side.stuck >= 0))
+        return Setting(tx_coders, rx_coders, weights)
+
+
+def _cautious(side: Side, misfit: float) -> Network:
+    """On average a random reactance acts as a loss, which steers the search off resonances."""
+    states = np.arange(2, dtype=np.uint8)[:, None]
+    deviation_ohm = np.sqrt(misfit * side.tolerances.port_variance_ohm2(states)).T
+    resistance_ohm = _CAUTION * deviation_ohm.reshape(side.network.loads_ohm.shape)
+    resistance_ohm[:, 0] = 0
+    return side.network.with_loss(resistance_ohm)

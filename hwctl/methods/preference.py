@@ -1,0 +1,85 @@
+"""Any objective, seen locally as a power mean of the receivers' powers."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hwctl.objective import MIN, SUM, Objective
+from sim.arrays import Reals
+from sim.physics.goal import SOFT_MIN
+
+_EXPONENTS = (1.0, 0.5, 0.05, -1.0, SOFT_MIN)
+_TRIALS = 200
+_TRIAL_SPREAD = 1.5  # of a power's logarithm
+
+
+@dataclass(frozen=True, eq=False)
+class Preference:
+    """Ranks powers p as Σ shares·p^exponent / exponent does.
+
+    A search needs a gradient and a form that it can compile, and a user's function offers neither.
+    """
+
+    shares: Reals
+    exponent: float
+
+    @classmethod
+    def even(cls, n_rx: int, exponent: float = 1.0) -> Self:
+        return cls(np.ones(n_rx), exponent)
+
+    @classmethod
+    def near(cls, objective: Objective, powers_w: Reals) -> Self:
+        """The one that best agrees with the objective on powers scattered round these."""
+        if objective in (SUM, MIN) or not powers_w.any() or len(powers_w) == 1:
+            return cls.even(len(powers_w), SOFT_MIN if objective == MIN else 1.0)
+        scatter = np.random.default_rng(0).normal(0, _TRIAL_SPREAD, (_TRIALS, len(powers_w)))
+        # Halfway to their mean, so that a receiver which has nothing yet is seen to matter.
+        relative = np.sqrt(powers_w / powers_w.max() + 1e-4) * np.exp(scatter)
+        scores = np.array([objective.combine(trial * powers_w.max()) for trial in relative])
+        fits = [_fitted(relative, _ranks(scores), exponent) for exponent in _EXPONENTS]
+        best = int(np.argmax([agreement for agreement, _ in fits]))
+        shares = fits[best][1]
+        return (
+            cls(shares / np.abs(shares).max(), _EXPONENTS[best])
+            if shares.any()
+            else cls.even(len(shares))
+        )
+
+    def terms(self, powers: Reals) -> Reals:
+        """Each receiver's part of the sum, for powers of about 1."""
+        return np.asarray(self.shares * (powers + 1e-12) ** self.exponent / self.exponent)
+
+    def value(self, powers_w: Reals) -> float:
+        """A mean of the powers, so that its ratios mean the same for every exponent."""
+        top_w = powers_w.max()
+        if not top_w > 0:
+            return 0.0
+        terms = (powers_w / top_w + 1e-12) ** self.exponent
+        helping, hurting = (np.maximum(sign * self.shares, 0) @ terms for sign in (1, -1))
+        net = helping**2 / (helping + hurting) if helping else 1 / (1 + hurting)
+        return float(top_w * (net / np.abs(self.shares).sum()) ** (1 / self.exponent))
+
+    def slopes(self, powers_w: Reals) -> Reals:
+        """How much each receiver's power matters here, up to a scale."""
+        return np.asarray(
+            self.shares * (powers_w / (powers_w.max() or 1) + 1e-12) ** (self.exponent - 1)
+        )
+
+
+def _fitted(powers: Reals, ranks: Reals, exponent: float) -> tuple[float, Reals]:
+    """Shares whose sum is ranked like the objective, by fitting to its own sorted values."""
+    terms = np.c_[powers**exponent / exponent, np.ones(len(powers))]
+    weights = 1 / np.linalg.norm(terms, axis=1)
+    target = ranks
+    for _ in range(8):
+        fit = np.linalg.lstsq(terms * weights[:, None], target * weights)[0]
+        target = np.sort(terms @ fit)[ranks.astype(int)]
+    if not np.ptp(ranks) or not np.ptp(terms @ fit):
+        return -1.0, np.zeros(powers.shape[1])
+    return float(np.corrcoef(ranks, _ranks(terms @ fit))[0, 1]), fit[:-1]
+
+
+def _ranks(values: Reals) -> Reals:
+    """From zero. Ties share the lowest."""
+    return np.searchsorted(np.sort(values), values).astype(float)
