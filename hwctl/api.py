@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hwctl.antennas.npz import load_antenna
+from hwctl.antennas.positions import require_count
 from hwctl.bench.bench import Antennas, Bench
 from hwctl.bench.user_object import BenchLike, bench_around
 from hwctl.benchfile.build import choose_route, enter_bench, read_bench_file
@@ -123,7 +124,8 @@ def _antennas(given: object, link: Link) -> Antennas | None:
         return None
     antennas: list[Antenna | None] = []
     pair = given if isinstance(given, tuple) and len(given) == 2 else (given, given)
-    for one, switches in zip(pair, (link.tx_switches, link.rx_switches), strict=True):
+    sizes = (link.n_tx, link.tx_switches), (link.n_rx, link.rx_switches)
+    for one, (count, switches) in zip(pair, sizes, strict=True):
         antenna = load_antenna(one) if isinstance(one, str | os.PathLike) else one
         if not isinstance(antenna, Antenna | None):
             raise InputError("antenna must come from load_antenna, or be a (tx, rx) pair of such")
@@ -132,5 +134,7 @@ def _antennas(given: object, link: Link) -> Antennas | None:
                 f"antenna has {antenna.n_switches} switches, and the bench has {switches}. "
                 "Give the right antenna, or a (tx, rx) pair where the sides differ"
             )
+        if switches and antenna:
+            require_count(antenna, count, "antenna")
         antennas.append(antenna if switches else None)
     return Antennas(*antennas)

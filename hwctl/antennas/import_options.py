@@ -18,6 +18,8 @@ class ImportOptions:
 
     frequency_hz: float | None = None
     feed: int = 1
+    antennas: int | None = None
+    """How many like antennas were solved together, where the ports are those of an array."""
     cut_theta_deg: float | None = None
     drive: Drive | None = None
     level: float | None = None

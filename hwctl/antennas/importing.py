@@ -30,6 +30,8 @@ def import_antenna(ports: Path, patterns: Sequence[Path], options: ImportOptions
     else:
         arrays = solver_arrays(ports, patterns, options.frequency_hz, options)
         arrays["frequency_hz"] = options.frequency_hz
+    if options.antennas is not None:
+        arrays["antennas"] = options.antennas
     arrays = _with_feed_first(arrays, options.feed, ports)
     if options.cut_theta_deg is not None:
         arrays = _cut(arrays, options.cut_theta_deg)
@@ -49,14 +51,15 @@ def _from_matrices(path: Path, patterns: Sequence[Path], options: ImportOptions)
         note(f"{path}: it holds E_oc itself, so these options are not used: {flags}")
     arrays = _MATRIX_READERS[path.suffix.lower()](path)
     antenna = antenna_from_arrays(arrays, str(path))
-    if problem := network_problem(antenna.z_ohm):
+    z_ohm = (antenna.array or antenna).z_ohm
+    if problem := network_problem(z_ohm):
         raise InputError(f"{path}: {problem}")
     # MATLAB has only matrices, so a number or a list comes with axes to spare.
     arrays |= {key: np.squeeze(one) for key, one in arrays.items() if key.startswith("z_")}
     for key in arrays.keys() & {"theta_deg", "phi_deg", "solid_angle_sr", "port_ends"}:
         arrays[key] = getattr(antenna, key)
     frequency_hz = _agreed_frequency_hz(path, antenna.frequency_hz, options.frequency_hz)
-    return arrays | {"Z": antenna.z_ohm, "frequency_hz": frequency_hz}
+    return arrays | {"Z": z_ohm, "frequency_hz": frequency_hz}
 
 
 def _agreed_frequency_hz(path: Path, stored_hz: float | None, given_hz: float | None) -> float:
@@ -79,12 +82,15 @@ def _agreed_frequency_hz(path: Path, stored_hz: float | None, given_hz: float | 
 
 
 def _with_feed_first(arrays: Arrays, feed: int, path: Path) -> Arrays:
-    count = len(arrays["Z"])
+    """In a solved array, `feed` counts within each antenna."""
+    is_array = "antennas" in arrays
+    count = len(antenna_from_arrays(arrays, str(path)).z_ohm if is_array else arrays["Z"])
     if not 1 <= feed <= count:
         raise InputError(f"--feed {feed}: {path} has ports 1 to {count}")
     order = sorted(range(count), key=lambda port: port != feed - 1)
-    z_ohm = arrays["Z"][np.ix_(order, order)]
-    ordered = {"Z": (z_ohm + z_ohm.T) / 2, "E_oc": arrays["E_oc"][:, order]}
+    every = np.arange(len(arrays["Z"])).reshape(-1, count)[:, order].ravel()
+    z_ohm = arrays["Z"][np.ix_(every, every)]
+    ordered = {"Z": (z_ohm + z_ohm.T) / 2, "E_oc": arrays["E_oc"][:, every]}
     if "port_ends" in arrays:
         ordered["port_ends"] = arrays["port_ends"][order]
     return arrays | ordered

@@ -7,29 +7,45 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hwctl.antennas.physical_checks import note_doubts
+from hwctl.antennas.positions import placed
 from hwctl.errors import InputError
 from hwctl.files.notes import listed, note
 from hwctl.link import MAX_SWITCHES
 from sim.arrays import Phasors
-from sim.physics.antenna import Antenna, SingularNetworkError
+from sim.physics.antenna import Antenna, SingularNetworkError, SolvedArray
 from sim.physics.grids import GRID_NAMES, load_grid
 
 MAX_UNPACKED_BYTES = 1 << 30
 _LARGEST_NUMBER = 1e100  # beyond it, squares and their sums overflow
 _MAX_TRIAL_CODERS = 64
 _DIRECTION_KEYS = ("theta_deg", "phi_deg", "solid_angle_sr")
-KEYS = ("Z", "E_oc", "z_on", "z_off", "z_source", "frequency_hz", *_DIRECTION_KEYS, "port_ends")
+KEYS = (
+    "Z",
+    "E_oc",
+    "z_on",
+    "z_off",
+    "z_source",
+    "frequency_hz",
+    *_DIRECTION_KEYS,
+    "port_ends",
+    "antennas",
+)
 
 
-def load_antenna(path: str | os.PathLike[str]) -> Antenna:
-    """Read an `.npz` with `Z` and `E_oc`, or take "centre-fed" or "edge-fed" from the package."""
+def load_antenna(path: str | os.PathLike[str], positions_m: ArrayLike | None = None) -> Antenna:
+    """Read an `.npz` with `Z` and `E_oc`, or take a grid such as "free-space" from the package.
+
+    `positions_m` has a row of x, y and z for each antenna of a side, in the frame of the patterns.
+    """
     if path in GRID_NAMES:
-        return load_grid(str(path))
-    antenna = antenna_from_arrays(read_npz(Path(path)), str(path))
-    note_doubts(antenna, str(path))
-    return antenna
+        antenna = load_grid(str(path))
+    else:
+        antenna = antenna_from_arrays(read_npz(Path(path)), str(path))
+        note_doubts(antenna, str(path))
+    return antenna if positions_m is None else placed(antenna, positions_m, "positions_m")
 
 
 def read_npz(path: Path) -> dict[str, Any]:
@@ -100,7 +116,11 @@ def antenna_from_arrays(arrays: Mapping[str, Any], source: str) -> Antenna:
             f"{source}: it has no {' and no '.join(missing)}. Save both, by those names"
         )
     z_ohm, e_oc = checked("Z"), checked("E_oc")
-    _check_network(z_ohm, e_oc, source)
+    count = checked("antennas", ()).item() if "antennas" in arrays else 1
+    _check_network(z_ohm, e_oc, count, source)
+    array = None if count == 1 else SolvedArray(z_ohm, e_oc)
+    ports = len(z_ohm) // int(count.real)
+    z_ohm, e_oc = z_ohm[:ports, :ports], e_oc[:, :ports]
     optional: dict[str, Any] = {
         key: checked(key, (len(e_oc) // 2,)).real for key in _DIRECTION_KEYS if key in arrays
     }
@@ -120,7 +140,7 @@ def antenna_from_arrays(arrays: Mapping[str, Any], source: str) -> Antenna:
         optional["frequency_hz"] = float(checked("frequency_hz", ()).real)
     if "port_ends" in arrays:
         optional["port_ends"] = checked("port_ends", (len(z_ohm), 2, 2)).real
-    antenna = Antenna(z_ohm, e_oc, **optional)
+    antenna = Antenna(z_ohm, e_oc, array=array, **optional)
     try:
         # All switches closed, and then each alone, shows up a repeated or an empty port.
         trials = np.vstack([np.zeros(antenna.n_switches), 1 - np.eye(antenna.n_switches)])
@@ -135,11 +155,16 @@ def _long_axes(shape: tuple[int, ...]) -> list[int]:
     return [length for length in shape if length != 1]
 
 
-def _check_network(z_ohm: Phasors, e_oc: Phasors, source: str) -> None:
+def _check_network(z_ohm: Phasors, e_oc: Phasors, count: complex, source: str) -> None:
     if z_ohm.ndim != 2 or len(z_ohm) != z_ohm.shape[1] or not z_ohm.size:
         problem = f"Z has shape {z_ohm.shape}. It should be square, with the feed first"
-    elif len(z_ohm) > MAX_SWITCHES + 1:
-        problem = f"it has {len(z_ohm) - 1} switches, and the limit is {MAX_SWITCHES}"
+    elif count not in range(1, len(z_ohm) + 1) or len(z_ohm) % int(count.real):
+        problem = (
+            f"antennas is {count.real:g}, which does not divide the {len(z_ohm)} ports of Z. "
+            "Give the number of antennas that were solved together"
+        )
+    elif (switches := len(z_ohm) // int(count.real) - 1) > MAX_SWITCHES:
+        problem = f"it has {switches} switches, and the limit is {MAX_SWITCHES}"
     elif e_oc.ndim != 2 or e_oc.shape[1] != len(z_ohm) or len(e_oc) % 2:
         problem = (
             f"E_oc has shape {e_oc.shape}. It should be (2K, {len(z_ohm)}): "

@@ -21,6 +21,9 @@ def import_(
     ] = None,
     frequency: Annotated[str | None, typer.Option(help="Such as 2.4e9 or 2.4GHz.")] = None,
     feed: Annotated[int, typer.Option(help="Which port is the feed.")] = 1,
+    antennas: Annotated[
+        int | None, typer.Option(min=1, help="How many were solved together, as one array.")
+    ] = None,
     cut_theta: Annotated[float | None, typer.Option(help="Keep one azimuth cut.")] = None,
     drive: Annotated[
         Literal["wave", "source", "voltage", "current"] | None,
@@ -53,6 +56,7 @@ def import_(
     options = ImportOptions(
         frequency_hz=None if frequency is None else _hertz(frequency),
         feed=feed,
+        antennas=antennas,
         cut_theta_deg=cut_theta,
         drive=drive,
         level=level,

@@ -14,12 +14,18 @@ def study(
     paper: Annotated[bool, typer.Option("--paper", help="The paper's settings.")] = False,
     realizations: Annotated[int, typer.Option(min=1, max=10**6, help="Channels.")] = 1000,
     seed: Annotated[int, typer.Option(min=0)] = 0,
-    antenna: Annotated[str, typer.Option(help="An .npz, or a shipped grid.")] = "centre-fed",
+    antenna: Annotated[
+        str | None,
+        typer.Option(help="An .npz, or a shipped grid: centre-fed, or free-space in a room."),
+    ] = None,
     size: Annotated[list[str] | None, typer.Option(help="Such as 4x4; may be repeated.")] = None,
     received_dbm: Annotated[
         float, typer.Option(min=-100, max=20, help="Transmit power less path loss.")
     ] = -30,
     lab: Annotated[bool, typer.Option("--lab", help="Real switches, mismatch, a diode.")] = False,
+    room: Annotated[
+        bool, typer.Option("--room", help="Coupled arrays in multipath, against matched dipoles.")
+    ] = False,
     spacing: Annotated[
         float | None, typer.Option(min=0.01, max=100, help="Array spacing in wavelengths.")
     ] = None,
@@ -40,21 +46,30 @@ def study(
     from hwctl.study.monte_carlo import PAPER_SIZES, Study, run_study
     from hwctl.study.presentation import result_figure, study_table
     from hwctl.views.patterns import basis_figure
+    from sim.physics.coupling import CouplingError
+    from sim.truth.room import Model
 
-    if not (paper or size or lab or spacing or antenna != "centre-fed"):
-        raise InputError("say what to study: --paper, or your own --antenna or --size")
+    if not (paper or size or lab or room or spacing or antenna):
+        raise InputError("say what to study: --paper, --room, or your own --antenna or --size")
+    if room and (lab or paper):
+        raise InputError("--room has its own switches and channel. Leave out --lab and --paper")
     if figures and figures.exists():
         raise InputError(f"{figures}: it exists already. Choose another folder for the figures")
     sizes = tuple(dict.fromkeys(map(_parse_size, size))) if size else PAPER_SIZES
-    plan = Study(
-        load_antenna(antenna), sizes, received_dbm, "lab" if lab else "ideal", spacing, seed
-    )
+    antenna = antenna or ("free-space" if room else "centre-fed")
+    element = load_antenna(antenna)
+    if room and element.array:
+        raise InputError(f"{antenna}: a study places its own arrays. Give a file of one antenna")
+    model: Model = "room" if room else "lab" if lab else "ideal"
+    plan = Study(element, sizes, received_dbm, model, spacing, seed)
     with Progress(console=console(as_json), transient=True) as progress:
         task = progress.add_task("channels", total=realizations)
         try:
             rows = run_study(
                 plan, realizations, jobs or -1, dask, lambda n: progress.update(task, completed=n)
             )
+        except CouplingError as error:
+            raise InputError(f"{antenna} cannot stand in a room, since {error}") from None
         except KeyboardInterrupt as stop:
             stop.add_note("The finished channels are kept: the same command carries on from them.")
             raise

@@ -18,15 +18,21 @@ from threadpoolctl import threadpool_limits
 from hwctl.cache import cache_folder
 from hwctl.errors import HwctlError
 from hwctl.locks import exclusive
-from hwctl.study.algorithm import BeamformerName, KnownChannelSearch
+from hwctl.methods.beamforming import svd_weights
+from hwctl.study.algorithm import LOAD_OHM, BeamformerName, KnownChannelSearch
+from sim.arrays import Phasors
 from sim.physics.antenna import Antenna
+from sim.physics.coupling import far_field
+from sim.physics.dipole import matched_dipole
+from sim.physics.sphere import LIGHT_M_PER_S
 from sim.truth.paths import BeamspacePaths
-from sim.truth.room import Model, build_room
+from sim.truth.room import Model, Room, build_room
 
 PAPER_SIZES = ((1, 1), (1, 2), (1, 3), (1, 4), (2, 2), (3, 3), (4, 4))
 _KINDS = ("pixel", "fixed")
 _BEAMFORMERS: tuple[BeamformerName, ...] = ("opt", "svd")
 _CHANNELS_A_WORKER = 5  # between saves
+_RESTARTS = 4
 _Z_95 = 1.96
 
 
@@ -38,6 +44,19 @@ class Study:
     model: Model = "ideal"
     spacing_wavelengths: float | None = None
     seed: int = 0
+
+    @property
+    def compared(self) -> tuple[Antenna, Antenna]:
+        """The pixel antenna, and the fixed one. In a room that is a dipole in the same place."""
+        pixel = self.antenna
+        if self.model == "ideal":
+            pixel = replace(pixel, z_on_ohm=0j, z_off_ohm=None, z_source_ohm=None)
+        if self.model != "room":
+            return pixel, Antenna.fixed()
+        field = far_field(pixel)
+        frequency_hz = LIGHT_M_PER_S / field.wavelength_m
+        dipole = matched_dipole(frequency_hz, over_ground=field.over_ground)
+        return pixel, replace(dipole, positions_m=pixel.positions_m)
 
     @property
     def checkpoint(self) -> Path:
@@ -58,15 +77,12 @@ class StudyRow(NamedTuple):
 
 def one_channel(study: Study, realization: int) -> list[float]:
     """DC watts in the order of the rows. They depend on the study and this number alone."""
-    pixel = study.antenna
-    if study.model == "ideal":
-        pixel = replace(pixel, z_on_ohm=0j, z_off_ohm=None, z_source_ohm=None)
-    powers_w = []
+    solve = _solve_room if study.model == "room" else _solve_as_in_paper
+    powers_w: list[float] = []
     with threadpool_limits(1):
-        for (n_tx, n_rx), antenna in itertools.product(study.sizes, (pixel, Antenna.fixed())):
-            seed = int(
-                np.random.default_rng([study.seed, realization, n_tx, n_rx]).integers(1 << 62)
-            )
+        for (n_tx, n_rx), antenna in itertools.product(study.sizes, study.compared):
+            rng = np.random.default_rng([study.seed, realization, n_tx, n_rx])
+            seed = int(rng.integers(1 << 62))
             room = build_room(
                 antenna,
                 n_tx,
@@ -76,17 +92,32 @@ def one_channel(study: Study, realization: int) -> list[float]:
                 seed=seed,
                 spacing_wavelengths=study.spacing_wavelengths,
             )
-            paths = room.paths
-            assert isinstance(paths, BeamspacePaths)
-            channel = paths.fading.at(0) * 10 ** ((study.received_dbm - 30) / 20)
-            search = KnownChannelSearch(channel, paths.tx, paths.rx, room.rectifier)
-            opt_w = search.solve("opt", np.random.default_rng(seed)).power_w
-            same = n_tx == 1  # one antenna has no beam to form
-            powers_w += [
-                opt_w,
-                opt_w if same else search.solve("svd", np.random.default_rng(seed)).power_w,
-            ]
+            powers_w += solve(room, 10 ** ((study.received_dbm - 30) / 10), seed)
     return powers_w
+
+
+def _solve_as_in_paper(room: Room, received_w: float, seed: int) -> tuple[float, float]:
+    """Algorithm 1, with each beamformer."""
+    paths = room.paths
+    assert isinstance(paths, BeamspacePaths)
+    channel = paths.fading.at(0) * math.sqrt(received_w)
+    search = KnownChannelSearch(channel, paths.tx, paths.rx, room.rectifier)
+    opt_w = search.solve("opt", np.random.default_rng(seed)).power_w
+    if len(paths.tx) == 1:  # one antenna has no beam to form
+        return opt_w, opt_w
+    return opt_w, search.solve("svd", np.random.default_rng(seed)).power_w
+
+
+def _solve_room(room: Room, received_w: float, seed: int) -> tuple[float, float]:
+    """Algorithm 1 takes the antennas to be apart, so this anneals. SVD gets the same coders."""
+    tx_coders, rx_coders, weights = room.best_known(received_w, restarts=_RESTARTS, seed=seed)
+
+    def power_w(weights: Phasors) -> float:
+        volts = room.true_volts(tx_coders, rx_coders, math.sqrt(received_w) * weights)
+        return float(volts @ volts) / LOAD_OHM
+
+    svd_w = power_w(svd_weights(room.channel_matrix(tx_coders, rx_coders)))
+    return max(power_w(weights), svd_w), svd_w
 
 
 def run_study(

@@ -107,12 +107,25 @@ def array_impedance_ohm(antenna: Antenna) -> Phasors:
     if antenna.array or antenna.positions_m is None:
         z_ohm = (antenna.array or antenna).z_ohm
         return radiation_ohm + _loss_ohm(z_ohm, radiation_ohm) + 1j * z_ohm.imag
+    _refuse_overlap(antenna, antenna.positions_m, field.wavelength_m)
     own = slice(len(antenna.z_ohm))
     element_ohm = _loss_ohm(antenna.z_ohm, radiation_ohm[own, own]) + 1j * antenna.z_ohm.imag
     z_ohm = radiation_ohm + np.kron(np.eye(len(antenna.positions_m)), element_ohm)
     if len(antenna.positions_m) > 1:
         z_ohm += 1j * _mutual_reactance_ohm(field, antenna.positions_m / field.wavelength_m)
     return np.asarray(z_ohm)
+
+
+def _refuse_overlap(antenna: Antenna, positions_m: Reals, wavelength_m: float) -> None:
+    if antenna.port_ends is None:
+        return
+    sides_m = np.ptp(antenna.port_ends, axis=(0, 1))
+    in_metres = 0.1 < sides_m.max() / wavelength_m < 1  # a drawing may have any unit
+    for here, there in itertools.combinations(positions_m, 2):
+        if in_metres and np.all(np.abs(here - there) <= np.r_[sides_m, 0] + _SHADOW):
+            raise CouplingError(
+                f"it is {sides_m.max():.3g} m across, so its copies would overlap. Move them apart"
+            )
 
 
 def _loss_ohm(z_ohm: Phasors, radiation_ohm: Reals) -> Reals:

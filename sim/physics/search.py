@@ -105,6 +105,11 @@ class Chain:
     def fields(self, channel: Phasors) -> Phasors:
         return np.asarray(self.matrix(channel) @ self._weights)
 
+    def aim_at(self, channel: Phasors, receiver: int) -> None:
+        """Bring the transmitters into phase at one receiver."""
+        self._weights = np.exp(-1j * np.angle(self.matrix(channel)[receiver]))
+        self._weights /= np.sqrt(len(self._weights))
+
     def beamform(self, channel: Phasors, goal: Goal) -> float:
         """Suit the weights to the coders, and return the score."""
         link = self.matrix(channel) / goal.step
@@ -196,12 +201,14 @@ def best_chain(
     `start` gives the switches that are not free, and the weights where there is no say in them.
     """
     found = []
-    for _ in range(restarts):
+    for restart in range(restarts):
         tx_coders, rx_coders = (
             np.where(free, rng.integers(0, 2, free.shape, np.uint8), coders)
             for free, coders in ((link.tx_free, start[0]), (link.rx_free, start[1]))
         )
         chain = Chain(link, tx_coders, rx_coders, start[2])
+        if link.control != "none":
+            chain.aim_at(channel, restart % link.rx.n_antennas)
         found.append((chain.cool(channel, goal, _COOLING, _PASSES, rng), chain))
     found.sort(key=lambda scored: -scored[0])
     reheated = []

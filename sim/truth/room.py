@@ -1,6 +1,7 @@
 """The simulator's truth: built antennas, the paths between them, rectifiers and meters."""
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -114,11 +115,13 @@ class Room:
         return np.asarray(np.exp(1j * self._generators.radians(tick)))
 
 
+@lru_cache(maxsize=16)  # the same object again, so that its coupling is worked out once
 def nominal_antenna(antenna: Antenna, model: Model) -> Antenna:
     """What a lab would know of the antennas that `build_room` builds."""
     return antenna if model == "ideal" else antenna.with_lab_switches()
 
 
+@lru_cache(maxsize=16)
 def in_a_row(antenna: Antenna, count: int, spacing_wavelengths: float | None = None) -> Antenna:
     """The antenna with positions along y, unless it has its own."""
     if antenna.array_size:

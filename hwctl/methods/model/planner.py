@@ -19,7 +19,9 @@ _ADAPTING = np.geomspace(0.05, 0.01, 8)
 _POLISHING = np.geomspace(0.06, 0.01, 20)
 _COOLING = np.geomspace(0.07, 0.015, 6)
 _PASSES_A_READING = 4
-_CAUTION = 0.1
+_VENTURED_DB = 4.0  # what a trial may be expected to lose, at the start
+_BOLDNESS_STEP, _BOLDEST = 1.3, 10.0
+_CAUTION, _LEAST_MISFIT = 0.25, 0.5
 _HOLD_DEAD_FROM = 0.7
 _ONE_RECEIVER_UNTIL = 0.6
 _DEAFENING = 3.0
@@ -33,6 +35,7 @@ class Planner:
         self.preference = Preference.even(len(problem.rx_free))
         self._link = self._planning_link()
         self._rivals = [self._fresh() for _ in range(_RIVALS)]
+        self._boldness = 1.0
         self._rounds = self._unimproved = 0
 
     def renew(self, best: Setting) -> None:
@@ -46,13 +49,31 @@ class Planner:
         """`progress` goes from 0 to 1 over the search, and narrows the draws."""
         belief = self._belief
         spread = _FIRST_SPREAD + (_LAST_SPREAD - _FIRST_SPREAD) * progress
-        draws = belief.draws(count, spread)
+        draws = belief.draws(count, spread * self._boldness)
         self._unimproved += count
         if belief.informed and self._unimproved >= _IMPROVE_EVERY:
             channel = belief.draws(1, spread * (1 - progress) ** 2)[0]
             self._improve_rivals(channel, self._unimproved)
             self._unimproved = 0
-        return [self._best_for(draw, progress) for draw in draws]
+        chains = [self._best_for(draw, progress) for draw in draws]
+        if belief.informed:
+            self._adjust_boldness(chains, progress)
+        return [self._setting_of(chain, progress) for chain in chains]
+
+    def _adjust_boldness(self, chains: list[Chain], progress: float) -> None:
+        """A posterior that is too sure of itself would have one setting read again and again."""
+
+        def expected(chain: Chain) -> float:
+            fields = np.abs(chain.fields(self._belief.mean))
+            return self.preference.value(self._belief.power(fields))
+
+        for chain in self._rivals:
+            chain.beamform(self._belief.mean, self._goal(self._belief.mean))
+        affordable = max(map(expected, self._rivals)) * 10 ** (-_VENTURED_DB * (1 - progress) / 10)
+        timid = np.median([expected(chain) for chain in chains]) > affordable
+        self._boldness = float(
+            np.clip(self._boldness * _BOLDNESS_STEP ** (1 if timid else -1), 1, _BOLDEST)
+        )
 
     def _planning_link(self) -> Link:
         belief, problem = self._belief, self._problem
@@ -83,7 +104,7 @@ class Planner:
         scored.sort(key=lambda pair: -pair[0])
         self._rivals = [chain for _, chain in scored[:_RIVALS]]
 
-    def _best_for(self, channel: Phasors, progress: float) -> Setting:
+    def _best_for(self, channel: Phasors, progress: float) -> Chain:
         goal, rng = self._goal(channel), self._rng
         chain = max(self._rivals, key=lambda one: one.beamform(channel, goal)).copy()
         n_rx = len(self._problem.rx_free)
@@ -93,6 +114,9 @@ class Planner:
             goal = self._goal(channel, np.where(np.arange(n_rx) == heard, 1, -_DEAFENING))
         for _ in range(2):
             chain.sweep(channel, goal, _ADAPTING, rng)
+        return chain
+
+    def _setting_of(self, chain: Chain, progress: float) -> Setting:
         tx_coders, rx_coders, weights = chain.setting
         if progress > _HOLD_DEAD_FROM:  # harmless even if the verdict is wrong
             for coders, side in ((tx_coders, self._belief.tx), (rx_coders, self._belief.rx)):
@@ -103,7 +127,9 @@ class Planner:
 def _cautious(side: Side, misfit: float) -> Network:
     """On average a random reactance acts as a loss, which steers the search off resonances."""
     states = np.arange(2, dtype=np.uint8)[:, None]
-    deviation_ohm = np.sqrt(misfit * side.tolerances.port_variance_ohm2(states)).T
+    deviation_ohm = np.sqrt(
+        max(misfit, _LEAST_MISFIT) * side.tolerances.port_variance_ohm2(states)
+    ).T
     resistance_ohm = _CAUTION * deviation_ohm.reshape(side.network.loads_ohm.shape)
     resistance_ohm[:, 0] = 0
     return side.network.with_loss(resistance_ohm)

@@ -87,3 +87,9 @@ def test_the_command_gives_rows_and_figures(cli, tmp_path):
     ]
     assert rows[0]["power_dbm"] > rows[2]["power_dbm"]
     assert (tmp_path / "f" / "result.pdf").stat().st_size
+
+
+def test_a_room_compares_pixels_with_dipoles(cli):
+    rows = cli("study", "--room", "--size", "1x2", "--realizations", 2, "--jobs", 1, "--json")
+    pixel, _, dipole, _ = (row["power_dbm"] for row in rows)
+    assert 0 < pixel - dipole < 25
