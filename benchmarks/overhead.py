@@ -25,7 +25,7 @@ CARRIER = Carrier(2.4e9, 10)
 
 
 class InstantDetectors(Untouched):
-    def start(self) -> None:
+    def start(self, applied: Setting) -> None:
         pass
 
     def fetch(self) -> np.ndarray:

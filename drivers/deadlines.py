@@ -4,9 +4,11 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
-from typing import TypeVar
+from functools import partial
+from queue import SimpleQueue
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -44,26 +46,65 @@ class Watchdog:
             time.sleep(_LOOK_EVERY_S)
 
 
-def call_within(allowed_s: float, call: Callable[[], T], discard: Callable[[T], None]) -> T:
-    """The call's result, or `TimeoutError`. A result that comes too late goes to `discard`."""
-    outcome: Future[T] = Future()
+class Overdue(TimeoutError):
+    """A call was given up on. It may still be running."""
 
-    def work() -> None:
+
+class Worker:
+    """A thread that makes calls for others, and that can be left behind in one that hangs."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._jobs: SimpleQueue[Callable[[], None] | None] | None = None
+
+    def call(self, allowed_s: float, call: Callable[[], T], when_late: Callable[[Any], None]) -> T:
+        """If it is given up on, `when_late` gets its result when it ends, or None if it raises."""
+        outcome: Future[T] = Future()
+        if self._jobs is None:
+            jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+            try:
+                threading.Thread(target=_serve, args=[jobs], name=self._name, daemon=True).start()
+            except RuntimeError:  # no thread starts once Python is exiting
+                return call()
+            self._jobs = jobs
+        self._jobs.put(partial(_settle, outcome, call))
         try:
-            outcome.set_result(call())
-        except BaseException as error:
-            outcome.set_exception(error)
+            if not wait([outcome], allowed_s).done:
+                raise Overdue
+        except BaseException:
+            outcome.add_done_callback(lambda late: when_late(_result_or_none(late)))
+            self.stop()
+            raise
+        return outcome.result()
 
-    def discard_late(done: Future[T]) -> None:
-        if done.exception() is None:
-            discard(done.result())
+    def stop(self) -> None:
+        if self._jobs:
+            self._jobs.put(None)
+        self._jobs = None
 
+
+def call_within(allowed_s: float, call: Callable[[], T], discard: Callable[[T], None]) -> T:
+    """The call's result, or `Overdue`. A result that comes too late goes to `discard`."""
+    worker = Worker("opening")
     try:
-        threading.Thread(target=work, daemon=True).start()
-    except RuntimeError:  # no thread starts once Python is exiting
-        return call()
+        return worker.call(allowed_s, call, lambda late: discard(late) if late else None)
+    finally:
+        worker.stop()
+
+
+def _serve(jobs: SimpleQueue[Callable[[], None] | None]) -> None:
+    while job := jobs.get():
+        job()
+
+
+def _settle(outcome: Future[T], call: Callable[[], T]) -> None:
     try:
-        return outcome.result(allowed_s)
-    except BaseException:
-        outcome.add_done_callback(discard_late)
-        raise
+        result = call()
+    except BaseException as error:
+        outcome.set_exception(error)
+    else:
+        outcome.set_result(result)
+
+
+def _result_or_none(done: Future[T]) -> T | None:
+    return None if done.exception() else done.result()

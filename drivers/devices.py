@@ -18,6 +18,14 @@ class Tone(NamedTuple):
     def __str__(self) -> str:
         return f"{self.frequency_hz:.10g} Hz, {self.power_dbm:g} dBm, {self.phase_deg:g}°"
 
+    def changes_from(self, before: "Tone") -> list[str]:
+        """The fields to send, in order: a falling level first and a rising one last."""
+        order = ["frequency_hz", "phase_deg"]
+        order.insert(0 if self.power_dbm < before.power_dbm else len(order), "power_dbm")
+        return [
+            name for name in order if before == OFF or getattr(self, name) != getattr(before, name)
+        ]
+
 
 OFF = Tone(0.0, -math.inf, 0.0)
 
@@ -60,8 +68,11 @@ class Board(Device, Protocol):
 
 
 class Meter(Device, Protocol):
-    def read(self) -> Sequence[float]:
-        """One fresh reading of each channel, in the order that the settings list them.
+    def tune(self, frequency_hz: float) -> None:
+        """Listen at this frequency. Call it before every `read`: it sends only a change."""
+
+    def read(self) -> Sequence[complex]:
+        """One reading for each receiver, in volts, watts or S21, begun after this call.
 
         Raises `Overload` at once for a reading past the range.
         """

@@ -64,40 +64,58 @@ class SwitchBoard:
 
     def recover(self) -> None:
         self._latched = None
+        self._keep_trying(self._find_and_prepare)
+
+    def _keep_trying(self, attempt: Callable[[], None]) -> None:
+        """For `boot_s`, while a board that was reset or plugged in again starts up."""
         deadline_s = time.monotonic() + self._settings.boot_s
         while True:
             try:
-                self._find()
-                self._dialect.prepare()
-            except LinkFault as fault:
+                return attempt()
+            except LinkFault:
                 if time.monotonic() > deadline_s:
-                    raise LinkFault(
-                        self.name, f"{fault.problem}. Check its port, model, baud and cable"
-                    ) from None
+                    raise
                 time.sleep(_RETRY_PAUSE_S)
-            else:
-                return
 
-    def _find(self) -> None:
+    def _find_and_prepare(self) -> None:
         # Opening a port resets an Arduino, so one that is open is asked again as it is.
         if self._port.is_open:
             self._check_identity()
-            return
-        *others, last = self._port.candidates()
-        for name in others:
-            with suppress(LinkFault):
+        elif len(names := self._port.candidates()) == 1:
+            self._port.open(names[0])
+            self._check_identity()
+        else:
+            self._search(names)
+        self._dialect.prepare()
+
+    def _search(self, names: list[str]) -> None:
+        """Each candidate gets its time to start, unless it says that it is another board."""
+        problems = []
+        for name in names:
+            try:
                 self._port.open(name)
+                self._keep_trying(self._await_an_answer)
                 self._check_identity()
+            except DeviceError as error:
+                self._port.close()
+                problems.append(f"{name}: {error.problem}")
+            else:
                 return
-        self._port.open(last)
-        self._check_identity()
+        raise LinkFault(self.name, f"it is on none of {len(names)} ports. {'; '.join(problems)}")
+
+    def _await_an_answer(self) -> None:
+        self._dialect.identify()
 
     def _check_identity(self) -> None:
         identity = self._dialect.identify()
         wanted = self._settings.serial_number or self.identity.get("serial", identity["serial"])
         if identity["serial"] != wanted:
             self._port.close()
-            raise LinkFault(self.name, f"found serial number {identity['serial']}, not {wanted}")
+            raise LinkFault(
+                self.name,
+                f"found serial number {identity['serial']}, not {wanted}. "
+                "Check port and serial_number",
+            )
         self.identity = identity
 
     def latch(self, outputs: int) -> None:
@@ -108,7 +126,10 @@ class SwitchBoard:
 
     def confirm(self) -> None:
         if self._latched is None or not self._dialect.holds(self._latched):
-            raise LinkFault(self.name, "it lost its pattern, by a reboot or its watchdog")
+            raise LinkFault(
+                self.name,
+                "it lost its pattern, by a reboot or its watchdog. Check its power and watchdog_s",
+            )
 
     def make_safe(self) -> None:
         self._latched = None

@@ -64,7 +64,7 @@ class Numato:
         self._settings = settings
 
     def identify(self) -> dict[str, str]:
-        _ask(self._port, "\rver\r", r"ver\s*(\w+)\s*>")  # the first CR ends half a command
+        _ask(self._port, "\rver\r", r"ver([^>]+)>")  # the first CR ends half a command
         name = self._settings.name
         serial = _serial_number(self._port, name, "id get\r", r"id get\s*(\S+?)\s*>")
         return {"model": "numato", "serial": serial}

@@ -1,5 +1,6 @@
-"""A serial port whose every wait ends, and whose every failure is a `LinkFault`."""
+"""A serial port or a TCP connection. Every wait ends, and every failure is a `LinkFault`."""
 
+import fnmatch
 import glob
 import sys
 import time
@@ -11,10 +12,13 @@ import serial
 from serial.tools import list_ports
 
 from drivers.boards.settings import BoardSettings
+from drivers.boards.tcp import SCHEMES, TcpLine
 from drivers.errors import LinkFault
+from drivers.instruments.replies import readable
 
 _POLL_S = 0.01
 _MAX_REPLY_BYTES = 4096
+_CURE = "Check port and the cable, and that no other program has it open"
 
 # An unplugged port raises more than SerialException, which is an OSError.
 if sys.platform == "win32":
@@ -28,7 +32,7 @@ else:
 class Port:
     def __init__(self, settings: BoardSettings) -> None:
         self._settings = settings
-        self._serial: serial.Serial | None = None
+        self._serial: serial.Serial | TcpLine | None = None
         self._usb_serial_number: str | None = None
         self.exchanges = 0
 
@@ -45,25 +49,37 @@ class Port:
                 one.device for one in seen if one.serial_number == self._usb_serial_number
             ]:
                 return found
-        return (sorted(glob.glob(port)) if "*" in port else []) or [port]  # noqa: PTH207
+        if "*" not in port:
+            return [port]
+        # On Windows a port is no file, so only pyserial's list has it.
+        listed = fnmatch.filter([one.device for one in list_ports.comports()], port)
+        return sorted({*glob.glob(port), *listed}) or [port]  # noqa: PTH207
 
     def open(self, name: str) -> None:
         self.close()
         try:
-            self._serial = serial.serial_for_url(
-                name,
-                self._settings.baud,
-                timeout=_POLL_S,
-                write_timeout=self._settings.timeout_s,
-                exclusive=True,
-            )
+            if name.lower().startswith(SCHEMES):
+                self._serial = TcpLine(name, _POLL_S, self._settings.timeout_s)
+            else:
+                self._serial = self._open_serial(name)
         except (*_PORT_ERRORS, ValueError) as error:
-            raise LinkFault(self._settings.name, f"cannot open {name} ({error})") from None
+            cause = str(error) or "timed out"
+            raise LinkFault(self._settings.name, f"cannot open {name} ({cause}). {_CURE}") from None
+
+    def _open_serial(self, name: str) -> serial.Serial:
+        line: serial.Serial = serial.serial_for_url(
+            name,
+            self._settings.baud,
+            timeout=_POLL_S,
+            write_timeout=self._settings.timeout_s,
+            exclusive=True,
+        )
         with suppress(AttributeError, NotImplementedError, ValueError):
-            self._serial.set_low_latency_mode(True)  # FTDI chips otherwise wait 16 ms a reply
+            line.set_low_latency_mode(True)  # FTDI chips otherwise wait 16 ms a reply
+        return line
 
     def remember_usb_identity(self) -> None:
-        if self._serial and self._usb_serial_number is None:
+        if isinstance(self._serial, serial.Serial) and self._usb_serial_number is None:
             name = str(self._serial.port)
             seen = {one.device: one.serial_number for one in list_ports.comports()}
             own = seen.get(name) or seen.get(str(Path(name).resolve()))
@@ -82,31 +98,49 @@ class Port:
         self.exchanges += 1
         with self._using() as link:
             link.write(request)
-        received = 0
-        while received < _MAX_REPLY_BYTES:
+        received = b""
+        while len(received) < _MAX_REPLY_BYTES:
             late = time.monotonic() > deadline_s  # look once more: it may be we who were slow
-            with self._using() as link:
-                data = link.read(1)
-                data += link.read(min(link.in_waiting, _MAX_REPLY_BYTES))
-            received += len(data)
+            data = self._take()
+            received += data
             yield data
             if late:
                 break
-        raise LinkFault(
-            self._settings.name,
-            f"no valid reply to {request.strip()!r:.50} within {self._settings.timeout_s:g} s",
-        )
+        if isinstance(self._serial, TcpLine):
+            self.close()  # only a new connection shows whether the other end is still there
+        raise self._unanswered(request.strip(), received.strip())
+
+    def _take(self) -> bytes:
+        with self._using() as link:
+            if isinstance(link, TcpLine):
+                return link.take()
+            data = link.read(1)
+            return data + link.read(min(link.in_waiting, _MAX_REPLY_BYTES))
+
+    def _unanswered(self, request: bytes, received: bytes) -> LinkFault:
+        if not received:
+            problem = f"no reply within {self._settings.timeout_s:g} s"
+            cure = "Check its port, model, baud and cable"
+        elif not received.isascii() or b"\0" in received:
+            problem, cure = f"the garbled reply {readable(received)}", "Check its baud and cable"
+        else:
+            problem = f"no valid reply, only {readable(received)}"
+            cure = (
+                "Check model. If that is right, its firmware must print nothing else on a reply's "
+                "line, such as a prompt or debugging text"
+            )
+        return LinkFault(self._settings.name, f"{readable(request)} got {problem}. {cure}")
 
     def discard_input(self) -> None:
         with self._using() as link:
             link.reset_input_buffer()
 
     @contextmanager
-    def _using(self) -> Iterator[serial.Serial]:
+    def _using(self) -> Iterator[serial.Serial | TcpLine]:
         if self._serial is None:
             raise LinkFault(self._settings.name, "its port is closed")
         try:
             yield self._serial
         except _PORT_ERRORS as error:
             self.close()  # an open handle would keep the old name taken
-            raise LinkFault(self._settings.name, f"its port failed ({error})") from None
+            raise LinkFault(self._settings.name, f"its port failed ({error}). {_CURE}") from None

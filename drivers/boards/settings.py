@@ -1,29 +1,129 @@
 """A `[[board]]` table of the bench file."""
 
+import re
+from itertools import accumulate, combinations
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from drivers.boards.protocol import MAX_OUTPUTS
-from drivers.settings import DeviceSettings
+from drivers.settings import DeviceSettings, Settings
 
 BoardModel = Literal["hwctl", "opensourceris", "numato"]
+Output = Annotated[int, Field(ge=0)]
 
 _FIXED_SIZES = {"opensourceris": (256,), "numato": (8, 16, 32, 64, 128)}
+_WORDS = {
+    "PE44820": "d0 d1 d2 d3 d4 d5 d6 d7 d6 a0 a1 a2 a3",  # its OPT bit follows the 90° bit
+    "PE43711": "d0 d1 d2 d3 d4 d5 d6 0",
+}
 
 
-class BoardSettings(DeviceSettings):
-    port: str
-    """A name such as COM10, or a pattern such as /dev/serial/by-id/*A5028*."""
+class Chip(Settings):
+    """A part that takes a serial word: a bit on each rising clock, and then a latch pulse."""
+
+    name: Annotated[str, Field(min_length=1)]
+    word: str
+    """A part number, or the bits in the order sent: d0 is the code's lowest, a0 the address's."""
+    data: Output
+    clock: Output
+    latch: Output
+    address: Output = 0
+
+    @field_validator("word")
+    @classmethod
+    def _known_bits(cls, word: str) -> str:
+        bits = _WORDS.get(word.upper(), word).lower().split()
+        if not 0 < len(bits) <= 64 or not all(re.fullmatch(r"[01]|[da]\d\d?", b) for b in bits):
+            raise ValueError(
+                f'name a part ({", ".join(_WORDS)}), or list its bits, as in "d0 d1 d2 0 a0"'
+            )
+        places = {int(bit[1:]) for bit in bits if bit[0] == "d"}
+        if not places or places != set(range(len(places))):
+            raise ValueError("it must hold d0, d1 and so on, with none left out")
+        return " ".join(bits)
+
+    @model_validator(mode="after")
+    def _address_fits(self) -> Self:
+        if self.address >> self._count("a"):
+            raise ValueError(f"address must be below {1 << self._count('a')} for this word")
+        return self
+
+    def _count(self, letter: str) -> int:
+        return len({bit for bit in self.word.split() if bit[0] == letter})
+
+    @property
+    def n_bits(self) -> int:
+        return self._count("d")
+
+    def word_for(self, code: int) -> list[int]:
+        numbers = {"d": code, "a": self.address}
+        return [
+            int(bit) if bit.isdigit() else numbers[bit[0]] >> int(bit[1:]) & 1
+            for bit in self.word.split()
+        ]
+
+
+class Outputs(DeviceSettings):
+    """What every board has, whatever drives it."""
+
     outputs: Annotated[int, Field(ge=1, le=MAX_OUTPUTS)]
+    safe_outputs: tuple[Output, ...] = ()
+    """The outputs that are high in the safe pattern."""
+    chip: tuple[Chip, ...] = ()
+
+    @model_validator(mode="after")
+    def _uses_its_own_outputs(self) -> Self:
+        if max(self.safe_outputs, default=0) >= self.outputs:
+            raise ValueError(f"safe_outputs must be from 0 to {self.outputs - 1}")
+        if max(self.chip_lines, default=0) >= self.outputs:
+            raise ValueError(f"a chip's data, clock and latch must be from 0 to {self.outputs - 1}")
+        if clash := self.chip_lines.intersection(self.safe_outputs):
+            raise ValueError(f"output {min(clash)} drives a chip. Take it out of safe_outputs")
+        return self
+
+    @model_validator(mode="after")
+    def _chips_can_be_told_apart(self) -> Self:
+        roles = [{getattr(one, role) for one in self.chip} for role in ("data", "clock", "latch")]
+        if sum(map(len, roles)) != len(self.chip_lines):
+            raise ValueError("one output is two of data, clock and latch. Give each job its own")
+        for one, other in combinations(self.chip, 2):
+            both = f'chips "{one.name}" and "{other.name}" share a latch'
+            if one.latch == other.latch and one.clock != other.clock:
+                raise ValueError(f"{both}, so they must share a clock too")
+            is_addressed = one.word == other.word and one.address != other.address
+            if (one.latch, one.data) == (other.latch, other.data) and not is_addressed:
+                raise ValueError(f"{both} and data. Give each its own data output or address")
+        return self
+
+    @property
+    def safe_pattern(self) -> int:
+        return sum(1 << output for output in set(self.safe_outputs))
+
+    @property
+    def chip_lines(self) -> set[int]:
+        return {line for one in self.chip for line in (one.data, one.clock, one.latch)}
+
+    @property
+    def chip_outputs(self) -> list[tuple[Chip, int]]:
+        """Each chip, and the output past the board's own that stands for its lowest bit."""
+        firsts = accumulate((one.n_bits for one in self.chip), initial=self.outputs)
+        return list(zip(self.chip, firsts, strict=False))
+
+    def without_chips(self) -> Self:
+        own = tuple(output for output in self.safe_outputs if output < self.outputs)
+        return self.model_copy(update={"safe_outputs": own, "chip": ()})
+
+
+class BoardSettings(Outputs):
+    port: str
+    """Such as COM10, a pattern such as /dev/serial/by-id/*A5028*, or tcp://host:port."""
     model: BoardModel = "hwctl"
     baud: Annotated[int, Field(gt=0)] = 115200
     timeout_s: Annotated[float, Field(gt=0, le=60)] = 0.5
     boot_s: Annotated[float, Field(gt=0, le=600)] = 4.0
     """How long the board may take to answer after being opened, reset or plugged in again."""
     watchdog_s: Annotated[float, Field(ge=0.01, le=3600)] | None = None
-    safe_outputs: tuple[Annotated[int, Field(ge=0)], ...] = ()
-    """The outputs that are high in the safe pattern."""
 
     @model_validator(mode="after")
     def _fits_the_model(self) -> Self:
@@ -32,10 +132,8 @@ class BoardSettings(DeviceSettings):
             raise ValueError(f"a {self.model} board has {sizes} outputs. Set outputs to its size")
         if self.watchdog_s and self.model != "hwctl":
             raise ValueError(f"a {self.model} board has no watchdog. Remove watchdog_s")
-        if max(self.safe_outputs, default=0) >= self.outputs:
-            raise ValueError(f"safe_outputs must be from 0 to {self.outputs - 1}")
         return self
 
     @property
-    def safe_pattern(self) -> int:
-        return sum(1 << output for output in set(self.safe_outputs))
+    def address(self) -> str:
+        return self.port

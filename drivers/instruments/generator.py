@@ -6,6 +6,7 @@ from contextlib import suppress
 from drivers.devices import OFF, Tone
 from drivers.errors import DeviceError, LinkFault
 from drivers.instruments.generator_models import GENERATOR_MODELS, GeneratorModel
+from drivers.instruments.link import Linked
 from drivers.instruments.plain_carrier import PlainCarrier
 from drivers.instruments.scpi import ScpiLink
 from drivers.instruments.settings import GeneratorSettings, find_model
@@ -16,16 +17,14 @@ _PHASE_SLACK_DEG = 0.11
 _TONE_QUERIES = "{source}:FREQ?", "{source}:POW?", "{source}:PHAS?", "{output}:STAT?"
 
 
-class ScpiGenerator:
+class ScpiGenerator(Linked[ScpiLink]):
     _model: GeneratorModel
     _carrier: PlainCarrier
 
     def __init__(self, settings: GeneratorSettings) -> None:
-        self.name = settings.name
-        self.identity: dict[str, str] = {}
+        super().__init__(ScpiLink(settings))
         self.tone: Tone | None = None
         self._settings = settings
-        self._link = ScpiLink(settings)
         self._found: dict[str, str] = {}
         """Whatever answers at the address now, which `identity` becomes once it is accepted."""
         self._is_set_up = False
@@ -33,10 +32,6 @@ class ScpiGenerator:
         """The last tone confirmed, and the last requested."""
         self._degrees_per_unit = 1.0
         self._fixed_range_dbm = -math.inf, math.inf
-
-    @property
-    def exchanges(self) -> int:
-        return self._link.exchanges
 
     def open(self) -> None:
         self._is_set_up = False
@@ -88,9 +83,7 @@ class ScpiGenerator:
         wanted = self._settings.model
         if wanted != "auto" and self._model is not GENERATOR_MODELS[wanted]:
             self.tone = OFF
-            raise self._link.fault(
-                f"it is a {self._found['model']}, not a {wanted}. Check resource and model"
-            )
+            raise self._link.wrong_model(self._found)
         if self.identity.get("model") != self._found["model"]:
             self._carrier = PlainCarrier(self._link, self._model, self._settings)
             self.identity = dict(self._found)
@@ -181,17 +174,12 @@ class ScpiGenerator:
         raise DeviceError(self.name, problem)
 
     def _changes(self, before: Tone, tone: Tone) -> list[str]:
-        """A falling level goes first and a rising one last, so that no step is the strongest."""
-        source, is_new = self._model.source, before == OFF
-        changes = []
-        if is_new or tone.frequency_hz != before.frequency_hz:
-            changes.append(f"{source}:FREQ {tone.frequency_hz:.0f}")
-        if is_new or tone.phase_deg != before.phase_deg:
-            changes.append(f"{source}:PHAS {tone.phase_deg:.2f} DEG")
-        level = f"{source}:POW {tone.power_dbm:.2f} DBM"
-        if tone.power_dbm > before.power_dbm:
-            return [*changes, level]
-        return [level, *changes] if tone.power_dbm < before.power_dbm or not changes else changes
+        commands = {
+            "frequency_hz": f"FREQ {tone.frequency_hz:.0f}",
+            "power_dbm": f"POW {tone.power_dbm:.2f} DBM",
+            "phase_deg": f"PHAS {tone.phase_deg:.2f} DEG",
+        }
+        return [f"{self._model.source}:{commands[name]}" for name in tone.changes_from(before)]
 
     def confirm(self) -> None:
         tone, self.tone = self.tone, None
@@ -226,7 +214,7 @@ class ScpiGenerator:
 
     def close(self) -> None:
         self.tone = None
-        self._link.close()
+        super().close()
 
 
 def _agree(asked: Tone, shown: Tone) -> bool:

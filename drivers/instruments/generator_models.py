@@ -77,7 +77,7 @@ _ROHDE = GeneratorModel(
 
 GENERATOR_MODELS = {
     "SGS100A": replace(
-        _ROHDE, identifies_as="SGS100A", modes=(*_ROHDE.modes, Mode("{source}:OPM", "NORM"))
+        _ROHDE, identifies_as="SGS100A.*", modes=(*_ROHDE.modes, Mode("{source}:OPM", "NORM"))
     ),
     "SMB100A": _ROHDE,
     "SMW200A": replace(_ROHDE, identifies_as="SMW200A", source="SOUR1", output="OUTP1"),

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Generic, TypeVar
 
 import pyvisa
 
@@ -21,9 +22,16 @@ class NoReply(LinkFault):
 class Link:
     """Any failure closes it, which is the only way to be rid of a socket's late reply."""
 
-    def __init__(self, settings: VisaSettings, serial_ending: str = "\n", stop_bits: int = 1):
+    def __init__(
+        self,
+        settings: VisaSettings,
+        serial_ending: str = "\n",
+        stop_bits: int = 1,
+        other_ending: str = "\n",
+    ) -> None:
+        self.name = settings.name
         self.exchanges = 0
-        self.serial_ending = serial_ending
+        self.serial_ending, self._other_ending = serial_ending, other_ending
         self.is_serial = settings.is_serial
         """Once connected, this also holds for an alias such as COM3."""
         self._settings = settings
@@ -31,23 +39,19 @@ class Link:
         self._wire: VisaWire | None = None
         self._unread = b""
 
-    @property
-    def is_connected(self) -> bool:
-        return self._wire is not None
-
-    def connect(self) -> None:
+    def connect(self, *, ending_half_a_command: bool = True) -> None:
         self.abort()
         with self._translating(f"opening {self._settings.resource}"):
             self._wire = open_wire(self._settings, self._stop_bits)
         self.is_serial = self._wire.is_serial
-        if self.is_serial:
-            self.write("")  # ends whatever half a command the instrument holds
+        if self.is_serial and ending_half_a_command:
+            self.write("")
 
     def write(self, message: str) -> None:
         self.exchanges += 1
-        ending = self._settings.write_termination or (
-            self.serial_ending if self.is_serial else "\n"
-        )
+        ending: str | None = self._settings.write_termination
+        if ending is None:
+            ending = self.serial_ending if self.is_serial else self._other_ending
         with self._translating(message):
             self._open_wire().send((message + ending).encode())
 
@@ -59,26 +63,42 @@ class Link:
         """The next line, or all the text before `until`."""
         ending = (until or self._settings.read_termination).encode()
         allowed_s = self._settings.timeout_s + working_s
-        deadline_s = time.monotonic() + allowed_s
-        wait_s = allowed_s
         with self._translating(asked):
-            wire = self._open_wire()
-            while ending not in self._unread:
-                try:
-                    # Past the deadline, look once more: it may be we who were slow.
-                    data = wire.receive(wait_s) if wait_s > 0 else wire.arrived()
-                except TimeoutError:
-                    data = b""
-                if not data or len(self._unread) > MAX_REPLY_BYTES:
-                    raise self._unanswered(asked, allowed_s, ending)
-                self._unread += data
-                if not wire.is_stream and not data.endswith(ending) and until is None:
-                    self._unread += ending  # such a link marks the end of a message itself
-                wait_s = deadline_s - time.monotonic()
-            reply, _, self._unread = self._unread.partition(ending)
+            reply = self._take_until(ending, allowed_s)
+            if reply is None:
+                raise self._unanswered(asked, allowed_s, ending)
             if not reply.isascii():
                 raise self.fault(f"{asked} got a broken reply, {readable(reply)}. {self._cure}")
         return reply.decode().strip()
+
+    def listen(self, wait_s: float) -> bytes | None:
+        """The next line, or None. Silence is no failure here, so the link stays open."""
+        deadline_s = time.monotonic() + wait_s
+        ending = self._settings.read_termination.encode()
+        with self._translating("listening"):
+            while (line := self._take_until(ending, 0)) is None and time.monotonic() < deadline_s:
+                time.sleep(_LOOK_EVERY_S)
+        return line
+
+    def _take_until(self, ending: bytes, allowed_s: float) -> bytes | None:
+        deadline_s, wait_s = time.monotonic() + allowed_s, allowed_s
+        wire = self._open_wire()
+        while ending not in self._unread:
+            try:
+                # Past the deadline, look once more: it may be we who were slow.
+                data = wire.receive(wait_s) if wait_s > 0 else wire.arrived()
+            except TimeoutError:
+                data = b""
+            if not data:
+                return None
+            self._unread += data
+            if len(self._unread) > MAX_REPLY_BYTES:
+                raise self.fault(f"it sends {readable(self._unread)} without end. {self._cure}")
+            if not wire.is_stream and not data.endswith(ending):
+                self._unread += ending  # such a link marks the end of a message itself
+            wait_s = deadline_s - time.monotonic()
+        reply, _, self._unread = self._unread.partition(ending)
+        return reply
 
     def _unanswered(self, asked: str, allowed_s: float, ending: bytes) -> LinkFault:
         if not self._unread.strip():
@@ -115,12 +135,20 @@ class Link:
                     return b""
                 time.sleep(_LOOK_EVERY_S)
 
+    def discard(self) -> None:
+        """Drop all that has arrived."""
+        deadline_s = time.monotonic() + self._settings.timeout_s
+        with self._translating("listening"):
+            while self._open_wire().arrived() and time.monotonic() < deadline_s:
+                pass
+        self._unread = b""
+
     def expect_silence(self, wait_s: float = 0) -> None:
         if found := self.surplus(wait_s):
-            raise self.fault(
-                f"it sent {readable(found)} unasked, so its replies are out of step. "
-                "Raise timeout_s if it is slow, and switch off any printing or talk-only mode"
-            )
+            cure = "Raise timeout_s if it is slow, and switch off any printing or talk-only mode"
+            if b">" in found:
+                cure = 'If that is a prompt, give it in commands, as in prompt = "=>"'
+            raise self.fault(f"it sent {readable(found)} unasked, so it is out of step. {cure}")
 
     def drain(self, quiet_s: float) -> None:
         """Drop all that it says, until it has been silent for `quiet_s`."""
@@ -159,3 +187,22 @@ class Link:
             # Backends raise anything, down to a bare Exception.
             cause = error.description if isinstance(error, pyvisa.VisaIOError) else str(error)
             raise self.fault(f"{doing} failed ({cause or 'timed out'}). {self._cure}") from None
+
+
+_AnyLink = TypeVar("_AnyLink", bound=Link)
+
+
+class Linked(Generic[_AnyLink]):
+    """The part of a `Device` that is the same for every driver that has a link."""
+
+    def __init__(self, link: _AnyLink) -> None:
+        self.name = link.name
+        self.identity: dict[str, str] = {}
+        self._link = link
+
+    @property
+    def exchanges(self) -> int:
+        return self._link.exchanges
+
+    def close(self) -> None:
+        self._link.close()

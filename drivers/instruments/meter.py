@@ -4,6 +4,7 @@ import time
 
 from drivers.errors import Overload
 from drivers.instruments import replies
+from drivers.instruments.link import Linked
 from drivers.instruments.models import METER_MODELS, MeterModel, Option
 from drivers.instruments.scpi import ScpiLink
 from drivers.instruments.settings import MeterSettings, find_model
@@ -13,28 +14,20 @@ _OVERLOAD_BIT = 8
 _RIGOL_RATES = "FMS"
 
 
-class ScpiMeter:
+class ScpiMeter(Linked[ScpiLink]):
     _model: MeterModel
 
     def __init__(self, settings: MeterSettings) -> None:
-        self.name = settings.name
-        self.identity: dict[str, str] = {}
+        model = METER_MODELS.get(settings.model)
+        # Until the model is known: every meter acts on one of CR and LF, and takes 2 stop bits.
+        ending, stop_bits = (model.serial_ending, model.stop_bits) if model else ("\r\n", 2)
+        super().__init__(ScpiLink(settings, ending, stop_bits))
         self._settings = settings
-        self._serial_abandon = ""
-        if model := METER_MODELS.get(settings.model):
-            self._link = ScpiLink(settings, model.serial_ending, model.stop_bits)
-            self._serial_abandon = model.serial_abandon
-        else:
-            # Until the model is known: every meter acts on one of CR and LF, and takes 2 stop bits.
-            self._link = ScpiLink(settings, "\r\n", 2)
+        self._serial_abandon = model.serial_abandon if model else ""
         self._scanned = sorted(settings.channels)  # some scanners sort the list and some do not
         self._list = f"(@{','.join(map(str, self._scanned))})"
         self._read_command = self._last_reply = ""
         self._overload_was_reported = False
-
-    @property
-    def exchanges(self) -> int:
-        return self._link.exchanges
 
     def open(self) -> None:
         link = self._link
@@ -47,6 +40,7 @@ class ScpiMeter:
             raise link.fault("it gave two different answers to *IDN?. Check its cable")
         self._model = model = self._model_of(identity["model"])
         link.serial_ending, self._serial_abandon = model.serial_ending, model.serial_abandon
+        link.joins_commands = model.joins_commands
         self.identity = identity | self._configure(model)
 
     recover = open
@@ -54,7 +48,10 @@ class ScpiMeter:
     def _model_of(self, reported: str) -> MeterModel:
         key = find_model(reported, METER_MODELS)
         if key is None:
-            problem = f'{reported} is not a known meter. Use model = "custom" with its commands'
+            problem = (
+                f"{reported} is not a known voltmeter. An analyser or a sensor needs its model "
+                'named, and any other meter needs model = "custom" with its commands'
+            )
         elif self._settings.model not in ("auto", key):
             problem = f"it is a {reported}, not a {self._settings.model}. Check resource and model"
         elif not (problem := self._settings.misfit(key) or ""):
@@ -117,6 +114,9 @@ class ScpiMeter:
             )
         return value
 
+    def tune(self, frequency_hz: float) -> None:
+        """A rectifier hears every frequency alike."""
+
     def read(self) -> list[float]:
         settings = self._settings
         self._link.expect_silence()
@@ -143,14 +143,6 @@ class ScpiMeter:
         self._link.expect_silence()
 
     def _check_status(self) -> None:
-        """The event register shows a power cycle, which loses the set-up, and a garbled command."""
         healthy = [0, _OVERLOAD_BIT] if self._overload_was_reported else [0]
         self._overload_was_reported = False
-        status = self._link.query("*ESR?")
-        if status.removeprefix("+") not in map(str, healthy):
-            raise self._link.fault(
-                f"it restarted or met an error (*ESR? gave {status:.40}). Check its power and cable"
-            )
-
-    def close(self) -> None:
-        self._link.close()
+        self._link.check_status(self._link.query("*ESR?"), healthy)

@@ -43,6 +43,7 @@ class MeterModel:
     serial_abandon: str = ""
     """Makes it drop a pending operation and its output, on RS-232."""
     stop_bits: int = 1
+    joins_commands: bool = True
     repeats_conversions: bool = False
     """Whether a quick query may get the previous conversion."""
 
@@ -125,6 +126,7 @@ _SDM3055 = MeterModel(
     high_z_words=("10M", "10G"),
     max_high_z_range_v=2,
     refetch=None,
+    joins_commands=False,
 )
 
 METER_MODELS = {
@@ -165,6 +167,7 @@ METER_MODELS = {
         refetch=None,
         serial_ending="\r\n",
         repeats_conversions=True,
+        joins_commands=False,
     ),
     "SDM3055": _SDM3055,
     "SDM3065X": replace(

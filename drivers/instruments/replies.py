@@ -39,14 +39,22 @@ def error_code(entry: str) -> int | None:
     return int(match[1]) if match else None
 
 
-def reads_back(sent: str, answer: str) -> bool:
+def is_model(name: str, pattern: str) -> bool:
+    """Whether a model's name, as a user or *IDN? spells it, fits the pattern."""
+    name = name.upper().replace(" ", "").removeprefix("KEITHLEY").removeprefix("MODEL")
+    return bool(re.fullmatch(pattern, name, re.IGNORECASE))
+
+
+def reads_back(sent: str, answer: str, tolerance: float = 1e-4) -> bool:
     """Whether a query's answer is the value that was sent, however the instrument spells it."""
     sent, answer = (text.strip(" \"'").upper() for text in (sent, answer))
     sent_number = number(_WORDS_FOR_NUMBERS.get(sent, sent))
     answered_number = number(_WORDS_FOR_NUMBERS.get(answer, answer), "HZ", "DB", "DBM", "S")
-    if sent_number is None or answered_number is None:
+    if sent_number is None:
         return answer.startswith(sent)  # "F" may come back as "FAST"
-    return math.isclose(sent_number, answered_number, rel_tol=1e-4)
+    return answered_number is not None and math.isclose(
+        sent_number, answered_number, rel_tol=tolerance
+    )
 
 
 def readable(data: bytes) -> str:

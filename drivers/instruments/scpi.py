@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from drivers.errors import LinkFault
 from drivers.instruments import replies
 from drivers.instruments.link import Link, NoReply
 
@@ -24,6 +25,9 @@ def has_serial(identity: Mapping[str, str], wanted: str | None) -> bool:
 
 
 class ScpiLink(Link):
+    joins_commands = True
+    """Whether it is known to take several commands in one message."""
+
     def identify(self) -> dict[str, str]:
         """Only an answered *IDN? counts as connected. Replies that come before it are stale."""
         self.write("*IDN?")
@@ -43,6 +47,17 @@ class ScpiLink(Link):
             'or use model = "custom" with its commands'
         )
 
+    def identify_as(self, pattern: str) -> dict[str, str]:
+        identity = self.identify()
+        if not replies.is_model(identity["model"], pattern):
+            raise self.wrong_model(identity)
+        return identity
+
+    def wrong_model(self, identity: Mapping[str, str]) -> LinkFault:
+        return self.fault(
+            f"it is a {identity['model']}, not a {self._settings.model}. Check resource and model"
+        )
+
     def check_serial(self, identity: Mapping[str, str], known: Mapping[str, str]) -> None:
         """Refuse any instrument but the one that the bench file names, or that was first seen."""
         wanted = self._settings.serial_number or known.get("serial")
@@ -52,12 +67,14 @@ class ScpiLink(Link):
                 "Check resource and serial_number"
             )
 
-    def ask_all(self, queries: Sequence[str]) -> list[str]:
-        """Several queries in one message."""
-        reply = self.query(joined(queries))
-        found = replies.answers(reply)
-        if len(found) != len(queries):
-            raise self.fault(f"expected {len(queries)} answers, got {reply!r:.80}. {self._cure}")
+    def ask_all(self, commands: Sequence[str]) -> list[str]:
+        """The answer to each query among them, from one message where it can be."""
+        if not self.joins_commands:
+            return list(map(self.query, commands))
+        reply = self.query(joined(commands))
+        found, count = replies.answers(reply), sum("?" in command for command in commands)
+        if len(found) != count:
+            raise self.fault(f"expected {count} answers, got {reply!r:.80}. {self._cure}")
         return found
 
     def carry_out(self, commands: Sequence[str], working_s: float = 0) -> None:
@@ -66,9 +83,19 @@ class ScpiLink(Link):
         An instrument may put settings off until the message ends, so a query in the same message
         could get the old value. Read back in another.
         """
-        message = joined([*commands, "*OPC?"])
+        message = joined([*commands, "*OPC?"]) if self.joins_commands else "*OPC?"
+        for command in () if self.joins_commands else commands:
+            self.write(command)
         if (reply := self.query(message, working_s)) not in ("1", "+1"):
             raise self.fault(f"{message} got {reply!r:.60}, so its replies are out of step")
+
+    def check_status(self, answer: str, healthy: Sequence[int] = (0,)) -> None:
+        """*ESR? shows a power cycle, which loses the set-up, and a garbled or refused command."""
+        if answer.removeprefix("+") not in map(str, healthy):
+            raise self.fault(
+                f"it restarted or met an error (*ESR? gave {answer:.40}). "
+                "Check its power, its cable and any message on its screen"
+            )
 
     def number(self, answer: str) -> float:
         value = replies.number(answer, "HZ", "DB", "DBM")

@@ -1,34 +1,38 @@
-"""The `[[meter]]` and `[[generator]]` tables of the bench file."""
+"""The `[[meter]]` and `[[generator]]` tables of voltmeters and signal generators."""
 
-import re
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Protocol, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from drivers.instruments.generator_models import GENERATOR_MODELS, GeneratorModel
-from drivers.instruments.models import METER_MODELS, MeterModel
-from drivers.settings import DeviceSettings, Settings
+from drivers.instruments.generator_models import GENERATOR_MODELS
+from drivers.instruments.models import METER_MODELS
+from drivers.instruments.replies import is_model
+from drivers.settings import DeviceSettings
+from drivers.units import OVER_RANGE, Dbm, Quantity
 
-Command = Annotated[str, Field(pattern=r"^[ -~]+$")]
-
-_OVER_RANGE = 1.2
 _RELAY_S = 0.05  # ample for one channel of any scanner
 
 
-def find_model(name: str, models: Mapping[str, MeterModel | GeneratorModel]) -> str | None:
+class Identified(Protocol):
+    @property
+    def identifies_as(self) -> str:
+        """A pattern for the model field of *IDN?."""
+
+
+def find_model(name: str, models: Mapping[str, Identified]) -> str | None:
     """The key for a model's name, as a user or *IDN? spells it."""
-    name = name.upper().replace(" ", "").removeprefix("KEITHLEY").removeprefix("MODEL")
     for key, model in models.items():
-        if name == key.upper() or re.fullmatch(model.identifies_as, name):
+        if is_model(name, key) or is_model(name, model.identifies_as):
             return key
     return None
 
 
-def _known_model(name: str, models: Mapping[str, MeterModel | GeneratorModel], *others: str) -> str:
-    if key := name.lower() if name.lower() in others else find_model(name, models):
+def _known_model(name: str, models: Mapping[str, Identified]) -> str:
+    if key := "auto" if name.lower() == "auto" else find_model(name, models):
         return key
-    raise ValueError(f"{name!r} is not a known model. Use one of {', '.join([*others, *models])}")
+    known = ", ".join(["auto", "custom", *models])
+    raise ValueError(f"{name!r} is not a known model. Use one of {known}")
 
 
 class VisaSettings(DeviceSettings):
@@ -41,22 +45,21 @@ class VisaSettings(DeviceSettings):
     data_bits: Literal[7, 8] = 8
     parity: Literal["none", "even", "odd"] = "none"
     stop_bits: Literal[1, 2] | None = None
-    write_termination: Literal["\n", "\r", "\r\n"] | None = None
+    write_termination: Literal["\n", "\r", "\r\n", ""] | None = None
     read_termination: Literal["\n", "\r"] = "\n"
+
+    @property
+    def address(self) -> str:
+        return self.resource
 
     @property
     def is_serial(self) -> bool:
         return self.resource.upper().startswith("ASRL")
 
 
-class MeterCommands(Settings):
-    """How to use a meter that hwctl does not know."""
+class Scanning(VisaSettings):
+    """A meter that integrates, on its terminals or on each of some channels in turn."""
 
-    setup: tuple[Command, ...] = ()
-    read: Command
-
-
-class MeterSettings(VisaSettings):
     channels: tuple[Annotated[int, Field(ge=1)], ...] = ()
     range_v: Annotated[float, Field(gt=0)] = 1.0
     """The largest reading expected. The meter's next range up is used."""
@@ -64,19 +67,42 @@ class MeterSettings(VisaSettings):
     autozero: bool = True
     high_impedance: bool = True
     mains_hz: Literal[50, 60] = 50
-    commands: MeterCommands | None = None
+
+    @model_validator(mode="after")
+    def _channels_differ(self) -> Self:
+        if len(set(self.channels)) != len(self.channels):
+            raise ValueError("a channel is listed twice. Give each rectifier its own")
+        return self
+
+    @property
+    def n_readings(self) -> int:
+        return len(self.channels) or 1
+
+    @property
+    def integration_s(self) -> float:
+        """The least time that one reading of every channel takes."""
+        return self.n_readings * self.nplc / self.mains_hz * (2 if self.autozero else 1)
+
+    @property
+    def longest_reading_s(self) -> float:
+        return self.integration_s + _RELAY_S * len(self.channels)
+
+    def in_listed_order(self, ascending: Sequence[float]) -> list[float]:
+        """A scan's readings, in the order of `channels`."""
+        scanned = sorted(self.channels)
+        return [ascending[scanned.index(one)] for one in self.channels] or list(ascending)
+
+
+class MeterSettings(Scanning):
+    quantity: ClassVar[Quantity] = "volts"
 
     @field_validator("model")
     @classmethod
     def _known(cls, name: str) -> str:
-        return _known_model(name, METER_MODELS, "auto", "custom")
+        return _known_model(name, METER_MODELS)
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if len(set(self.channels)) != len(self.channels):
-            raise ValueError("a channel is listed twice. Give each rectifier its own")
-        if (self.model == "custom") != (self.commands is not None):
-            raise ValueError('model = "custom" and a commands table go together. Give both or none')
+    def _fits_the_model(self) -> Self:
         if self.model in METER_MODELS and (misfit := self.misfit(self.model)):
             raise ValueError(misfit)
         return self
@@ -97,19 +123,6 @@ class MeterSettings(VisaSettings):
         return None
 
     @property
-    def n_readings(self) -> int:
-        return len(self.channels) or 1
-
-    @property
-    def integration_s(self) -> float:
-        """The least time that one reading of every channel takes."""
-        return self.n_readings * self.nplc / self.mains_hz * (2 if self.autozero else 1)
-
-    @property
-    def longest_reading_s(self) -> float:
-        return self.integration_s + _RELAY_S * len(self.channels)
-
-    @property
     def stand_in_model(self) -> str:
         """The model that a dry run uses: for "auto", the first that fits these settings."""
         if self.model != "auto":
@@ -119,15 +132,9 @@ class MeterSettings(VisaSettings):
         return next((key for key in METER_MODELS if not self.misfit(key)), "DMM6500")
 
     @property
-    def full_scale_v(self) -> float:
-        """Where that model overloads."""
-        model = METER_MODELS.get(self.stand_in_model)
-        return _OVER_RANGE * (model.range_for(self.range_v) if model else self.range_v)
-
-    def in_listed_order(self, ascending: Sequence[float]) -> list[float]:
-        """A scan's readings, in the order of `channels`."""
-        scanned = sorted(self.channels)
-        return [ascending[scanned.index(one)] for one in self.channels] or list(ascending)
+    def full_scale(self) -> float:
+        """The volts at which that model overloads."""
+        return OVER_RANGE * METER_MODELS[self.stand_in_model].range_for(self.range_v)
 
 
 class GeneratorSettings(VisaSettings):
@@ -135,10 +142,10 @@ class GeneratorSettings(VisaSettings):
     frequency_offset_hz: float = 0.0
     frequency_multiplier: Annotated[float, Field(gt=0)] = 1.0
     """These three must match its panel. Levels and frequencies are then as it displays them."""
-    fixed_attenuator_dbm: Annotated[float, Field(ge=-150, le=80)] | None = None
+    fixed_attenuator_dbm: Dbm | None = None
     """Holds the step attenuator where this level puts it, since a step may shift the phase."""
 
     @field_validator("model")
     @classmethod
     def _known(cls, name: str) -> str:
-        return _known_model(name, GENERATOR_MODELS, "auto")
+        return _known_model(name, GENERATOR_MODELS)

@@ -183,10 +183,10 @@ class Bench:
     def read(self, applied: Setting) -> Reading:
         """Read the setting that was just applied. Raises LinkFault if it is to be done again."""
         try:
-            self.detectors.start()
+            self.detectors.start(applied)
             reading = self.link.reading(applied, self.detectors.fetch())
         except Overload as overload:
-            self.limits.check_overload(overload.device)
+            self.limits.check_overload(overload)
             raise
         try:
             # A device may have restarted since it was set. Only this makes a reading trustworthy.
@@ -195,7 +195,7 @@ class Bench:
             self.detectors.confirm()
             self.rack.wait()
         except LinkFault:
-            self.limits.check_rectifiers(reading)  # whatever the setting was, the volts were there
+            self.limits.check_receivers(reading)  # whatever the setting was, the power was there
             raise
         self.clock.ticks += 1
         return reading

@@ -9,6 +9,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.errors import Overload
+from drivers.units import dbm
 from hwctl.errors import LimitError
 from hwctl.link import Link
 from hwctl.reading import Reading
@@ -67,8 +69,9 @@ class Limits:
     max_total_dbm: float | None = None
     max_channel_dbm: float | None = None
     max_rectifier_v: float | None = None
+    max_received_dbm: float | None = None
     full_scales_v: Mapping[str, float] = field(default_factory=dict)
-    """Where each meter overloads."""
+    """Where each voltmeter overloads."""
 
     def refusal(self, setting: Setting) -> str | None:
         """Why this setting may not go on the bench, if it may not."""
@@ -101,7 +104,7 @@ class Limits:
         return None
 
     def check(self, reading: Reading) -> None:
-        self.check_rectifiers(reading)
+        self.check_receivers(reading)
         carrier = reading.setting.carrier
         if carrier and reading.power_w > max(carrier.power_w, _OFFSET_POWER_W):
             raise LimitError(
@@ -111,8 +114,21 @@ class Limits:
                 "amplifier. In a dry run, raise simulation.path_loss_db"
             )
 
-    def check_rectifiers(self, reading: Reading) -> None:
-        if self.max_rectifier_v is None or reading.quantity != "volts":
+    def check_receivers(self, reading: Reading) -> None:
+        if reading.quantity == "volts":
+            self._check_rectifiers(reading)
+        elif self.max_received_dbm is not None:
+            powers_w = reading.powers_w
+            level_dbm = dbm(float(powers_w.max()))
+            if level_dbm > self.max_received_dbm:
+                raise LimitError(
+                    f"receiver {powers_w.argmax() + 1} got {level_dbm:.2f} dBm, past "
+                    f"limits.max_received_dbm = {self.max_received_dbm:g}. "
+                    "Lower power_dbm, and start a new run"
+                )
+
+    def _check_rectifiers(self, reading: Reading) -> None:
+        if self.max_rectifier_v is None:
             return
         volts = reading.volts.tolist()
         highest_v = max(volts, key=abs)
@@ -123,9 +139,14 @@ class Limits:
                 "Lower power_dbm, and start a new run"
             )
 
-    def check_overload(self, meter: str) -> None:
+    def check_overload(self, overload: Overload) -> None:
         """An overloaded meter cannot show that the limit holds, so it trips."""
-        if self.max_rectifier_v is None or meter not in self.full_scales_v:
+        meter = overload.device
+        if meter not in self.full_scales_v:
+            raise LimitError(
+                f"{overload}. The run has stopped, since too much RF can damage an instrument"
+            )
+        if self.max_rectifier_v is None:
             return
         full_scale_v = self.full_scales_v[meter]
         if full_scale_v >= self.max_rectifier_v:

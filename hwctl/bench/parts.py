@@ -31,8 +31,8 @@ class Transmitter(Protocol):
 
 
 class Detectors(Protocol):
-    def start(self) -> None:
-        """Begin a fresh reading on every detector."""
+    def start(self, applied: Setting) -> None:
+        """Begin a fresh reading on every detector, at that setting's frequency."""
 
     def fetch(self) -> Values:
         """Wait for that reading."""

@@ -75,7 +75,7 @@ class _ObjectParts:
     def radiate(self, setting: Setting) -> None:
         self._weights = setting.weights.copy()
 
-    def start(self) -> None:
+    def start(self, applied: Setting) -> None:
         """`measure` does it all."""
 
     def fetch(self) -> Values:

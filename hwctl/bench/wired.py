@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from drivers.devices import Board, Meter
+from drivers.devices import Board, Generator, Meter
 from drivers.errors import LinkFault
 from hwctl.bench.rack import Rack
 from hwctl.bench.weighting import Weighting
 from hwctl.bench.wiring import Wiring
 from hwctl.errors import BenchError
 from hwctl.reading import Values
-from hwctl.setting import Setting
+from hwctl.setting import Carrier, Setting
 
 
 class BoardSwitches:
@@ -60,23 +60,43 @@ def _make_safe(board: Board) -> None:
 
 
 class MeterDetectors:
-    def __init__(self, meters: Sequence[Meter], rack: Rack) -> None:
+    def __init__(self, meters: Sequence[Meter], rack: Rack, carrier: Carrier) -> None:
+        """`carrier` is for a setting that names none."""
         self._meters, self._rack = meters, rack
-        self._answers: dict[Meter, Sequence[float]] = {}
+        self._usual_carrier = self._carrier = carrier
+        self._answers: dict[Meter, Sequence[complex]] = {}
 
-    def start(self) -> None:
+    def start(self, applied: Setting) -> None:
+        self._carrier = applied.carrier or self._usual_carrier
         self._answers = {}  # a new one, since an abandoned reading may still land in the last
         for meter in self._meters:
-            self._rack.submit(meter, partial(_read_into, self._answers, meter))
+            self._rack.submit(meter, partial(_read_into, self._answers, meter, self._carrier))
 
     def fetch(self) -> Values:
         self._rack.wait()
-        return np.array([value for meter in self._meters for value in self._answers[meter]])
+        values: np.ndarray = np.array([v for meter in self._meters for v in self._answers[meter]])
+        return values
 
     def confirm(self) -> None:
         for meter in self._meters:
             self._rack.submit(meter, meter.confirm)
 
 
-def _read_into(answers: dict[Meter, Sequence[float]], meter: Meter) -> None:
+class RatioDetectors(MeterDetectors):
+    """A VNA divides by its own wave. A reading is over the carrier's, which weights may lower."""
+
+    def __init__(self, receiver: Meter, source: Generator, rack: Rack, carrier: Carrier) -> None:
+        super().__init__([receiver], rack, carrier)
+        self._source = source
+
+    def fetch(self) -> Values:
+        ratios = super().fetch()
+        tone = self._source.tone
+        assert tone, "a VNA that gave a reading knows its output"
+        share = 10 ** ((tone.power_dbm - self._carrier.power_dbm) / 20)
+        return np.asarray(ratios * share, dtype=complex)
+
+
+def _read_into(answers: dict[Meter, Sequence[complex]], meter: Meter, carrier: Carrier) -> None:
+    meter.tune(carrier.frequency_hz)
     answers[meter] = meter.read()

@@ -11,13 +11,15 @@ from hwctl.bench.limits import Limits
 from hwctl.bench.parts import Detectors, Switches, Transmitter, Untouched
 from hwctl.bench.rack import Rack
 from hwctl.bench.weighting import Weighting
-from hwctl.benchfile.drivers import driver_parts, meter_parts, refuse_placeholders
+from hwctl.benchfile.drivers import Drivers, driver_parts, meter_parts, refuse_placeholders
 from hwctl.benchfile.layout import Layout, lay_out, table_checksum
+from hwctl.benchfile.rectified import RectifiedDetectors
 from hwctl.benchfile.rescue import rf_off_on_failure, salvage_tables
 from hwctl.benchfile.schema import BenchFile
 from hwctl.benchfile.simulated import SimulatedParts, SimulatedRoom
 from hwctl.benchfile.virtual import VirtualLab
 from hwctl.errors import InputError
+from hwctl.files.rectifier_curve import read_rectifier
 from hwctl.files.toml import read_toml, validate
 from hwctl.link import Route
 from sim.truth.room import nominal_antenna
@@ -45,9 +47,11 @@ def choose_route(*, sim: bool = False, virtual: bool = False) -> Route:
     return "sim" if sim else "virtual" if virtual else "hardware"
 
 
-def read_bench_file(path: Path, route: Route, options: Options | None = None) -> BenchSource:
+def read_bench_file(
+    path: Path, route: Route, options: Options | None = None, *, may_run_code: bool = True
+) -> BenchSource:
     """For a command that was going to radiate. If the file is refused, RF still goes off."""
-    with rf_off_on_failure(route, lambda: salvage_tables(path)):
+    with rf_off_on_failure(route, lambda: salvage_tables(path), may_run_code=may_run_code):
         file = read_toml(path, BenchFile)
         if options:
             merged = file.model_dump(mode="json")
@@ -71,19 +75,21 @@ def enter_meters(source: BenchSource) -> Iterator[Bench]:
     """A bench of the meters alone. It touches no board or generator, on the way out either."""
     layout = lay_out(source.file, source.name)
     with ExitStack() as stack:
-        detectors, rack = meter_parts(_with_addresses(source, layout, Clock(), stack))
+        addressed, drivers = _with_addresses(source, layout, Clock(), stack)
+        detectors, rack = meter_parts(addressed, source.route, drivers)
         bench = Bench(
             origin=Origin(source.name, source.route),
             link=layout.link,
             switches=Untouched(),
             transmitter=Untouched(),
-            detectors=detectors,
-            limits=Limits(layout.limits.holds),
+            detectors=_rectified(detectors, layout),
+            carrier=layout.carrier if layout.link.quantity == "s21" else None,  # S21 is over it
+            limits=Limits(layout.limits.holds, full_scales_v=layout.limits.full_scales_v),
             weighting=Weighting(layout.link.n_tx),
             rack=rack,
             retries=source.file.retries,
         )
-        bench.allow([None])
+        bench.allow([bench.carrier])
         yield stack.enter_context(bench.entered())
 
 
@@ -96,15 +102,15 @@ def _assemble(source: BenchSource, stack: ExitStack) -> Bench:
         switches = transmitter = detectors = SimulatedParts(layout, SimulatedRoom(layout), clock)
         rack = Rack()
     else:
-        addressed = replace(layout, file=_with_addresses(source, layout, clock, stack))
-        switches, transmitter, detectors, rack = driver_parts(addressed, source.route)
+        addressed, drivers = _with_addresses(source, layout, clock, stack)
+        switches, transmitter, detectors, rack = driver_parts(addressed, source.route, drivers)
     origin = _origin(source, layout)
     return Bench(
         origin=origin,
         link=layout.link,
         switches=switches,
         transmitter=transmitter,
-        detectors=detectors,
+        detectors=_rectified(detectors, layout),
         limits=layout.limits,
         weighting=layout.weighting,
         carrier=layout.carrier,
@@ -118,13 +124,22 @@ def _assemble(source: BenchSource, stack: ExitStack) -> Bench:
 
 def _with_addresses(
     source: BenchSource, layout: Layout, clock: Clock, stack: ExitStack
-) -> BenchFile:
-    """The file, with the addresses of its real devices or of twins that `stack` keeps running."""
+) -> tuple[Layout, Drivers]:
+    """With the addresses of its real devices, or of twins that `stack` keeps running."""
     if source.route == "hardware":
         refuse_placeholders(source.file, source.name)
-        return source.file
+        return layout, Drivers()
     room, server = SimulatedRoom(layout), stack.enter_context(Server())
-    return VirtualLab(layout, room, server, clock, source.fault_rate).file
+    lab = VirtualLab(layout, room, server, clock, source.fault_rate)
+    return replace(layout, file=lab.file), Drivers(lab.stand_ins)
+
+
+def _rectified(detectors: Detectors, layout: Layout) -> Detectors:
+    file, carrier = layout.file, layout.carrier
+    if not (file.rectifier and file.load_ohm):
+        return detectors
+    rectifier = read_rectifier(Path(file.rectifier), file.load_ohm, carrier.frequency_hz)
+    return RectifiedDetectors(detectors, file.measured, rectifier, carrier)
 
 
 def _designs(layout: Layout) -> Antennas:

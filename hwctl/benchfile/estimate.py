@@ -1,10 +1,12 @@
 """What a dry run would cost on the real bench, from data sheets' figures and not from timing."""
 
+from collections import Counter
 from typing import NamedTuple
 
 from drivers.boards.settings import BoardSettings
-from drivers.instruments.settings import MeterSettings
+from drivers.instruments.settings import MeterSettings, Scanning
 from hwctl.benchfile.schema import BenchFile
+from hwctl.benchfile.tables import BoardTable, MeterTable
 
 _BITS_A_BYTE = 10
 _ROUND_TRIP_S = 0.003
@@ -22,23 +24,35 @@ def estimate(bench: BenchFile, measurements: int) -> Estimate:
     relays = sum(map(_relays, bench.meter))
     # Separate devices work at the same time, so the slowest of each kind counts.
     board_s = max(map(_board_exchange_s, bench.board), default=0)
-    generator_s = _ROUND_TRIP_S if bench.generator else 0
-    setting_s = max(board_s, 4 * generator_s)  # set and read back: falling levels, then rising ones
+    generator_s = 0 if bench.is_hand_set else _ROUND_TRIP_S
+    latching_s = max((_board_exchange_s(one) * _latches(one) for one in bench.board), default=0)
+    setting_s = max(latching_s, 4 * generator_s)  # set and read back: falling levels, then rising
     checking_s = max(board_s, generator_s, _ROUND_TRIP_S)
     each_s = setting_s + bench.settle_s + max(map(_reading_s, bench.meter)) + checking_s
     return Estimate(each_s * measurements, relays * measurements)
 
 
-def _relays(meter: MeterSettings) -> int:
-    return len(meter.channels) if len(meter.channels) > 1 else 0
+def _relays(meter: MeterTable) -> int:
+    return meter.n_readings if isinstance(meter, Scanning) and meter.n_readings > 1 else 0
 
 
-def _board_exchange_s(board: BoardSettings) -> float:
+def _latches(board: BoardTable) -> int:
+    """If every chip gets a new word. Those that share a data line take turns."""
+    steps: Counter[tuple[int, int]] = Counter()
+    for chip in board.chip:
+        steps[chip.latch, chip.data] += 2 * len(chip.word.split()) + 3
+    longest = {latch: max(n for (its, _), n in steps.items() if its == latch) for latch, _ in steps}
+    return 1 + sum(longest.values())
+
+
+def _board_exchange_s(board: BoardTable) -> float:
+    if not isinstance(board, BoardSettings):
+        return 0
     return _ROUND_TRIP_S + (_FRAME_BYTES + board.outputs / 2) * _BITS_A_BYTE / board.baud
 
 
-def _reading_s(meter: MeterSettings) -> float:
+def _reading_s(meter: MeterTable) -> float:
     reading_s = meter.integration_s + _relays(meter) * _RELAY_S + _ROUND_TRIP_S
-    if meter.is_serial:  # it is fetched twice
+    if isinstance(meter, MeterSettings) and meter.is_serial:  # it is fetched twice
         reading_s += 2 * (meter.n_readings + 1) * _READING_BYTES * _BITS_A_BYTE / meter.baud
     return reading_s

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.boards.settings import BoardSettings
 from hwctl.antennas.npz import load_antenna
 from hwctl.antennas.physical_checks import note_other_carrier
 from hwctl.bench.bench import Antennas
@@ -15,6 +14,7 @@ from hwctl.bench.limits import Holds, Limits
 from hwctl.bench.weighting import EqualSplit, GeneratorEach, Shifters, Weighting
 from hwctl.bench.wiring import Wiring, parse_pins
 from hwctl.benchfile.schema import BenchFile, Side
+from hwctl.benchfile.tables import BoardTable
 from hwctl.errors import InputError
 from hwctl.files.frequency import carrier_problem
 from hwctl.files.notes import refuse_unless_resuming
@@ -49,7 +49,8 @@ def lay_out(file: BenchFile, name: str) -> Layout:
         n_rx=rx.antennas,
         tx_switches=tx.switches,
         rx_switches=rx.switches,
-        load_ohm=file.load_ohm,
+        load_ohm=file.load_ohm if file.quantity == "volts" else None,
+        quantity=file.quantity,
     )
     return Layout(
         file=file,
@@ -64,7 +65,7 @@ def lay_out(file: BenchFile, name: str) -> Layout:
     )
 
 
-def keeping_holds(boards: Sequence[BoardSettings], sides: Sequence[Side]) -> list[BoardSettings]:
+def keeping_holds(boards: Sequence[BoardTable], sides: Sequence[Side]) -> list[BoardTable]:
     """The boards, with each held switch in its held state in their safe patterns too."""
     high = {board.name: set(board.safe_outputs) for board in boards}
     for side in sides:
@@ -77,12 +78,12 @@ def keeping_holds(boards: Sequence[BoardSettings], sides: Sequence[Side]) -> lis
     return [one.model_copy(update={"safe_outputs": tuple(high[one.name])}) for one in boards]
 
 
-def _wiring(side: Side, boards: Sequence[BoardSettings]) -> Wiring:
+def _wiring(side: Side, boards: Sequence[BoardTable]) -> Wiring:
     return Wiring(side.wiring, side.antennas, boards, inverted=side.high_means == "short")
 
 
 def _weighting(file: BenchFile) -> Weighting:
-    transmitter, n_tx, hand_set = file.transmitter, file.tx.antennas, not file.generator
+    transmitter, n_tx, hand_set = file.transmitter, file.tx.antennas, file.is_hand_set
     if transmitter.kind == "generators":
         return GeneratorEach(n_tx, transmitter.min_channel_dbm, file.limits.max_channel_dbm)
     if transmitter.kind == "manual":
@@ -104,7 +105,7 @@ def _limits(file: BenchFile, link: Link) -> Limits:
     for side, held in ((file.tx, holds.tx), (file.rx, holds.rx)):
         for hold in side.hold:
             held[hold.antenna - 1, hold.switch - 1] = hold.state == "open"
-    full_scales_v = {meter.name: meter.full_scale_v for meter in file.meter}
+    full_scales_v = {one.name: one.full_scale for one in file.meter if one.quantity == "volts"}
     return Limits(holds, **file.limits.model_dump(), full_scales_v=full_scales_v)
 
 
@@ -121,8 +122,8 @@ def _antenna(side: Side, key: str, name: str, carrier: Carrier) -> Antenna | Non
 
 
 def _table_checksums(file: BenchFile) -> dict[str, str]:
-    table = file.transmitter.phase_table
-    return {"transmitter.phase_table": table_checksum(table)} if table else {}
+    tables = {"transmitter.phase_table": file.transmitter.phase_table, "rectifier": file.rectifier}
+    return {key: table_checksum(path) for key, path in tables.items() if path}
 
 
 def table_checksum(path: str) -> str:

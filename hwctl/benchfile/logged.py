@@ -11,6 +11,7 @@ from hwctl.files.toml import validate
 from hwctl.log.reader import LogReader
 
 _CHECKED_BY_CONTENT = ("antenna", "phase_table")  # so these files may move
+_WHAT_A_DEVICE_READS = "name", "channels", "channel", "ports", "source_port", "columns", "scale"
 
 
 def logged_source(log: LogReader) -> BenchSource:
@@ -30,7 +31,7 @@ def present_source(log: LogReader, logged: BenchSource, given: Path | None) -> B
         path = Path(log.header.bench_path)
     if path is None or not (given or path.exists()):
         return logged
-    present = read_bench_file(path, logged.route)
+    present = read_bench_file(path, logged.route, may_run_code=given is not None)
     # Options may have replaced these two, and they decide what a replay gives.
     kept = {"run": logged.file.run, "simulation": logged.file.simulation}
     return present._replace(file=present.file.model_copy(update=kept))
@@ -51,11 +52,13 @@ def refuse_another_experiment(logged: BenchSource, present: BenchSource) -> None
 def _experiment(file: BenchFile) -> Iterator[tuple[str, Any]]:
     tables = file.model_dump(mode="json")
     yield "load_ohm", tables["load_ohm"]
+    yield "what the meters read", file.measured
+    yield "what is logged", file.quantity
     for table in ("tx", "rx", "transmitter"):
         for key, value in tables[table].items():
             if key not in _CHECKED_BY_CONTENT:
                 yield f"{table}.{key}", value
     for kind in ("generator", "meter"):  # their order is that of the antennas
         for number, device in enumerate(tables[kind], start=1):
-            yield f"{kind}[{number}].name", device["name"]
-            yield f"{kind}[{number}].channels", device.get("channels")
+            for key in _WHAT_A_DEVICE_READS:
+                yield f"{kind}[{number}].{key}", device.get(key)

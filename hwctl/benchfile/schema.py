@@ -6,18 +6,20 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
-from drivers.boards.settings import BoardSettings
-from drivers.instruments.settings import GeneratorSettings, MeterSettings
+from drivers.custom.settings import CustomGeneratorSettings
+from drivers.rf.settings import NanoVnaSettings, VnaSettings
 from drivers.settings import Settings
-from hwctl.bench.wiring import Pin, parse_pins
+from drivers.units import Dbm
+from hwctl.bench.wiring import parse_pins
+from hwctl.benchfile.tables import BoardTable, GeneratorTable, MeterTable
 from hwctl.files.toml import RelativePath, beside_its_file
 from hwctl.link import MAX_ANTENNAS, MAX_SWITCHES
+from hwctl.reading import Quantity
 from hwctl.search import SearchSettings, Seed
 from sim.physics.grids import GRID_NAMES
 from sim.truth.room import Model
 
 Positive = Annotated[float, Field(gt=0)]
-Dbm = Annotated[float, Field(ge=-150, le=80)]
 MAX_CODE_BITS = 12
 
 
@@ -68,6 +70,7 @@ class LimitSettings(Settings):
     max_total_dbm: Dbm | None = None
     max_channel_dbm: Dbm | None = None
     max_rectifier_v: Positive | None = None
+    max_received_dbm: Dbm | None = None
 
 
 class Simulation(Settings):
@@ -82,16 +85,18 @@ class Simulation(Settings):
 
 
 class BenchFile(Settings):
-    load_ohm: Positive
+    load_ohm: Positive | None = None
+    rectifier: RelativePath | None = None
+    """A measured curve that turns readings of RF into volts across `load_ohm`."""
     settle_s: Annotated[float, Field(ge=0, le=600)] = 0.01
     retries: Annotated[int, Field(ge=0, le=100)] = 10
     reconnect_s: Annotated[float, Field(ge=0, le=3600)] = 10.0
     tx: Side = Side()
     rx: Side = Side()
     transmitter: Transmitter
-    board: tuple[BoardSettings, ...] = ()
-    generator: tuple[GeneratorSettings, ...] = ()
-    meter: tuple[MeterSettings, ...]
+    board: tuple[BoardTable, ...] = ()
+    generator: tuple[GeneratorTable, ...] = ()
+    meter: Annotated[tuple[MeterTable, ...], Field(min_length=1)]
     limits: LimitSettings = LimitSettings()
     run: SearchSettings = SearchSettings()
     simulation: Simulation = Simulation()
@@ -101,9 +106,31 @@ class BenchFile(Settings):
         return sum(meter.n_readings for meter in self.meter)
 
     @property
+    def measured(self) -> Quantity:
+        """What the meters read."""
+        return self.meter[0].quantity
+
+    @property
+    def quantity(self) -> Quantity:
+        """What a reading holds."""
+        return "volts" if self.rectifier else self.measured
+
+    @property
+    def vna(self) -> VnaSettings | None:
+        """The meter that is the source too, if there is one."""
+        return next((one for one in self.meter if isinstance(one, VnaSettings)), None)
+
+    @property
+    def is_hand_set(self) -> bool:
+        return not (self.generator or self.vna)
+
+    @property
+    def devices(self) -> list[BoardTable | GeneratorTable | MeterTable]:
+        return [*self.board, *self.generator, *self.meter]
+
+    @property
     def addresses(self) -> list[str]:
-        instruments = *self.generator, *self.meter
-        return [board.port for board in self.board] + [one.resource for one in instruments]
+        return [one.address for one in self.devices]
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -112,18 +139,50 @@ class BenchFile(Settings):
         return self
 
     def _problems(self) -> Iterator[str]:
-        names = Counter(one.name for one in (*self.board, *self.generator, *self.meter))
+        names = Counter(one.name for one in self.devices)
+        names.update(chip.name for board in self.board for chip in board.chip)
         yield from (f'name: two devices are "{n}". Rename one' for n in names if names[n] > 1)
         for address, count in Counter(self.addresses).items():
             if count > 1 and "<" not in address and "*" not in address:
                 yield f"two devices have the address {address}. Correct one"
+        yield from self._meter_problems()
+        yield from self._source_problems()
+        yield from self._transmitter_problems()
+        yield from self._wiring_problems()
+
+    def _meter_problems(self) -> Iterator[str]:
+        if len({one.quantity for one in self.meter}) > 1:
+            read = ", ".join(f"{one.name} reads {one.quantity}" for one in self.meter)
+            yield f"meter: {read}. Use meters of one kind"
+        if self.rectifier and self.measured == "volts":
+            yield "rectifier: the meters read volts already. Remove it, or move it to [simulation]"
+        if self.quantity == "volts" and self.load_ohm is None:
+            yield "load_ohm is missing. Add it above the first table, since the readings are volts"
+        if self.quantity == "volts" and self.limits.max_received_dbm is not None:
+            yield "limits.max_received_dbm cannot be checked in volts. Use max_rectifier_v"
+        if self.quantity != "volts" and self.limits.max_rectifier_v is not None:
+            yield "limits.max_rectifier_v cannot be checked on RF readings. Use max_received_dbm"
+        if self.measured == "s21" and self.n_readings != self.rx.antennas:
+            yield (
+                f"meter: it gives {self.n_readings} values of S21 for {self.rx.antennas} receive "
+                "antennas. List one of ports for each"
+            )
         if self.n_readings not in (1, self.rx.antennas):
             yield (
                 f"meter: the meters give {self.n_readings} readings for {self.rx.antennas} "
                 "rectifiers. List a channel or a meter for each, or one for the combined output"
             )
-        yield from self._transmitter_problems()
-        yield from self._wiring_problems()
+
+    def _source_problems(self) -> Iterator[str]:
+        if any(isinstance(one, VnaSettings | NanoVnaSettings) for one in self.meter):
+            if self.generator or len(self.meter) > 1:
+                yield "meter: a VNA is the source and the only meter. Remove the other tables"
+            if self.transmitter.kind == "generators":
+                yield 'transmitter.kind: a VNA is one source. Use "manual", or "shifters"'
+        needs_phase = self.transmitter.kind == "generators" and len(self.generator) > 1
+        for one in self.generator:
+            if needs_phase and isinstance(one, CustomGeneratorSettings) and not one.commands.phase:
+                yield f"{one.name}: weights need its phase set. Add phase to its commands"
 
     def _transmitter_problems(self) -> Iterator[str]:
         transmitter, n_tx = self.transmitter, self.tx.antennas
@@ -140,7 +199,7 @@ class BenchFile(Settings):
             yield 'transmitter: phase and attenuator keys need kind = "shifters"'
 
     def _wiring_problems(self) -> Iterator[str]:
-        owners: dict[Pin, str] = {}
+        owners = {(b.name, line): "a chip" for b in self.board for line in b.chip_lines}
         maps = (
             ("tx.wiring", self.tx.wiring, self.tx.switches),
             ("rx.wiring", self.rx.wiring, self.rx.switches),

@@ -1,5 +1,6 @@
 """A bench file's simulated room, and the direct route to it (--sim)."""
 
+import math
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
@@ -13,17 +14,20 @@ from hwctl.benchfile.schema import BenchFile
 from hwctl.errors import InputError
 from hwctl.files.rectifier_curve import read_rectifier
 from hwctl.reading import Values
-from hwctl.setting import Setting
-from sim.arrays import Bits, Phasors, Reals
+from hwctl.setting import Carrier, Setting
+from sim.arrays import Bits, Phasors
 from sim.physics.antenna import Antenna
 from sim.physics.grids import GRID_NAMES, load_grid
 from sim.truth.rectifier import DiodeRectifier, Rectifier
 from sim.truth.room import Noise, Room, build_room
+from sim.virtual.rf_noise import detected
 
 _PAPER_RECEIVED_DBM = -30
 
 
 def _rectifier(bench: BenchFile) -> Rectifier | None:
+    if bench.load_ohm is None or bench.measured != "volts":
+        return None
     if curve := bench.simulation.rectifier:
         return read_rectifier(Path(curve), bench.load_ohm, bench.transmitter.frequency_hz)
     return DiodeRectifier(bench.load_ohm) if bench.simulation.model == "lab" else None
@@ -41,6 +45,7 @@ class SimulatedRoom:
         self._loss_db = (
             usual_loss_db if simulation.path_loss_db is None else simulation.path_loss_db
         )
+        self._seed = layout.file.run.seed if simulation.seed is None else simulation.seed
         self._rectifier = _rectifier(layout.file)
         self._room = lru_cache(maxsize=4)(self._build_room)
 
@@ -65,7 +70,7 @@ class SimulatedRoom:
             self._rx,
             bench.rx.antennas,
             model=simulation.model,
-            seed=bench.run.seed if simulation.seed is None else simulation.seed,
+            seed=self._seed,
             noise=Noise(noise.relative * simulation.noise, noise.floor_v * simulation.noise),
             rectifier=self._rectifier,
             spacing_wavelengths=simulation.spacing_wavelengths,
@@ -74,16 +79,24 @@ class SimulatedRoom:
             placement=(frequency_hz,),
         )
 
-    def volts(
-        self, tx_coders: Bits, rx_coders: Bits, waves: Phasors, frequency_hz: float, tick: int
-    ) -> Reals:
-        """|waves|² is each antenna's transmit power in milliwatts."""
-        room = self._room(round(frequency_hz))
+    def values(
+        self, tx_coders: Bits, rx_coders: Bits, waves: Phasors, carrier: Carrier, tick: int
+    ) -> Values:
+        """|waves|² is each antenna's transmit power in milliwatts. S21 is over `carrier`."""
+        room, bench = self._room(round(carrier.frequency_hz)), self._bench
         arriving = waves * 10 ** ((-30 - self._loss_db) / 20)
-        volts = room.true_volts(tx_coders, rx_coders, arriving, tick)
-        if self._bench.n_readings < len(volts):  # a lossless DC combiner into the same load
-            volts = np.array([np.linalg.norm(volts)])
-        return room.with_noise(volts, tick)
+        is_combined = bench.n_readings < bench.rx.antennas
+        if bench.measured == "volts":
+            volts = room.true_volts(tx_coders, rx_coders, arriving, tick)
+            if is_combined:  # a lossless DC combiner into the same load
+                volts = np.array([np.linalg.norm(volts)])
+            return room.with_noise(volts, tick)
+        fields = room.channel_matrix(tx_coders, rx_coders, tick) @ arriving
+        fields = detected(fields, bench.simulation.noise, (self._seed, tick))
+        if bench.measured == "s21":
+            return np.asarray(fields / math.sqrt(carrier.power_w))
+        powers_w = np.abs(fields) ** 2
+        return np.asarray(powers_w.sum(keepdims=True) if is_combined else powers_w)
 
 
 class SimulatedParts:
@@ -91,28 +104,27 @@ class SimulatedParts:
 
     def __init__(self, layout: Layout, room: SimulatedRoom, clock: Clock) -> None:
         self._meters, self._room, self._clock = layout.file.meter, room, clock
-        self._full_scales_v = layout.limits.full_scales_v
 
     def latch(self, setting: Setting) -> None:
         self._coders = setting.tx_coders, setting.rx_coders
 
     def radiate(self, setting: Setting) -> None:
         assert setting.carrier
-        self._frequency_hz = setting.carrier.frequency_hz
+        self._carrier = setting.carrier
         self._waves = setting.weights * 10 ** (setting.carrier.power_dbm / 20)
 
-    def start(self) -> None:
+    def start(self, applied: Setting) -> None:
         """`fetch` does it all."""
 
     def fetch(self) -> Values:
-        volts = self._room.volts(*self._coders, self._waves, self._frequency_hz, self._clock.ticks)
-        unread = iter(volts.tolist())
+        values = self._room.values(*self._coders, self._waves, self._carrier, self._clock.ticks)
+        unread = iter(values.tolist())
         for meter in self._meters:
-            if max(map(abs, islice(unread, meter.n_readings))) > self._full_scales_v[meter.name]:
-                raise Overload(
-                    meter.name, "a reading was over range. Raise range_v or lower the power"
-                )
-        return volts
+            if max(map(abs, islice(unread, meter.n_readings))) > meter.full_scale:
+                key = "range_v" if meter.quantity == "volts" else "range_dbm"
+                problem = f"a reading was over range. Raise {key} or lower the power"
+                raise Overload(meter.name, problem)
+        return values
 
     def confirm(self) -> None:
         """Nothing here can fail."""

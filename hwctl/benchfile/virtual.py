@@ -1,28 +1,39 @@
 """The driver route against virtual devices (--virtual), which share one simulated room."""
 
-from collections.abc import Iterator
-from functools import partial
-from typing import Any
+import cmath
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from drivers.instruments.generator_models import GENERATOR_MODELS
-from drivers.instruments.settings import MeterSettings
+from drivers.boards.settings import BoardSettings
+from drivers.custom.settings import CustomMeterSettings
+from drivers.devices import Tone
+from drivers.instruments.settings import GeneratorSettings, VisaSettings
 from hwctl.bench.bench import Clock
 from hwctl.benchfile.layout import Layout
 from hwctl.benchfile.simulated import SimulatedRoom
-from sim.arrays import Reals
-from sim.virtual.boards import VIRTUAL_BOARDS, VirtualBoard
-from sim.virtual.custom import CustomMeter
-from sim.virtual.device import VirtualDevice
+from hwctl.benchfile.tables import BoardTable, GeneratorTable, MeterTable
+from hwctl.benchfile.twins import VirtualSource, board_twin, generator_twin, meter_twin
+from hwctl.reading import Values
+from hwctl.user_drivers.settings import DriverSettings
+from sim.virtual.boards import VirtualBoard
 from sim.virtual.endpoints import Endpoint
 from sim.virtual.faults import Faults
-from sim.virtual.generators import VirtualGenerator
-from sim.virtual.meters import VirtualMeter
 from sim.virtual.server import Server
+from sim.virtual.vnas import VirtualVna
 
 _FAULTY_TIMEOUT_S = 0.05  # each lost reply costs this much
 _PATIENT_TIMEOUT_S = 5.0
+
+
+class _Scene(NamedTuple):
+    """All that the meters' readings depend on."""
+
+    patterns: dict[str, int]
+    tones: list[Tone]
+    tick: int
 
 
 class VirtualLab:
@@ -39,84 +50,134 @@ class VirtualLab:
         self._layout, self.room, self._server = layout, room, server
         self._clock, self._fault_rate = clock, fault_rate
         self.endpoints: dict[str, Endpoint] = {}
+        self.stand_ins: dict[str, object] = {}
+        """For the devices that name a user's class, which a dry run never loads."""
         self.boards: dict[str, VirtualBoard] = {}
-        self.generators: list[VirtualGenerator] = []
-        self._sensed: tuple[object, Reals] = None, np.empty(0)
-        devices = {
-            "board": self._boards(),
-            "generator": self._generators(),
-            "meter": self._meters(),
+        self.generators: list[VirtualSource] = []
+        self._sensed: tuple[_Scene | None, Values] = None, np.empty(0)
+        self._readings_taken = 0
+        file = layout.file
+        tables = {
+            "board": tuple(map(self._add_board, file.board)),
+            "generator": tuple(map(self._add_generator, file.generator)),
+            "meter": tuple(map(self._add_meter, file.meter)),
         }
-        self.file = layout.file.model_copy(update={key: tuple(one) for key, one in devices.items()})
+        self.file = file.model_copy(update=tables)
 
-    def _serve(self, settings: Any, device: VirtualDevice, serial: bool, **changes: object) -> Any:
-        faults = Faults(
-            self._fault_rate, seed=len(self.endpoints) + 100 * self._layout.file.run.seed
+    def _add_board(self, table: BoardTable) -> object:
+        self.boards[table.name] = twin = board_twin(table, self._serial_number(table))
+        return self._serve(table, twin, serial=not table.address.lower().startswith("tcp:"))
+
+    def _add_generator(self, table: GeneratorTable) -> object:
+        self.generators.append(twin := generator_twin(table, self._serial_number(table)))
+        return self._serve(table, twin, serial=False)
+
+    def _add_meter(self, table: MeterTable) -> object:
+        inputs = _MeterInputs(self, self._readings_taken)
+        self._readings_taken += table.n_readings
+        serial = isinstance(table, VisaSettings) and table.is_serial and self._server.has_terminals
+        twin = meter_twin(table, self._serial_number(table), inputs, on_rs232=serial)
+        if isinstance(twin, VirtualVna):
+            self.generators.append(twin)
+        return self._serve(table, twin, serial=serial)
+
+    def _serial_number(self, table: BoardTable | GeneratorTable | MeterTable) -> str:
+        return table.serial_number or str(len(self.endpoints) + len(self.stand_ins) + 1)
+
+    def _serve(
+        self, table: BoardTable | GeneratorTable | MeterTable, twin: Any, *, serial: bool
+    ) -> object:
+        if isinstance(table, DriverSettings):
+            self.stand_ins[table.name] = twin
+            return table
+        faults = Faults(self._fault_rate, len(self.endpoints) + 100 * self._layout.file.run.seed)
+        endpoint = (self._server.on_serial if serial else self._server.on_socket)(twin, faults)
+        self.endpoints[table.name] = endpoint
+        changes: dict[str, object] = {"timeout_s": self._timeout_s(table)}
+        if isinstance(table, BoardSettings):
+            return table.model_copy(update=changes | {"port": endpoint.port})
+        # A pseudo-terminal has no framing, and every twin's replies end in a line feed.
+        changes |= {"resource": endpoint.resource, "backend": "@py", "read_termination": "\n"}
+        changes |= {"data_bits": 8, "parity": "none"}
+        if not serial or not table.write_termination:
+            changes["write_termination"] = None
+        return table.model_copy(update=changes)
+
+    def _timeout_s(self, table: BoardSettings | VisaSettings) -> float:
+        if self._fault_rate:
+            return _FAULTY_TIMEOUT_S
+        # These wait out a whole time-out after their first reading, to be sure of silence.
+        listens = isinstance(table, CustomMeterSettings) or getattr(table, "ask", None)
+        return table.timeout_s if listens else _PATIENT_TIMEOUT_S
+
+    def values(self) -> Values:
+        """From what the boards have latched and what leaves the sources, and nothing else."""
+        scene, (sensed, values) = (
+            _Scene(self._patterns(), self.tones(), self._clock.ticks),
+            self._sensed,
         )
-        endpoint = (self._server.on_serial if serial else self._server.on_socket)(device, faults)
-        self.endpoints[settings.name] = endpoint
-        timeout_s = _FAULTY_TIMEOUT_S if self._fault_rate else _PATIENT_TIMEOUT_S
-        if isinstance(device, VirtualBoard):
-            changes["port"] = endpoint.port
-        else:
-            # A pseudo-terminal has no framing, and every twin's replies end in a line feed.
-            changes |= {"resource": endpoint.resource, "backend": "@py", "read_termination": "\n"}
-            changes |= {"data_bits": 8, "parity": "none"}
-        return settings.model_copy(update={"timeout_s": timeout_s, **changes})
+        if scene != sensed:  # a scan's channels all see one scene
+            values = self._values_in(scene)
+            self._sensed = scene, values
+        return values
 
-    def _serial_number(self, given: str | None) -> str:
-        return given or str(len(self.endpoints) + 1)
+    def _patterns(self) -> dict[str, int]:
+        patterns = {}
+        for table in self._layout.file.board:
+            twin = self.boards[table.name]
+            chips = zip(twin.chips, table.chip_outputs, strict=True)
+            patterns[table.name] = twin.outputs | sum(c.code << first for c, (_, first) in chips)
+        return patterns
 
-    def _boards(self) -> Iterator[object]:
-        for one in self._layout.file.board:
-            board = VIRTUAL_BOARDS[one.model](one.outputs, self._serial_number(one.serial_number))
-            self.boards[one.name] = board
-            yield self._serve(one, board, serial=True)
+    def tones(self) -> list[Tone]:
+        """After any amplifier or mixer that the bench file declares."""
+        file = self._layout.file
+        if not self.generators:
+            return [Tone(file.transmitter.frequency_hz, file.transmitter.power_dbm, 0)]
+        tones = [Tone(g.connector_hz, g.connector_dbm, g.phase_deg) for g in self.generators]
+        for at, (tone, table) in enumerate(zip(tones, file.generator, strict=False)):
+            if isinstance(table, GeneratorSettings):
+                tones[at] = Tone(
+                    tone.frequency_hz * table.frequency_multiplier + table.frequency_offset_hz,
+                    tone.power_dbm + table.level_offset_db,
+                    tone.phase_deg,
+                )
+        return tones
 
-    def _generators(self) -> Iterator[object]:
-        for one in self._layout.file.generator:
-            model = next(iter(GENERATOR_MODELS)) if one.model == "auto" else one.model
-            self.generators.append(VirtualGenerator(model, self._serial_number(one.serial_number)))
-            yield self._serve(one, self.generators[-1], serial=False, write_termination=None)
-
-    def _meters(self) -> Iterator[object]:
-        first = 0
-        for one in self._layout.file.meter:
-            inputs = {channel: first + at for at, channel in enumerate(one.channels or [None])}
-            first += one.n_readings
-            serial = one.is_serial and self._server.has_terminals
-            yield self._serve(one, self._meter(one, partial(self._sense, inputs), serial), serial)
-
-    def _meter(self, settings: MeterSettings, sense: Any, serial: bool) -> VirtualDevice:
-        if settings.commands:
-            return CustomMeter(settings.commands.read, settings.channels, sense)
-        serial_number = self._serial_number(settings.serial_number)
-        return VirtualMeter(settings.stand_in_model, sense, serial_number, on_rs232=serial)
-
-    def _sense(self, inputs: dict[int | None, int], channel: int | None) -> float:
-        """From what the boards have latched and the generators were told, and nothing else."""
-        if channel not in inputs:
-            return 0.0
-        patterns = {name: board.outputs for name, board in self.boards.items()}
-        carriers = [(g.rf_on, g.frequency_hz, g.power_dbm, g.phase_deg) for g in self.generators]
-        state = patterns, carriers, self._clock.ticks
-        if state != self._sensed[0]:  # a scan's channels all see one state
-            self._sensed = state, self._volts(patterns, carriers)
-        return float(self._sensed[1][inputs[channel]])
-
-    def _volts(
-        self, patterns: dict[str, int], carriers: list[tuple[bool, float, float, float]]
-    ) -> Reals:
-        layout, hand_set = self._layout, self._layout.file.transmitter
-        is_on, frequency_hz, power_dbm, phase_deg = np.transpose(
-            carriers or [(True, hand_set.frequency_hz, hand_set.power_dbm, 0)]
-        )
-        waves = is_on * 10 ** (power_dbm / 20) * np.exp(1j * np.radians(phase_deg))
+    def _values_in(self, scene: _Scene) -> Values:
+        layout = self._layout
+        waves = [
+            cmath.rect(10 ** (t.power_dbm / 20), math.radians(t.phase_deg)) for t in scene.tones
+        ]
+        strongest = _strongest(scene.tones)
+        is_dark = strongest.power_dbm == -math.inf
+        # A VNA divides by its own wave. Any other meter of S21 is taken to divide by the carrier.
+        is_own_reference = layout.file.vna is not None and not is_dark
         tx_wiring, rx_wiring = layout.wirings
-        return self.room.volts(
-            tx_wiring.get(patterns),
-            rx_wiring.get(patterns),
-            waves * layout.weighting.shares(patterns),
-            frequency_hz[is_on.argmax()],
-            self._clock.ticks,
+        return self.room.values(
+            tx_wiring.get(scene.patterns),
+            rx_wiring.get(scene.patterns),
+            np.array(waves) * layout.weighting.shares(scene.patterns),
+            layout.carrier._replace(
+                frequency_hz=layout.carrier.frequency_hz if is_dark else strongest.frequency_hz,
+                power_dbm=strongest.power_dbm if is_own_reference else layout.carrier.power_dbm,
+            ),
+            scene.tick,
         )
+
+
+@dataclass(frozen=True)
+class _MeterInputs:
+    lab: VirtualLab
+    first: int
+
+    def value(self, at: int) -> complex:
+        return complex(self.lab.values()[self.first + at])
+
+    @property
+    def frequency_hz(self) -> float:
+        return _strongest(self.lab.tones()).frequency_hz
+
+
+def _strongest(tones: list[Tone]) -> Tone:
+    return max(tones, key=lambda tone: tone.power_dbm)

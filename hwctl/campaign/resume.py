@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from drivers.units import dbm
 from hwctl.bench.bench import Bench
 from hwctl.campaign.conduct import Conductor
 from hwctl.campaign.header import antenna_checksums, timestamp
@@ -27,7 +28,7 @@ class Resumption:
     def __init__(self, log: LogReader, writer: LogWriter, bench: Bench, plan: Plan) -> None:
         self._log, self._writer, self._bench, self._plan = log, writer, bench, plan
         self._path = log.path
-        self._peak_v = self._overloaded_at_v = 0.0
+        self._peak_v = self._overloaded_at_v = self._peak_rf_w = 0.0
         self._described: dict[str, Any] | None = log.header.bench
         self.progress = Progress()
         self._unfinished = self.progress.catch_up(self._noting_trips())
@@ -36,6 +37,8 @@ class Resumption:
         for entry in self._log:
             if isinstance(entry, Measurement) and entry.reading.quantity == "volts":
                 self._peak_v = max(self._peak_v, *map(abs, entry.reading.volts.tolist()))
+            elif isinstance(entry, Measurement):
+                self._peak_rf_w = max(self._peak_rf_w, *entry.reading.powers_w.tolist())
             elif isinstance(entry, Event):
                 self._overloaded_at_v = max(self._overloaded_at_v, entry.overloaded_at_v or 0)
                 self._described = entry.bench or self._described
@@ -86,6 +89,13 @@ class Resumption:
     def _check_no_trip_returns(self) -> None:
         """A replay leads straight back to the setting that tripped."""
         limits = self._bench.limits
+        most_dbm, reached_dbm = limits.max_received_dbm, dbm(self._peak_rf_w)
+        if most_dbm is not None and reached_dbm > most_dbm:
+            raise InputError(
+                f"{self._path}: a receiver reached {reached_dbm:.2f} dBm, which trips "
+                f"limits.max_received_dbm = {most_dbm:g}, and resuming would radiate that setting "
+                "again. Start a new run at a lower power_dbm, or raise that limit if it is safe to"
+            )
         if (most_v := limits.max_rectifier_v) is None:
             return
         readable_v = min(most_v, max(limits.full_scales_v.values(), default=math.inf))

@@ -68,10 +68,10 @@ def carry_on(
 
 def _ask_to_run_code(log: LogReader, source: BenchSource, *, yes: bool) -> None:
     """A log may have come from anyone, so what it names is shown before any of it is loaded."""
-    devices = source.file.model_dump(exclude={"run"})
+    devices = source.file.model_dump(exclude={"run"}) if source.route == "hardware" else {}
     if named := dict.fromkeys(references_in([devices, log.header.campaign])):
         listing = "".join(f"\n  {reference!r}" for reference in named)
-        with rf_off_on_failure(source.route, source.file.model_dump):
+        with rf_off_on_failure(source.route, source.file.model_dump, may_run_code=False):
             ask(f"Resuming {log.path} runs this code:{listing}", "run it", yes=yes)
 
 

@@ -165,8 +165,8 @@ def _homes(name: str, model: type[BaseModel]) -> Iterator[str]:
     for table_name, annotation in top.items():
         tables = tables_of(annotation)
         owners = [table for table in tables if name in table.model_fields]
-        if owners and len(owners) < len(tables):
-            kinds = [kind for table in owners for kind in _kinds(table)]
+        kinds = [kind for table in owners for kind in _kinds(table)]
+        if kinds and len(owners) < len(tables):
             yield f"in a {table_name} of kind {_choices(kinds)}"
         elif owners:
             repeated = _entry_type(annotation) is not annotation

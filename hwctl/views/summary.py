@@ -31,7 +31,7 @@ class Summary:
         lines.append(f"spent    {progress.count} measurements, {progress.retries} retries")
         if self._simulated:
             lines.append(f"bench    {self._cost()}")
-        elif not self.source.file.generator:
+        elif self.source.file.is_hand_set:
             lines.append(f"RF       {HAND_SET_WARNING}")
         return "\n".join([*lines, f"log      {self.log}"])
 

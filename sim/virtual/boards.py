@@ -10,6 +10,7 @@ from drivers.boards.protocol import (
     format_pattern,
     parse_pattern,
 )
+from sim.virtual.chips import VirtualChip
 from sim.virtual.device import VirtualDevice
 
 
@@ -18,10 +19,13 @@ class VirtualBoard(VirtualDevice):
         self.n_outputs = n_outputs
         self.serial_number = serial_number
         self.outputs = 0
+        self.chips: list[VirtualChip] = []
         self.reboot()
 
     def _show(self, outputs: int) -> None:
         self.outputs = outputs
+        for chip in self.chips:
+            chip.see(outputs)
         self._changed()
 
 
@@ -123,7 +127,7 @@ class NumatoBoard(VirtualBoard):
             self._registers[name] = self._registers[name] & ~mask | value & mask
             self._show(self._registers["writeall"] & ~self._registers["iodir"])
         answers = {
-            "ver": "00000008",
+            "ver": "A0M10.01",
             "id get": self.serial_number,
             "gpio notify off": "gpio notify disabled",
             "gpio readall": f"{self.outputs:0{digits}X}",

@@ -1,16 +1,51 @@
-"""Stand-ins for instruments that the user described by their commands."""
+"""Stand-ins for devices that the user described by their commands or their lines."""
 
 import math
 import re
+from abc import abstractmethod
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from sim.virtual.device import VirtualDevice
 from sim.virtual.meters import Sense
 
 
-class CustomMeter(VirtualDevice):
-    """It answers the read command, in order, and takes any other line in silence."""
+class TextDevice(VirtualDevice):
+    """It takes one line at a time and answers in order, perhaps with an echo and a prompt."""
+
+    def __init__(self, *, echo: bool = False, prompt: str = "") -> None:
+        self._echo, self._prompt = echo, prompt
+        self._now_s = -math.inf
+        self.reboot()
+
+    @abstractmethod
+    def _answer(self, line: str) -> tuple[str, float]:
+        """The text of the reply, and how long it takes."""
+
+    def reboot(self) -> bytes:
+        self._partial = b""
+        self._replies: deque[tuple[float, str]] = deque()
+        return b""
+
+    def tick(self, now_s: float) -> bytes:
+        self._now_s = now_s
+        due = ""
+        while self._replies and self._replies[0][0] <= now_s:
+            due += self._replies.popleft()[1]
+        return due.encode("latin-1")
+
+    def receive(self, data: bytes) -> bytes:
+        *lines, self._partial = re.split(b"\r\n?|\n", self._partial + data)
+        for line in (one.decode("latin-1") for one in lines):
+            reply, takes_s = self._answer(line) if line else ("", 0)
+            started_s = self._replies[-1][0] if self._replies else self._now_s
+            echo = line + "\r\n" if self._echo else ""
+            self._replies.append((started_s + takes_s, echo + reply + self._prompt))
+        return self.tick(self._now_s)
+
+
+class CustomMeter(TextDevice):
+    """It answers the read command, and takes any other line in silence."""
 
     def __init__(
         self,
@@ -21,46 +56,107 @@ class CustomMeter(VirtualDevice):
         echo: bool = False,
         prompt: str = "",
     ) -> None:
+        super().__init__(echo=echo, prompt=prompt)
         self.delays_s: deque[float] = deque()
         """How long each of the next readings takes. Those behind a late one wait for it."""
         self.texts: deque[str] = deque()
         """What it says in place of the next readings."""
         self.repeats = 0
         """How many of the next readings it sends twice."""
-        self._read_command = read_command.encode()
+        self.other_commands: deque[str] = deque(maxlen=100)
+        self._read_command = read_command
         self._channels: Sequence[int | None] = sorted(channels) or [None]
         self._sense = sense
-        self._echo, self._prompt = echo, prompt.encode()
-        self._now_s = -math.inf
-        self.reboot()
 
-    def reboot(self) -> bytes:
-        self._partial = b""
-        self._replies: deque[tuple[float, bytes]] = deque()
-        return b""
-
-    def tick(self, now_s: float) -> bytes:
-        self._now_s = now_s
-        due = b""
-        while self._replies and self._replies[0][0] <= now_s:
-            due += self._replies.popleft()[1]
-        return due
-
-    def receive(self, data: bytes) -> bytes:
-        *lines, self._partial = re.split(b"[\r\n]", self._partial + data)
-        for line in filter(None, lines):
-            reply = line + b"\r\n" if self._echo else b""
-            due_s = self._replies[-1][0] if self._replies else self._now_s
-            if line == self._read_command:
-                reply += self._reading()
-                due_s += self.delays_s.popleft() if self.delays_s else 0
-            self._replies.append((due_s, reply + self._prompt))
-        return self.tick(self._now_s)
-
-    def _reading(self) -> bytes:
+    def _answer(self, line: str) -> tuple[str, float]:
+        if line != self._read_command:
+            self.other_commands.append(line)
+            return "", 0
         text = ",".join(f"{self._sense(one):+.8E}" for one in self._channels)
-        line = (self.texts.popleft() if self.texts else text).encode() + b"\n"
+        reply = (self.texts.popleft() if self.texts else text) + "\n"
         if self.repeats:
             self.repeats -= 1
-            return 2 * line
-        return line
+            reply *= 2
+        return reply, self.delays_s.popleft() if self.delays_s else 0
+
+
+class LinePrinter(TextDevice):
+    """A microcontroller that prints a line when asked, or else samples and prints all the time.
+
+    Unasked, it starts each sample as it prints the one before, so the next line is always stale.
+    """
+
+    is_on_usb = True
+
+    def __init__(self, line: Callable[[], str], ask: str | None, interval_s: float = 0.002) -> None:
+        super().__init__()
+        self.delays_s: deque[float] = deque()
+        self.interval_s = interval_s
+        self._line, self._ask = line, ask
+
+    def reboot(self) -> bytes:
+        super().reboot()
+        return b"harvester board, ready\r\n"
+
+    def tick(self, now_s: float) -> bytes:
+        printed = super().tick(now_s)
+        if self._ask is None and not self._replies:
+            self._replies.append((now_s + self.interval_s, self._line() + "\r\n"))
+        return printed
+
+    def _answer(self, line: str) -> tuple[str, float]:
+        if line != self._ask:
+            return "", 0
+        return self._line() + "\r\n", self.delays_s.popleft() if self.delays_s else 0
+
+
+class CustomGenerator(TextDevice):
+    """`setters` has a command with one {number} in it, and the size of its unit, for each of
+    frequency_hz, power_dbm and phase_deg. `queries` has the query for each, and for rf_on."""
+
+    def __init__(
+        self,
+        setters: Mapping[str, tuple[str, float]],
+        queries: Mapping[str, str],
+        switches: tuple[str, str],
+        *,
+        echo: bool = False,
+        prompt: str = "",
+    ) -> None:
+        super().__init__(echo=echo, prompt=prompt)
+        self._queries = {query: name for name, query in queries.items()}
+        self._units = {name: per_unit for name, (_, per_unit) in setters.items()}
+        self._patterns = {
+            name: r"([-+.\deE]+)".join(map(re.escape, re.split(r"\{.*?\}", command)))
+            for name, (command, _) in setters.items()
+        }
+        self._off, self._on = switches
+
+    def reboot(self) -> bytes:
+        self.rf_on, self.connector_hz, self.power_dbm, self.phase_deg = False, 1e9, 10.0, 0.0
+        self._changed()
+        return super().reboot()
+
+    @property
+    def connector_dbm(self) -> float:
+        return self.power_dbm if self.rf_on else -math.inf
+
+    def _answer(self, line: str) -> tuple[str, float]:
+        attributes = {"frequency_hz": "connector_hz"}
+        if name := self._queries.get(line):
+            value = getattr(self, attributes.get(name, name)) / self._units.get(name, 1)
+            return f"{value:.12g}\n", 0
+        if line in (self._off, self._on):
+            self.rf_on = line == self._on
+        for name, pattern in self._patterns.items():
+            if (match := re.fullmatch(pattern, line)) and (value := _number(match[1])) is not None:
+                setattr(self, attributes.get(name, name), value * self._units[name])
+        self._changed()
+        return "", 0
+
+
+def _number(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None

@@ -7,6 +7,8 @@ from collections.abc import Callable
 class VirtualDevice(ABC):
     on_change: Callable[[], None] | None = None
     """Called in the server's thread after each single command takes effect, and after a reboot."""
+    is_on_usb = False
+    """USB checks its packets, so a digit cannot become another as it can on RS-232."""
     work_s = 0.0
     """How long the real device would have been busy. The endpoint takes it and clears it."""
 

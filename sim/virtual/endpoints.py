@@ -31,7 +31,7 @@ class Timing:
 
 class Endpoint(ABC):
     port: str
-    """For pyserial."""
+    """For a board."""
     resource: str
     """For pyvisa."""
     is_serial: bool
@@ -61,6 +61,10 @@ class Endpoint(ABC):
 
     def listening(self, now_s: float) -> list[int]:
         return self.descriptors() if now_s >= self._deaf_until_s else []
+
+    @property
+    def _is_unchecked(self) -> bool:
+        return self.is_serial and not self.device.is_on_usb
 
     @property
     def next_due_s(self) -> float:
@@ -95,7 +99,7 @@ class Endpoint(ABC):
                 self._disconnect()
                 return
             case Fault.GARBLE_REQUEST:
-                request = self.faults.garble(request, plausibly=self.is_serial)
+                request = self.faults.garble(request, plausibly=self._is_unchecked)
             case Fault.OVERLOAD:
                 self.device.overload()
             case Fault.STOP_READING:
@@ -114,7 +118,7 @@ class Endpoint(ABC):
 
     def _reply(self, reply: bytes, fault: Fault | None, now_s: float, later_s: float) -> None:
         if fault is Fault.GARBLE_REPLY:
-            reply = self.faults.garble(reply, plausibly=self.is_serial)
+            reply = self.faults.garble(reply, plausibly=self._is_unchecked)
         if fault is Fault.SPLIT_REPLY:
             half = len(reply) // 2
             self._outbox.extend([(now_s, reply[:half]), (now_s + _SPLIT_GAP_S, reply[half:])])
@@ -131,7 +135,7 @@ class SocketEndpoint(Endpoint):
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._client: socket.socket | None = None
         number = self._listener.getsockname()[1]
-        self.port = f"socket://127.0.0.1:{number}"
+        self.port = f"tcp://127.0.0.1:{number}"
         self.resource = f"TCPIP::127.0.0.1::{number}::SOCKET"
 
     def descriptors(self) -> list[int]:
@@ -178,7 +182,30 @@ class TerminalEndpoint(Endpoint):
         self._times_plugged = 0
         self.port = str(folder / "tty*")
         self.resource = f"ASRL{folder / 'by-id'}::INSTR"
+        self.boot_s = 0.0
+        """How long it is deaf after a host opens the port, which resets an Arduino."""
+        self._booted_at_s = 0.0
         self._plug_in()
+
+    def serve(self, descriptor: int, now_s: float) -> None:
+        if self.boot_s and self._was_opened():
+            self._booted_at_s = now_s + self.boot_s
+            self._outbox.append((self._booted_at_s, self.device.reboot()))
+        if now_s < self._booted_at_s:
+            self._read(descriptor)
+        else:
+            super().serve(descriptor, now_s)
+
+    def _was_opened(self) -> bool:
+        """A terminal has no DTR line, but whoever opens it sets a baud rate: this unsets it."""
+        assert sys.platform != "win32"
+        import termios
+
+        modes = termios.tcgetattr(self._far)
+        was_set = modes[4] != termios.B50
+        modes[4:6] = termios.B50, termios.B50
+        termios.tcsetattr(self._far, termios.TCSANOW, modes)
+        return bool(was_set)
 
     def _plug_in(self) -> None:
         assert sys.platform != "win32"

@@ -127,6 +127,7 @@ class VirtualMeter(ScpiInstrument):
         self._sheet = sheet = SHEETS[model]
         self._sense = sense
         self._on_rs232 = on_rs232
+        self.joins_commands = not sheet.idn.startswith(("Rigol", "Siglent"))  # no manual says so
         super().__init__(
             sheet.idn.format(serial=serial_number),
             acts_on=b"\r" if on_rs232 and sheet.family == "keithley" else b"\n",

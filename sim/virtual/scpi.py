@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from sim.virtual.device import VirtualDevice
 
@@ -40,6 +41,20 @@ def within(value: float, least: float, most: float) -> float:
     return value
 
 
+def ranging(least: float, most: float) -> Callable[[str], float]:
+    return lambda text: within(number(text), least, most)
+
+
+def choosing(*allowed: str) -> Callable[[str], str]:
+    return lambda text: one_of(text, *allowed)
+
+
+def _spelt(value: object) -> str:
+    if isinstance(value, bool):
+        return str(int(value))
+    return f"{value:+.11E}" if isinstance(value, int | float) else str(value)
+
+
 def _header_pattern(notation: str) -> re.Pattern[str]:
     """From a manual's notation, such as [SENSe:]VOLTage[:DC]:RANGe?"""
     escaped = re.sub(r"[*?]", r"\\\g<0>", notation).replace("[", "(?:").replace("]", ")?")
@@ -59,8 +74,10 @@ def _commands(message: str) -> Iterator[tuple[str, str]]:
 
 
 class ScpiInstrument(VirtualDevice):
+    joins_commands = True
     defers_settings = False
     """Whether settings wait for the end of the message, or for *OPC? or *WAI."""
+    state: dict[str, Any]
 
     def __init__(self, idn: str, *, acts_on: bytes = b"\n", ends_with: bytes = b"\n") -> None:
         self._acts_on, self._ends_with = acts_on, ends_with
@@ -77,6 +94,11 @@ class ScpiInstrument(VirtualDevice):
 
     def on(self, notation: str, handler: Handler) -> None:
         self._handlers.append((_header_pattern(notation), handler))
+
+    def setting(self, notation: str, name: str, check: Callable[[str], object]) -> None:
+        """A header that keeps `check` of its argument in `self.state[name]`, and its query."""
+        self.on(notation, lambda text: self.state.__setitem__(name, check(text)))
+        self.on(notation + "?", lambda _: _spelt(self.state[name]))
 
     def reset(self) -> None:
         """Go back to the factory settings."""
@@ -102,6 +124,8 @@ class ScpiInstrument(VirtualDevice):
         replies: list[str] = []
         deferred: list[tuple[Handler, str]] = []
         with self._queueing_errors():
+            if ";" in message and not self.joins_commands:
+                raise ScpiError(-103, "Invalid separator")
             for header, argument in _commands(message):
                 handler = self._handler(header)
                 if header in ("*OPC?", "*WAI"):

@@ -3,8 +3,11 @@ import time
 from contextlib import closing
 
 import pytest
+from serial.tools import list_ports
+from serial.tools.list_ports_common import ListPortInfo
 
 from drivers.boards.board import SwitchBoard
+from drivers.boards.port import Port
 from drivers.boards.settings import BoardSettings
 from drivers.errors import DeviceError, LinkFault
 from sim.virtual.boards import VIRTUAL_BOARDS
@@ -125,3 +128,67 @@ def test_sockets_stand_in_where_there_are_no_terminals():
             board.open()
             board.latch(6)
             assert twin.outputs == 6
+
+
+@pytest.mark.parametrize("model", SIZES)
+def test_a_board_on_tcp_comes_back_after_any_fault(server, model):
+    twin = VIRTUAL_BOARDS[model](SIZES[model], "12")
+    endpoint = server.on_socket(twin)
+    settings = BoardSettings(
+        name="b", port=endpoint.port, outputs=SIZES[model], model=model, timeout_s=0.1
+    )
+    with closing(SwitchBoard(settings)) as board:
+        board.open()
+        for pattern, fault in enumerate([Fault.DISCONNECT, Fault.LOSE_REQUEST, Fault.REBOOT], 1):
+            endpoint.faults.forced.append(fault)
+            with pytest.raises(LinkFault):
+                board.latch(pattern)
+            board.recover()
+            board.latch(pattern)
+            board.confirm()
+            assert twin.outputs == pattern
+
+
+@pytest.mark.parametrize("port", ["tcp://127.0.0.1", "tcp://127.0.0.1:port", "tcp://"])
+def test_a_tcp_address_with_no_port_is_explained(port):
+    board = SwitchBoard(BoardSettings(name="b", port=port, outputs=8, boot_s=0.01))
+    with closing(board), pytest.raises(LinkFault, match=r"cannot open .*[Pp]ort"):
+        board.open()
+
+
+@pytest.mark.parametrize("wanted", ["A", "B"])
+def test_a_pattern_finds_either_of_two_boards_that_reset_on_opening(server, tmp_path, wanted):
+    twins = {serial: VIRTUAL_BOARDS["hwctl"](8, serial) for serial in "AB"}
+    for serial, twin in twins.items():
+        endpoint = server.on_serial(twin)
+        endpoint.boot_s = 0.25
+        (tmp_path / f"ttyACM{serial}").symlink_to(endpoint.resource[4:].removesuffix("::INSTR"))
+    settings = BoardSettings(
+        name="b", port=str(tmp_path / "ttyACM*"), outputs=8, serial_number=wanted, timeout_s=0.05
+    )
+    with closing(SwitchBoard(settings)) as board:
+        board.open()
+        board.latch(5)
+    assert [one.outputs for one in twins.values()] == [5 * (one == wanted) for one in twins]
+
+
+def test_a_pattern_also_matches_ports_that_are_no_files(monkeypatch):
+    ports = [ListPortInfo(name, skip_link_detection=True) for name in ("COM4", "LPT1", "COM12")]
+    monkeypatch.setattr(list_ports, "comports", lambda: ports)
+    assert Port(BoardSettings(name="b", port="COM*", outputs=8)).candidates() == ["COM12", "COM4"]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda reply: b"dbg> " + reply, r"only 'dbg> .* ID 1 39 12.*debugging text"),
+        (lambda reply: b"\xf8\x00\x80", r"garbled reply '\\xf8.*baud"),
+        (lambda reply: b"", r"no reply within 0.05 s. Check its port"),
+    ],
+)
+def test_what_arrived_in_place_of_a_reply_is_shown(server, spoil, message):
+    board, twin, _ = connect(server, timeout_s=0.05, boot_s=0.01)
+    receive = twin.receive
+    twin.receive = lambda data: spoil(receive(data))
+    with closing(board), pytest.raises(LinkFault, match=message):
+        board.open()

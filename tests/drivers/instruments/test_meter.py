@@ -61,7 +61,7 @@ def test_every_model_is_detected_and_read_in_the_order_listed(server, key, chann
 @pytest.mark.parametrize(("key", "channels"), CASES)
 def test_full_scale_is_where_the_meter_overloads(server, key, channels):
     meter, inputs, _ = connect(server, key, channels=channels, range_v=1.5, model=key)
-    full_scale_v = meter._settings.full_scale_v
+    full_scale_v = meter._settings.full_scale
     with closing(meter):
         meter.open()
         inputs.level_v = full_scale_v - 0.11
@@ -174,7 +174,6 @@ def test_the_wrong_meter_is_named(server, settings, message):
         {"model": "SDM3055", "nplc": 0.2},
         {"model": "34972A"},
         {"channels": [101, 101]},
-        {"model": "custom", "commands": {"read": "READ?\nOUTP ON"}},
     ],
 )
 def test_impossible_settings_are_refused_unopened(settings):

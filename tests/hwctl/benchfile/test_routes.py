@@ -36,7 +36,7 @@ def readings(path, route):
 def test_both_routes_give_the_same_readings(path):
     for direct, driven in zip(readings(path, "sim"), readings(path, "virtual"), strict=True):
         np.testing.assert_array_equal(direct.setting.weights, driven.setting.weights)
-        np.testing.assert_allclose(direct.volts, driven.volts, rtol=1e-6, atol=1e-12)
+        np.testing.assert_allclose(direct.values, driven.values, rtol=1e-5, atol=1e-14)
 
 
 @pytest.mark.parametrize("route", ["sim", "virtual"])

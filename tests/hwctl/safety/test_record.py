@@ -162,8 +162,7 @@ def test_resume_refuses_a_bench_that_has_become_another_experiment(lab, cli, edi
 
 
 def test_doctor_finds_a_cut_wire_and_a_dead_device(lab, cli):
-    sense = lab.twins._volts
-    lab.twins._volts = lambda pins, tones: sense({"board": pins["board"] & ~(1 << 13)}, tones)
+    lab.twins._patterns = lambda: {"board": lab.board.outputs & ~(1 << 13)}
     found = cli("doctor", "bench.toml", "-y", "--json")
     assert [(f["subject"], f["observed"]) for f in found if "no effect" in f["observed"]] == [
         ("rx2", "no effect seen from switches 2")

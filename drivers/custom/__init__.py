@@ -1,0 +1,1 @@
+"""Devices that the bench file describes by their commands or their lines."""

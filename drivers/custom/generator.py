@@ -1,0 +1,127 @@
+"""A generator that the bench file describes by its commands."""
+
+import math
+
+from drivers.custom.dialogue import QUIET_S, Dialogue
+from drivers.custom.settings import CustomGeneratorSettings
+from drivers.devices import OFF, Tone
+from drivers.errors import LinkFault
+from drivers.instruments import replies
+from drivers.instruments.link import Link, Linked
+
+_ROUNDING = 1e-6
+
+
+class CustomGenerator(Linked[Link]):
+    def __init__(self, settings: CustomGeneratorSettings) -> None:
+        super().__init__(Link(settings))
+        self.identity = {"model": "custom", "serial": settings.serial_number or ""}
+        self.tone: Tone | None = None
+        self._settings = settings
+        self._commands = commands = settings.commands
+        self._templates = commands.templates
+        self._dialogue = Dialogue(self._link, echo=commands.echo, prompt=commands.prompt)
+        self._is_set_up = False
+
+    def open(self) -> None:
+        self.tone = None
+        self.rf_off()
+        self.tone = None
+        for command in self._commands.setup:
+            self._dialogue.tell(command)
+        self._link.drain(QUIET_S)
+        self._switch_off()  # in case a set-up command, such as a reset, switched it on
+        self.tone, self._is_set_up = OFF, True
+
+    recover = open
+
+    def rf_off(self) -> None:
+        was_known, self.tone = self.tone is not None, None
+        try:
+            if not was_known:
+                self._reconnect()
+            self._switch_off()
+        except LinkFault:
+            if not was_known:
+                raise
+            self._reconnect()
+            self._switch_off()
+        self.tone = OFF
+
+    def _reconnect(self) -> None:
+        self._is_set_up = False
+        self._link.connect()
+        self._link.drain(QUIET_S)
+
+    def _switch_off(self) -> None:
+        for command in self._commands.off:
+            self._dialogue.tell(command)
+        # Twice, since the first answer could be a late one from before.
+        for _ in range(2):
+            self._check_state(is_on=False)
+
+    def radiate(self, tone: Tone) -> None:
+        if tone == self.tone:
+            return
+        if tone.power_dbm == OFF.power_dbm:
+            self.rf_off()
+            return
+        if self.tone is None or not self._is_set_up:
+            self.open()
+        before, self.tone = self.tone or OFF, None
+        for field in tone.changes_from(before):
+            if field in self._templates:
+                self._dialogue.tell(self._templates[field].command(self._sent(tone, field)))
+        self._check_tone(tone)
+        if before == OFF:
+            for command in self._commands.on:
+                self._dialogue.tell(command)
+        self._check_state(is_on=True)
+        self.tone = tone
+
+    def _sent(self, tone: Tone, field: str) -> float:
+        """A level between two steps goes down, so that rounding passes no limit."""
+        if field != "power_dbm":
+            return float(getattr(tone, field))
+        step_db = self._settings.power_step_db
+        return round(math.floor(tone.power_dbm / step_db + _ROUNDING) * step_db, 6)
+
+    def confirm(self) -> None:
+        tone, self.tone = self.tone, None
+        if tone is None:
+            raise self._link.fault("its output is not known, since an exchange with it failed")
+        self._check_state(is_on=tone != OFF)
+        if tone != OFF:
+            self._check_tone(tone)
+        self.tone = tone
+
+    def _check_state(self, *, is_on: bool) -> None:
+        answer = self._ask(self._commands.ask_on)
+        if not replies.reads_back("1" if is_on else "0", answer):
+            raise self._link.fault(
+                f"its RF should be {'on' if is_on else 'off'}, but {self._commands.ask_on} gives "
+                f"{answer!r:.40}. Check on, off and ask_on, which must answer 1, 0, ON or OFF"
+            )
+
+    def _check_tone(self, tone: Tone) -> None:
+        settings = self._settings
+        steps = Tone(settings.frequency_step_hz, settings.power_step_db, settings.phase_step_deg)
+        for field, query in self._commands.queries.items():
+            answer, sent = self._ask(query), self._sent(tone, field)
+            number = replies.number(answer, "HZ", "KHZ", "MHZ", "GHZ", "DBM", "DEG", "RAD")
+            error = math.inf if number is None else number * self._templates[field].per_unit - sent
+            if field == "phase_deg" and number is not None:
+                error = math.remainder(error, 360)
+            if abs(error) > 0.51 * getattr(steps, field):
+                raise self._link.fault(
+                    f"after {self._templates[field].command(sent)}, {query} gives {answer!r:.40}. "
+                    "Check its range, that the two use one unit, and the step that it sets it in"
+                )
+
+    def _ask(self, query: str) -> str:
+        self._link.expect_silence()
+        return " ".join(self._dialogue.ask(query))
+
+    def close(self) -> None:
+        self.tone = None
+        super().close()

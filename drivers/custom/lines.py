@@ -1,0 +1,125 @@
+"""A microcontroller or harvester board that prints its readings as lines, asked or unasked."""
+
+import re
+import time
+from statistics import fmean
+
+from drivers.custom.dialogue import QUIET_S, Wariness
+from drivers.custom.settings import LineMeterSettings
+from drivers.instruments.link import Link, Linked
+
+# Digits that end a label, as in "A0=512", are no number.
+_NUMBER = re.compile(r"(?<![\w.])(?:[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|nan|inf|ovf)", re.I)
+_IN_TRANSIT_S = 0.02  # a USB adapter holds bytes back for up to 16 ms
+_ASK_AGAIN_S = 0.25
+_LINES_UNDER_WAY = 2
+"""The one being printed, and the one whose sample began meanwhile."""
+
+
+class LineMeter(Linked[Link]):
+    def __init__(self, settings: LineMeterSettings) -> None:
+        super().__init__(Link(settings))
+        self.identity = {"model": "lines", "serial": settings.serial_number or ""}
+        self._settings = settings
+        self._wariness = Wariness(settings.timeout_s)
+        self._passed_over = ""
+
+    def open(self) -> None:
+        """Opening the port may restart it, so it has `boot_s` to print its first reading."""
+        settings = self._settings
+        self._link.connect(ending_half_a_command=bool(settings.ask))
+        self._wariness.suspect()
+        deadline_s = time.monotonic() + settings.boot_s
+        while not self._heard_a_reading():
+            if time.monotonic() > deadline_s:
+                raise self._silent(settings.boot_s)
+        while settings.ask and self._next_numbers(QUIET_S):
+            if time.monotonic() > deadline_s + settings.timeout_s:
+                raise self._link.fault("it prints readings unasked. Remove ask")
+
+    def _heard_a_reading(self) -> bool:
+        if self._settings.ask:
+            self._link.write(self._settings.ask)
+        return self._next_numbers(_ASK_AGAIN_S) is not None
+
+    def recover(self) -> None:
+        self._wariness.note_fault()
+        self.open()
+
+    def tune(self, frequency_hz: float) -> None:
+        """It hears every frequency alike."""
+
+    def read(self) -> list[float]:
+        settings = self._settings
+        if not settings.ask:
+            self._drop_what_began_earlier()
+        lines = [self._sample() for _ in range(settings.skip_lines + settings.samples)]
+        samples = [settings.converted(numbers) for numbers in lines[settings.skip_lines :]]
+        return [fmean(column) for column in zip(*samples, strict=True)]
+
+    def _drop_what_began_earlier(self) -> None:
+        # A board whose lines nobody was reading sends its backlog as soon as there is room.
+        until_s = time.monotonic() + _IN_TRANSIT_S
+        self._link.discard()
+        while time.monotonic() < until_s:
+            time.sleep(_IN_TRANSIT_S / 4)
+            self._link.discard()
+        self._link.listen(self._settings.timeout_s)  # perhaps just the end of a line
+        for _ in range(_LINES_UNDER_WAY - (0 if self._settings.starts_with else 1)):
+            self._sample()
+
+    def _sample(self) -> list[float]:
+        settings = self._settings
+        asked_s = time.monotonic()
+        if settings.ask:
+            self._expect_no_reading(0)
+            self._link.write(settings.ask)
+        if (numbers := self._next_numbers(settings.timeout_s)) is None:
+            raise self._silent(settings.timeout_s)
+        self._wariness.note_reply(asked_s)
+        return numbers
+
+    def confirm(self) -> None:
+        if self._settings.ask:
+            self._expect_no_reading(self._wariness.silence_s())
+            self._wariness.note_silence()
+
+    def _expect_no_reading(self, wait_s: float) -> None:
+        if self._next_numbers(wait_s) is not None:
+            raise self._link.fault(
+                "it printed a reading unasked, so its lines are out of step. Raise timeout_s if it "
+                "is slow, or remove ask if it prints all the time"
+            )
+
+    def _next_numbers(self, wait_s: float) -> list[float] | None:
+        deadline_s = time.monotonic() + wait_s
+        while (line := self._link.listen(deadline_s - time.monotonic())) is not None:
+            text = line.decode("latin-1").strip()
+            if line.isascii() and (numbers := self._numbers_in(text)):
+                return numbers
+            self._passed_over = text or self._passed_over
+            if time.monotonic() > deadline_s + QUIET_S:
+                break
+        return None
+
+    def _numbers_in(self, line: str) -> list[float] | None:
+        settings = self._settings
+        start = settings.starts_with or ""
+        if not line.startswith(start) or line == settings.ask:
+            return None
+        found = _NUMBER.findall(line.removeprefix(start))
+        if len(found) < max(settings.columns):
+            return None
+        chosen = [found[column - 1] for column in settings.columns]
+        return None if any(one.isalpha() for one in chosen) else list(map(float, chosen))
+
+    def _silent(self, waited_s: float) -> Exception:
+        if self._passed_over:
+            return self._link.fault(
+                f"it printed no reading within {waited_s:g} s, only lines such as "
+                f"{self._passed_over!a:.60}. Check baud, starts_with and columns"
+            )
+        return self._link.fault(
+            f"it printed no line within {waited_s:g} s. Check resource, baud and read_termination, "
+            "and give ask if it must be asked"
+        )

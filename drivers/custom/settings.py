@@ -1,0 +1,145 @@
+"""The tables of devices that the user describes: `model = "custom"` and `model = "lines"`."""
+
+import math
+import string
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from drivers.devices import Tone
+from drivers.instruments.settings import Scanning, VisaSettings
+from drivers.settings import Settings
+from drivers.units import StatedUnit
+
+Command = Annotated[str, Field(pattern=r"^[ -~]+$")]
+Commands = Annotated[
+    tuple[Command, ...], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
+]
+
+FREQUENCY_FIELDS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+POWER_FIELDS = {"dbm": 1.0}
+PHASE_FIELDS = {"deg": 1.0, "deg360": 1.0, "rad": math.degrees(1)}
+
+
+class Template:
+    """A command with one number in it, such as "FREQ {mhz} MHZ" or "f{mhz:.3f}"."""
+
+    def __init__(self, key: str, text: str, fields: dict[str, float]) -> None:
+        choices = " or ".join(f"{{{name}}}" for name in fields)
+        wrong = ValueError(f"{key} must hold {choices} once, where the number goes")
+        try:
+            named = [part[1] for part in string.Formatter().parse(text) if part[1] is not None]
+            if len(named) != 1 or named[0] not in fields:
+                raise wrong
+            text.format(**{named[0]: 1.0})
+        except (ValueError, KeyError, IndexError):
+            raise wrong from None
+        self._field = field = named[0]
+        self.text = text.replace(f"{{{field}}}", f"{{{field}:.12g}}")
+        self.per_unit = fields[field]
+        """Hertz, dB or degrees for each unit of the number."""
+
+    def command(self, value: float) -> str:
+        value = value % 360 if self._field == "deg360" else value
+        return self.text.format(**{self._field: value / self.per_unit})
+
+
+class Manners(Settings):
+    setup: Commands = ()
+    echo: bool = False
+    """Whether it sends each command back."""
+    prompt: Command | None = None
+    """What it sends when it has finished with a command."""
+
+
+class MeterCommands(Manners):
+    read: Command
+    frequency: Command | None = None
+
+    @property
+    def tuning(self) -> Template | None:
+        return Template("frequency", self.frequency, FREQUENCY_FIELDS) if self.frequency else None
+
+    @model_validator(mode="after")
+    def _has_a_sound_template(self) -> Self:
+        _ = self.tuning
+        return self
+
+
+class _RealUnit(StatedUnit):
+    @model_validator(mode="after")
+    def _is_real(self) -> Self:
+        if self.quantity == "s21":
+            raise ValueError("unit: only a VNA or a driver of your own can give S21. Use another")
+        return self
+
+
+class CustomMeterSettings(Scanning, _RealUnit):
+    model: Literal["custom"]
+    commands: MeterCommands
+
+
+class LineMeterSettings(VisaSettings, _RealUnit):
+    model: Literal["lines"]
+    baud: Annotated[int, Field(gt=0)] = 115200
+    boot_s: Annotated[float, Field(gt=0, le=600)] = 4.0
+    ask: Command | None = None
+    """What makes it print a line. Without this, it prints all the time."""
+    starts_with: Command | None = None
+    """Any line that starts otherwise is passed over."""
+    columns: Annotated[tuple[Annotated[int, Field(ge=1, le=256)], ...], Field(min_length=1)] = (1,)
+    """Which of a line's numbers are the readings, in the order of the receivers."""
+    samples: Annotated[int, Field(ge=1, le=1000)] = 1
+    skip_lines: Annotated[int, Field(ge=0, le=1000)] = 0
+    """Further lines to drop after a change, for a board that averages over several."""
+
+    @property
+    def n_readings(self) -> int:
+        return len(self.columns)
+
+    @property
+    def integration_s(self) -> float:
+        """A guess, since only the board knows how often it prints."""
+        return 0.01 * (self.samples + self.skip_lines + (0 if self.ask else 4))
+
+
+class GeneratorCommands(Manners):
+    frequency: Command
+    power: Command
+    phase: Command | None = None
+    on: Annotated[Commands, Field(min_length=1)]
+    off: Annotated[Commands, Field(min_length=1)]
+    ask_on: Command
+    ask_power: Command
+    ask_frequency: Command | None = None
+    ask_phase: Command | None = None
+
+    @property
+    def templates(self) -> dict[str, Template]:
+        """For each field of a `Tone` that it can set."""
+        frequency, power, phase = Tone._fields
+        found = {
+            frequency: Template("frequency", self.frequency, FREQUENCY_FIELDS),
+            power: Template("power", self.power, POWER_FIELDS),
+        }
+        return found | ({phase: Template("phase", self.phase, PHASE_FIELDS)} if self.phase else {})
+
+    @property
+    def queries(self) -> dict[str, str]:
+        asked = zip(Tone._fields, (self.ask_frequency, self.ask_power, self.ask_phase), strict=True)
+        return {field: query for field, query in asked if query}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.queries.keys() - self.templates.keys():
+            raise ValueError("ask_phase needs a phase command. Give both or neither")
+        return self
+
+
+class CustomGeneratorSettings(VisaSettings):
+    model: Literal["custom"]
+    commands: GeneratorCommands
+    frequency_step_hz: Annotated[float, Field(gt=0)] = 1.0
+    power_step_db: Annotated[float, Field(ge=0.01, le=3)] = 0.01
+    phase_step_deg: Annotated[float, Field(gt=0, le=90)] = 0.1
+    """These three say how coarsely it sets each, and so how closely it must read back."""

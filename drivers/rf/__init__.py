@@ -1,0 +1,1 @@
+"""Detectors of RF: network analysers, spectrum analysers and power sensors."""

@@ -1,0 +1,225 @@
+"""Network analysers that speak SCPI. One instrument is both the bench's source and its detector."""
+
+from contextlib import suppress
+
+from drivers.devices import OFF, Tone
+from drivers.errors import DeviceError, LinkFault
+from drivers.instruments import replies
+from drivers.instruments.link import Linked
+from drivers.instruments.scpi import ScpiLink
+from drivers.rf.settings import VnaSettings
+from drivers.rf.setup import Option, SetUp
+from drivers.rf.vna_models import CORRECTION, OUTPUT, POWER, VNA_MODELS
+
+_NO_DATA = 9e37
+
+
+class VnaSource(Linked[ScpiLink]):
+    """The analyser as a `Generator`. It owns the link, which `VnaReceiver` uses too."""
+
+    def __init__(self, settings: VnaSettings) -> None:
+        super().__init__(ScpiLink(settings))
+        self.tone: Tone | None = None
+        self._settings = settings
+        self._model = VNA_MODELS[settings.model]
+        self._set_up = SetUp(self._link)
+        self._is_set_up = self._has_traces = False
+        self._users_sweep: list[str] = []
+        self._traces = [
+            {"s": (s := f"S{port}{settings.source_port}"), "name": f"HWCTL_{s}", "trace": trace}
+            for trace, port in enumerate(settings.ports, start=1)
+        ]
+
+    def open(self) -> None:
+        link, model = self._link, self._model
+        self.tone = None
+        found = self._connect_and_switch_off()
+        if not replies.is_model(found["model"], model.identifies_as):
+            raise link.wrong_model(found)
+        link.carry_out(["*CLS"])
+        if not self._users_sweep:
+            answers = link.ask_all([f"{header}?" for header in (CORRECTION, *model.users_sweep)])
+            is_calibrated = replies.reads_back("1", answers.pop(0))
+            self.identity = found | {"calibration": "on" if is_calibrated else "off"}
+            self._users_sweep = list(map(" ".join, zip(model.users_sweep, answers, strict=True)))
+        values = self._settings.model_dump() | {
+            "source": self._settings.source_port,
+            "n_traces": len(self._traces),
+        }
+        for command in model.commands:
+            link.carry_out([command.format_map(values)])
+        self._set_up.held.clear()
+        self._set_up.apply(model.options, values)
+        self._define_traces()
+        self.identity |= self._set_up.held
+        self._set_up.held[OUTPUT] = link.query(f"{OUTPUT}?")
+        self.tone, self._is_set_up = OFF, True
+
+    recover = open  # S21 is a ratio, so switching off and on shifts no phase
+
+    def _define_traces(self) -> None:
+        link, model = self._link, self._model
+        defined = link.query(model.catalogue).upper() if model.catalogue else ""
+        for trace in self._traces:
+            if f"{trace['name']}," not in defined:
+                for command in model.define:
+                    link.write(command.format_map(trace))
+        self._has_traces = True
+        if errors := link.errors():
+            raise link.fault(f"it refused its traces: {errors[0]}. Check source_port and ports")
+
+    def _connect(self) -> dict[str, str]:
+        self._is_set_up = False
+        self._link.connect()
+        found = self._link.identify()
+        if not any(
+            replies.is_model(found["model"], one.identifies_as) for one in VNA_MODELS.values()
+        ):
+            raise self._link.wrong_model(found)
+        return found
+
+    def _connect_and_switch_off(self) -> dict[str, str]:
+        found = self._connect()
+        self._switch(is_on=False)
+        self._link.check_serial(found, self.identity)
+        return found
+
+    def adopt(self) -> None:
+        """Take it as `hwctl set` left it, in order to read it without touching its source."""
+        found = self._connect()
+        self._link.check_serial(found, self.identity)
+        self._link.carry_out(["*CLS"])
+        headers = OUTPUT, self._model.frequency, POWER
+        answers = self._link.ask_all([f"{header}?" for header in headers])
+        values = {"n_traces": len(self._traces)}
+        required = [one for one in self._model.options if not (one.optional or one.rounded)]
+        held = self._link.ask_all([f"{option.header}?" for option in required])
+        wanted = [option.value.format_map(values) for option in required]
+        if not all(map(replies.reads_back, ["1", *wanted], [answers[0], *held])):
+            raise DeviceError(self.name, "it reads only while it transmits. Run `hwctl set` first")
+        self._set_up.held = dict(zip(headers, answers, strict=True))
+        self.identity = found
+        self.tone = Tone(self._set_up.number(headers[1]), self._set_up.number(POWER), 0.0)
+
+    def rf_off(self) -> None:
+        was_known, self.tone = self.tone is not None, None
+        try:
+            if was_known:
+                self._switch(is_on=False)
+        except LinkFault:
+            was_known = False
+        if not was_known:
+            self._connect_and_switch_off()
+        self.tone = OFF
+
+    def _switch(self, *, is_on: bool) -> None:
+        self._set_up.apply([Option(OUTPUT, str(int(is_on)))], {})
+
+    def radiate(self, tone: Tone) -> None:
+        if tone == self.tone:
+            return
+        if tone.power_dbm == OFF.power_dbm:
+            self.rf_off()
+            return
+        if self.tone is None or not self._is_set_up:
+            self.open()
+        before, self.tone = self.tone or OFF, None
+        options = {
+            "frequency_hz": Option(self._model.frequency, f"{tone.frequency_hz:.0f}"),
+            "power_dbm": Option(POWER, f"{tone.power_dbm:.2f}"),
+        }
+        changes = [options[field] for field in tone.changes_from(before) if field in options]
+        self._set_up.apply(changes, {})
+        self._check_calibration(tone)
+        self._set_up.confirm()
+        self._sweep()  # between sweeps, its source stays where the last one left it
+        if before == OFF:
+            self._switch(is_on=True)
+        self.tone = tone
+
+    def _check_calibration(self, tone: Tone) -> None:
+        state = self._set_up.held[CORRECTION] = self._link.query(f"{CORRECTION}?")
+        if self.identity["calibration"] == "on" and replies.reads_back("0", state):
+            raise DeviceError(
+                self.name,
+                f"its calibration is no longer on at {tone.frequency_hz:g} Hz. Calibrate channel 1 "
+                "over a range that holds that frequency, or switch its correction off",
+            )
+
+    def _sweep(self) -> None:
+        self._link.carry_out([self._model.trigger], 4 * self._settings.integration_s)
+
+    def measure(self) -> list[complex]:
+        tone, self.tone = self.tone, None
+        if tone is None:
+            raise self._link.fault("its output is not known, since an exchange with it failed")
+        ratios = [0j] * len(self._traces)  # with nothing sent, it would show a ratio of two noises
+        if tone != OFF:
+            self._link.expect_silence()
+            self._sweep()
+            queries = [one.format_map(trace) for trace in self._traces for one in self._model.fetch]
+            ratios = list(map(self._mean_ratio, self._link.ask_all(queries)))
+        self.tone = tone
+        return ratios
+
+    def _mean_ratio(self, answer: str) -> complex:
+        parts = replies.numbers(answer)
+        if not parts or len(parts) not in (2, 4) or max(map(abs, parts)) > _NO_DATA:
+            raise self._link.fault(
+                f"expected S21 at one frequency, got {answer!r:.80}. Check model"
+            )
+        return complex(sum(parts[::2]), sum(parts[1::2])) / (len(parts) / 2)
+
+    def confirm(self) -> None:
+        tone, self.tone = self.tone, None
+        if tone is None:
+            raise self._link.fault("its output is not known, since an exchange with it failed")
+        self._set_up.confirm()
+        self.tone = tone
+
+    def close(self) -> None:
+        """With RF off, give the user their own sweep back."""
+        if self.tone == OFF and self._has_traces:
+            delete = self._model.delete
+            deleting = [delete.format_map(trace) for trace in self._traces] if delete else []
+            with suppress(DeviceError):
+                for command in (*deleting, *self._users_sweep):
+                    self._link.write(command)
+                self._link.errors()
+            self._users_sweep, self._has_traces = [], False
+        self.tone = None
+        super().close()
+
+
+class VnaReceiver:
+    """The same analyser as a `Meter`. Both halves have one name, and so share one thread."""
+
+    def __init__(self, source: VnaSource) -> None:
+        self.name = source.name
+        self.source = source
+
+    @property
+    def identity(self) -> dict[str, str]:
+        return self.source.identity
+
+    @property
+    def exchanges(self) -> int:
+        return self.source.exchanges
+
+    def open(self) -> None:
+        if self.source.tone is None:
+            self.source.adopt()
+
+    recover = open
+
+    def tune(self, frequency_hz: float) -> None:
+        """It listens where its source is."""
+
+    def read(self) -> list[complex]:
+        return self.source.measure()
+
+    def confirm(self) -> None:
+        self.source.confirm()
+
+    def close(self) -> None:
+        self.source.close()

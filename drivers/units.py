@@ -1,0 +1,86 @@
+"""The units that a meter may answer in. Drivers hand on volts, watts or S21, and nothing else."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from drivers.errors import Overload
+from drivers.settings import DeviceSettings
+
+Quantity = Literal["volts", "watts", "s21"]
+Dbm = Annotated[float, Field(ge=-150, le=80)]
+
+OVER_RANGE = 1.2
+"""How far past its range a meter still reads."""
+_HIGHEST_DBM = 300  # keeps an overload code, taken as dBm, a finite number
+
+_UNITS: dict[str, tuple[Quantity, float]] = {
+    "V": ("volts", 1),
+    "mV": ("volts", 1e-3),
+    "uV": ("volts", 1e-6),
+    "dBm": ("watts", 1),
+    "W": ("watts", 1),
+    "mW": ("watts", 1e-3),
+    "uW": ("watts", 1e-6),
+    "nW": ("watts", 1e-9),
+    "S21": ("s21", 1),
+}
+_SPELLINGS = {unit.lower(): unit for unit in _UNITS} | {"volts": "V", "watts": "W"}
+
+
+def watts(dbm: float) -> float:
+    return float(10 ** ((min(dbm, _HIGHEST_DBM) - 30) / 10))
+
+
+def dbm(power_w: float) -> float:
+    return 10 * math.log10(power_w) + 30 if power_w > 0 else -math.inf
+
+
+def _known_unit(text: str) -> str:
+    if unit := _SPELLINGS.get(text.strip().replace("µ", "u").replace("μ", "u").lower()):
+        return unit
+    raise ValueError(f"{text!r} is not a known unit. Use one of {', '.join(_UNITS)}")
+
+
+class StatedUnit(DeviceSettings):
+    """For a meter that hwctl does not know: what its numbers mean, and how large they may be."""
+
+    unit: Annotated[str, AfterValidator(_known_unit)] = "V"
+    scale: Annotated[float, Field(gt=0)] = 1.0
+    """Multiplies each number first: the size of one count of a converter, say."""
+    range_v: Annotated[float, Field(gt=0)] = 1.0
+    range_dbm: Dbm = 20.0
+
+    @property
+    def quantity(self) -> Quantity:
+        return _UNITS[self.unit][0]
+
+    @property
+    def full_scale(self) -> float:
+        """Where it overloads, in volts or watts."""
+        ranges = {"volts": self.range_v, "watts": watts(self.range_dbm), "s21": math.inf}
+        return OVER_RANGE * ranges[self.quantity]
+
+    def converted(self, numbers: Sequence[float]) -> list[float]:
+        """Its numbers in volts or watts. Raises `Overload` for one past the range."""
+        scaled = [self.scale * _UNITS[self.unit][1] * number for number in numbers]
+        values = list(map(watts, scaled)) if self.unit == "dBm" else scaled
+        for number, value in zip(numbers, values, strict=True):
+            if abs(value) > self.full_scale:
+                raise Overload(self.name, self._past_range(number))
+        return values
+
+    def as_it_answers(self, value: float) -> float:
+        """The reverse of `converted`, for a stand-in."""
+        in_unit = max(dbm(value), -_HIGHEST_DBM) if self.unit == "dBm" else value
+        return in_unit / (self.scale * _UNITS[self.unit][1])
+
+    def _past_range(self, number: float) -> str:
+        key, other = ("range_v", "dBm") if self.quantity == "volts" else ("range_dbm", "V")
+        return (
+            f"it answered {number:g}, which in {self.unit} is past {key} = {getattr(self, key):g}. "
+            f"That may be its code for an overload: lower the power. If it reads in another unit, "
+            f'say so, as in unit = "{other}". If the reading is true, raise {key}'
+        )

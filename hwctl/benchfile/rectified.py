@@ -1,0 +1,27 @@
+"""RF readings turned into the DC volts that a measured rectifier would give."""
+
+from hwctl.bench.parts import Detectors
+from hwctl.reading import Quantity, Values, receiver_powers_w
+from hwctl.setting import Carrier, Setting
+from sim.truth.rectifier import Rectifier
+
+
+class RectifiedDetectors:
+    def __init__(
+        self, detectors: Detectors, quantity: Quantity, rectifier: Rectifier, carrier: Carrier
+    ) -> None:
+        self._detectors, self._rectifier = detectors, rectifier
+        self._quantity: Quantity = quantity
+        self._usual_carrier = self._carrier = carrier
+
+    def start(self, applied: Setting) -> None:
+        self._carrier = applied.carrier or self._usual_carrier
+        self._detectors.start(applied)
+
+    def fetch(self) -> Values:
+        values = self._detectors.fetch()
+        powers_w = receiver_powers_w(values, self._quantity, None, self._carrier.power_w)
+        return self._rectifier.volts(powers_w)
+
+    def confirm(self) -> None:
+        self._detectors.confirm()

@@ -1,0 +1,135 @@
+"""The virtual device that stands in for each table of a bench file."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol
+
+from drivers.custom.settings import CustomGeneratorSettings, CustomMeterSettings, LineMeterSettings
+from drivers.instruments.generator_models import GENERATOR_MODELS
+from drivers.instruments.settings import GeneratorSettings, MeterSettings
+from drivers.rf.settings import (
+    AnalyserSettings,
+    NanoVnaSettings,
+    SensorSettings,
+    TinySaSettings,
+    VnaSettings,
+)
+from hwctl.benchfile.tables import BoardTable, GeneratorTable, MeterTable
+from hwctl.user_drivers.settings import UserBoardSettings, UserGeneratorSettings, UserMeterSettings
+from sim.virtual.boards import VIRTUAL_BOARDS, VirtualBoard
+from sim.virtual.chips import VirtualChip
+from sim.virtual.custom import CustomGenerator, CustomMeter, LinePrinter
+from sim.virtual.device import VirtualDevice
+from sim.virtual.generators import VirtualGenerator
+from sim.virtual.meters import VirtualMeter
+from sim.virtual.pocket import VirtualNanoVna, VirtualTinySa
+from sim.virtual.power_meters import VirtualAnalyser, VirtualSensor
+from sim.virtual.stand_ins import StandInBoard, StandInGenerator, StandInMeter
+from sim.virtual.vnas import VirtualVna
+
+VirtualSource = VirtualGenerator | CustomGenerator | StandInGenerator | VirtualVna
+
+
+class Inputs(Protocol):
+    """What reaches one meter."""
+
+    def value(self, at: int) -> complex:
+        """Its reading number `at`, in volts, watts or S21."""
+
+    @property
+    def frequency_hz(self) -> float: ...
+
+
+def board_twin(table: BoardTable, serial_number: str) -> VirtualBoard:
+    kind = StandInBoard if isinstance(table, UserBoardSettings) else VIRTUAL_BOARDS[table.model]
+    twin = kind(table.outputs, serial_number)
+    twin.chips = [VirtualChip(c.word, c.data, c.clock, c.latch, c.address) for c in table.chip]
+    return twin
+
+
+def generator_twin(table: GeneratorTable, serial_number: str) -> VirtualSource:
+    match table:
+        case GeneratorSettings():
+            return VirtualGenerator(
+                next(iter(GENERATOR_MODELS)) if table.model == "auto" else table.model,
+                serial_number,
+                level_offset_db=table.level_offset_db,
+                frequency_offset_hz=table.frequency_offset_hz,
+                frequency_multiplier=table.frequency_multiplier,
+            )
+        case CustomGeneratorSettings(commands=commands):
+            return CustomGenerator(
+                {name: (one.text, one.per_unit) for name, one in commands.templates.items()},
+                commands.queries | {"rf_on": commands.ask_on},
+                (commands.off[-1], commands.on[-1]),
+                echo=commands.echo,
+                prompt=commands.prompt or "",
+            )
+        case UserGeneratorSettings():
+            return StandInGenerator(serial_number)
+
+
+def meter_twin(
+    table: MeterTable, serial_number: str, inputs: Inputs, *, on_rs232: bool
+) -> VirtualDevice | StandInMeter:
+    match table:
+        case MeterSettings():
+            sense = partial(_on_channel, table, inputs)
+            return VirtualMeter(table.stand_in_model, sense, serial_number, on_rs232=on_rs232)
+        case CustomMeterSettings(commands=commands):
+            return CustomMeter(
+                commands.read,
+                table.channels,
+                _in_its_unit(table, partial(_on_channel, table, inputs)),
+                echo=commands.echo,
+                prompt=commands.prompt or "",
+            )
+        case LineMeterSettings():
+            return LinePrinter(partial(_line, table, inputs), table.ask)
+        case AnalyserSettings():
+            return VirtualAnalyser(table.model, partial(_in_band, inputs), serial_number)
+        case SensorSettings():
+            return VirtualSensor(table.model, partial(_in_band, inputs), serial_number)
+        case TinySaSettings():
+            return VirtualTinySa(partial(_in_band, inputs))
+        case NanoVnaSettings():
+            return VirtualNanoVna(lambda _: inputs.value(0))
+        case VnaSettings():
+            return VirtualVna(table.model, partial(_between_ports, table, inputs), serial_number)
+        case UserMeterSettings():
+            return StandInMeter(serial_number, partial(_numbers, table, inputs))
+
+
+def _on_channel(
+    table: MeterSettings | CustomMeterSettings, inputs: Inputs, channel: int | None
+) -> float:
+    wired: list[int | None] = list(table.channels) or [None]
+    return inputs.value(wired.index(channel)).real if channel in wired else 0.0
+
+
+def _in_its_unit(
+    table: CustomMeterSettings, sense: Callable[[int | None], float]
+) -> Callable[[int | None], float]:
+    return lambda channel: table.as_it_answers(sense(channel))
+
+
+def _in_band(inputs: Inputs, centre_hz: float, bandwidth_hz: float) -> float:
+    return inputs.value(0).real if abs(centre_hz - inputs.frequency_hz) <= bandwidth_hz / 2 else 0
+
+
+def _between_ports(table: VnaSettings, inputs: Inputs, port: int, source_port: int) -> complex:
+    is_link = source_port == table.source_port and port in table.ports
+    return inputs.value(table.ports.index(port)) if is_link else 0
+
+
+def _numbers(table: LineMeterSettings | UserMeterSettings, inputs: Inputs) -> list[complex]:
+    values = [inputs.value(at) for at in range(table.n_readings)]
+    if table.quantity == "s21":
+        return [value / table.scale for value in values]
+    return [table.as_it_answers(value.real) for value in values]
+
+
+def _line(table: LineMeterSettings, inputs: Inputs) -> str:
+    numbers = dict(zip(table.columns, _numbers(table, inputs), strict=True))
+    fields = [f"{numbers.get(column, 0):.9g}" for column in range(1, max(table.columns) + 1)]
+    return f"{table.starts_with or ''} {', '.join(fields)}".lstrip()

@@ -1,0 +1,123 @@
+"""The object that a user's class makes, kept on a thread of its own and trusted for nothing."""
+
+import threading
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from drivers.deadlines import Overdue, Worker
+from drivers.errors import DeviceError, LinkFault
+from hwctl import user_code
+from hwctl.errors import InputError
+from hwctl.user_drivers.settings import DriverSettings
+
+_MISTAKES = (TypeError, AttributeError, NameError, ImportError, NotImplementedError, SystemExit)
+"""What trying again cannot mend."""
+_FAILURES_BEFORE_REMAKING = 2
+
+
+class Instance:
+    """Several devices may share one, as the channels of a radio do. Their calls take turns."""
+
+    def __init__(self, settings: DriverSettings, stand_in: object = None) -> None:
+        self.label = user_code.short_name(settings.driver)
+        self.generation = 0
+        """Counts the objects made. What was known of an earlier one says nothing of this one."""
+        self.after_a_late_call: list[Callable[[Any], object]] = []
+        """Done to the object when a call that was given up on ends after all."""
+        self._settings, self._stand_in = settings, stand_in
+        self._object: Any = None
+        self._users: set[str] = set()
+        self._failures: Counter[str] = Counter()
+        self._hung_in: str | None = None
+        self._turn = threading.RLock()
+        self._worker = Worker(self.label)
+
+    def open(self, device: str, needed: Sequence[str]) -> None:
+        """Make the object. One that keeps failing is made anew, which connects it again."""
+        with self._turn:
+            self._users.add(device)
+            keeps_failing = max(self._failures.values(), default=0) >= _FAILURES_BEFORE_REMAKING
+            if keeps_failing and not self._hung_in:
+                self._discard(device)
+            if self._object is None:
+                self._object = self._run(device, "__init__", self._make, self._settings.boot_s)
+                self.generation += 1
+            if missing := [method for method in needed if not self.has(method)]:
+                raise DeviceError(
+                    device,
+                    f"{self.label} has no method {missing[0]}. It needs {' and '.join(needed)}",
+                )
+
+    def _make(self) -> object:
+        if self._stand_in is not None:
+            return self._stand_in
+        maker = user_code.load(self._settings.driver)
+        if not callable(maker):
+            raise InputError(f"{self.label} is {maker!r:.60}. Name a class")
+        return maker(**self._settings.options)
+
+    def has(self, method: str) -> bool:
+        return callable(getattr(self._object, method, None))
+
+    def call(self, device: str, method: str, *arguments: object, **keywords: object) -> Any:
+        with self._turn:
+            if self._object is None:
+                raise LinkFault(device, f"{self.label} is not open")
+            bound = partial(getattr(self._object, method), *arguments, **keywords)
+            return self._run(device, method, bound, self._settings.timeout_s)
+
+    def _run(self, device: str, method: str, call: Callable[[], Any], allowed_s: float) -> Any:
+        where = f"{self.label}.{method}"
+        if self._hung_in and method != "rf_off":
+            raise DeviceError(device, f"{self.label}.{self._hung_in} has still not returned")
+        try:
+            answer = self._worker.call(allowed_s, call, self._ended_late)
+        except Overdue:
+            self._hung_in, self._worker = method, Worker(self.label)
+            key = "boot_s" if method == "__init__" else "timeout_s"
+            raise DeviceError(
+                device,
+                f"{where} did not return within {allowed_s:g} s. Give its own waits a limit, "
+                f"or raise {key} if it is only slow",
+            ) from None
+        except InputError as error:
+            raise DeviceError(device, str(error)) from error
+        except BaseException as error:
+            problem = f"{where} {user_code.describe_failure(error)}"
+            if isinstance(error, _MISTAKES):
+                raise DeviceError(device, f"{problem}. Correct it, or its options") from error
+            self._failures[method] += 1
+            raise LinkFault(device, f"{problem}. Check the device and that code") from error
+        self._failures[method] = 0
+        return answer
+
+    def _ended_late(self, answer: object) -> None:
+        late = answer if self._object is None else self._object
+        for action in self.after_a_late_call:
+            with suppress(Exception):
+                action(late)
+
+    def identity(self, device: str) -> Mapping[str, str]:
+        read = partial(getattr, self._object, "serial_number", "")
+        with self._turn:
+            serial = self._run(device, "serial_number", read, self._settings.timeout_s)
+        return {"model": self.label, "serial": str(serial)[:80]}
+
+    def release(self, device: str) -> None:
+        """The last device to let go closes the object."""
+        with self._turn:
+            self._users.discard(device)
+            if not self._users:
+                self._discard(device)
+                self._worker.stop()
+
+    def _discard(self, device: str) -> None:
+        if self.has("close"):
+            with suppress(DeviceError):
+                self.call(device, "close")
+        if not self._hung_in:  # or else it is needed when that call ends
+            self._object = None
+        self._failures.clear()

@@ -1,0 +1,226 @@
+"""Virtual spectrum analysers and power sensors, written apart from the drivers' tables.
+
+Each starts as it leaves the factory, sweeping freely, and so serves stale data until told not to.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sim.virtual.scpi import ScpiError, ScpiInstrument, boolean, choosing, number, one_of, ranging
+from sim.virtual.sweeps import Sweeps
+
+SensePower = Callable[[float, float], float]
+"""The watts within a bandwidth about a frequency."""
+
+_FLOOR_DBM = -200.0
+_RIPPLE = 0.05
+"""A trace wavers about its mean in watts, so that a mean taken in dB is wrong."""
+
+
+def level_dbm(power_w: float) -> float:
+    return max(10 * math.log10(power_w) + 30, _FLOOR_DBM) if power_w > 0 else _FLOOR_DBM
+
+
+class _PowerInstrument(ScpiInstrument):
+    opc_waits = True
+
+    def __init__(self, idn: str, sense: SensePower) -> None:
+        self._sense = sense
+        super().__init__(idn)
+        self.setting("INITiate:CONTinuous", "continuous", boolean)
+        self.on("INITiate[:IMMediate]", self._initiate)
+        self.on("*OPC?", self._operation_complete)
+
+    def reset(self) -> None:
+        self.state = {"continuous": True}
+        self.sweeps = Sweeps(self._sample, 0.0)
+
+    def tick(self, now_s: float) -> bytes:
+        self.sweeps.tick(now_s)
+        return b""
+
+    def _sample(self) -> float:
+        raise NotImplementedError
+
+    def _initiate(self, _: str) -> None:
+        if self.state["continuous"] or self.sweeps.is_running:
+            raise ScpiError(-213, "Init ignored")
+        self.sweeps.start(self.state["sweep_s"])
+
+    def _operation_complete(self, _: str) -> str:
+        if self.opc_waits:
+            self.work_s += self.sweeps.finish()
+        return "1"
+
+    def _shown_w(self) -> float:
+        return self.sweeps.shown(free_running=self.state["continuous"])
+
+    def _fresh_w(self) -> float:
+        self._initiate("")
+        self.work_s += self.sweeps.finish()
+        return self._shown_w()
+
+
+@dataclass(frozen=True)
+class _AnalyserSheet:
+    idn: str
+    rbw: str
+    attenuation: str
+    detector: str
+    trace_mode: str
+    data_format: str
+    points: int | None = None
+    """Where they cannot be set."""
+
+
+_SENSE = "[SENSe:]"
+ANALYSER_SHEETS = {
+    "X-series": _AnalyserSheet(
+        "Keysight Technologies,N9020B,{serial},A.25.08",
+        "BANDwidth[:RESolution]",
+        _SENSE + "POWer[:RF]:ATTenuation",
+        "DETector:TRACe[1]",
+        "TRACe[1]:TYPE",
+        "FORMat[:TRACe][:DATA]",
+    ),
+    "FSV": _AnalyserSheet(
+        "Rohde&Schwarz,FSV-7,{serial},3.40",
+        "BANDwidth[:RESolution]",
+        "INPut:ATTenuation",
+        "DETector[:FUNCtion]",
+        "DISPlay[:WINDow]:TRACe:MODE",
+        "FORMat[:DATA]",
+    ),
+    "DSA800": _AnalyserSheet(
+        "Rigol Technologies,DSA832E,{serial},00.01.04",
+        "BANDwidth:RESolution",
+        _SENSE + "POWer[:RF]:ATTenuation",
+        "DETector[:FUNCtion]",
+        "TRACe1:MODE",
+        "FORMat[:TRACe][:DATA]",
+        points=601,
+    ),
+    "SSA3000X": _AnalyserSheet(
+        "Siglent Technologies,SSA3032X,{serial},1.2.9.2",
+        "BWIDth[:RESolution]",
+        _SENSE + "POWer[:RF]:ATTenuation",
+        "DETector:TRACe1[:FUNCtion]",
+        "TRACe1:MODE",
+        "FORMat[:TRACe][:DATA]",
+        points=751,
+    ),
+}
+
+
+class VirtualAnalyser(_PowerInstrument):
+    def __init__(self, model: str, sense: SensePower, serial_number: str) -> None:
+        self._model = model
+        self._sheet = sheet = ANALYSER_SHEETS[model]
+        # No manual says that the two cheaper makes wait, or take joined commands.
+        self.opc_waits = self.joins_commands = sheet.points is None
+        super().__init__(sheet.idn.format(serial=serial_number), sense)
+        self.setting(_SENSE + "FREQuency:CENTer", "centre_hz", ranging(9e3, 7e9))
+        self.setting(_SENSE + "FREQuency:SPAN", "span_hz", ranging(0, 7e9))
+        self.setting(_SENSE + sheet.rbw, "rbw_hz", _one_three_ten)
+        self.setting(_SENSE + "SWEep:TIME", "sweep_s", ranging(1e-4, 1000))
+        self.setting(sheet.attenuation, "attenuation_db", ranging(0, 50))
+        self.setting("DISPlay[:WINDow]:TRACe:Y[:SCALe]:RLEVel", "reference_dbm", ranging(-100, 30))
+        self.setting("UNIT:POWer", "unit", choosing("DBM", "W"))
+        self.setting(_SENSE + sheet.detector, "detector", choosing("POS", "SAMP", "AVER", "RMS"))
+        self.setting(sheet.trace_mode, "trace_mode", choosing("WRIT", "MAXH"))
+        self.setting(sheet.data_format, "format", choosing("ASC", "REAL"))
+        self.on("TRACe[:DATA]?", self._trace)
+        if sheet.points is None:
+            self.setting(_SENSE + "SWEep:POINts", "points", ranging(101, 32001))
+        if model == "X-series":
+            self.setting("INSTrument[:SELect]", "mode", choosing("SA"))
+            self.setting(_SENSE + "AVERage:TYPE", "average", choosing("RMS", "LOG"))
+            self.on("CONFigure:SANalyzer", lambda _: None)
+            self.on("READ:SANalyzer1?", self._read_pairs)
+        elif model == "DSA800":
+            self.setting(_SENSE + "SWEep:COUNt", "count", ranging(1, 9999))
+            self.on(_SENSE + "SWEep:COUNt:CURRent?", lambda _: str(int(not self.sweeps.is_running)))
+        elif model == "SSA3000X":
+            self.on(_SENSE + "FREQuency:SPAN:ZERO", lambda _: self.state.update(span_hz=0))
+
+    def reset(self) -> None:
+        super().reset()
+        self.state |= {"centre_hz": 1.5e9, "span_hz": 3e9, "rbw_hz": 1e6, "sweep_s": 0.05}
+        self.state |= {"attenuation_db": 10, "reference_dbm": 0, "unit": "DBM", "detector": "POS"}
+        self.state |= {"trace_mode": "WRIT", "format": "ASC", "points": self._sheet.points or 1001}
+        self.state |= {"mode": "SA", "average": "LOG", "count": 1}
+
+    def _sample(self) -> float:
+        state = self.state
+        power_w = self._sense(state["centre_hz"], state["rbw_hz"])
+        if state["span_hz"]:  # the tone fills only a part of the trace
+            power_w *= min(1, state["rbw_hz"] / state["span_hz"])
+        if state["trace_mode"] == "MAXH":
+            power_w = max(power_w, self.sweeps.shown(free_running=False))
+        return power_w * (1.5 if state["detector"] == "POS" else 1)
+
+    def _levels(self, power_w: float) -> list[str]:
+        high, low, mean = (f"{level_dbm(power_w * (1 + s * _RIPPLE)):.6e}" for s in (1, -1, 0))
+        pairs, odd = divmod(int(self.state["points"]), 2)
+        return [high, low] * pairs + [mean] * odd
+
+    def _trace(self, text: str) -> str:
+        one_of(text, "1" if self._model == "SSA3000X" else "TRACE1")
+        levels = self._levels(self._shown_w())
+        if self._model == "DSA800":
+            trace = " " + ", ".join(levels)
+            return f"#9{len(trace):09d}{trace}"
+        return ",".join(levels) + "," * (self._model == "SSA3000X")
+
+    def _read_pairs(self, _: str) -> str:
+        levels = self._levels(self._fresh_w())
+        step_s = self.state["sweep_s"] / len(levels)
+        return ",".join(f"{at * step_s:.6e},{level}" for at, level in enumerate(levels))
+
+
+def _one_three_ten(text: str) -> float:
+    steps_hz = [digit * 10.0**power for power in range(7) for digit in (1, 3)]
+    return min(steps_hz, key=lambda step_hz: abs(math.log(step_hz / max(number(text), 1))))
+
+
+SENSOR_SHEETS = {
+    "U2000": "Agilent Technologies,U2000A,{serial},A1.03.05",
+    "NRP": "ROHDE&SCHWARZ,NRP8S,{serial},02.30",
+}
+
+
+class VirtualSensor(_PowerInstrument):
+    """Its averaging filter holds earlier readings, unless it is told to fill it afresh."""
+
+    def __init__(self, model: str, sense: SensePower, serial_number: str) -> None:
+        self.opc_waits = model == "U2000"
+        super().__init__(SENSOR_SHEETS[model].format(serial=serial_number), sense)
+        self.setting(_SENSE + "FREQuency", "frequency_hz", ranging(1e7, 18e9))
+        self.setting("UNIT:POWer", "unit", choosing("W", "DBM"))
+        self.setting(_SENSE + "AVERage:COUNt:AUTO", "auto_averages", boolean)
+        self.setting(_SENSE + "AVERage:COUNt", "averages", ranging(1, 1024))
+        self.on("FETCh?", lambda _: self._in_unit(self._shown_w()))
+        if model == "U2000":
+            self.setting("TRIGger:DELay:AUTO", "refills", boolean)
+            self.on("READ?", lambda _: self._in_unit(self._fresh_w()))
+        else:
+            self.setting(_SENSE + "FUNCtion", "function", choosing('"POW:AVG"'))
+            self.setting(_SENSE + "AVERage:TCONtrol", "refills", choosing("MOV", "REP"))
+            self.on("STATus:OPERation:CONDition?", lambda _: str(16 * self.sweeps.is_running))
+
+    def reset(self) -> None:
+        super().reset()
+        self.state |= {"frequency_hz": 50e6, "unit": "DBM", "auto_averages": True, "averages": 4}
+        self.state |= {"refills": False, "function": '"POW:AVG"', "sweep_s": 0.002}
+
+    def _sample(self) -> float:
+        power_w = self._sense(self.state["frequency_hz"], math.inf)
+        if self.state["frequency_hz"] == 50e6:  # with the correction for another frequency
+            power_w *= 0.9
+        if self.state["refills"] in (True, "REP"):
+            return power_w
+        return (power_w + self.sweeps.shown(free_running=False)) / 2
+
+    def _in_unit(self, power_w: float) -> str:
+        return f"{power_w if self.state['unit'] == 'W' else level_dbm(power_w):+.8E}"

@@ -1,0 +1,177 @@
+import math
+from contextlib import closing, suppress
+
+import pytest
+
+from drivers.build import build_generator, build_meter
+from drivers.devices import OFF, Tone
+from drivers.errors import DeviceError, LinkFault
+from drivers.rf.settings import NanoVnaSettings, VnaSettings
+from drivers.rf.vna_models import VNA_MODELS
+from sim.virtual.pocket import VirtualNanoVna
+from sim.virtual.vnas import VirtualVna
+
+TONE = Tone(2.4e9, -10, 0)
+every_model = pytest.mark.parametrize("model", VNA_MODELS)
+
+
+class Rig:
+    def __init__(self, server, model, **keys):
+        self.gain = 0.01 + 0.02j
+        self.twin = twin = VirtualVna(model, self.ratio, "V1")
+        self.endpoint = server.on_socket(twin)
+        self.settings = VnaSettings(name="v", model=model, resource=self.endpoint.resource, **keys)
+        self.receiver = build_meter(self.settings)
+        self.source = self.receiver.source
+        self.radiated = set()
+        twin.on_change = lambda: self.radiated.add((twin.connector_hz, twin.connector_dbm))
+
+    def ratio(self, port, source_port):
+        return self.gain * (10 * port + source_port)
+
+    def measure(self):
+        values = self.receiver.read()
+        self.receiver.confirm()
+        return values
+
+    def close(self):
+        self.source.close()
+
+
+@every_model
+def test_each_port_is_read_fresh_and_corrected_and_nothing_else_is_radiated(server, model):
+    with closing(Rig(server, model, source_port=3, ports=[4, 1])) as rig:
+        rig.source.open()
+        rig.receiver.open()
+        assert (rig.twin.rf_on, rig.source.identity["calibration"]) == (False, "on")
+        assert rig.measure() == [0, 0]
+        rig.source.radiate(TONE)
+        for rig.gain in (0.01j, -0.002, 0.003 + 0.001j):
+            assert rig.measure() == pytest.approx([43 * rig.gain, 13 * rig.gain])
+        rig.source.radiate(TONE._replace(power_dbm=-20))
+        assert rig.twin.connector_dbm == -20
+    assert {one for one in rig.radiated if one[1] > -math.inf} == {(2.4e9, -10), (2.4e9, -20)}
+
+
+@every_model
+def test_the_twin_serves_stale_data_while_it_runs_free(model):
+    gains = [0.1]
+    twin = VirtualVna(model, lambda *_: gains[0], "V1")
+    twin.receive(b"FORM ASC;:SENS1:AVER 0\n")
+    query = {"PNA": b"CALC:DATA? SDATA\n", "ZNB": b"CALC:DATA? SDAT\n", "ZNA": b"CALC:DATA? SDAT\n"}
+    query = query.get(model, b"CALC:DATA:SDAT?\n")
+    twin.receive(query)
+    gains[0] = 0.7
+    assert twin.receive(query).startswith(b"+1.0000")
+    assert twin.receive(query).startswith(b"+7.0000")
+
+
+@every_model
+def test_the_user_gets_their_sweep_and_calibration_back_with_rf_off(server, model):
+    with closing(Rig(server, model)) as rig:
+        before = dict(rig.twin.state)
+        rig.source.radiate(TONE)
+        rig.source.recover()
+        rig.source.rf_off()
+    kept = "type", "start_hz", "stop_hz", "points", "power_dbm", "bandwidth_hz", "averages"
+    assert [rig.twin.state[key] for key in kept] == [before[key] for key in kept]
+    assert rig.twin.is_corrected
+    assert not rig.twin.rf_on
+    assert not any("HWCTL" in name for name in rig.twin.traces)
+
+
+@every_model
+def test_a_frequency_outside_the_calibration_is_refused_with_rf_off(server, model):
+    with closing(Rig(server, model)) as rig:
+        rig.twin.calibrated_hz = 1e9, 3e9
+        with pytest.raises(DeviceError, match=r"calibration is no longer on at 5.8e\+09"):
+            rig.source.radiate(TONE._replace(frequency_hz=5.8e9))
+        assert not rig.twin.rf_on
+
+
+@pytest.mark.parametrize("is_saved", [True, False])
+def test_after_a_restart_it_goes_on_only_with_its_calibration(server, is_saved):
+    with closing(Rig(server, "ZNB", timeout_s=0.1)) as rig:
+        rig.source.radiate(TONE)
+        rig.twin.is_calibration_saved = is_saved
+        rig.twin.reboot()
+        with pytest.raises(LinkFault):
+            rig.measure()
+        rig.source.recover()
+        assert rig.source.tone == OFF
+        with suppress(DeviceError):
+            rig.source.radiate(TONE)
+        assert rig.twin.rf_on == is_saved
+
+
+def test_an_uncalibrated_one_is_used_and_says_so(server):
+    with closing(Rig(server, "ENA")) as rig:
+        rig.twin.calibrated_hz = None
+        rig.source.radiate(TONE)
+        assert rig.source.identity["calibration"] == "off"
+
+
+@pytest.mark.parametrize("model", ["ENA", "ZNB"])  # a PNA's trigger holds it again by itself
+def test_somebody_pressing_continuous_is_noticed(server, model):
+    with closing(Rig(server, model, timeout_s=0.1)) as rig:
+        rig.source.radiate(TONE)
+        rig.twin.state |= {"continuous": True, "trigger": "IMM"}
+        with pytest.raises(LinkFault):
+            rig.measure()
+
+
+@every_model
+def test_it_is_read_as_it_was_left_and_switched_off_from_its_address(server, model):
+    with closing(Rig(server, model)) as rig:
+        later = build_meter(rig.settings)
+        with closing(later), pytest.raises(DeviceError, match="hwctl set"):
+            later.open()
+        rig.source.radiate(TONE)
+    with closing(build_meter(rig.settings)) as later:
+        later.open()
+        assert later.read() == pytest.approx([21 * rig.gain])
+        later.confirm()
+    assert rig.twin.connector_dbm == TONE.power_dbm
+    with closing(build_generator(rig.settings.model_copy(update={"model": "PNA"}))) as source:
+        source.rf_off()
+    assert not rig.twin.rf_on
+
+
+@every_model
+def test_a_port_that_it_lacks_is_named(server, model):
+    with closing(Rig(server, model, ports=[7])) as rig, pytest.raises(LinkFault, match="ports"):
+        rig.source.open()
+
+
+@pytest.mark.parametrize("model", ["PNA", "ENA", "ZNB"])
+def test_under_faults_no_reading_is_stale(server, model):
+    with closing(Rig(server, model, timeout_s=0.04)) as rig:
+        faults, good = rig.endpoint.faults, 0
+        for step in range(1, 60):
+            rig.gain, faults.rate = 1e-4j * step, 0
+            with suppress(LinkFault):
+                rig.source.radiate(TONE)
+                faults.rate = 0.1
+                assert rig.measure() == pytest.approx([21 * rig.gain])
+                good += 1
+        faults.rate = 0
+    assert good > 25
+    assert len(faults.injected) >= 5
+
+
+def test_a_nanovna_is_scanned_at_the_carrier_and_is_never_stale(server, readings_under_faults):
+    gains = {}
+    endpoint = server.on_serial(VirtualNanoVna(lambda frequency_hz: gains[frequency_hz]))
+    settings = NanoVnaSettings(
+        name="n", model="NanoVNA", resource=endpoint.resource, timeout_s=0.04
+    )
+
+    def change(step):
+        gains[2.4e9] = 0.001 * step - 0.02j
+        return [gains[2.4e9]]
+
+    with closing(build_meter(settings)) as meter:
+        taken = list(readings_under_faults(meter, endpoint.faults, change, count=40))
+    assert len(taken) > 20
+    for values, expected in taken:
+        assert values == pytest.approx(expected)
