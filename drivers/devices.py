@@ -43,6 +43,10 @@ class Device(Protocol):
     def exchanges(self) -> int:
         """How many messages have been sent to it."""
 
+    @property
+    def round_trip_s(self) -> float | None:
+        """How long its plain exchanges have lately taken, if it has any."""
+
     def open(self) -> None:
         """Connect, identify and set up. May be called again after it has failed."""
 

@@ -51,6 +51,10 @@ class SwitchBoard:
     def exchanges(self) -> int:
         return self._port.exchanges
 
+    @property
+    def round_trip_s(self) -> float | None:
+        return self._port.round_trips.usual_s
+
     def native(self) -> Native:
         """Raw requests, for the conformance check."""
         if not isinstance(self._dialect, Native):

@@ -26,6 +26,10 @@ class BoardWithChips:
     def exchanges(self) -> int:
         return self._board.exchanges
 
+    @property
+    def round_trip_s(self) -> float | None:
+        return self._board.round_trip_s
+
     def open(self) -> None:
         self._sent = {}
         self._board.open()

@@ -15,6 +15,7 @@ def _ask(port: Port, request: str, reply: str) -> str:
     arriving = port.ask(request.encode())
     while not (match := re.search(reply, received)):
         received += next(arriving).decode("latin-1")
+    port.round_trips.answered()
     return match[1]
 
 

@@ -21,12 +21,14 @@ class Native:
         """The words of the reply. Late replies to earlier requests are passed over."""
         self._sequence = self._sequence % _LAST_SEQUENCE + 1
         decoder = Decoder()
-        return next(
+        words = next(
             frame.words
             for data in self._port.ask(lead + Frame(self._sequence, words).encode())
             for frame in decoder.feed(data)
             if frame.sequence == self._sequence
         )
+        self._port.round_trips.answered()
+        return words
 
     def identify(self) -> dict[str, str]:
         name, outputs = self._settings.name, self._settings.outputs

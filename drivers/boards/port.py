@@ -15,6 +15,7 @@ from drivers.boards.settings import BoardSettings
 from drivers.boards.tcp import SCHEMES, TcpLine
 from drivers.errors import LinkFault
 from drivers.instruments.replies import readable
+from drivers.round_trips import RoundTrips
 
 _POLL_S = 0.01
 _MAX_REPLY_BYTES = 4096
@@ -35,6 +36,7 @@ class Port:
         self._serial: serial.Serial | TcpLine | None = None
         self._usb_serial_number: str | None = None
         self.exchanges = 0
+        self.round_trips = RoundTrips()
 
     @property
     def is_open(self) -> bool:
@@ -96,6 +98,7 @@ class Port:
         """Send, then yield what arrives until the caller has enough or the deadline passes."""
         deadline_s = time.monotonic() + self._settings.timeout_s
         self.exchanges += 1
+        self.round_trips.sent()
         with self._using() as link:
             link.write(request)
         received = b""

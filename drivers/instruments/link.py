@@ -11,6 +11,7 @@ from drivers.errors import DeviceError, LinkFault
 from drivers.instruments.replies import readable
 from drivers.instruments.settings import VisaSettings
 from drivers.instruments.visa import MAX_REPLY_BYTES, VisaWire, open_wire
+from drivers.round_trips import RoundTrips
 
 _LOOK_EVERY_S = 0.002
 
@@ -31,6 +32,7 @@ class Link:
     ) -> None:
         self.name = settings.name
         self.exchanges = 0
+        self.round_trips = RoundTrips()
         self.serial_ending, self._other_ending = serial_ending, other_ending
         self.is_serial = settings.is_serial
         """Once connected, this also holds for an alias such as COM3."""
@@ -49,6 +51,7 @@ class Link:
 
     def write(self, message: str) -> None:
         self.exchanges += 1
+        self.round_trips.sent()
         ending: str | None = self._settings.write_termination
         if ending is None:
             ending = self.serial_ending if self.is_serial else self._other_ending
@@ -69,6 +72,8 @@ class Link:
                 raise self._unanswered(asked, allowed_s, ending)
             if not reply.isascii():
                 raise self.fault(f"{asked} got a broken reply, {readable(reply)}. {self._cure}")
+        if not working_s:
+            self.round_trips.answered()
         return reply.decode().strip()
 
     def listen(self, wait_s: float) -> bytes | None:
@@ -203,6 +208,10 @@ class Linked(Generic[_AnyLink]):
     @property
     def exchanges(self) -> int:
         return self._link.exchanges
+
+    @property
+    def round_trip_s(self) -> float | None:
+        return self._link.round_trips.usual_s
 
     def close(self) -> None:
         self._link.close()

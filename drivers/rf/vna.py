@@ -206,6 +206,10 @@ class VnaReceiver:
     def exchanges(self) -> int:
         return self.source.exchanges
 
+    @property
+    def round_trip_s(self) -> float | None:
+        return self.source.round_trip_s
+
     def open(self) -> None:
         if self.source.tone is None:
             self.source.adopt()

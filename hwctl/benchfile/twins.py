@@ -37,7 +37,8 @@ class Inputs(Protocol):
         """Its reading number `at`, in volts, watts or S21."""
 
     @property
-    def frequency_hz(self) -> float: ...
+    def frequency_hz(self) -> float | None:
+        """None with RF off, when there is only noise."""
 
 
 def board_twin(table: BoardTable, serial_number: str) -> VirtualBoard:
@@ -114,7 +115,8 @@ def _in_its_unit(
 
 
 def _in_band(inputs: Inputs, centre_hz: float, bandwidth_hz: float) -> float:
-    return inputs.value(0).real if abs(centre_hz - inputs.frequency_hz) <= bandwidth_hz / 2 else 0
+    off_tune_hz = abs(centre_hz - (inputs.frequency_hz or centre_hz))
+    return inputs.value(0).real if off_tune_hz <= bandwidth_hz / 2 else 0
 
 
 def _between_ports(table: VnaSettings, inputs: Inputs, port: int, source_port: int) -> complex:

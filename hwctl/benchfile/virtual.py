@@ -175,8 +175,9 @@ class _MeterInputs:
         return complex(self.lab.values()[self.first + at])
 
     @property
-    def frequency_hz(self) -> float:
-        return _strongest(self.lab.tones()).frequency_hz
+    def frequency_hz(self) -> float | None:
+        tone = _strongest(self.lab.tones())
+        return tone.frequency_hz if tone.power_dbm > -math.inf else None
 
 
 def _strongest(tones: list[Tone]) -> Tone:

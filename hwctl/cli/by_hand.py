@@ -62,12 +62,13 @@ def doctor(
     yes: YesOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Check the devices, noise, settling time and switches."""
+    """Check the devices, noise, settling time, phases and switches."""
     from collections.abc import Iterable
 
     from hwctl.benchfile.build import choose_route, enter_bench, read_bench_file
     from hwctl.cli.consent import ask_to_radiate
     from hwctl.doctor import Finding, check_links, check_readings
+    from hwctl.views.words import SIMULATED
 
     findings: list[Finding] = []
 
@@ -81,6 +82,8 @@ def doctor(
 
     with enter_bench(read_bench_file(bench, choose_route(virtual=virtual))) as entered:
         entered.check_carrier(entered.carrier)
+        if virtual:
+            console(as_json).print(SIMULATED)
         if healthy := show(check_links(entered)):
             ask_to_radiate(entered, [entered.carrier], yes=yes)
             healthy = show(check_readings(entered))
@@ -172,7 +175,7 @@ def read(bench: BenchArgument, virtual: VirtualOption = False, as_json: JsonOpti
 
 
 def check(
-    port: Annotated[str, typer.Argument(help="The board's serial port.")],
+    port: Annotated[str, typer.Argument(help="The board's serial port, or tcp://host:port.")],
     outputs: Annotated[int, typer.Option(help="How many outputs it has.")],
     baud: int = 115200,
 ) -> None:

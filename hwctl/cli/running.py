@@ -44,15 +44,22 @@ def demo(
 
 def init(
     bench: Annotated[Path, typer.Argument(help="The file to write.")] = Path("bench.toml"),
+    example: Annotated[
+        str | None,
+        typer.Option(
+            "--from",
+            help="An example to start from, such as vna, analyser or sdr.",
+        ),
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Write a commented bench file to start from."""
     from hwctl.benchfile.build import TEMPLATE
-    from hwctl.files.text import new_file
+    from hwctl.benchfile.examples import copy_example, example_bench
 
-    with new_file(bench) as file:
-        file.write(TEMPLATE.read_bytes())
-    report(f"Wrote {bench}. Try it: hwctl run {bench} --sim", {"bench": str(bench)}, as_json)
+    written = copy_example(example_bench(example) if example else TEMPLATE, bench)
+    text = f"Wrote {', '.join(map(str, written))}. Try it: hwctl run {bench} --sim"
+    report(text, {"bench": str(bench)}, as_json)
 
 
 def run(

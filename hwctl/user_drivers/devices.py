@@ -19,6 +19,7 @@ from hwctl.user_drivers.settings import (
 
 class _UserDevice:
     needs: ClassVar[tuple[str, ...]]
+    round_trip_s = None
 
     def __init__(self, settings: DriverSettings, instance: Instance) -> None:
         self.name = settings.name

@@ -16,6 +16,7 @@ from hwctl.user_drivers.settings import DriverSettings
 _MISTAKES = (TypeError, AttributeError, NameError, ImportError, NotImplementedError, SystemExit)
 """What trying again cannot mend."""
 _FAILURES_BEFORE_REMAKING = 2
+_LOADING = threading.Lock()  # devices open at once, and one must not see a file that is half run
 
 
 class Instance:
@@ -54,7 +55,8 @@ class Instance:
     def _make(self) -> object:
         if self._stand_in is not None:
             return self._stand_in
-        maker = user_code.load(self._settings.driver)
+        with _LOADING:
+            maker = user_code.load(self._settings.driver)
         if not callable(maker):
             raise InputError(f"{self.label} is {maker!r:.60}. Name a class")
         return maker(**self._settings.options)
@@ -104,7 +106,8 @@ class Instance:
         read = partial(getattr, self._object, "serial_number", "")
         with self._turn:
             serial = self._run(device, "serial_number", read, self._settings.timeout_s)
-        return {"model": self.label, "serial": str(serial)[:80]}
+        identity = {"model": self.label, "serial": str(serial)[:80]}
+        return identity if self._stand_in is None else identity | {"stand_in": "yes"}
 
     def release(self, device: str) -> None:
         """The last device to let go closes the object."""

@@ -169,6 +169,7 @@ class VirtualMeter(ScpiInstrument):
     def _learn_keysight(self) -> None:
         self._learn_range_and_nplc()
         self._option("TRIGger:COUNt", "1", lambda text: one_of(text, "1"))
+        self._option("[SENSe:]FUNCtion", '"VOLT"', lambda text: one_of(text, '"VOLT"', '"VOLT:DC"'))
         self.on("CONFigure:VOLTage[:DC]", self._configure)
         self.on("INITiate", lambda _: self._acquire(self._scan))
         self.on("FETCh?", self._fetch)

@@ -1,0 +1,7 @@
+"""Checks of a bench's devices, each with what to change if it fails."""
+
+from hwctl.doctor.finding import Finding
+from hwctl.doctor.links import check_links
+from hwctl.doctor.readings import check_readings
+
+__all__ = ["Finding", "check_links", "check_readings"]

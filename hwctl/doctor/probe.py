@@ -1,0 +1,50 @@
+"""Readings as the checks use them: one size for each receiver, whatever the unit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hwctl.bench.bench import Bench
+from hwctl.engine.live import Live
+from hwctl.reading import Reading, Values
+from hwctl.setting import Setting
+from sim.arrays import Reals
+
+REPEATS = 8
+SIGMAS = 4
+_RESOLUTION = 1e-6  # of a reading, where there is no noise
+
+
+class Level(NamedTuple):
+    mean: Values
+    noise: Reals
+
+    @property
+    def margin(self) -> Reals:
+        """The least change that is not noise."""
+        return SIGMAS * self.noise + _RESOLUTION * np.abs(self.mean)
+
+    def differs_from(self, signal: Values) -> bool:
+        return bool((np.abs(signal - self.mean) > self.margin).any())
+
+
+class Probe:
+    def __init__(self, bench: Bench) -> None:
+        self.bench = bench
+        self._live = Live(bench)
+
+    def read(self, setting: Setting) -> Reading:
+        return self._live.read(setting, "check")
+
+    def signal(self, setting: Setting) -> Values:
+        """Volts, a field's amplitude, or S21 with its phase."""
+        reading = self.read(setting)
+        return reading.values if reading.quantity == "s21" else reading.levels
+
+    def level(self, setting: Setting) -> Level:
+        signals = np.array([self.signal(setting) for _ in range(REPEATS)])
+        return Level(signals.mean(axis=0), signals.std(axis=0, ddof=1))
+
+    def ranked(self, settings: list[Setting]) -> list[Reading]:
+        """From the weakest to the strongest."""
+        return sorted(map(self.read, settings), key=lambda reading: reading.power_w)

@@ -1,0 +1,81 @@
+"""The checks that radiate, in the order in which each relies on the one before."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from drivers.units import dbm
+from hwctl.bench.bench import Bench
+from hwctl.doctor.finding import Finding
+from hwctl.doctor.phases import check_phases
+from hwctl.doctor.probe import SIGMAS, Level, Probe
+from hwctl.doctor.settling import check_settling
+from hwctl.doctor.switches import check_switches, strengthened
+from hwctl.reading import Reading
+
+_CANDIDATES = 12
+_BASES = 4
+_CLEAR_OF_NOISE = 50  # nearer than this, the effect of a sound switch or phase may not show
+_LEAST_OVER_DARK = 3.0  # in amplitude, which is about 10 dB
+
+
+def check_readings(bench: Bench) -> Iterator[Finding]:
+    probe, rng = Probe(bench), np.random.default_rng(0)
+    quantity = bench.link.quantity
+    candidates = [bench.limits.holds.random_setting(rng) for _ in range(_CANDIDATES)]
+    dark = None
+    if bench.weighting.hand_set:
+        yield Finding("noise floor", "not measured, since hwctl cannot switch this source off")
+    elif quantity != "s21":  # with RF off there is no ratio
+        dark = probe.level(replace(candidates[0], weights=0 * candidates[0].weights))
+        yield from _dark_volts(dark) if quantity == "volts" else _dark_power(dark)
+
+    signal = _signal(probe, probe.ranked(candidates)[-1], dark)
+    yield signal
+    if signal.fatal:
+        return
+    yield check_settling(probe, candidates)
+    bases = [reading.setting for reading in probe.ranked(candidates)[: -_BASES - 1 : -1]]
+    level = probe.level(bases[0])
+    if (np.abs(level.mean) < _CLEAR_OF_NOISE * level.noise).any():
+        bases[:2] = [strengthened(probe, base) for base in bases[:2]]
+    yield from check_phases(probe, bases)
+    yield from check_switches(probe, bases)
+
+
+def _dark_volts(dark: Level) -> Iterator[Finding]:
+    pairs = zip(dark.mean.real, dark.noise, strict=True)
+    for number, (offset_v, noise_v) in enumerate(pairs, start=1):
+        cure = "set autozero = true, and look for stray RF or a thermal junction"
+        yield Finding(
+            f"rectifier {number}",
+            f"with RF off: noise {1e6 * noise_v:.1f} uV, offset {1e6 * offset_v:+.1f} uV",
+            cure if abs(offset_v) > SIGMAS * noise_v else None,
+        )
+
+
+def _dark_power(dark: Level) -> Iterator[Finding]:
+    for number, power_w in enumerate(np.abs(dark.mean) ** 2 + dark.noise**2, start=1):
+        floor = f"{dbm(power_w):.1f} dBm" if power_w else "no power"
+        yield Finding(f"receiver {number}", f"with RF off: {floor}")
+
+
+def _signal(probe: Probe, strongest: Reading, dark: Level | None) -> Finding:
+    quantity, largest = strongest.quantity, float(np.abs(strongest.values).max())
+    if quantity == "volts":
+        offsets_v, noise_v = dark or Level(np.zeros(1), np.zeros(1))
+        stands_out = np.abs(strongest.values - offsets_v).max() > SIGMAS * noise_v.max()
+        size, quieter = f"{1e3 * largest:.3g} mV", "raise nplc"
+    elif quantity == "watts":
+        floor = np.abs(dark.mean).max() if dark else 0
+        stands_out = strongest.levels.max() > _LEAST_OVER_DARK * floor
+        size, quieter = f"{dbm(largest):.1f} dBm", "lower rbw_hz or range_dbm"
+    else:
+        level = probe.level(strongest.setting)
+        stands_out = (np.abs(level.mean) > level.margin).any()
+        size, quieter = f"S21 = {dbm(1e-3 * largest**2):.1f} dB", "lower if_bandwidth_hz"
+    if stands_out:
+        return Finding("signal", f"up to {size} from random coders")
+    cure = f"check the RF path and which inputs the meter reads, or raise power_dbm, or {quieter}"
+    return Finding("signal", "no setting stood out from the noise", cure, fatal=True)

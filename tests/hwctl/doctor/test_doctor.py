@@ -1,0 +1,172 @@
+"""`doctor` on the hardware route, against twins with one thing wrong."""
+
+import math
+import re
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hwctl.bench.bench import Clock
+from hwctl.benchfile.build import enter_bench, read_bench_file
+from hwctl.benchfile.layout import lay_out
+from hwctl.benchfile.simulated import SimulatedRoom
+from hwctl.benchfile.virtual import VirtualLab
+from hwctl.doctor.phases import check_phases
+from hwctl.doctor.probe import Probe
+from hwctl.doctor.settling import check_settling
+from sim.virtual.endpoints import Timing
+
+EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
+BENCH = """
+load_ohm = 5000
+settle_s = 0
+tx = { antennas = 3 }
+rx = { antennas = 1, switches = 39, wiring = ["board:0-38"] }
+transmitter = { kind = "generators", frequency_hz = 2.4e9, power_dbm = 10 }
+simulation = { path_loss_db = 25 }
+board = [{ name = "board", port = "<board>", outputs = 40 }]
+meter = [{ name = "dmm", resource = "<dmm>", range_v = 10 }]
+generator = [
+    { name = "a", resource = "<a>" },
+    { name = "b", resource = "<b>" },
+    { name = "c", resource = "<c>" },
+]
+"""
+
+
+class Lab:
+    def __init__(self, path, server, text=BENCH):
+        self.path, self.clock = path, Clock()
+        path.write_text(text)
+        layout = lay_out(read_bench_file(path, "sim").file, "lab")
+        self.twins = VirtualLab(layout, SimulatedRoom(layout), server, self.clock)
+        for old, new in zip(layout.file.addresses, self.twins.file.addresses, strict=True):
+            text = text.replace(old, new)
+        path.write_text(text)
+        self.filter(lambda values: values)
+
+    def filter(self, change):
+        """Each reading has noise of its own, and then goes through `change`."""
+
+        def values():
+            self.clock.ticks += 1
+            return change(VirtualLab.values(self.twins))
+
+        self.twins.values = values
+
+    def turn(self, generator, phase_deg):
+        """What that generator really does with the phase that it is given."""
+
+        def tones():
+            found = VirtualLab.tones(self.twins)
+            tone = found[generator]
+            found[generator] = tone._replace(phase_deg=phase_deg(tone.phase_deg))
+            return found
+
+        self.twins.tones = tones
+
+    def check(self, check):
+        with enter_bench(read_bench_file(self.path, "hardware")) as bench:
+            bench.allow([bench.carrier])
+            rng = np.random.default_rng(0)
+            found = check(Probe(bench), [bench.limits.holds.random_setting(rng) for _ in range(4)])
+            return found if isinstance(found, tuple) else list(found)
+
+
+@pytest.fixture
+def lab(tmp_path, server):
+    return Lab(tmp_path / "bench.toml", server)
+
+
+class SlowRectifier:
+    """Its output follows the meter's true input with a time constant."""
+
+    def __init__(self, twins, time_constant_s):
+        self.twins, self.time_constant_s = twins, time_constant_s
+        self.volts = self.aim_v = 0.0
+        self.since_s = time.monotonic()
+        for endpoint in twins.endpoints.values():
+            endpoint.device.on_change = self.look
+
+    def look(self):
+        now_s = time.monotonic()
+        kept = math.exp((self.since_s - now_s) / self.time_constant_s)
+        self.volts = self.aim_v + (self.volts - self.aim_v) * kept
+        self.since_s, self.aim_v = now_s, VirtualLab.values(self.twins)
+
+    def __call__(self, _):
+        self.look()
+        return self.volts
+
+
+def test_a_sound_bench_has_nothing_to_look_at(lab, cli):
+    found = cli("doctor", "bench.toml", "-y", "--json")
+    assert {"settling", "phases", "switches"} <= {one["subject"] for one in found}
+    assert [one for one in found if one["cure"] and "exchange" not in one["observed"]] == []
+
+
+def test_the_template_raises_no_false_alarm_though_random_coders_are_near_its_noise(cli):
+    cli("init")
+    assert [
+        one
+        for one in cli("doctor", "bench.toml", "--virtual", "--json")
+        if one["cure"] and "exchange" not in one["observed"]
+    ] == []
+
+
+def test_the_advised_settling_time_is_enough_for_a_slow_rectifier_and_not_much_more(
+    tmp_path, server
+):
+    lab = Lab(tmp_path / "bench.toml", server, BENCH.replace("= 25", "= 25, noise = 0"))
+    time_constant_s = 0.04
+    lab.filter(SlowRectifier(lab.twins, time_constant_s))
+
+    def advice_and_its_worst_error(probe, candidates):
+        cure = check_settling(probe, candidates).cure
+        advised_s = float(re.fullmatch(r"raise settle_s to at least (.*)", cure)[1])
+        probe.bench.settle_s = 10 * time_constant_s
+        weak, *_, strong = probe.ranked(candidates)
+        probe.read(strong.setting)
+        probe.bench.settle_s = advised_s
+        return advised_s, abs(probe.read(weak.setting).values[0] / weak.values[0] - 1)
+
+    advised_s, error = lab.check(advice_and_its_worst_error)
+    assert error < 0.025
+    assert 2 * time_constant_s < advised_s < 20 * time_constant_s
+
+
+def test_a_generator_that_ignores_its_phase_is_named(lab):
+    lab.turn(1, lambda _: 0)
+    (finding,) = lab.check(check_phases)
+    assert finding[:2] == ("tx2 phase", "turning it changed no reading")
+    assert "LO" in finding.cure
+
+
+def test_waves_that_are_lost_in_noise_get_no_verdict(tmp_path, server):
+    lab = Lab(tmp_path / "bench.toml", server, BENCH.replace("loss_db = 25", "loss_db = 90"))
+    findings = lab.check(lambda probe, bases: check_phases(probe, bases[:1]))
+    assert ["too weak" in one.observed for one in findings] == [True] * 3
+
+
+def test_a_generator_whose_phase_wanders_is_named(lab):
+    lab.turn(2, lambda phase_deg: phase_deg + 2 * lab.clock.ticks)
+    (finding,) = lab.check(check_phases)
+    assert finding.subject == "tx3 phase"
+    assert re.fullmatch(r"it moved 3\d deg against tx1", finding.observed)
+
+
+def test_a_slow_line_is_timed_on_plain_exchanges(lab, cli):
+    lab.twins.endpoints["board"].timing = Timing(latency_s=0.03)
+    lab.twins.endpoints["a"].device.receive = lambda data: b"hello\n" * 9
+    printed = cli("doctor", "bench.toml", "-y", status=1)
+    assert float(re.search(r"look  board: .* (\S+) ms an exchange", printed)[1]) >= 30
+    assert "FAIL  a: it answers *IDN? with 'hello'" in printed
+
+
+@pytest.mark.parametrize("example", ["analyser", "vna"])
+def test_a_receiver_that_hears_nothing_fails(tmp_path, server, cli, example):
+    text = (EXAMPLES / f"bench-{example}.toml").read_text()
+    lab = Lab(tmp_path / "bench.toml", server, text + "\n[simulation]\npath_loss_db = 160")
+    assert "FAIL  signal: no setting stood out" in cli("doctor", lab.path, "-y", status=1)
