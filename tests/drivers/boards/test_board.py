@@ -192,3 +192,26 @@ def test_what_arrived_in_place_of_a_reply_is_shown(server, spoil, message):
     twin.receive = lambda data: spoil(receive(data))
     with closing(board), pytest.raises(LinkFault, match=message):
         board.open()
+
+
+def test_whole_lines_of_other_text_are_passed_over(server):
+    board, twin, _ = connect(server)
+    receive = twin.receive
+    twin.receive = lambda data: b"debug: got a line\r\n" + receive(data) + b"debug: done\n"
+    with closing(board):
+        board.open()
+        board.latch(9)
+        board.confirm()
+
+
+@pytest.mark.parametrize(
+    ("line", "feeds"),
+    [(b"0003 JUMP*????\n", True), (b"0000 GET*????\n", True), (b"0003 GET*0000\n", False)],
+)
+def test_every_line_that_gets_a_reply_feeds_the_watchdog(line, feeds):
+    twin = VIRTUAL_BOARDS["hwctl"](8, "1")
+    twin.receive(b"0001 CONFIG 1000 00*????\n0002 SET 0F*????\n")
+    twin.tick(0.9)
+    assert bool(twin.receive(line)) == feeds
+    twin.tick(1.5)
+    assert bool(twin.outputs) == feeds
