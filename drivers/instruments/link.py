@@ -41,6 +41,10 @@ class Link:
         self._wire: VisaWire | None = None
         self._unread = b""
 
+    @property
+    def _is_stream(self) -> bool:
+        return self._open_wire().is_stream
+
     def connect(self, *, ending_half_a_command: bool = True) -> None:
         self.abort()
         with self._translating(f"opening {self._settings.resource}"):

@@ -8,6 +8,9 @@ from drivers.instruments.link import Link, NoReply
 
 _MAX_STALE_REPLIES = 8
 _MAX_QUEUED_ERRORS = 32
+_MOST_ASKINGS = 4
+_SECOND_REPLY_S = 0.1
+_INTERRUPTED = -410
 _IDN_FIELDS = ("vendor", "model", "serial", "firmware")
 _NOT_FITTED = (-100, -110, -113, -114, -241)
 """The errors for a header that the instrument does not know, or has no hardware for."""
@@ -27,6 +30,7 @@ def has_serial(identity: Mapping[str, str], wanted: str | None) -> bool:
 class ScpiLink(Link):
     joins_commands = True
     """Whether it is known to take several commands in one message."""
+    _ignores_whole_messages = False
 
     def identify(self) -> dict[str, str]:
         """Only an answered *IDN? counts as connected. Replies that come before it are stale."""
@@ -115,39 +119,51 @@ class ScpiLink(Link):
 
     def takes(self, setting: str) -> bool:
         """Send a setting, and say whether it has such a thing. The error queue must be empty."""
-        return not self._is_unknown(setting, silence_counts=False)
+        for _ in range(2):  # a message that was garbled on the way is refused just the same
+            self.write(setting)
+            codes = list(map(replies.error_code, self.errors()))
+            if not set(codes).intersection(_NOT_FITTED):
+                return True
+        return False
 
     def ask_if_known(self, query: str) -> str | None:
-        """The answer, or None if it has no such thing. The error queue must be empty."""
+        """The answer, or None if it has no such thing. The error queue must be empty.
+
+        It is asked more than once, since a message that is lost or garbled gets no answer either.
+        """
+        refusals = 0
+        for attempt in range(_MOST_ASKINGS):
+            if self._is_stream and (attempt or self._ignores_whole_messages):
+                answer, was_refused = self._ask_before_the_error_queue(query)
+            else:
+                answer, was_refused = self._ask_after_opc(query)
+            refusals += was_refused
+            if answer is not None or refusals == 2:
+                return answer
+        return None
+
+    def _ask_after_opc(self, query: str) -> tuple[str | None, bool]:
+        """An unknown query gets no reply, but most instruments still answer the one before it."""
         try:
-            # An unknown query gets no reply, but most instruments still answer the one before it.
             _, *answer = replies.answers(self.query(joined(["*OPC?", query])))
         except NoReply:
-            answer = []
+            answer, self._ignores_whole_messages = [], True
             self.connect()
             self.identify()
-        if answer:
-            return answer[0]
-        self.errors()
-        if self._is_unknown(query, silence_counts=True):
-            return None
-        raise self.fault(f"it did not answer {query} at first. {self._cure}")
+        return (answer[0], False) if answer else (None, bool(self.errors()))
 
-    def _is_unknown(self, command: str, *, silence_counts: bool) -> bool:
-        """Ask until it is certain, since a message that is lost or garbled looks just the same."""
-        refusals = silences = 0
-        while refusals < 2 and silences < 3:
-            self.write(command)
-            entry = self.query("SYST:ERR?")
-            code = replies.error_code(entry) if "," in entry else None
-            if silence_counts and code is None:
-                return False  # that was the query's own answer
-            if code:
-                self.errors()
-            if code in _NOT_FITTED or (code and silence_counts):
-                refusals += 1
-            elif silence_counts:
-                silences += 1
-            else:
-                return False
-        return True
+    def _ask_before_the_error_queue(self, query: str) -> tuple[str | None, bool]:
+        """On a stream, what comes first shows with no waiting whether the query was answered."""
+        self.write(query)
+        first = self.query("SYST:ERR?")
+        code = replies.error_code(first) if "," in first else None
+        if code is None:
+            self.read("SYST:ERR?")
+            return first, False
+        if code not in _NOT_FITTED and query.endswith("ERR?") and self.listen(_SECOND_REPLY_S):
+            return first, False  # its own answer looks like an entry of the queue
+        if code:
+            self.errors()
+        if code == _INTERRUPTED:  # it had an answer, and dropped it for the next query
+            return self.query(query), False
+        return None, bool(code)

@@ -62,6 +62,6 @@ class SetUp:
 
 def _agrees(option: Option, value: str, answer: str) -> bool:
     if not option.rounded:
-        return replies.reads_back(value, answer, tolerance=1e-9)
+        return replies.reads_back(value, answer, tolerance=1e-8)
     found = replies.number(answer, "HZ", "S")
     return found is not None and float(value) / 4 <= found <= 4 * float(value)

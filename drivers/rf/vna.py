@@ -42,15 +42,13 @@ class VnaSource(Linked[ScpiLink]):
             is_calibrated = replies.reads_back("1", answers.pop(0))
             self.identity = found | {"calibration": "on" if is_calibrated else "off"}
             self._users_sweep = list(map(" ".join, zip(model.users_sweep, answers, strict=True)))
-        values = self._settings.model_dump() | {
-            "source": self._settings.source_port,
-            "n_traces": len(self._traces),
-        }
+        values = self._settings.model_dump() | {"n_traces": len(self._traces)}
         for command in model.commands:
-            link.carry_out([command.format_map(values)])
+            link.carry_out([command])
         self._set_up.held.clear()
         self._set_up.apply(model.options, values)
         self._define_traces()
+        self._clear_ports()
         self.identity |= self._set_up.held
         self._set_up.held[OUTPUT] = link.query(f"{OUTPUT}?")
         self.tone, self._is_set_up = OFF, True
@@ -67,6 +65,12 @@ class VnaSource(Linked[ScpiLink]):
         self._has_traces = True
         if errors := link.errors():
             raise link.fault(f"it refused its traces: {errors[0]}. Check source_port and ports")
+
+    def _clear_ports(self) -> None:
+        """A calibrated sweep transmits from the receive ports too."""
+        for port in (self._settings.source_port, *self._settings.ports):
+            for command in self._model.for_each_port:
+                self._link.carry_out([command.format(port=port)])
 
     def _connect(self) -> dict[str, str]:
         self._is_set_up = False
@@ -183,7 +187,7 @@ class VnaSource(Linked[ScpiLink]):
             delete = self._model.delete
             deleting = [delete.format_map(trace) for trace in self._traces] if delete else []
             with suppress(DeviceError):
-                for command in (*deleting, *self._users_sweep):
+                for command in (*deleting, *self._users_sweep, f"{OUTPUT} 0"):
                     self._link.write(command)
                 self._link.errors()
             self._users_sweep, self._has_traces = [], False

@@ -1,7 +1,7 @@
 """What each network analyser must be told. None is ever preset, which would lose its calibration.
 
 All work in channel 1. In a command, {s} is an S-parameter such as S21, {trace} its number, {name}
-its name, and {source} the port that transmits.
+its name, and {port} a port.
 """
 
 from dataclasses import dataclass, replace
@@ -21,6 +21,8 @@ class VnaModel:
     fetch: tuple[str, ...]
     users_sweep: tuple[str, ...]
     """The headers that are put back at the end, which makes the calibration exact again."""
+    for_each_port: tuple[str, ...] = ()
+    """Undo what gives a port a level of its own, or keeps it transmitting."""
     catalogue: str | None = None
     """Lists the traces by name, where defining one twice is an error."""
     delete: str | None = None
@@ -60,7 +62,8 @@ _ENA = VnaModel(
 )
 _ZNB = VnaModel(
     r"ZNBT?\d.*",
-    commands=("INIT:CONT:ALL OFF", "FORM:DATA ASC", "SOUR1:POW{source}:OFFS 0,CPAD"),
+    commands=("INIT:CONT:ALL OFF", "FORM:DATA ASC"),
+    for_each_port=("SOUR1:POW{port}:OFFS 0,CPAD", "SOUR1:POW{port}:PERM 0"),
     options=(
         Option("INIT1:CONT", "0"),
         Option("INIT1:SCOP", "SING", optional=True),
@@ -96,6 +99,7 @@ VNA_MODELS = {
             Option("SENS1:FOM:STAT", "0", optional=True),
             _BANDWIDTH,
         ),
+        for_each_port=("SOUR1:POW{port}:MODE AUTO",),
         frequency="SENS1:FREQ:CW",
         trigger="SENS1:SWE:MODE SING",
         define=("CALC1:PAR:EXT '{name}','{s}'",),

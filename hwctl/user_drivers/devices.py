@@ -145,7 +145,7 @@ class UserGenerator(_UserDevice):
         super().__init__(settings, instance)
         self._channel = {} if settings.channel is None else {"channel": settings.channel}
         # A `radiate` that was given up on could otherwise switch RF on after the run has ended.
-        instance.after_a_late_call.append(methodcaller("rf_off", **self._channel))
+        instance.switches_off.append(methodcaller("rf_off", **self._channel))
 
     @property
     def tone(self) -> Tone | None:

@@ -25,9 +25,9 @@ class Instance:
     def __init__(self, settings: DriverSettings, stand_in: object = None) -> None:
         self.label = user_code.short_name(settings.driver)
         self.generation = 0
-        """Counts the objects made. What was known of an earlier one says nothing of this one."""
-        self.after_a_late_call: list[Callable[[Any], object]] = []
-        """Done to the object when a call that was given up on ends after all."""
+        """Changes with the object. What was known of an earlier one says nothing of this one."""
+        self.switches_off: list[Callable[[Any], object]] = []
+        """Done to the object before it is made anew, and when a call that hung ends after all."""
         self._settings, self._stand_in = settings, stand_in
         self._object: Any = None
         self._users: set[str] = set()
@@ -42,6 +42,8 @@ class Instance:
             self._users.add(device)
             keeps_failing = max(self._failures.values(), default=0) >= _FAILURES_BEFORE_REMAKING
             if keeps_failing and not self._hung_in:
+                with suppress(DeviceError):
+                    self._run(device, "rf_off", self._switch_off, self._settings.timeout_s)
                 self._discard(device)
             if self._object is None:
                 self._object = self._run(device, "__init__", self._make, self._settings.boot_s)
@@ -76,7 +78,7 @@ class Instance:
         if self._hung_in and method != "rf_off":
             raise DeviceError(device, f"{self.label}.{self._hung_in} has still not returned")
         try:
-            answer = self._worker.call(allowed_s, call, self._ended_late)
+            answer = self._worker.call(allowed_s, call, self._switch_off)
         except Overdue:
             self._hung_in, self._worker = method, Worker(self.label)
             key = "boot_s" if method == "__init__" else "timeout_s"
@@ -96,11 +98,12 @@ class Instance:
         self._failures[method] = 0
         return answer
 
-    def _ended_late(self, answer: object) -> None:
-        late = answer if self._object is None else self._object
-        for action in self.after_a_late_call:
+    def _switch_off(self, late_answer: object = None) -> None:
+        """With no object yet, the call that hung was the making of one."""
+        target = late_answer if self._object is None else self._object
+        for action in self.switches_off:
             with suppress(Exception):
-                action(late)
+                action(target)
 
     def identity(self, device: str) -> Mapping[str, str]:
         read = partial(getattr, self._object, "serial_number", "")
@@ -124,3 +127,4 @@ class Instance:
         if not self._hung_in:  # or else it is needed when that call ends
             self._object = None
         self._failures.clear()
+        self.generation += 1

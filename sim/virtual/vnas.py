@@ -77,6 +77,10 @@ class VirtualVna(ScpiInstrument):
         self.state |= {"averages": True, "format": "REAL", "slope": self._sheet.family != "znb"}
         self.state |= {"continuous": True, "trigger": "INT", "others_sweep": True, "coupled": True}
         self.state |= {"interpolates": self._sheet.family != "pna", "count": 1, "scope": "ALL"}
+        # Port 2 was left with a level of its own, or transmitting all the time.
+        self.port_extras_db = {"pna": {"MODE2": 3}, "znb": {"OFFS2": 6, "PERM2": 3}}.get(
+            self._sheet.family, {}
+        )
         self.traces, self._selected = {"1": "S11"}, "1"
         self.sweeps: Sweeps[dict[str, complex]] = Sweeps(self._sample, {})
         self._parked = self._stimulus
@@ -128,7 +132,9 @@ class VirtualVna(ScpiInstrument):
         if self._is_at_one_frequency:
             is_ena = self._sheet.family == "ena"
             frequency_hz = (state["start_hz"] + state["stop_hz"]) / 2 if is_ena else state["cw_hz"]
-        return frequency_hz, state["power_dbm"] + _SLOPE_DB * state["slope"]
+        ports = "".join(self.traces.values())
+        extra_db = sum(db for name, db in self.port_extras_db.items() if name[-1] in ports)
+        return frequency_hz, state["power_dbm"] + _SLOPE_DB * state["slope"] + extra_db
 
     @property
     def _radiated(self) -> tuple[float, float]:
@@ -196,6 +202,7 @@ class VirtualVna(ScpiInstrument):
 
     def _learn_pna(self) -> None:
         self._learn_named_traces("EXTended", "CATalog:EXTended", "SDATA")
+        self._learn_port_setting("MODE", "AUTO")
         self.on("SYSTem:CHANnels:HOLD", self._hold_all)
         self.setting("TRIGger:SOURce", "trigger", choosing("IMM", "EXT", "MAN"))
         self.on(_SENSE + "SWEep:MODE", self._set_sweep_mode)
@@ -219,8 +226,16 @@ class VirtualVna(ScpiInstrument):
         self.setting("TRIGger[1]:SOURce", "trigger", choosing("IMM", "EXT", "MAN"))
         self.setting(_SENSE + "SWEep:COUNt", "count", ranging(1, 999))
         self.on("INITiate[1][:IMMediate]", self._trigger)
+        self._learn_port_setting("OFFSet", "0,CPAD")
+        self._learn_port_setting("PERManent", "0")
+
+    def _learn_port_setting(self, node: str, plain: str) -> None:
+        def clear(name: str, text: str) -> None:
+            one_of(text, plain)
+            self.port_extras_db.pop(name, None)
+
         for port in range(1, _N_PORTS + 1):
-            self.on(f"SOURce[1]:POWer{port}:OFFSet", lambda text: self.state.update(offset=text))
+            self.on(f"SOURce[1]:POWer{port}:{node}", partial(clear, f"{node[:4]}{port}"))
 
     def _learn_ena(self) -> None:
         self.on("DISPlay:WINDow1:ACTivate", lambda _: None)

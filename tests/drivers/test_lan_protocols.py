@@ -7,7 +7,7 @@ import pytest
 
 from drivers.build import build_generator, build_meter
 from drivers.devices import Tone
-from drivers.errors import LinkFault
+from drivers.errors import DeviceError, LinkFault
 from drivers.instruments.settings import GeneratorSettings, MeterSettings
 from drivers.rf.settings import AnalyserSettings, VnaSettings
 from sim.virtual.generators import VirtualGenerator
@@ -86,3 +86,17 @@ def test_a_mute_instrument_costs_our_time_out_and_not_the_librarys(serve):
             lan.is_mute = False
             meter.recover()
             assert measure(meter) == [0.25]
+
+
+def test_one_lost_message_does_not_hide_a_level_offset(serve):
+    twin = VirtualGenerator("SMB100A", "1")
+    twin.leave("level offset")
+    receive, lost = twin.receive, [b""]
+    twin.receive = lambda data: lost.pop() if b"POW:OFFS" in data and lost else receive(data)
+    with serve(twin) as lan:
+        settings = GeneratorSettings(name="g", resource=lan.resource, timeout_s=0.3)
+        with (
+            closing(build_generator(settings)) as generator,
+            pytest.raises(DeviceError, match="level offset"),
+        ):
+            generator.open()

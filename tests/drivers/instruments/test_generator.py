@@ -134,7 +134,7 @@ def test_one_that_ignores_a_whole_message_for_an_unknown_query_is_asked_once(
     execute, ignored = rig.twin._execute, []
 
     def ignoring(message):
-        if "MULT" not in message:
+        if "MULT" not in message and "LIM" not in message:
             return execute(message)
         ignored.append(message)
         return execute("NONSENSE") if queues_errors else ""
@@ -160,10 +160,18 @@ def test_a_fault_while_asking_for_the_offset_does_not_hide_it(connect, fault):
         return b""
 
     rig.twin.receive = spoiling
-    with pytest.raises(LinkFault):
-        rig.generator.open()
     with pytest.raises(DeviceError, match="level offset"):
         rig.generator.open()
+    assert not faults
+
+
+def test_one_lost_message_does_not_hide_the_standing_errors(connect):
+    rig = connect(timeout_s=0.05)
+    rig.twin.leave("unleveled")
+    receive, lost = rig.twin.receive, [b""]
+    rig.twin.receive = lambda data: lost.pop() if b"SERR" in data and lost else receive(data)
+    with pytest.raises(LinkFault, match="unleveled"):
+        rig.generator.radiate(TONE)
 
 
 @every_model

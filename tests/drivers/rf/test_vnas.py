@@ -40,14 +40,14 @@ class Rig:
 
 @every_model
 def test_each_port_is_read_fresh_and_corrected_and_nothing_else_is_radiated(server, model):
-    with closing(Rig(server, model, source_port=3, ports=[4, 1])) as rig:
+    with closing(Rig(server, model, source_port=3, ports=[4, 2])) as rig:
         rig.source.open()
         rig.receiver.open()
         assert (rig.twin.rf_on, rig.source.identity["calibration"]) == (False, "on")
         assert rig.measure() == [0, 0]
         rig.source.radiate(TONE)
         for rig.gain in (0.01j, -0.002, 0.003 + 0.001j):
-            assert rig.measure() == pytest.approx([43 * rig.gain, 13 * rig.gain])
+            assert rig.measure() == pytest.approx([43 * rig.gain, 23 * rig.gain])
         rig.source.radiate(TONE._replace(power_dbm=-20))
         assert rig.twin.connector_dbm == -20
     assert {one for one in rig.radiated if one[1] > -math.inf} == {(2.4e9, -10), (2.4e9, -20)}

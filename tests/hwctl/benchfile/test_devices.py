@@ -60,9 +60,9 @@ def write(tmp_path, text):
     return tmp_path / "bench.toml"
 
 
-def values_on(path, route, norms=(1, 1, 1)):
+def values_on(path, route, norms=(1, 1, 1), fault_rate=0):
     rng, taken = np.random.default_rng(0), []
-    with enter_bench(read_bench_file(path, route)) as bench:
+    with enter_bench(read_bench_file(path, route)._replace(fault_rate=fault_rate)) as bench:
         bench.allow([bench.carrier])
         for norm in norms:
             setting = bench.limits.holds.random_setting(rng)
@@ -89,6 +89,14 @@ def test_the_driver_and_the_simulator_give_the_same_readings(tmp_path, name):
     direct, driven = (values_on(path, route, (1, 0.5, 1)) for route in ("sim", "virtual"))
     assert len(set(direct.ravel())) == 3
     np.testing.assert_allclose(driven, direct, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["PNA", "ZNB", "X-series", "NRP", "tinySA", "custom in dBm"])
+def test_with_faults_on_every_link_each_reading_is_the_true_one(tmp_path, name):
+    path = write(tmp_path, "retries = 100" + LINK + BENCHES[name])
+    norms = [1, 0.5] * 15
+    faulty = values_on(path, "virtual", norms, fault_rate=0.015)
+    np.testing.assert_allclose(faulty, values_on(path, "sim", norms), rtol=1e-5)
 
 
 @pytest.mark.parametrize("example", ["vna", "analyser", "sdr"])

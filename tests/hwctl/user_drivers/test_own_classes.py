@@ -156,6 +156,22 @@ def test_an_exception_is_retried_and_the_object_is_made_anew_if_it_persists(lab,
     assert (lab.receivers, lab.made) == (2, 1)
 
 
+def test_a_radio_that_is_the_meter_too_goes_off_before_it_is_made_anew(lab, cli):
+    lab.edit('"mine.py:Receiver"', '"mine.py:Radio"\noptions = { address = "R7" }')
+    closing = "    def read(self):\n        return lab.read()\n    def close(self):\n"
+    lab.edit("    def close(self):\n", closing + "        lab.tuned += lab.levels_dbm\n", "mine.py")
+
+    def unplugged():
+        if lab.made == 1:
+            raise OSError("unplugged")
+        return lab.usual_reading()
+
+    lab.after(5, unplugged)
+    assert cli(*RUN, "--json")["power_w"] == pytest.approx(10 ** (-65 / 10))
+    assert (lab.made, lab.closed, lab.tuned) == (2, 2, [])
+    assert hwctl.read_log("a.jsonl").columns["power_w"].min() > 1e-8  # none was read in the dark
+
+
 def fails_with(error):
     def fail():
         raise error
