@@ -5,53 +5,32 @@ import math
 from drivers.custom.dialogue import QUIET_S, Dialogue
 from drivers.custom.settings import CustomGeneratorSettings
 from drivers.devices import OFF, Tone
-from drivers.errors import LinkFault
 from drivers.instruments import replies
-from drivers.instruments.link import Link, Linked
+from drivers.instruments.link import Link
+from drivers.instruments.source import LinkedSource
 
 _ROUNDING = 1e-6
 
 
-class CustomGenerator(Linked[Link]):
+class CustomGenerator(LinkedSource[Link]):
     def __init__(self, settings: CustomGeneratorSettings) -> None:
         super().__init__(Link(settings))
         self.identity = {"model": "custom", "serial": settings.serial_number or ""}
-        self.tone: Tone | None = None
         self._settings = settings
         self._commands = commands = settings.commands
         self._templates = commands.templates
         self._dialogue = Dialogue(self._link, echo=commands.echo, prompt=commands.prompt)
-        self._is_set_up = False
 
-    def open(self) -> None:
-        self.tone = None
-        self.rf_off()
-        self.tone = None
+    def _prepare(self) -> None:
         for command in self._commands.setup:
             self._dialogue.tell(command)
         self._link.drain(QUIET_S)
         self._switch_off()  # in case a set-up command, such as a reset, switched it on
-        self.tone, self._is_set_up = OFF, True
 
-    recover = open
-
-    def rf_off(self) -> None:
-        was_known, self.tone = self.tone is not None, None
-        try:
-            if not was_known:
-                self._reconnect()
-            self._switch_off()
-        except LinkFault:
-            if not was_known:
-                raise
-            self._reconnect()
-            self._switch_off()
-        self.tone = OFF
-
-    def _reconnect(self) -> None:
-        self._is_set_up = False
+    def _connect_and_switch_off(self) -> None:
         self._link.connect()
         self._link.drain(QUIET_S)
+        self._switch_off()
 
     def _switch_off(self) -> None:
         for command in self._commands.off:
@@ -60,15 +39,7 @@ class CustomGenerator(Linked[Link]):
         for _ in range(2):
             self._check_state(is_on=False)
 
-    def radiate(self, tone: Tone) -> None:
-        if tone == self.tone:
-            return
-        if tone.power_dbm == OFF.power_dbm:
-            self.rf_off()
-            return
-        if self.tone is None or not self._is_set_up:
-            self.open()
-        before, self.tone = self.tone or OFF, None
+    def _change(self, before: Tone, tone: Tone) -> None:
         for field in tone.changes_from(before):
             if field in self._templates:
                 self._dialogue.tell(self._templates[field].command(self._sent(tone, field)))
@@ -77,7 +48,6 @@ class CustomGenerator(Linked[Link]):
             for command in self._commands.on:
                 self._dialogue.tell(command)
         self._check_state(is_on=True)
-        self.tone = tone
 
     def _sent(self, tone: Tone, field: str) -> float:
         """A level between two steps goes down, so that rounding passes no limit."""
@@ -86,14 +56,10 @@ class CustomGenerator(Linked[Link]):
         step_db = self._settings.power_step_db
         return round(math.floor(tone.power_dbm / step_db + _ROUNDING) * step_db, 6)
 
-    def confirm(self) -> None:
-        tone, self.tone = self.tone, None
-        if tone is None:
-            raise self._link.fault("its output is not known, since an exchange with it failed")
+    def _check(self, tone: Tone) -> None:
         self._check_state(is_on=tone != OFF)
         if tone != OFF:
             self._check_tone(tone)
-        self.tone = tone
 
     def _check_state(self, *, is_on: bool) -> None:
         answer = self._ask(self._commands.ask_on)
@@ -121,7 +87,3 @@ class CustomGenerator(Linked[Link]):
     def _ask(self, query: str) -> str:
         self._link.expect_silence()
         return " ".join(self._dialogue.ask(query))
-
-    def close(self) -> None:
-        self.tone = None
-        super().close()

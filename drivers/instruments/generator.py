@@ -4,12 +4,12 @@ import math
 from contextlib import suppress
 
 from drivers.devices import OFF, Tone
-from drivers.errors import DeviceError, LinkFault
+from drivers.errors import DeviceError
 from drivers.instruments.generator_models import GENERATOR_MODELS, GeneratorModel
-from drivers.instruments.link import Linked
 from drivers.instruments.plain_carrier import PlainCarrier
 from drivers.instruments.scpi import ScpiLink
 from drivers.instruments.settings import GeneratorSettings, find_model
+from drivers.instruments.source import LinkedSource
 
 _FREQUENCY_SLACK_HZ = 1.0
 _POWER_SLACK_DB = 0.006
@@ -17,27 +17,21 @@ _PHASE_SLACK_DEG = 0.11
 _TONE_QUERIES = "{source}:FREQ?", "{source}:POW?", "{source}:PHAS?", "{output}:STAT?"
 
 
-class ScpiGenerator(Linked[ScpiLink]):
+class ScpiGenerator(LinkedSource[ScpiLink]):
     _model: GeneratorModel
     _carrier: PlainCarrier
 
     def __init__(self, settings: GeneratorSettings) -> None:
         super().__init__(ScpiLink(settings))
-        self.tone: Tone | None = None
         self._settings = settings
         self._found: dict[str, str] = {}
         """Whatever answers at the address now, which `identity` becomes once it is accepted."""
-        self._is_set_up = False
         self._may_hold: set[Tone] = set()
         """The last tone confirmed, and the last requested."""
         self._degrees_per_unit = 1.0
         self._fixed_range_dbm = -math.inf, math.inf
 
-    def open(self) -> None:
-        self._is_set_up = False
-        self._link.abort()
-        self.rf_off()
-        self.tone = None
+    def _prepare(self) -> None:
         self._accept_model()
         self._link.carry_out(["*CLS"])
         self._carrier.discover()
@@ -46,7 +40,6 @@ class ScpiGenerator(Linked[ScpiLink]):
         if "reference" not in self.identity:
             reference = self._link.ask_if_known(f"{self._model.source}:ROSC:SOUR?")
             self.identity["reference"] = reference or "unknown"
-        self.tone, self._is_set_up = OFF, True
 
     def recover(self) -> None:
         """Keeps RF on if it can, since switching it off and on may shift the phase."""
@@ -98,25 +91,13 @@ class ScpiGenerator(Linked[ScpiLink]):
                 return
         raise self._link.fault(f"a phase of 90 degrees reads back as {shown:g}. Check its firmware")
 
-    def rf_off(self) -> None:
-        was_known = self.tone is not None
-        self.tone, self._may_hold = None, set()
-        self._is_set_up &= was_known
-        if not (was_known and self._switches_off_as_connected()):
-            self._connect()
-            self._switch_off()
+    def _connect_and_switch_off(self) -> None:
+        self._connect()
+        self._switch_off()
         self._link.check_serial(self._found, self.identity)
-        self.tone = OFF
-
-    def _switches_off_as_connected(self) -> bool:
-        try:
-            self._switch_off()
-        except LinkFault:
-            self._is_set_up = False
-            return False
-        return True
 
     def _switch_off(self) -> None:
+        self._may_hold = set()
         self._link.carry_out([f"{self._model.output}:STAT 0"])
         self._check_off()
 
@@ -125,15 +106,7 @@ class ScpiGenerator(Linked[ScpiLink]):
         if state not in ("0", "+0", "OFF"):
             raise self._link.fault(f"its RF should be off, but its state is {state!r:.40}")
 
-    def radiate(self, tone: Tone) -> None:
-        if tone == self.tone:
-            return
-        if tone.power_dbm == OFF.power_dbm:
-            self.rf_off()
-            return
-        if self.tone is None or not self._is_set_up:
-            self.recover()
-        before, self.tone = self.tone or OFF, None
+    def _change(self, before: Tone, tone: Tone) -> None:
         self._may_hold = {before, tone} - {OFF}
         if before == OFF:
             self._switch_on(tone)
@@ -141,7 +114,7 @@ class ScpiGenerator(Linked[ScpiLink]):
             self._check_reach(tone, before)
             self._link.carry_out(self._changes(before, tone))
         self._verify(tone, expect_on=True)
-        self.tone, self._may_hold = tone, {tone}
+        self._may_hold = {tone}
 
     def _switch_on(self, tone: Tone) -> None:
         self._carrier.restore()  # somebody may have used the panel while RF was off
@@ -181,15 +154,11 @@ class ScpiGenerator(Linked[ScpiLink]):
         }
         return [f"{self._model.source}:{commands[name]}" for name in tone.changes_from(before)]
 
-    def confirm(self) -> None:
-        tone, self.tone = self.tone, None
-        if tone is None:
-            raise self._link.fault("its output is not known, since an exchange with it failed")
+    def _check(self, tone: Tone) -> None:
         if tone == OFF:
             self._check_off()
         else:
             self._verify(tone, expect_on=True)
-        self.tone = tone
 
     def _verify(self, tone: Tone, *, expect_on: bool) -> None:
         shown, is_on, trouble = self._read_back()
@@ -211,10 +180,6 @@ class ScpiGenerator(Linked[ScpiLink]):
         is_on = state in ("1", "+1", "ON")
         trouble = self._carrier.trouble(dict(zip(status_queries, status, strict=True)), is_on=is_on)
         return Tone(frequency_hz, power_dbm, phase_shown * self._degrees_per_unit), is_on, trouble
-
-    def close(self) -> None:
-        self.tone = None
-        super().close()
 
 
 def _agree(asked: Tone, shown: Tone) -> bool:

@@ -198,13 +198,13 @@ class Link:
             raise self.fault(f"{doing} failed ({cause or 'timed out'}). {self._cure}") from None
 
 
-_AnyLink = TypeVar("_AnyLink", bound=Link)
+AnyLink = TypeVar("AnyLink", bound=Link)
 
 
-class Linked(Generic[_AnyLink]):
+class Linked(Generic[AnyLink]):
     """The part of a `Device` that is the same for every driver that has a link."""
 
-    def __init__(self, link: _AnyLink) -> None:
+    def __init__(self, link: AnyLink) -> None:
         self.name = link.name
         self.identity: dict[str, str] = {}
         self._link = link

@@ -36,10 +36,13 @@ SWEEP_TIME = "SENS:SWE:TIME"
 _SINGLE = Option("INIT:CONT", "0")
 _ZERO_SPAN = Option("SENS:FREQ:SPAN", "0")
 _RBW = Option("SENS:BAND:RES", "{rbw_hz:g}", rounded=True)
-_SWEEP = Option(SWEEP_TIME, "{sweep_s:g}", rounded=True)
 _ATTENUATION = Option("SENS:POW:RF:ATT", "{attenuation_db}")
-_REFERENCE = Option("DISP:WIND:TRAC:Y:SCAL:RLEV", "{range_dbm:g}")
-_DBM = Option("UNIT:POW", "DBM")
+_EVERY_ANALYSER = (
+    _SINGLE,
+    Option(SWEEP_TIME, "{sweep_s:g}", rounded=True),
+    Option("UNIT:POW", "DBM"),
+    Option("DISP:WIND:TRAC:Y:SCAL:RLEV", "{range_dbm:g}"),
+)
 _CENTRE = "SENS:FREQ:CENT"
 
 ANALYSER_MODELS = {
@@ -47,14 +50,11 @@ ANALYSER_MODELS = {
         r"N90[0-4]\d[AB]",
         commands=("INST:SEL SA", "CONF:SAN", "FORM:DATA ASC"),
         options=(
-            _SINGLE,
             _ZERO_SPAN,
             _RBW,
             Option("SENS:SWE:POIN", "101"),
-            _SWEEP,
             _ATTENUATION,
-            _REFERENCE,
-            _DBM,
+            *_EVERY_ANALYSER,
             Option("SENS:DET:TRAC", "AVER"),
             Option("SENS:AVER:TYPE", "RMS"),
             Option("TRAC:TYPE", "WRIT"),
@@ -68,14 +68,11 @@ ANALYSER_MODELS = {
         r"FS[VW]A?-?\d.*",
         commands=("FORM:DATA ASC",),
         options=(
-            _SINGLE,
             _ZERO_SPAN,
             _RBW,
             Option("SENS:SWE:POIN", "101"),
-            _SWEEP,
             Option("INP:ATT", "{attenuation_db}"),
-            _REFERENCE,
-            _DBM,
+            *_EVERY_ANALYSER,
             Option("SENS:DET", "RMS"),
             Option("DISP:WIND:TRAC:MODE", "WRIT"),
         ),
@@ -86,13 +83,10 @@ ANALYSER_MODELS = {
         r"DSA8\d\d.*",
         commands=("FORM:TRAC:DATA ASC",),
         options=(
-            _SINGLE,
             _ZERO_SPAN,
             _RBW,
-            _SWEEP,
             _ATTENUATION,
-            _REFERENCE,
-            _DBM,
+            *_EVERY_ANALYSER,
             Option("SENS:DET:FUNC", "RMS"),
             Option("SENS:SWE:COUN", "1"),
             Option("TRAC1:MODE", "WRIT"),
@@ -107,12 +101,9 @@ ANALYSER_MODELS = {
         r"SSA30\d\dX.*",
         commands=("SENS:FREQ:SPAN:ZERO", "FORM:TRAC:DATA ASC"),
         options=(
-            _SINGLE,
             Option("SENS:BWID:RES", "{rbw_hz:g}", rounded=True),
-            _SWEEP,
             _ATTENUATION,
-            _REFERENCE,
-            _DBM,
+            *_EVERY_ANALYSER,
             Option("SENS:DET:TRAC1", "SAMP"),
             Option("TRAC1:MODE", "WRIT"),
         ),

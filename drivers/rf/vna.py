@@ -3,10 +3,10 @@
 from contextlib import suppress
 
 from drivers.devices import OFF, Tone
-from drivers.errors import DeviceError, LinkFault
+from drivers.errors import DeviceError
 from drivers.instruments import replies
-from drivers.instruments.link import Linked
 from drivers.instruments.scpi import ScpiLink
+from drivers.instruments.source import LinkedSource
 from drivers.rf.settings import VnaSettings
 from drivers.rf.setup import Option, SetUp
 from drivers.rf.vna_models import CORRECTION, OUTPUT, POWER, VNA_MODELS
@@ -14,26 +14,24 @@ from drivers.rf.vna_models import CORRECTION, OUTPUT, POWER, VNA_MODELS
 _NO_DATA = 9e37
 
 
-class VnaSource(Linked[ScpiLink]):
+class VnaSource(LinkedSource[ScpiLink]):
     """The analyser as a `Generator`. It owns the link, which `VnaReceiver` uses too."""
 
     def __init__(self, settings: VnaSettings) -> None:
         super().__init__(ScpiLink(settings))
-        self.tone: Tone | None = None
         self._settings = settings
         self._model = VNA_MODELS[settings.model]
         self._set_up = SetUp(self._link)
-        self._is_set_up = self._has_traces = False
+        self._found: dict[str, str] = {}
+        self._has_traces = False
         self._users_sweep: list[str] = []
         self._traces = [
             {"s": (s := f"S{port}{settings.source_port}"), "name": f"HWCTL_{s}", "trace": trace}
             for trace, port in enumerate(settings.ports, start=1)
         ]
 
-    def open(self) -> None:
-        link, model = self._link, self._model
-        self.tone = None
-        found = self._connect_and_switch_off()
+    def _prepare(self) -> None:
+        link, model, found = self._link, self._model, self._found
         if not replies.is_model(found["model"], model.identifies_as):
             raise link.wrong_model(found)
         link.carry_out(["*CLS"])
@@ -51,9 +49,6 @@ class VnaSource(Linked[ScpiLink]):
         self._clear_ports()
         self.identity |= self._set_up.held
         self._set_up.held[OUTPUT] = link.query(f"{OUTPUT}?")
-        self.tone, self._is_set_up = OFF, True
-
-    recover = open  # S21 is a ratio, so switching off and on shifts no phase
 
     def _define_traces(self) -> None:
         link, model = self._link, self._model
@@ -73,7 +68,6 @@ class VnaSource(Linked[ScpiLink]):
                 self._link.carry_out([command.format(port=port)])
 
     def _connect(self) -> dict[str, str]:
-        self._is_set_up = False
         self._link.connect()
         found = self._link.identify()
         if not any(
@@ -82,14 +76,14 @@ class VnaSource(Linked[ScpiLink]):
             raise self._link.wrong_model(found)
         return found
 
-    def _connect_and_switch_off(self) -> dict[str, str]:
-        found = self._connect()
-        self._switch(is_on=False)
-        self._link.check_serial(found, self.identity)
-        return found
+    def _connect_and_switch_off(self) -> None:
+        self._found = self._connect()
+        self._switch_off()
+        self._link.check_serial(self._found, self.identity)
 
     def adopt(self) -> None:
         """Take it as `hwctl set` left it, in order to read it without touching its source."""
+        self._is_set_up = False
         found = self._connect()
         self._link.check_serial(found, self.identity)
         self._link.carry_out(["*CLS"])
@@ -105,29 +99,10 @@ class VnaSource(Linked[ScpiLink]):
         self.identity = found
         self.tone = Tone(self._set_up.number(headers[1]), self._set_up.number(POWER), 0.0)
 
-    def rf_off(self) -> None:
-        was_known, self.tone = self.tone is not None, None
-        try:
-            if was_known:
-                self._switch(is_on=False)
-        except LinkFault:
-            was_known = False
-        if not was_known:
-            self._connect_and_switch_off()
-        self.tone = OFF
+    def _switch_off(self) -> None:
+        self._set_up.apply([Option(OUTPUT, "0")], {})
 
-    def _switch(self, *, is_on: bool) -> None:
-        self._set_up.apply([Option(OUTPUT, str(int(is_on)))], {})
-
-    def radiate(self, tone: Tone) -> None:
-        if tone == self.tone:
-            return
-        if tone.power_dbm == OFF.power_dbm:
-            self.rf_off()
-            return
-        if self.tone is None or not self._is_set_up:
-            self.open()
-        before, self.tone = self.tone or OFF, None
+    def _change(self, before: Tone, tone: Tone) -> None:
         options = {
             "frequency_hz": Option(self._model.frequency, f"{tone.frequency_hz:.0f}"),
             "power_dbm": Option(POWER, f"{tone.power_dbm:.2f}"),
@@ -138,8 +113,7 @@ class VnaSource(Linked[ScpiLink]):
         self._set_up.confirm()
         self._sweep()  # between sweeps, its source stays where the last one left it
         if before == OFF:
-            self._switch(is_on=True)
-        self.tone = tone
+            self._set_up.apply([Option(OUTPUT, "1")], {})
 
     def _check_calibration(self, tone: Tone) -> None:
         state = self._set_up.held[CORRECTION] = self._link.query(f"{CORRECTION}?")
@@ -154,17 +128,13 @@ class VnaSource(Linked[ScpiLink]):
         self._link.carry_out([self._model.trigger], 4 * self._settings.integration_s)
 
     def measure(self) -> list[complex]:
-        tone, self.tone = self.tone, None
-        if tone is None:
-            raise self._link.fault("its output is not known, since an exchange with it failed")
-        ratios = [0j] * len(self._traces)  # with nothing sent, it would show a ratio of two noises
-        if tone != OFF:
+        with self._in_doubt() as tone:
+            if tone == OFF:  # with nothing sent, it would show a ratio of two noises
+                return [0j] * len(self._traces)
             self._link.expect_silence()
             self._sweep()
             queries = [one.format_map(trace) for trace in self._traces for one in self._model.fetch]
-            ratios = list(map(self._mean_ratio, self._link.ask_all(queries)))
-        self.tone = tone
-        return ratios
+            return list(map(self._mean_ratio, self._link.ask_all(queries)))
 
     def _mean_ratio(self, answer: str) -> complex:
         parts = replies.numbers(answer)
@@ -174,12 +144,8 @@ class VnaSource(Linked[ScpiLink]):
             )
         return complex(sum(parts[::2]), sum(parts[1::2])) / (len(parts) / 2)
 
-    def confirm(self) -> None:
-        tone, self.tone = self.tone, None
-        if tone is None:
-            raise self._link.fault("its output is not known, since an exchange with it failed")
+    def _check(self, tone: Tone) -> None:
         self._set_up.confirm()
-        self.tone = tone
 
     def close(self) -> None:
         """With RF off, give the user their own sweep back."""
@@ -191,7 +157,6 @@ class VnaSource(Linked[ScpiLink]):
                     self._link.write(command)
                 self._link.errors()
             self._users_sweep, self._has_traces = [], False
-        self.tone = None
         super().close()
 
 

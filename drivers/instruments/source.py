@@ -1,0 +1,88 @@
+"""What every source of RF on a link shares: its tone is known only while nothing has failed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from drivers.devices import OFF, Tone
+from drivers.errors import LinkFault
+from drivers.instruments.link import AnyLink, Linked
+
+
+class LinkedSource(Linked[AnyLink], ABC):
+    """A `Generator`, given how to do each step."""
+
+    def __init__(self, link: AnyLink) -> None:
+        super().__init__(link)
+        self.tone: Tone | None = None
+        self._is_set_up = False
+
+    @abstractmethod
+    def _switch_off(self) -> None:
+        """On the present connection, and read it back."""
+
+    @abstractmethod
+    def _connect_and_switch_off(self) -> None: ...
+
+    @abstractmethod
+    def _prepare(self) -> None:
+        """With RF off, undo whatever would change the tones to come."""
+
+    @abstractmethod
+    def _change(self, before: Tone, tone: Tone) -> None:
+        """From `OFF`, RF goes on only after the level has been read back."""
+
+    @abstractmethod
+    def _check(self, tone: Tone) -> None: ...
+
+    def open(self) -> None:
+        self.tone, self._is_set_up = None, False
+        self._connect_and_switch_off()
+        self._prepare()
+        self.tone, self._is_set_up = OFF, True
+
+    def recover(self) -> None:
+        self.open()
+
+    def rf_off(self) -> None:
+        was_known, self.tone = self.tone is not None, None
+        if not (was_known and self._switches_off_as_connected()):
+            self._is_set_up = False
+            self._connect_and_switch_off()
+        self.tone = OFF
+
+    def _switches_off_as_connected(self) -> bool:
+        try:
+            self._switch_off()
+        except LinkFault:
+            return False
+        return True
+
+    def radiate(self, tone: Tone) -> None:
+        if tone == self.tone:
+            return
+        if tone.power_dbm == OFF.power_dbm:
+            self.rf_off()
+            return
+        if self.tone is None or not self._is_set_up:
+            self.recover()
+        with self._in_doubt() as before:
+            self._change(before, tone)
+        self.tone = tone
+
+    def confirm(self) -> None:
+        with self._in_doubt() as tone:
+            self._check(tone)
+
+    @contextmanager
+    def _in_doubt(self) -> Iterator[Tone]:
+        """The tone, which is known again only if the block succeeds."""
+        tone, self.tone = self.tone, None
+        if tone is None:
+            raise self._link.fault("its output is not known, since an exchange with it failed")
+        yield tone
+        self.tone = tone
+
+    def close(self) -> None:
+        self.tone = None
+        super().close()
