@@ -7,6 +7,10 @@ from drivers.boards.protocol import format_pattern
 from drivers.boards.settings import BoardSettings
 from drivers.errors import LinkFault
 
+_OTHER_PATTERN = (
+    "it read back another pattern than was sent. Check its cable, and for a shorted pin"
+)
+
 
 def _ask(port: Port, request: str, reply: str) -> str:
     """The first group of `reply`, a pattern sought in what comes back."""
@@ -22,7 +26,9 @@ def _ask(port: Port, request: str, reply: str) -> str:
 def _serial_number(port: Port, name: str, request: str, reply: str) -> str:
     first, second = _ask(port, request, reply), _ask(port, request, reply)
     if first != second:
-        raise LinkFault(name, f"it gave two serial numbers, {first!r} and {second!r}")
+        raise LinkFault(
+            name, f"it gave two serial numbers, {first!r} and {second!r}. Check its cable"
+        )
     return first
 
 
@@ -44,7 +50,7 @@ class OpenSourceRis:
     def write(self, outputs: int) -> None:
         _ask(self._port, f"!0x{self._hex(outputs)}\n", r"(#OK)\r?\n")
         if not self.holds(outputs):
-            raise LinkFault(self._settings.name, "it read back another pattern than was sent")
+            raise LinkFault(self._settings.name, _OTHER_PATTERN)
 
     def holds(self, outputs: int) -> bool:
         return _ask(self._port, "?Pattern\n", r"#0X(\w{64})\r?\n") == self._hex(outputs)
@@ -79,7 +85,7 @@ class Numato:
     def write(self, outputs: int) -> None:
         self._command(f"gpio writeall {self._hex(outputs)}")
         if not self.holds(outputs):
-            raise LinkFault(self._settings.name, "it read back another pattern than was sent")
+            raise LinkFault(self._settings.name, _OTHER_PATTERN)
 
     def holds(self, outputs: int) -> bool:
         return self._command("gpio readall").lower() == self._hex(outputs)

@@ -8,6 +8,7 @@ from drivers.boards.settings import BoardSettings
 from drivers.errors import DeviceError, LinkFault
 
 _LAST_SEQUENCE = 0xFFFF
+_CHECK_IT = "Test its firmware with `hwctl board check`"
 
 
 class Native:
@@ -51,13 +52,17 @@ class Native:
         self._armed = self._armed or watchdog_s > 0
         reply = self.request("CONFIG", str(round(1000 * watchdog_s)), safe)
         if reply[0] != "STATE":
-            raise DeviceError(self._settings.name, f"it refused CONFIG: {' '.join(reply)}")
+            raise DeviceError(
+                self._settings.name, f"it refused CONFIG: {' '.join(reply)}. {_CHECK_IT}"
+            )
 
     def write(self, outputs: int) -> None:
         reply = self.request("SET", self._hex(outputs))
         if reply != ("STATE", "SET", self._hex(outputs)):
-            cause = "it rebooted" if reply == ("ERROR", "UNCONFIGURED") else "it did not latch"
-            raise LinkFault(self._settings.name, f"{cause} ({' '.join(reply)})")
+            problem = f"it did not latch ({' '.join(reply)}). {_CHECK_IT}"
+            if reply == ("ERROR", "UNCONFIGURED"):
+                problem = "it rebooted. Check that its supply can drive all the switches"
+            raise LinkFault(self._settings.name, problem)
 
     def holds(self, outputs: int) -> bool:
         return self.request("GET") == ("STATE", "SET", self._hex(outputs))

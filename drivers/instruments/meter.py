@@ -4,7 +4,7 @@ import time
 
 from drivers.errors import Overload
 from drivers.instruments import replies
-from drivers.instruments.link import Linked
+from drivers.instruments.link import Linked, NoReply
 from drivers.instruments.models import METER_MODELS, MeterModel, Option
 from drivers.instruments.scpi import ScpiLink
 from drivers.instruments.settings import MeterSettings, find_model
@@ -12,6 +12,7 @@ from drivers.instruments.settings import MeterSettings, find_model
 _OVERLOAD_V = 9e37
 _OVERLOAD_BIT = 8
 _RIGOL_RATES = "FMS"
+_SERIAL_DEVICE_CLEAR = "\x03"
 
 
 class ScpiMeter(Linked[ScpiLink]):
@@ -23,7 +24,6 @@ class ScpiMeter(Linked[ScpiLink]):
         ending, stop_bits = (model.serial_ending, model.stop_bits) if model else ("\r\n", 2)
         super().__init__(ScpiLink(settings, ending, stop_bits))
         self._settings = settings
-        self._serial_abandon = model.serial_abandon if model else ""
         self._scanned = sorted(settings.channels)  # some scanners sort the list and some do not
         self._list = f"(@{','.join(map(str, self._scanned))})"
         self._read_command = self._last_reply = ""
@@ -31,19 +31,28 @@ class ScpiMeter(Linked[ScpiLink]):
 
     def open(self) -> None:
         link = self._link
-        link.connect()
-        if link.is_serial and self._serial_abandon:
-            link.write(self._serial_abandon)
-        identity = link.identify()
+        identity = self._connect()
         link.check_serial(identity, self.identity)
         if link.identify() != identity:
             raise link.fault("it gave two different answers to *IDN?. Check its cable")
         self._model = model = self._model_of(identity["model"])
-        link.serial_ending, self._serial_abandon = model.serial_ending, model.serial_abandon
+        link.serial_ending = model.serial_ending
         link.joins_commands = model.joins_commands
         self.identity = identity | self._configure(model)
 
     recover = open
+
+    def _connect(self) -> dict[str, str]:
+        link = self._link
+        link.connect()
+        try:
+            return link.identify()
+        except NoReply:
+            if not link.is_serial:
+                raise
+        link.connect()
+        link.write(_SERIAL_DEVICE_CLEAR)  # ends a wait for a trigger, or a long scan
+        return link.identify()
 
     def _model_of(self, reported: str) -> MeterModel:
         key = find_model(reported, METER_MODELS)

@@ -40,8 +40,6 @@ class MeterModel:
     """A query for the active command set, and the answer that is needed."""
     serial_setup: tuple[str, ...] = ()
     serial_ending: str = "\n"
-    serial_abandon: str = ""
-    """Makes it drop a pending operation and its output, on RS-232."""
     stop_bits: int = 1
     joins_commands: bool = True
     repeats_conversions: bool = False
@@ -97,7 +95,6 @@ _KEITHLEY_2000 = MeterModel(
         Option("VOLT:DC:AVER:STAT", "0"),  # a moving average would blend successive coders
     ),
     serial_ending="\r",
-    serial_abandon="\x03",
 )
 _DMM6500 = MeterModel(
     "DMM6500|DAQ6510",

@@ -96,7 +96,7 @@ class VnaSource(LinkedSource[ScpiLink]):
         if not all(map(replies.reads_back, ["1", *wanted], [answers[0], *held])):
             raise DeviceError(self.name, "it reads only while it transmits. Run `hwctl set` first")
         self._set_up.held = dict(zip(headers, answers, strict=True))
-        self.identity = found
+        self.identity = self.identity or found
         self.tone = Tone(self._set_up.number(headers[1]), self._set_up.number(POWER), 0.0)
 
     def _switch_off(self) -> None:

@@ -1,6 +1,7 @@
 """RF readings turned into the DC volts that a measured rectifier would give."""
 
 from hwctl.bench.parts import Detectors
+from hwctl.files.notes import note
 from hwctl.reading import Quantity, Values, receiver_powers_w
 from hwctl.setting import Carrier, Setting
 from sim.truth.rectifier import Rectifier
@@ -10,6 +11,7 @@ class RectifiedDetectors:
     def __init__(
         self, detectors: Detectors, quantity: Quantity, rectifier: Rectifier, carrier: Carrier
     ) -> None:
+        note("The meters read RF. Volts and DC power are worked out from the rectifier's curve.")
         self._detectors, self._rectifier = detectors, rectifier
         self._quantity: Quantity = quantity
         self._usual_carrier = self._carrier = carrier

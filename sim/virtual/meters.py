@@ -34,7 +34,6 @@ class _Sheet:
     scans: bool = False
     has_front_terminals: bool = True
     needs_remote: bool = False
-    takes_ctrl_c: bool = False
 
 
 _DECADES, _TWOS = (0.1, 1, 10, 100, 1000), (0.2, 2, 20, 200, 1000)
@@ -62,7 +61,6 @@ _2000 = _Sheet(
     (0.01, 10),
     ("SYSTem:AZERo:STATe", _VOLTS + "AVERage:STATe"),
     {"FORMat:DATA": ("ASCII",), "ROUTe:SCAN:TSOurce": ("IMM",)},
-    takes_ctrl_c=True,
 )
 _SDM3055 = _Sheet(
     "Siglent Technologies,SDM3055,{serial},1.01.01.20R2",
@@ -140,7 +138,7 @@ class VirtualMeter(ScpiInstrument):
         getattr(self, f"_learn_{sheet.family}")()
 
     def reboot(self) -> bytes:
-        self._remote = self._overloaded = False
+        self._remote = self._overloaded = self.waits_for_trigger = False
         self.options: dict[int | None, dict[str, str]] = defaultdict(dict)
         return super().reboot()
 
@@ -155,9 +153,10 @@ class VirtualMeter(ScpiInstrument):
             super().reconnected()
 
     def receive(self, data: bytes) -> bytes:
-        if self._on_rs232 and self._sheet.takes_ctrl_c and _CTRL_C in data:
+        if self._on_rs232 and self._sheet.family in ("keysight", "keithley") and _CTRL_C in data:
             self._partial, data = b"", data.rpartition(_CTRL_C)[2]
-        return super().receive(data)
+            self.waits_for_trigger = False
+        return b"" if self.waits_for_trigger else super().receive(data)
 
     def overload(self) -> None:
         self._overloaded = True

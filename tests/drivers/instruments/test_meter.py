@@ -89,6 +89,22 @@ def test_a_meter_that_ends_lines_with_cr_is_told_apart_from_a_dead_one(server):
         meter.open()
 
 
+@pytest.mark.parametrize("key", ["34401A", "2000"])
+def test_a_meter_left_waiting_for_a_trigger_is_freed_on_a_serial_line(server, key):
+    meter, _, endpoint = connect(server, key, serial=True, timeout_s=0.2)
+    endpoint.device.waits_for_trigger = True
+    with closing(meter):
+        meter.open()
+        assert measure(meter) == [0.25]
+
+
+def test_on_a_socket_which_cannot_clear_it_the_message_says_how(server):
+    meter, _, endpoint = connect(server, "3446xA", timeout_s=0.05)
+    endpoint.device.waits_for_trigger = True
+    with closing(meter), pytest.raises(LinkFault, match=r"waiting for a trigger.*Local key"):
+        meter.open()
+
+
 def test_slow_meters_do_not_hold_each_other_up(server):
     meters = []
     for _ in range(4):

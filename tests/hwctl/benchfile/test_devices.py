@@ -165,13 +165,14 @@ def test_an_overloaded_analyser_ends_the_run_at_once(tmp_path, cli, route):
 
 
 @pytest.mark.parametrize("model", ["PNA", "U2000"])
-def test_a_measured_curve_turns_rf_into_dc(tmp_path, model):
+def test_a_measured_curve_turns_rf_into_dc_and_says_so(tmp_path, model, caplog):
     (tmp_path / "curve.csv").write_text("level_dbm,efficiency\n-90,20\n0,20\n")
     text = LINK + BENCHES[model]
     rf = values_on(write(tmp_path, text), "sim")
     volts = values_on(write(tmp_path, 'rectifier = "curve.csv"' + text), "virtual")
     rf_w = 1e-3 * np.abs(rf) ** 2 if model == "PNA" else rf
     np.testing.assert_allclose(volts**2 / 5000, 0.2 * rf_w, rtol=1e-6)
+    assert "worked out" in caplog.text
 
 
 @pytest.mark.parametrize(
