@@ -49,9 +49,9 @@ def bench_text(settle_s: float, nplc: float) -> str:
 def serve(path: Path, baud: int | None, parent: Connection) -> None:
     """Start the twins, put their addresses into the file, and wait to be told to stop."""
     file, text = read_bench_file(path, "sim").file, path.read_text("utf-8")
-    layout = lay_out(file, "pace")
+    layout, clock = lay_out(file, "pace"), Clock()
     with Server() as server:
-        lab = VirtualLab(layout, SimulatedRoom(layout), server, Clock())
+        lab = VirtualLab(layout, SimulatedRoom(layout, clock), server, clock)
         lab._volts = lambda *_: np.full(4, 1e-3)  # a real room takes no time to work out
         for name, endpoint in lab.endpoints.items():
             endpoint.timing = Timing(LATENCY_S, baud if name in lab.boards else None)

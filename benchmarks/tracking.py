@@ -8,7 +8,7 @@ from hwctl.campaign.plan import make_plan
 from hwctl.campaign.schema import Campaign, Track
 from hwctl.engine.operator import Operator
 from hwctl.log.records import Entry, Measurement
-from hwctl.views.words import dbm
+from hwctl.log.run_table import dbm
 
 MEASUREMENTS = 2400
 SEEDS = range(1000, 1003)

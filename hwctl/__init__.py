@@ -1,17 +1,19 @@
 """Hardware-in-the-loop control of pixel antennas. What is exported here is the public API."""
 
-import importlib
 import importlib.util
+import pkgutil
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hwctl.errors import BenchError, HwctlError, InputError
+from hwctl.errors import BenchError, HwctlError, InputError, UserCodeError
 
 if TYPE_CHECKING:
     from hwctl.antennas.npz import load_antenna
-    from hwctl.api import Result, open_bench, optimize
+    from hwctl.api.opened import open_bench
+    from hwctl.api.optimizing import Result, optimize
     from hwctl.bench.user_object import BenchLike as Bench
     from hwctl.log.arrays import read_log
+    from hwctl.methods.users import OpenProblem as Problem
     from hwctl.reading import Reading
     from hwctl.setting import Setting
     from hwctl.study.algorithm import solve_known_channel
@@ -21,9 +23,11 @@ __all__ = [
     "BenchError",
     "HwctlError",
     "InputError",
+    "Problem",
     "Reading",
     "Result",
     "Setting",
+    "UserCodeError",
     "load_antenna",
     "open_bench",
     "optimize",
@@ -33,23 +37,23 @@ __all__ = [
 
 # Imported on first use, so that `hwctl --help` does not wait for numpy.
 _HOMES = {
-    "Bench": "hwctl.bench.user_object",
-    "Reading": "hwctl.reading",
-    "Result": "hwctl.api",
-    "Setting": "hwctl.setting",
-    "load_antenna": "hwctl.antennas.npz",
-    "open_bench": "hwctl.api",
-    "optimize": "hwctl.api",
-    "read_log": "hwctl.log.arrays",
-    "solve_known_channel": "hwctl.study.algorithm",
+    "Bench": "hwctl.bench.user_object:BenchLike",
+    "Problem": "hwctl.methods.users:OpenProblem",
+    "Reading": "hwctl.reading:Reading",
+    "Result": "hwctl.api.optimizing:Result",
+    "Setting": "hwctl.setting:Setting",
+    "load_antenna": "hwctl.antennas.npz:load_antenna",
+    "open_bench": "hwctl.api.opened:open_bench",
+    "optimize": "hwctl.api.optimizing:optimize",
+    "read_log": "hwctl.log.arrays:read_log",
+    "solve_known_channel": "hwctl.study.algorithm:solve_known_channel",
 }
-_OWN_NAMES = {"Bench": "BenchLike"}
 
 
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'hwctl' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), _OWN_NAMES.get(name, name))
+    return pkgutil.resolve_name(_HOMES[name])
 
 
 def _refuse_shadowing() -> None:

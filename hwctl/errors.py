@@ -22,6 +22,10 @@ class LimitError(BenchError):
         """Where a meter's range ended, if it gave no reading."""
 
 
+class UserCodeError(HwctlError):
+    """A user's own method, objective or callback failed, and the run was stopped."""
+
+
 class InUseError(HwctlError):
     """Another hwctl has the device or the log."""
 

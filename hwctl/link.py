@@ -43,23 +43,26 @@ class Link(BaseModel):
         coder_shapes = setting.tx_coders.shape, setting.rx_coders.shape
         return coder_shapes == self.shapes and setting.weights.shape == (self.n_tx,)
 
-    def setting(self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike) -> Setting:
-        """From a user's arrays or lists, which are checked and copied."""
-        tx_shape, rx_shape = self.shapes
-        phasors = _numbers(weights, (self.n_tx,))
-        if phasors is None:
-            raise InputError(f"weights must be {self.n_tx} complex numbers")
-        return Setting(
-            _coders("tx_coders", tx_coders, tx_shape),
-            _coders("rx_coders", rx_coders, rx_shape),
-            phasors.astype(complex),
-        )
-
     def reading(self, setting: Setting, values: Values) -> Reading:
         return Reading(setting, values, self.quantity, self.load_ohm)
 
 
-def _coders(name: str, given: ArrayLike, shape: tuple[int, int]) -> Bits:
+def setting_from(
+    tx_coders: ArrayLike,
+    rx_coders: ArrayLike,
+    weights: ArrayLike,
+    tx_shape: tuple[int, ...],
+    rx_shape: tuple[int, ...],
+) -> Setting:
+    """From a user's arrays or lists, which are checked and copied."""
+    tx, rx = _coders("tx_coders", tx_coders, tx_shape), _coders("rx_coders", rx_coders, rx_shape)
+    phasors = _numbers(weights, tx_shape[:1])
+    if phasors is None:
+        raise InputError(f"weights must be {tx_shape[0]} complex numbers")
+    return Setting(tx, rx, phasors)
+
+
+def _coders(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Bits:
     numbers = _numbers(given, shape)
     if numbers is None or not ((numbers == 0) | (numbers == 1)).all():
         raise InputError(f"{name} must be 0s and 1s of shape {shape}")
@@ -68,7 +71,7 @@ def _coders(name: str, given: ArrayLike, shape: tuple[int, int]) -> Bits:
 
 def _numbers(given: ArrayLike, shape: tuple[int, ...]) -> np.ndarray | None:
     try:
-        array = np.asarray(given, dtype=complex)
+        array = np.array(given, dtype=complex)
     except (TypeError, ValueError):
         return None
     return array if array.shape == shape else None

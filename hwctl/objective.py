@@ -1,12 +1,18 @@
 """What a search tries to raise."""
 
+import math
+import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from hwctl.errors import UserCodeError
 from hwctl.reading import Reading
+from hwctl.user_code import describe_failure
 from sim.arrays import Reals
+
+_FAR = 1e300
 
 
 @dataclass(frozen=True)
@@ -21,3 +27,23 @@ class Objective:
 
 SUM = Objective("sum", lambda powers_w: float(powers_w.sum()))
 MIN = Objective("min", lambda powers_w: float(np.min(powers_w)))
+OBJECTIVES = {one.name: one for one in (SUM, MIN)}
+
+
+def users_objective(name: str, function: Callable[[Reals], float]) -> Objective:
+    def combine(powers_w: Reals) -> float:
+        try:
+            answer = function(powers_w.copy())
+        except (Exception, SystemExit) as error:
+            problem = describe_failure(error)
+            raise UserCodeError(f"the objective {name} {problem}. Correct it") from error
+        given = np.asarray(answer, dtype=object).ravel().tolist()
+        if len(given) != 1 or not isinstance(given[0], numbers.Real) or math.isnan(given[0]):
+            raise UserCodeError(
+                f"the objective {name} returned {answer!r:.80} for the powers {powers_w.tolist()}. "
+                "It must return one real number, higher being better"
+            )
+        # The logarithm of a receiver that reads nothing is a fair score, but a log cannot hold it.
+        return float(np.clip(float(given[0]), -_FAR, _FAR))
+
+    return Objective(name, combine)

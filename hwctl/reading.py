@@ -1,7 +1,7 @@
 """What comes back from a bench."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -45,6 +45,10 @@ class Reading:
         if self.quantity != "volts":
             raise AttributeError(f"this reading holds {self.quantity}. Use values or powers_w")
         return self.values.real
+
+    def copy(self) -> "Reading":
+        """For a user's code, which may well change its arrays in place."""
+        return replace(self, setting=self.setting.copy(), values=self.values.copy())
 
 
 def receiver_powers_w(

@@ -1,29 +1,78 @@
 """How a search is asked for: in `[run]`, in a campaign's step, by options or from Python."""
 
-from typing import Annotated, Literal
+from collections.abc import Collection
+from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from drivers.settings import Settings
+from hwctl import user_code
+from hwctl.files.table import coder_digits
+from hwctl.files.toml import RelativePath
+from hwctl.objective import OBJECTIVES
 
 MIN_BUDGET = 10
 MAX_BLOCK_SIZE = 16
+METHOD_NAMES = ("auto", "model", "direct", "sebo", "random")
 
-MethodName = Literal["auto", "model", "direct", "sebo"]
+
+def _ours_or_users(text: str, ours: Collection[str], info: ValidationInfo) -> str:
+    if text.lower() in ours:
+        return text.lower()
+    if user_code.is_reference(text):
+        return user_code.anchored(text, info.context)
+    if user_code.is_unnamed(text):
+        return text
+    listed = ", ".join(map(repr, ours))
+    raise ValueError(f"{text!r} is not one of {listed}. Name your own function as 'mine.py:name'")
+
+
+def _method(text: str, info: ValidationInfo) -> str:
+    return _ours_or_users(text, METHOD_NAMES, info)
+
+
+def _objective(text: str, info: ValidationInfo) -> str:
+    return _ours_or_users(text, OBJECTIVES, info)
+
+
+def _coder(given: object) -> str:
+    if not isinstance(given, str):
+        raise ValueError('TOML reads this as a number. Put the coder in quotes, as in "0b010"')
+    if not (digits := coder_digits(given)) or set(digits) - {"0", "1"}:
+        raise ValueError("a coder holds only 0 (short) and 1 (open), one digit for each switch")
+    return digits
+
+
+MethodName = Annotated[str, AfterValidator(_method)]
+Coder = Annotated[str, BeforeValidator(_coder)]
 Seed = Annotated[int, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
 Budget = Annotated[int, Field(ge=MIN_BUDGET)]
 
 
 class SearchRules(Settings):
+    """What a search aims for, and when it stops."""
+
     budget: Budget = 400
+    objective: Annotated[str, AfterValidator(_objective)] = "sum"
     block_size: Annotated[int, Field(ge=1, le=MAX_BLOCK_SIZE)] | None = None
     target_dbm: Annotated[float, Field(ge=-300, le=300)] | None = None
     time_limit_s: Annotated[float, Field(gt=0)] | None = None
     stall: Count | None = None
 
 
-class SearchSettings(SearchRules):
+class CoderSearchRules(SearchRules):
+    """For a search that moves switches."""
+
+    start: RelativePath | None = None
+    """An earlier log, whose result is the start."""
+    tx_choices: tuple[Coder, ...] = ()
+    rx_choices: tuple[Coder, ...] = ()
+    random_settings: Annotated[int, Field(ge=0)] = 0
+    """How many are read first, so that the gain has something to be over."""
+
+
+class SearchSettings(CoderSearchRules):
     """The bench file's `[run]` table."""
 
     method: MethodName = "auto"

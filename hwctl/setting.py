@@ -38,6 +38,16 @@ class Setting:
     carrier: Carrier | None = None
     """None asks for the run's own. Once applied, only a user's Python bench leaves it None."""
 
+    @property
+    def key(self) -> bytes:
+        """Equal for settings with the same coders and weights."""
+        weights = np.round(self.weights, 9) + 0  # adding zero turns −0 into 0
+        return self.tx_coders.tobytes() + self.rx_coders.tobytes() + weights.tobytes()
+
+    def copy(self) -> "Setting":
+        arrays = self.tx_coders.copy(), self.rx_coders.copy(), self.weights.copy()
+        return Setting(*arrays, self.carrier)
+
     def matches(self, other: "Setting") -> bool:
         return (
             self.carrier == other.carrier

@@ -8,11 +8,15 @@ import importlib
 import re
 import sys
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from hwctl.errors import InputError
+
+Functions = Mapping[str, Callable[..., Any]]
+"""Users' functions, by the names that a campaign has for them."""
 
 _REFERENCE = re.compile(r"(?P<where>.+\.py|\w+(?:\.\w+)*):(?P<name>\w+(?:\.\w+)*)")
 _KEYS_THAT_NAME_CODE = ("driver", "method", "objective")
@@ -21,6 +25,34 @@ _OWN_FOLDERS = [Path(__file__).resolve().parents[1] / name for name in ("hwctl",
 
 def is_reference(text: str) -> bool:
     return bool(_REFERENCE.fullmatch(text))
+
+
+def name_of(function: Callable[..., object]) -> str:
+    """A reference to a function that was passed in Python, or "<its name>" if none can reach it."""
+    name = getattr(function, "__name__", type(function).__name__)
+    module = sys.modules.get(getattr(function, "__module__", None) or "")
+    file = getattr(module, "__file__", None)
+    # Loading a script again would run all of it.
+    if module and module.__name__ != "__main__" and getattr(module, name, None) is function:
+        reference = f"{module.__name__ if module.__package__ else file}:{name}"
+        if is_reference(reference):
+            return anchored(reference, None)
+    return f"<{name.strip('<>')}>"
+
+
+def is_unnamed(text: str) -> bool:
+    return text.startswith("<") and text.endswith(">")
+
+
+def load_function(name: str) -> Callable[..., Any]:
+    if is_unnamed(name):
+        raise InputError(
+            f"the function {name} was passed in a Python program, so hwctl cannot load it. "
+            "Call hwctl.optimize with it again, and with resume=True"
+        )
+    if not callable(found := load(name)):
+        raise InputError(f"{name} is {found!r:.60}, which is not a function. Name one")
+    return found
 
 
 def anchored(reference: str, folder: Path | None) -> str:
@@ -34,7 +66,7 @@ def anchored(reference: str, folder: Path | None) -> str:
 def short_name(reference: str) -> str:
     """For a label: without the file's folder."""
     where, _, name = reference.rpartition(":")
-    return f"{Path(where).name}:{name}" if is_reference(reference) else reference
+    return f"{Path(where).name}:{name}" if is_reference(reference) else reference.strip("<>")
 
 
 def references_in(tables: object, key: str = "") -> Iterator[str]:

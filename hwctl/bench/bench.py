@@ -49,6 +49,8 @@ class Clock:
     """Counts a bench's measurements. A simulated room's noise and drift follow it."""
 
     ticks: int = 0
+    room: int | None = None
+    """Which simulated room, where a campaign sweeps over them. None is the bench file's."""
 
 
 @dataclass(kw_only=True, eq=False)

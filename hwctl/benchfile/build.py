@@ -99,7 +99,9 @@ def _assemble(source: BenchSource, stack: ExitStack) -> Bench:
     transmitter: Transmitter
     detectors: Detectors
     if source.route == "sim":
-        switches = transmitter = detectors = SimulatedParts(layout, SimulatedRoom(layout), clock)
+        switches = transmitter = detectors = SimulatedParts(
+            layout, SimulatedRoom(layout, clock), clock
+        )
         rack = Rack()
     else:
         addressed, drivers = _with_addresses(source, layout, clock, stack)
@@ -129,7 +131,7 @@ def _with_addresses(
     if source.route == "hardware":
         refuse_placeholders(source.file, source.name)
         return layout, Drivers()
-    room, server = SimulatedRoom(layout), stack.enter_context(Server())
+    room, server = SimulatedRoom(layout, clock), stack.enter_context(Server())
     lab = VirtualLab(layout, room, server, clock, source.fault_rate)
     return replace(layout, file=lab.file), Drivers(lab.stand_ins)
 

@@ -36,7 +36,8 @@ def _rectifier(bench: BenchFile) -> Rectifier | None:
 class SimulatedRoom:
     """What the meters would see on this bench. Each frequency has a channel of its own."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, clock: Clock) -> None:
+        self._clock = clock
         self._bench, self._source = layout.file, layout.name
         simulation = layout.file.simulation
         self._tx = self._stand_in("tx", layout.antennas.tx, layout.link.tx_switches)
@@ -45,9 +46,13 @@ class SimulatedRoom:
         self._loss_db = (
             usual_loss_db if simulation.path_loss_db is None else simulation.path_loss_db
         )
-        self._seed = layout.file.run.seed if simulation.seed is None else simulation.seed
+        self._own_seed = layout.file.run.seed if simulation.seed is None else simulation.seed
         self._rectifier = _rectifier(layout.file)
         self._room = lru_cache(maxsize=4)(self._build_room)
+
+    @property
+    def _seed(self) -> int:
+        return self._own_seed if self._clock.room is None else self._clock.room
 
     def _stand_in(self, key: str, antenna: Antenna | None, n_switches: int) -> Antenna:
         if antenna or not n_switches:
@@ -62,7 +67,7 @@ class SimulatedRoom:
         kept = slice(n_switches + 1)
         return Antenna(grid.z_ohm[kept, kept], grid.e_oc[:, kept], frequency_hz=grid.frequency_hz)
 
-    def _build_room(self, frequency_hz: int) -> Room:
+    def _build_room(self, seed: int, frequency_hz: int) -> Room:
         bench, simulation, noise = self._bench, self._bench.simulation, Noise()
         return build_room(
             self._tx,
@@ -70,7 +75,7 @@ class SimulatedRoom:
             self._rx,
             bench.rx.antennas,
             model=simulation.model,
-            seed=self._seed,
+            seed=seed,
             noise=Noise(noise.relative * simulation.noise, noise.floor_v * simulation.noise),
             rectifier=self._rectifier,
             spacing_wavelengths=simulation.spacing_wavelengths,
@@ -83,7 +88,7 @@ class SimulatedRoom:
         self, tx_coders: Bits, rx_coders: Bits, waves: Phasors, carrier: Carrier, tick: int
     ) -> Values:
         """|waves|² is each antenna's transmit power in milliwatts. S21 is over `carrier`."""
-        room, bench = self._room(round(carrier.frequency_hz)), self._bench
+        room, bench = self._room(self._seed, round(carrier.frequency_hz)), self._bench
         arriving = waves * 10 ** ((-30 - self._loss_db) / 20)
         is_combined = bench.n_readings < bench.rx.antennas
         if bench.measured == "volts":

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ class _Scene(NamedTuple):
 
     patterns: dict[str, int]
     tones: list[Tone]
-    tick: int
+    clock: Clock
 
 
 class VirtualLab:
@@ -113,7 +113,7 @@ class VirtualLab:
     def values(self) -> Values:
         """From what the boards have latched and what leaves the sources, and nothing else."""
         scene, (sensed, values) = (
-            _Scene(self._patterns(), self.tones(), self._clock.ticks),
+            _Scene(self._patterns(), self.tones(), replace(self._clock)),
             self._sensed,
         )
         if scene != sensed:  # a scan's channels all see one scene
@@ -162,7 +162,7 @@ class VirtualLab:
                 frequency_hz=layout.carrier.frequency_hz if is_dark else strongest.frequency_hz,
                 power_dbm=strongest.power_dbm if is_own_reference else layout.carrier.power_dbm,
             ),
-            scene.tick,
+            scene.clock.ticks,
         )
 
 

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from hwctl.bench.bench import Bench
 from hwctl.campaign.header import make_header
 from hwctl.campaign.plan import Plan, PlannedRun
-from hwctl.campaign.schema import Measure, Optimize
+from hwctl.campaign.schema import Measure, Optimize, Run
 from hwctl.campaign.steps import Brief, carry_out
 from hwctl.engine.engine import Engine
 from hwctl.engine.operator import Operator
@@ -19,6 +19,7 @@ from hwctl.engine.recorder import Recorder
 from hwctl.log.records import Measurement, RunStart
 from hwctl.log.writer import open_log
 from hwctl.setting import Setting, describe_setting
+from hwctl.user_code import short_name
 
 
 def conduct(bench: Bench, plan: Plan, log_path: Path | None, operator: Operator) -> Progress:
@@ -64,14 +65,24 @@ class Conductor:
 
     def _carry_out(self, planned: PlannedRun, logged: Sequence[Measurement]) -> None:
         bench, run = self._bench, planned.run
-        winners = self._winners() if isinstance(run.step, Measure) and run.step.winners else []
+        started = self._begin(planned)
+        if run.room is not None:
+            # Each run meets its room as new, or one that drifts would not be the same for all.
+            progress = self._recorder.progress
+            bench.clock.room = run.room
+            bench.clock.ticks = progress.count - progress.count_at_start
         brief = Brief(
-            run, bench.limits.holds, bench.weighting.control, self._plan.antennas, winners
+            run=run,
+            holds=bench.limits.holds,
+            weight_control=bench.weighting.control,
+            antennas=self._plan.antennas,
+            winners=self._winners(run) if isinstance(run.step, Measure) else [],
+            functions=self._plan.functions,
         )
         self._engine = Engine(
             bench,
             self._recorder,
-            self._begin(planned),
+            started,
             planned.carrier,
             logged,
             self._plan.campaign.reference_every,
@@ -87,13 +98,18 @@ class Conductor:
                 step=run.label,
                 budget=planned.budget,
                 conditions=run.conditions,
+                step_number=run.step_number,
+                kind=run.step.kind,
+                objective=short_name(getattr(run.step, "objective", "sum")),
+                **(planned.carrier._asdict() if planned.carrier else {}),
             )
             self._recorder.record(started)
         return started
 
-    def _winners(self) -> list[Setting]:
-        return [
-            result.setting.restore()
-            for result in self._recorder.progress.results
-            if isinstance(self._plan.runs[result.run].run.step, Optimize)
-        ]
+    def _winners(self, asking: Run) -> list[Setting]:
+        winners = []
+        for result in self._recorder.progress.results:
+            run = self._plan.runs[result.run].run
+            if isinstance(run.step, Optimize) and run.room == asking.room:
+                winners.append(result.setting.restore())
+        return winners

@@ -38,11 +38,11 @@ def typed_setting(bench: Bench, tx: list[str], rx: list[str], weights: list[str]
     return admitted(Setting(tx_coders, rx_coders, phasors), bench, "the command line")
 
 
-def admitted(setting: Setting, bench: Bench, where: str) -> Setting:
-    """A search's weights are clipped to the limits. Those that a user chose are refused instead."""
+def admitted(setting: Setting, bench: Bench, where: str, *, clipping: bool = False) -> Setting:
+    """Weights past a limit are refused, unless they may be clipped to it as a search's are."""
     setting = replace(setting, carrier=setting.carrier or bench.carrier)
     bench.check_carrier(setting.carrier)
-    if problem := bench.limits.refusal(setting):
+    if not clipping and (problem := bench.limits.refusal(setting)):
         raise InputError(f"{where}: {problem}")
     try:
         bench.admit(setting)

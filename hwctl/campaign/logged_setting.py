@@ -1,7 +1,6 @@
-"""The setting that `hwctl apply` takes from a log."""
+"""The setting that `hwctl apply`, or a search's `start`, takes from a log."""
 
 from hwctl.bench.bench import Bench
-from hwctl.campaign.lists import admitted
 from hwctl.errors import InputError, LimitError
 from hwctl.log.reader import LogReader
 from hwctl.log.records import ASIDES, Measurement, RunResult
@@ -27,7 +26,8 @@ def logged_setting(log: LogReader, bench: Bench, run: int | None = None) -> Sett
             if entry.reading.power_w > known.power_w:
                 strongest[entry.run] = entry.reading
     if results:
-        result = max(results, key=lambda one: one.power_w)
+        # A list's strongest reading was not read again, so any search's result goes before it.
+        result = max(results, key=lambda one: (one.stop != "list", one.power_w))
         setting = result.setting.restore(strongest[result.run].setting.carrier)
     elif strongest:
         reading = max(strongest.values(), key=lambda one: one.power_w)
@@ -37,7 +37,7 @@ def logged_setting(log: LogReader, bench: Bench, run: int | None = None) -> Sett
         raise InputError(f"{log.path}: it holds no measurement yet. Carry on with `hwctl resume`")
     else:
         raise InputError(f"{log.path}: it holds no measurement of run {run}. Runs count from 0")
-    return admitted(setting, bench, f"{log.path}: its best setting is refused")
+    return setting
 
 
 def _refuse_a_trip(reading: Reading, bench: Bench, log: LogReader) -> None:

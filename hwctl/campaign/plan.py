@@ -1,21 +1,25 @@
 """A campaign fitted to a bench: all that it will do, checked before anything is radiated."""
 
 import math
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from hwctl.bench.bench import Antennas, Bench
-from hwctl.campaign.lists import read_settings
+from hwctl.campaign.fitting import carrier_of, fitted
 from hwctl.campaign.schema import Baseline, Campaign, Measure, Optimize, Run, Step, Track, Wait
+from hwctl.campaign.steps import RECHECKS
 from hwctl.engine.references import SURVEY_SIZE
 from hwctl.errors import InputError
 from hwctl.files.frequency import carrier_problem, in_words, same_frequency
 from hwctl.files.notes import note, refuse_unless_resuming
 from hwctl.link import Link
 from hwctl.log.reader import MAX_LINE_BYTES
-from hwctl.log.records import StoredSetting
 from hwctl.methods.catalog import resolve_method
+from hwctl.objective import OBJECTIVES
+from hwctl.search import METHOD_NAMES
 from hwctl.setting import Carrier
+from hwctl.user_code import Functions, load_function
 
 _MOST_LISTED_BYTES = MAX_LINE_BYTES - (4 << 20)  # the rest is room for the bench file
 
@@ -37,6 +41,7 @@ class Plan:
     carriers: set[Carrier | None]
     """Every one that will be radiated."""
     antennas: Antennas
+    functions: Functions
 
     @property
     def measurements(self) -> int:
@@ -46,27 +51,50 @@ class Plan:
         return total
 
 
-def make_plan(campaign: Campaign, bench: Bench, antennas: Antennas | None = None) -> Plan:
-    """Refuse now what would otherwise fail in the night."""
+def make_plan(
+    campaign: Campaign,
+    bench: Bench,
+    antennas: Antennas | None = None,
+    given: Functions | None = None,
+) -> Plan:
+    """Refuse now what would otherwise fail in the night. Users' code is loaded, unless `given`."""
     antennas = bench.antennas if antennas is None else antennas
-    antennas_known = _all_known(antennas, bench.link)
+    if campaign.rooms and not bench.origin.simulated:
+        raise InputError(
+            "the campaign's rooms are simulated ones. Give --sim, or on a real bench remove rooms "
+            "and move the antennas at a wait step"
+        )
     _check_swept_frequencies(campaign, bench)
-    steps = tuple(_fitted(step, bench) for step in campaign.step)
+    steps = tuple(fitted(step, bench, antennas) for step in campaign.step)
     campaign = campaign.model_copy(update={"step": steps})
     _refuse_unloggable(campaign)
-    runs, winners = [], 0
-    for run in campaign.runs():
-        winners += isinstance(run.step, Optimize)
-        if run.method:
-            run = replace(run, method=resolve_method(run.method, antennas_known=antennas_known))
-        carrier = _carrier(bench, run.frequency_hz, run.power_dbm)
-        runs.append(PlannedRun(run, carrier, _budget(run.step, winners)))
+    runs = list(_planned_runs(campaign, bench, _all_known(antennas, bench.link)))
     carriers = {one.carrier for one in runs if one.budget}
     if campaign.reference_every:
         carriers.add(bench.carrier)
     for carrier in carriers:
         bench.check_carrier(carrier)
-    return Plan(campaign, runs, carriers, antennas)
+    return Plan(campaign, runs, carriers, antennas, _functions(campaign, given or {}))
+
+
+def _planned_runs(campaign: Campaign, bench: Bench, antennas_known: bool) -> Iterator[PlannedRun]:
+    winners: Counter[int | None] = Counter()
+    for run in campaign.runs():
+        step = run.step
+        winners[run.room] += isinstance(step, Optimize)
+        if run.method:
+            listed = isinstance(step, Optimize) and bool(step.tx_choices or step.rx_choices)
+            method = resolve_method(run.method, antennas_known=antennas_known, has_choices=listed)
+            run = replace(run, method=method)
+        carrier = carrier_of(bench, run.frequency_hz, run.power_dbm)
+        yield PlannedRun(run, carrier, _budget(step, winners[run.room]))
+
+
+def _functions(campaign: Campaign, given: Functions) -> Functions:
+    names = [name for step in campaign.step for name in getattr(step, "method", ())]
+    names += [step.objective for step in campaign.step if isinstance(step, Optimize | Baseline)]
+    theirs = [name for name in dict.fromkeys(names) if name not in (*METHOD_NAMES, *OBJECTIVES)]
+    return {name: given[name] if name in given else load_function(name) for name in theirs}
 
 
 def _all_known(antennas: Antennas, link: Link) -> bool:
@@ -106,28 +134,6 @@ def _refuse_unloggable(campaign: Campaign) -> None:
         )
 
 
-def _fitted(step: Step, bench: Bench) -> Step:
-    width = max(bench.link.tx_switches, bench.link.rx_switches)
-    if isinstance(step, Baseline) and step.coder and len(step.coder) != width:
-        raise InputError(f"a baseline's coder has {len(step.coder)} digits. Give {width}")
-    if isinstance(step, Measure) and step.file and not step.settings:
-        strongest = _carrier(bench, None, max(step.power_dbm, default=None))
-        bench.check_carrier(strongest)
-        settings = read_settings(Path(step.file), bench, strongest)
-        return step.model_copy(update={"settings": tuple(map(StoredSetting.of, settings))})
-    return step
-
-
-def _carrier(bench: Bench, frequency_hz: float | None, power_dbm: float | None) -> Carrier | None:
-    """The bench's own, but for what a sweep sets."""
-    if bench.carrier is None:
-        return None
-    return Carrier(
-        bench.carrier.frequency_hz if frequency_hz is None else frequency_hz,
-        bench.carrier.power_dbm if power_dbm is None else power_dbm,
-    )
-
-
 def _budget(step: Step, winners: int) -> int:
     match step:
         case Optimize() | Baseline():
@@ -135,6 +141,7 @@ def _budget(step: Step, winners: int) -> int:
         case Track():
             return step.measurements
         case Measure():
-            return winners if step.winners else step.random or len(step.settings)
+            listed = winners if step.winners else step.random or len(step.settings)
+            return listed + RECHECKS * step.recheck
         case Wait():
             return 0

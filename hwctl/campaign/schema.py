@@ -2,17 +2,28 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from drivers.settings import Settings
-from hwctl.files.table import coder_digits
 from hwctl.files.toml import RelativePath
 from hwctl.log.records import Conditions, StoredSetting
-from hwctl.search import Budget, Count, MethodName, SearchRules, SearchSettings, Seed
+from hwctl.methods.choices import Choices
+from hwctl.search import (
+    Budget,
+    Coder,
+    CoderSearchRules,
+    Count,
+    MethodName,
+    SearchRules,
+    SearchSettings,
+    Seed,
+)
+from hwctl.setting import parse_coders
+from hwctl.user_code import short_name
 
 MAX_RUNS = 100_000
 
@@ -23,14 +34,6 @@ Sweep = Annotated[
 ]
 
 
-def _coder(given: object) -> str:
-    if not isinstance(given, str):
-        raise ValueError('TOML reads this as a number. Put the coder in quotes, as in "0b010"')
-    if not (digits := coder_digits(given)) or set(digits) - {"0", "1"}:
-        raise ValueError("a coder holds only 0 (short) and 1 (open), one digit for each switch")
-    return digits
-
-
 class _Swept(Settings):
     name: str = ""
     power_dbm: Sweep[Annotated[float, Field(ge=-150, le=80)]] = ()
@@ -39,9 +42,16 @@ class _Swept(Settings):
     repeats: Count = 1
 
 
-class Optimize(_Swept, SearchRules):
+class Optimize(_Swept, CoderSearchRules):
     kind: Literal["optimize"]
     method: Sweep[MethodName] = ("auto",)
+    start_setting: StoredSetting | None = None
+    """What `start` comes to."""
+
+    @property
+    def choices(self) -> Choices:
+        listed = self.tx_choices, self.rx_choices
+        return Choices(*(parse_coders(list(one)) if one else None for one in listed))
 
 
 class Baseline(_Swept, SearchRules):
@@ -49,7 +59,9 @@ class Baseline(_Swept, SearchRules):
 
     kind: Literal["baseline"]
     budget: Budget = 60
-    coder: Annotated[str, BeforeValidator(_coder)] | None = None
+    coder: Coder | None = None
+    start_setting: StoredSetting | None = None
+    """Each antenna's coder: from `coder`, or else the best matched."""
 
 
 class Track(_Swept):
@@ -67,6 +79,7 @@ class Measure(_Swept):
     file: RelativePath | None = None
     random: Count | None = None
     winners: bool = False
+    recheck: bool = False
     settings: tuple[StoredSetting, ...] = ()
     """The file's rows, kept so that the log alone is enough to resume from."""
 
@@ -88,45 +101,97 @@ Step = Optimize | Baseline | Track | Measure | Wait
 
 @dataclass(frozen=True)
 class Run:
-    index: int
-    label: str
+    step_number: int
     step: Step
+    room: int | None
     power_dbm: float | None = None
     frequency_hz: float | None = None
     method: str | None = None
     seed: int = 0
     repeat: int = 1
+    index: int = 0
+    """Its place in the order of measuring."""
+
+    @property
+    def label(self) -> str:
+        return self.step.name or f"step {self.step_number} ({self.step.kind})"
 
     @property
     def conditions(self) -> Conditions:
-        names = "power_dbm", "frequency_hz", "method", "seed", "repeat"
-        return {name: value for name in names if (value := getattr(self, name)) is not None}
+        values = {
+            "power_dbm": self.power_dbm,
+            "frequency_hz": self.frequency_hz,
+            "method": self.method and short_name(self.method),
+            "room": self.room,
+            "seed": self.seed,
+            "repeat": self.repeat,
+        }
+        return {name: value for name, value in values.items() if value is not None}
+
+
+def _room_numbers(given: object) -> object:
+    if isinstance(given, int):
+        if not 1 <= given <= MAX_RUNS:
+            raise ValueError(f"give a count from 1 to {MAX_RUNS}, or a list of the rooms' numbers")
+        return list(range(given))
+    return given
 
 
 class Campaign(Settings):
     name: str = ""
     reference_every: Annotated[int, Field(ge=2)] | None = None
+    rooms: Annotated[tuple[Seed, ...], BeforeValidator(_room_numbers)] = ()
+    """The simulated rooms that the whole campaign is carried out in, one after another."""
+    interleave: bool = False
     step: Annotated[tuple[Annotated[Step, Field(discriminator="kind")], ...], Field(min_length=1)]
 
     @classmethod
-    def of_one_search(cls, search: SearchSettings) -> Self:
-        return cls(step=(Optimize(kind="optimize", **search.model_dump()),))
+    def of_one_search(cls, search: SearchSettings, start: StoredSetting | None = None) -> Self:
+        return cls(step=(Optimize(kind="optimize", **search.model_dump(), start_setting=start),))
 
     @model_validator(mode="after")
     def _feasible(self) -> Self:
-        if sum(map(_count_runs, self.step)) > MAX_RUNS:
+        if sum(map(_count_runs, self.step)) * max(1, len(self.rooms)) > MAX_RUNS:
             raise ValueError(f"the sweeps come to over {MAX_RUNS} runs. Split the campaign")
+        if len(set(self.rooms)) < len(self.rooms):
+            raise ValueError("rooms: one is listed twice, and would count double. Remove it")
         for before in itertools.takewhile(lambda one: not isinstance(one, Optimize), self.step):
             if isinstance(before, Measure) and before.winners:
                 raise ValueError("a step measures winners before any is found. Optimise first")
         return self
 
     def runs(self) -> Iterator[Run]:
-        index = itertools.count()
-        for number, step in enumerate(self.step, start=1):
-            label = step.name or f"step {number} ({step.kind})"
-            for point in itertools.product(*_axes(step)):
-                yield Run(next(index), label, step, *point)
+        """In the order of measuring."""
+        in_order = (run for room in self.rooms or [None] for run in self._runs_in(room))
+        return (replace(run, index=index) for index, run in enumerate(in_order))
+
+    def _runs_in(self, room: int | None) -> Iterator[Run]:
+        runs = (
+            Run(number, step, room, *point)
+            for number, step in enumerate(self.step, start=1)
+            for point in itertools.product(*_axes(step))
+        )
+        for are_searches, group in itertools.groupby(runs, key=_is_search):
+            neighbours = list(group)
+            yield from _interleaved(neighbours) if are_searches and self.interleave else neighbours
+
+
+def _is_search(run: Run) -> bool:
+    return isinstance(run.step, Optimize | Baseline)
+
+
+def _interleaved(runs: Iterable[Run]) -> Iterator[Run]:
+    """A round for each seed and repeat, with the rivals side by side at each carrier.
+
+    Every other round goes backwards (A B, B A), so that a steady drift cancels.
+    """
+    rounds: dict[object, dict[object, list[Run]]] = {}
+    for run in sorted(runs, key=lambda one: one.repeat):
+        carriers = rounds.setdefault((run.repeat, run.seed), {})
+        carriers.setdefault((run.power_dbm, run.frequency_hz), []).append(run)
+    for number, carriers in enumerate(rounds.values()):
+        one_round = list(itertools.chain(*carriers.values()))
+        yield from reversed(one_round) if number % 2 else one_round
 
 
 def _count_runs(step: Step) -> int:

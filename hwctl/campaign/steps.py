@@ -16,15 +16,22 @@ import numpy as np
 from hwctl.bench.bench import Antennas
 from hwctl.bench.limits import FREE, Holds
 from hwctl.campaign.schema import Baseline, Measure, Optimize, Run, Track, Wait
-from hwctl.engine.requests import Asking, Outcome, Pause, read, search
+from hwctl.campaign.tally import Tally
+from hwctl.engine.requests import Asking, Outcome, Pause, Sample, read, search
 from hwctl.log.records import Measurement, Role
 from hwctl.methods.catalog import build_method
+from hwctl.methods.choices import Choices
 from hwctl.methods.problem import Method, Observer, Problem
-from hwctl.objective import SUM
+from hwctl.objective import OBJECTIVES, SUM, Objective, users_objective
 from hwctl.reading import Reading
-from hwctl.setting import Setting, WeightControl, parse_coders
+from hwctl.setting import Setting, WeightControl
+from hwctl.user_code import Functions, short_name
 
-_START_STREAM, _METHOD_STREAM = 11, 12
+RECHECKS = 3
+"""Fresh readings of a result, where they can be afforded."""
+
+_START_STREAM, _METHOD_STREAM, _SAMPLE_STREAM = 11, 12, 13
+_LEAST_RANDOM, _MOST_RANDOM_SHARE = 5, 0.1
 _COLLAPSE = 0.1
 _WATCHED = 3  # readings averaged before a fall is believed
 
@@ -38,7 +45,8 @@ class Brief:
     weight_control: WeightControl
     antennas: Antennas
     winners: Sequence[Setting]
-    """The results of the campaign's earlier searches."""
+    """The results of the campaign's earlier searches, in this room."""
+    functions: Functions
 
 
 def carry_out(
@@ -59,21 +67,24 @@ def carry_out(
 def _optimize(
     step: Optimize | Baseline, brief: Brief, observer: Observer, taken: Sequence[Measurement]
 ) -> Asking[Outcome]:
-    n_first, n_final = (2, 3) if step.budget >= 100 else (1, 1)
-    first, searched = _readings(taken, "start"), _readings(taken, "search")
-    final = _readings(taken, "final")
-    start = first[0].setting if first else _start(brief)
+    n_first, n_final = (2, RECHECKS) if step.budget >= 100 else (1, 1)
+    first, drawn = _readings(taken, "start"), _readings(taken, "random")
+    searched, final = _readings(taken, "search"), _readings(taken, "final")
+    start, objective = first[0].setting if first else _start(brief), _objective(brief)
     if not (searched or final):
         first += yield from read(start, "start", n_first - len(first))
+        for setting in _random_settings(brief)[len(drawn) :]:
+            drawn += yield from read(setting, "random")
     if final:
         best, stop = final[0].setting, "budget"
     else:
-        history = first + searched
-        begin_at = max(history, key=SUM.score).setting if searched else start
+        history = first + drawn + searched
+        begin_at = max(history, key=objective.score).setting if searched else start
         method = _method(brief, observer, begin_at, history)
-        best, stop, _ = yield from search(method, step.budget - len(history) - n_final, step)
+        left = step.budget - len(history) - n_final
+        best, stop, _ = yield from search(method, left, step, objective)
     final += yield from read(best, "final", n_final - len(final))
-    return Outcome(stop, first, final)
+    return Outcome(stop, first, final, _sample([one.power_w for one in drawn]), objective)
 
 
 def _track(
@@ -109,19 +120,43 @@ def _measure_list(step: Measure, brief: Brief, taken: Sequence[Measurement]) -> 
     elif step.random:
         rng = np.random.default_rng([brief.run.seed, _START_STREAM])
         settings = (brief.holds.random_setting(rng) for _ in range(step.random))
-    kept = [one.reading for one in taken]
-    for setting in itertools.islice(settings, len(taken), None):
-        kept += yield from read(setting, "list")
-        kept = [kept[0], max(kept, key=SUM.score)]  # a list may be long
-    return Outcome("list", kept[:1], [max(kept, key=SUM.score)])
+    tally = Tally(_readings(taken, "list"))
+    for setting in itertools.islice(settings, len(tally.powers_w), None):
+        tally.add(*(yield from read(setting, "list")))
+    strongest, final = tally.strongest(), _readings(taken, "final")
+    if step.recheck:
+        final += yield from read(strongest[0].setting, "final", RECHECKS - len(final))
+    return Outcome("list", tally.first, final or strongest, _sample(tally.powers_w))
 
 
 def _start(brief: Brief) -> Setting:
-    step, holds = brief.run.step, brief.holds
-    if isinstance(step, Baseline) and step.coder:
-        coder = parse_coders([step.coder])
-        return holds.setting(coder[:, : holds.tx.shape[1]], coder[:, : holds.rx.shape[1]])
-    return holds.random_setting(np.random.default_rng([brief.run.seed, _START_STREAM]))
+    step = brief.run.step
+    if isinstance(step, Optimize | Baseline) and step.start_setting:
+        return step.start_setting.restore()
+    return _random_setting(brief, np.random.default_rng([brief.run.seed, _START_STREAM]))
+
+
+def _random_settings(brief: Brief) -> list[Setting]:
+    """The same ones whatever the seed, so that all runs' gains are over the same thing."""
+    step, rng = brief.run.step, np.random.default_rng(_SAMPLE_STREAM)
+    if not isinstance(step, Optimize):
+        return []
+    count = min(step.random_settings, int(_MOST_RANDOM_SHARE * step.budget))
+    return [_random_setting(brief, rng) for _ in range(count if count >= _LEAST_RANDOM else 0)]
+
+
+def _random_setting(brief: Brief, rng: np.random.Generator) -> Setting:
+    return _choices(brief).imposed(brief.holds.random_setting(rng), rng)
+
+
+def _choices(brief: Brief) -> Choices:
+    return brief.run.step.choices if isinstance(brief.run.step, Optimize) else Choices()
+
+
+def _objective(brief: Brief) -> Objective:
+    step = brief.run.step
+    name = step.objective if isinstance(step, Optimize | Baseline) else "sum"
+    return OBJECTIVES.get(name) or users_objective(short_name(name), brief.functions[name])
 
 
 def _method(brief: Brief, observer: Observer, start: Setting, history: list[Reading]) -> Method:
@@ -137,9 +172,15 @@ def _method(brief: Brief, observer: Observer, start: Setting, history: list[Read
         rx_antenna=brief.antennas.rx,
         block_size=run.step.block_size if isinstance(run.step, Optimize) else None,
         history=history,
+        objective=_objective(brief),
     )
     rng = np.random.default_rng([run.seed, _METHOD_STREAM, run.repeat])
-    return build_method(run.method or "direct", problem, rng, observer)
+    name = run.method or "direct"
+    return build_method(name, problem, _choices(brief), rng, observer, brief.functions)
+
+
+def _sample(powers_w: list[float]) -> Sample:
+    return Sample(statistics.fmean(powers_w), len(powers_w)) if powers_w else Sample()
 
 
 def _readings(measurements: Sequence[Measurement], role: Role) -> list[Reading]:

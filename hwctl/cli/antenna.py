@@ -107,6 +107,7 @@ def show(
     from hwctl.setting import parse_coders
     from hwctl.views.antenna import describe_antenna
     from hwctl.views.patterns import basis_figure
+    from hwctl.views.style import save_figure
 
     loaded, bits = load_antenna(antenna), None
     if coder is not None:
@@ -116,6 +117,6 @@ def show(
     if out.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{out}: cannot tell the format. End the name in .png, .pdf or .svg")
     with new_file(out) as file:
-        basis_figure(loaded, bits).savefig(file, format=out.suffix[1:].lower())
+        save_figure(basis_figure(loaded, bits), file, out.suffix[1:].lower())
     text, facts = describe_antenna(loaded, bits)
     report(f"{text}\nPatterns: {out}", facts | {"figure": str(out)}, as_json)

@@ -125,12 +125,14 @@ def apply(
 ) -> None:
     """Put a log's best setting on the bench and leave it radiating."""
     from hwctl.benchfile.build import choose_route, enter_bench, read_bench_file
+    from hwctl.campaign.lists import admitted
     from hwctl.campaign.logged_setting import logged_setting
     from hwctl.log.reader import LogReader
 
     with enter_bench(read_bench_file(bench, choose_route(virtual=virtual))) as entered:
         reader = LogReader(log)
         setting = logged_setting(reader, entered, run)
+        setting = admitted(setting, entered, f"{log}: its best setting is refused")
         if reader.header.simulated and not virtual:
             print(
                 f"{log} is of a SIMULATED room. Its best setting says nothing about this bench.",

@@ -14,6 +14,9 @@ def export(
     out: Annotated[
         Path | None, typer.Option("--output", "-o", help="A new .csv or .mat file.")
     ] = None,
+    runs: Annotated[
+        bool, typer.Option("--runs", help="A row for each run, and not each measurement.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Write a log's measurements as CSV, or for MATLAB."""
@@ -21,16 +24,20 @@ def export(
     from hwctl.views.export import export as write
 
     whole = read_log(log)
-    out = out or log.with_suffix(".csv")
-    write(whole, out)
+    out = out or (log.with_name(f"{log.stem}-runs.csv") if runs else log.with_suffix(".csv"))
+    write(whole, out, runs=runs)
     output.report(f"Wrote {out}", {"output": str(out), "simulated": whole.simulated}, as_json)
 
 
 def report(
     logs: Annotated[list[Path], typer.Argument(help="One log, or several to compare.")],
-    out: Annotated[Path | None, typer.Option("--output", "-o", help="A new .html file.")] = None,
-    figures: Annotated[Path | None, typer.Option(help="Also save each figure here.")] = None,
-    figure_format: Literal["pdf", "svg"] = "pdf",
+    out: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A new .html file, or one to refresh.")
+    ] = None,
+    figures: Annotated[
+        Path | None, typer.Option(help="Also save each figure here, and as PNG too.")
+    ] = None,
+    figure_format: Literal["pdf", "svg", "png"] = "pdf",
     as_json: JsonOption = False,
 ) -> None:
     """Write one self-contained HTML page about runs or campaigns."""

@@ -15,9 +15,13 @@ from hwctl.cli.output import (
 )
 from hwctl.errors import InputError
 
-MethodOption = Annotated[str | None, typer.Option(help="auto, model, direct or sebo.")]
+MethodOption = Annotated[
+    str | None, typer.Option(help="auto, model, direct, sebo, random, or mine.py:name.")
+]
 BudgetOption = Annotated[int | None, typer.Option(help="The most measurements to take.")]
-SeedOption = Annotated[int | None, typer.Option(help="Seeds the search, and a simulated room.")]
+SeedOption = Annotated[
+    int | None, typer.Option(help="Seeds the search, and a simulated room unless --room is given.")
+]
 LogOption = Annotated[Path | None, typer.Option(help="A new file; by default a dated one here.")]
 
 
@@ -34,12 +38,12 @@ def demo(
 ) -> None:
     """Optimise a 4x4 link on virtual devices, via the real drivers."""
     from hwctl.benchfile.build import TEMPLATE, read_bench_file
-    from hwctl.cli.watching import start
+    from hwctl.cli.watching import begin
 
     search = {"method": method, "budget": budget, "seed": seed}
     source = read_bench_file(TEMPLATE, "virtual", {"run": search, "simulation": {"noise": noise}})
     source = source._replace(name="demo", path=None, fault_rate=faults)
-    start(source, None, log, yes=True, as_json=as_json)
+    begin(source, None, log, yes=True, as_json=as_json)
 
 
 def init(
@@ -69,6 +73,12 @@ def run(
     method: MethodOption = None,
     budget: BudgetOption = None,
     seed: SeedOption = None,
+    room: Annotated[int | None, typer.Option(help="Which simulated room, in a dry run.")] = None,
+    objective: Annotated[str | None, typer.Option(help="sum, min, or mine.py:name.")] = None,
+    start: Annotated[Path | None, typer.Option(help="Begin from this log's result.")] = None,
+    random_settings: Annotated[
+        int | None, typer.Option(help="Read this many first, to state a gain over their mean.")
+    ] = None,
     block_size: Annotated[int | None, typer.Option(help="Switches in a block of sebo.")] = None,
     target_dbm: Annotated[float | None, typer.Option(help="Stop at this DC power.")] = None,
     time_limit_s: Annotated[float | None, typer.Option(help="Stop after this long.")] = None,
@@ -81,19 +91,24 @@ def run(
 ) -> None:
     """Optimise a bench: on its real devices, unless told otherwise."""
     from hwctl.benchfile.build import choose_route, read_bench_file
-    from hwctl.cli.watching import start
+    from hwctl.cli.watching import begin
 
     search = {
         "method": method,
         "budget": budget,
         "seed": seed,
+        "objective": objective,
+        "start": start and str(start),
+        "random_settings": random_settings,
         "block_size": block_size,
         "target_dbm": target_dbm,
         "time_limit_s": time_limit_s,
         "stall": stall,
     }
-    source = read_bench_file(bench, choose_route(sim=sim, virtual=virtual), {"run": search})
-    start(source, None, log, yes=yes, as_json=as_json)
+    source = read_bench_file(
+        bench, choose_route(sim=sim, virtual=virtual), {"run": search, "simulation": {"seed": room}}
+    )
+    begin(source, None, log, yes=yes, as_json=as_json)
 
 
 def campaign(
@@ -107,10 +122,10 @@ def campaign(
 ) -> None:
     """Carry out a campaign: sweeps, lists, baselines, tracking."""
     from hwctl.benchfile.build import choose_route, read_bench_file
-    from hwctl.cli.watching import start
+    from hwctl.cli.watching import begin
 
     source = read_bench_file(bench, choose_route(sim=sim, virtual=virtual))
-    start(source, plan, log, yes=yes, as_json=as_json)
+    begin(source, plan, log, yes=yes, as_json=as_json)
 
 
 def resume(

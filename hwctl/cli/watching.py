@@ -27,7 +27,7 @@ from hwctl.views.summary import Summary
 from hwctl.views.words import SIMULATED
 
 
-def start(
+def begin(
     source: BenchSource, campaign_path: Path | None, log: Path | None, *, yes: bool, as_json: bool
 ) -> None:
     """A campaign file, or with none the bench file's own search."""

@@ -11,16 +11,14 @@ from hwctl.engine.references import read_reference_if_due
 from hwctl.engine.replay import DivergedError, Replay
 from hwctl.engine.requests import Asking, Found, Outcome, Pause, Read, Request, Search
 from hwctl.engine.result import run_result
+from hwctl.engine.stall import Stall
 from hwctl.log.records import Measurement, Role, RunStart
 from hwctl.methods.problem import Method, Observer
 from hwctl.reading import Reading
-from hwctl.search import SearchRules
 from hwctl.setting import Carrier, Setting
 
 Step = Callable[[Observer, Sequence[Measurement]], Asking[Outcome | None]]
 """Begins a run's generator, given the measurements that it is to take as already made."""
-
-_STALL_GAIN = 1.05  # less than this over the best reading is put down to noise
 
 
 class Engine(Observer):
@@ -71,12 +69,12 @@ class Engine(Observer):
     def _answer(self, request: Request) -> Reading | Found | None:
         match request:
             case Read(setting, role):
-                if role != "list":
+                if role in ("start", "final", "hold"):
                     self._chosen = setting
                 return self._read(setting, role)
-            case Search(method, budget, rules):
-                self._searching, spent_before = method, self._spent
-                best, stop = self._search(method, budget, rules)
+            case Search():
+                self._searching, spent_before = request.method, self._spent
+                best, stop = self._search(request)
                 self._searching = None
                 return Found(best, stop, self._spent - spent_before)
             case Pause(message):
@@ -102,30 +100,36 @@ class Engine(Observer):
         """A run has one carrier, whatever its settings say."""
         return Setting(setting.tx_coders, setting.rx_coders, setting.weights, self._carrier)
 
-    def _search(self, method: Method, budget: int, rules: SearchRules) -> tuple[Setting, str]:
+    def _search(self, request: Search) -> tuple[Setting, str]:
         """Returns the setting to use, and why the search ended."""
-        target_w = math.inf if rules.target_dbm is None else 10 ** ((rules.target_dbm - 30) / 10)
-        record_w, record_at = 0.0, 0
-        with closing(method.search(budget)) as searching:
+        method, rules = request.method, request.rules
+        last, stall = self._spent + request.budget, Stall(rules.stall, request.objective)
+        with closing(method.search(request.budget)) as searching:
             setting = next(searching, None)
-            for count in range(1, budget + 1):
+            while self._spent < last:
                 if setting is None:
                     return method.best, "converged"
                 if self._out_of_time(rules.time_limit_s):
                     return method.best, "time limit"
                 reading = self._read(setting, "search")
-                power_w = reading.power_w
-                if power_w >= target_w:
+                if self._is_on_target(reading, rules.target_dbm, last):
                     return reading.setting, "target"
                 try:
                     setting = searching.send(reading)
                 except StopIteration:
                     setting = None
-                if power_w > record_w * _STALL_GAIN:
-                    record_w, record_at = power_w, count
-                if setting and rules.stall and count - record_at >= rules.stall:
+                if stall.follows(reading) and setting:
                     return method.best, "stall"
         return method.best, "budget"
+
+    def _is_on_target(self, reading: Reading, target_dbm: float | None, last: int) -> bool:
+        """One lucky reading must not end a search, so a second has to agree."""
+        target_w = math.inf if target_dbm is None else 10 ** ((target_dbm - 30) / 10)
+        if reading.power_w < target_w or self._spent == last:
+            return False
+        if self._replay.next_role == "final":
+            return True  # a log of format 1 took one reading for enough
+        return self._read(reading.setting, "search").power_w >= target_w
 
     def _out_of_time(self, limit_s: float | None) -> bool:
         if limit_s is None:

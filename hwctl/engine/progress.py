@@ -17,12 +17,18 @@ class Progress:
     count: int = 0
     elapsed_s: float = 0.0
     retries: int = 0
-    started: RunStart | None = None
+    starts: list[RunStart] = field(default_factory=list)
+    count_at_start: int = 0
+    """How many measurements came before the run in hand."""
     finished: set[int] = field(default_factory=set)
     results: list[RunResult] = field(default_factory=list)
     surveyed: list[Reading] = field(default_factory=list)
     last_reference: int | None = None
     recent: deque[Measurement] = field(default_factory=lambda: deque(maxlen=_RECENT))
+
+    @property
+    def started(self) -> RunStart | None:
+        return self.starts[-1] if self.starts else None
 
     def see(self, entry: Entry) -> None:
         self.elapsed_s = entry.t_s
@@ -36,7 +42,8 @@ class Progress:
                 self.count = entry.n
                 self.recent.append(entry)
             case RunStart():
-                self.started = entry
+                self.starts.append(entry)
+                self.count_at_start = self.count
             case RunResult():
                 self.finished.add(entry.run)
                 self.results.append(entry)

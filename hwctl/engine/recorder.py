@@ -40,7 +40,7 @@ class Recorder:
             if self._log:
                 self._log.write(entry)
             self.progress.see(entry)
-            self.operator.see(entry)
+        self.operator.see(entry)
         if self._log and self._log.notices:
             self.event("notice", self._log.notices.pop(0))
 

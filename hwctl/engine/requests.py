@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from hwctl.log.records import Role
 from hwctl.methods.problem import Method
+from hwctl.objective import SUM, Objective
 from hwctl.reading import Reading
 from hwctl.search import SearchRules
 from hwctl.setting import Setting
@@ -26,6 +27,7 @@ class Search:
     method: Method
     budget: int
     rules: SearchRules
+    objective: Objective
 
 
 @dataclass(frozen=True)
@@ -41,12 +43,21 @@ class Found(NamedTuple):
     measurements: int
 
 
+class Sample(NamedTuple):
+    """The mean power of settings that were not picked for their power."""
+
+    mean_w: float | None = None
+    size: int = 0
+
+
 class Outcome(NamedTuple):
     """What a step that measures returns."""
 
     stop: str
     first: list[Reading]
     final: list[Reading]
+    sample: Sample = Sample()
+    objective: Objective = SUM
 
 
 _T = TypeVar("_T")
@@ -61,6 +72,8 @@ def read(setting: Setting, role: Role, times: int = 1) -> Asking[list[Reading]]:
     return readings
 
 
-def search(method: Method, budget: int, rules: SearchRules | None = None) -> Asking[Found]:
-    found: Found = yield Search(method, budget, rules or SearchRules())
+def search(
+    method: Method, budget: int, rules: SearchRules | None = None, objective: Objective = SUM
+) -> Asking[Found]:
+    found: Found = yield Search(method, budget, rules or SearchRules(), objective)
     return found

@@ -3,14 +3,17 @@
 import math
 import statistics
 
+import numpy as np
+
 from hwctl.engine.requests import Outcome
-from hwctl.log.records import RunResult, StoredSetting
+from hwctl.log.records import RunResult, StoredSetting, interval_w
 from hwctl.reading import Reading
 
 
 def run_result(outcome: Outcome, run: int, measurements: int, t_s: float) -> RunResult:
     start_power_w, start_power_error_w = _mean_power(outcome.first)
     power_w, power_error_w = _mean_power(outcome.final)
+    receiver_powers_w = np.mean([reading.powers_w for reading in outcome.final], axis=0)
     return RunResult(
         t_s=t_s,
         run=run,
@@ -19,8 +22,13 @@ def run_result(outcome: Outcome, run: int, measurements: int, t_s: float) -> Run
         setting=StoredSetting.of(outcome.final[-1].setting),
         power_w=power_w,
         power_error_w=power_error_w,
+        power_interval_w=interval_w(power_w, power_error_w, len(outcome.final)),
+        receiver_powers_w=receiver_powers_w.tolist(),
+        score=outcome.objective.combine(receiver_powers_w),
         start_power_w=start_power_w,
         start_power_error_w=start_power_error_w,
+        sample_power_w=outcome.sample.mean_w,
+        sample_size=outcome.sample.size,
     )
 
 

@@ -20,9 +20,13 @@ def note(message: str) -> None:
     _LOGGER.warning("%s", message)
 
 
+def is_resuming() -> bool:
+    return _RESUMING.get()
+
+
 def refuse_unless_resuming(message: str) -> None:
     """For a fault that should stop a new run, but must not strand one that is already under way."""
-    if not _RESUMING.get():
+    if not is_resuming():
         raise InputError(message)
     note(message)
 

@@ -2,12 +2,14 @@
 
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from hwctl.log.reader import LogReader
-from hwctl.log.records import Event, Header, Measurement, RunResult, RunStart
+from hwctl.log.records import ASIDES, Event, Header, Measurement, RunResult, RunStart
+from hwctl.log.run_table import RunRow, as_columns, run_rows
 from hwctl.reading import receiver_powers_w
 from hwctl.setting import Carrier, format_coders
 
@@ -41,6 +43,21 @@ class Log:
             raise AttributeError(f"this log holds {quantity}. Use values")
         return self.values
 
+    @cached_property
+    def run_rows(self) -> list[RunRow]:
+        return run_rows(self.runs, self.results)
+
+    @property
+    def run_columns(self) -> dict[str, np.ndarray]:
+        """One value a finished run in each, as `pandas.DataFrame` takes them."""
+        simulated = np.full(len(self.run_rows), self.simulated)
+        return as_columns(self.run_rows) | {"simulated": simulated}
+
+    def rows_of(self, run: int) -> np.ndarray:
+        """Where that run's own measurements are in `columns`."""
+        rows = np.arange(*np.searchsorted(self.columns["run"], [run, run + 1]))
+        return np.asarray(rows[~np.isin(self.columns["role"][rows], ASIDES)])
+
 
 def read_log(path: str | os.PathLike[str]) -> Log:
     """Read a log, finished or still growing."""
@@ -58,7 +75,7 @@ def read_log(path: str | os.PathLike[str]) -> Log:
             case Event():
                 events.append(entry)
     columns = table.columns()
-    columns |= _run_columns(runs, events, columns["run"])
+    columns |= _condition_columns(runs, events, columns["run"])
     return Log(reader.path, reader.header, runs, results, events, columns)
 
 
@@ -111,7 +128,7 @@ class _Table:
         }
 
 
-def _run_columns(
+def _condition_columns(
     runs: list[RunStart], events: list[Event], run: np.ndarray
 ) -> dict[str, np.ndarray]:
     """Each measurement's step and swept values, and the operator's last note before it."""

@@ -19,7 +19,7 @@ from hwctl.log.records import (
     RunStart,
     StoredMeasurement,
 )
-from hwctl.log.version_1 import with_carriers
+from hwctl.log.version_1 import migrated
 from hwctl.setting import Setting
 
 MAX_LINE_BYTES = 1 << 26
@@ -41,7 +41,7 @@ class LogReader:
 
     def __iter__(self) -> Iterator[Entry]:
         entries = self._entries()
-        return with_carriers(entries, self.header) if self.header.version == 1 else entries
+        return migrated(entries, self.header) if self.header.version == 1 else entries
 
     def _entries(self) -> Iterator[Entry]:
         count, n_readings = 0, None

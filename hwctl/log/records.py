@@ -1,12 +1,14 @@
 """The lines of a log, and their JSON."""
 
 import json
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from hwctl.intervals import half_width
 from hwctl.link import Link, Route
 from hwctl.reading import Reading
 from hwctl.setting import Carrier, Setting, format_coders, parse_coders
@@ -15,7 +17,7 @@ from sim.arrays import Phasors
 FORMAT_NAME = "hwctl-log"
 FORMAT_VERSION = 2
 
-Role = Literal["start", "search", "final", "list", "hold", "survey", "reference", "check"]
+Role = Literal["start", "random", "search", "final", "list", "hold", "survey", "reference", "check"]
 ASIDES = ("survey", "reference", "check")
 """Roles that are no part of the run in which they fall."""
 EventKind = Literal["retry", "reconnect", "limit", "notice", "note", "resume", "stop"]
@@ -27,6 +29,19 @@ class Record(BaseModel):
 
     def line(self) -> str:
         return json.dumps(self.model_dump(mode="json"), separators=(",", ":"))
+
+
+class Row(Record, Mapping[str, Any]):
+    """Also a mapping of its fields, so that `pandas.DataFrame` takes a list of them."""
+
+    def __getitem__(self, key: str) -> Any:
+        return vars(self)[key]
+
+    def __iter__(self) -> Iterator[str]:  # type: ignore[override]  # a model's gives pairs
+        return iter(vars(self))
+
+    def __len__(self) -> int:
+        return len(vars(self))
 
 
 class Header(Record):
@@ -126,7 +141,7 @@ class StoredMeasurement(StoredSetting):
         return Measurement(self.n, self.t_s, self.run, self.role, reading)
 
 
-class RunStart(Record):
+class RunStart(Row):
     """One point of a campaign's sweeps begins. A plain optimisation is a single run."""
 
     type: Literal["run"] = "run"
@@ -135,9 +150,15 @@ class RunStart(Record):
     step: str
     budget: int
     conditions: Conditions
+    step_number: int = 0
+    """From 1, in the campaign file."""
+    kind: str = ""
+    objective: str = "sum"
+    frequency_hz: float | None = None
+    power_dbm: float | None = None
 
 
-class RunResult(Record):
+class RunResult(Row):
     type: Literal["result"] = "result"
     t_s: float
     run: int
@@ -148,9 +169,23 @@ class RunResult(Record):
     power_error_w: float | None
     start_power_w: float
     start_power_error_w: float | None
+    power_interval_w: tuple[float, float] | None = None
+    receiver_powers_w: list[float] = []
+    score: float | None = None
+    sample_power_w: float | None = None
+    """The mean over a search's random settings, or over a whole list."""
+    sample_size: int = 0
 
 
-class Event(Record):
+def interval_w(mean_w: float, error_w: float | None, count: int) -> tuple[float, float] | None:
+    """Where the true power lies, for all that the scatter of `count` readings shows."""
+    if error_w is None:
+        return None
+    reach_w = half_width(error_w, count - 1)
+    return max(0.0, mean_w - reach_w), mean_w + reach_w
+
+
+class Event(Row):
     type: Literal["event"] = "event"
     t_s: float
     run: int

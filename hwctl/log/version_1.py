@@ -1,30 +1,72 @@
-"""Reading a log of format 1, whose measurements do not say what carrier they were taken at."""
+"""Reading a log of format 1, by working out what its lines do not say.
 
+Lines that a later version appended, on resuming, have it all and are passed on as they are.
+"""
+
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import Any
 
-from hwctl.log.records import Entry, Event, Header, Measurement, RunStart
+from hwctl.log.records import Entry, Event, Header, Measurement, RunResult, RunStart, interval_w
 from hwctl.setting import Carrier
 
 _REPEATED_FROM = 50  # a `check` repeated the strongest of this many readings
+_FINAL_READINGS = 3  # wherever a result has a standard error
 
 
-def with_carriers(entries: Iterable[Entry], header: Header) -> Iterator[Entry]:
-    """Give each measurement the carrier that its writer used for one of its role and run."""
+def migrated(entries: Iterable[Entry], header: Header) -> Iterator[Entry]:
     own = _bench_carrier(header)
-    if own is None:
-        yield from entries
-        return
+    entries = _with_results_completed(_with_steps(entries, header, own))
+    return _with_carriers(entries, own) if own else entries
+
+
+def _with_steps(entries: Iterable[Entry], header: Header, own: Carrier | None) -> Iterator[Entry]:
+    for entry in entries:
+        if isinstance(entry, RunStart) and not entry.kind:
+            carrier = own._asdict() if own else {}
+            swept = {key: entry.conditions.get(key, value) for key, value in carrier.items()}
+            entry = entry.model_copy(update=swept | _step_of(entry.run, header))
+        yield entry
+
+
+def _step_of(run: int, header: Header) -> dict[str, Any]:
+    """The runs were in the order of their steps, each step having all of its combinations."""
+    for number, step in enumerate(header.campaign.get("step", ()), start=1):
+        sweeps = (
+            step.get(key) or [None] for key in ("power_dbm", "frequency_hz", "method", "seed")
+        )
+        run -= math.prod(map(len, sweeps)) * step.get("repeats", 1)
+        if run < 0:
+            return {"step_number": number, "kind": step.get("kind", "")}
+    return {}
+
+
+def _with_results_completed(entries: Iterable[Entry]) -> Iterator[Entry]:
+    listed_w: list[float] = []
+    for entry in entries:
+        if isinstance(entry, Measurement) and entry.role == "list":
+            listed_w.append(entry.reading.power_w)
+        elif isinstance(entry, RunResult):
+            if entry.score is None:
+                interval = interval_w(entry.power_w, entry.power_error_w, _FINAL_READINGS)
+                added: dict[str, Any] = {"score": entry.power_w, "power_interval_w": interval}
+                if size := len(listed_w):
+                    added |= {"sample_power_w": sum(listed_w) / size, "sample_size": size}
+                entry = entry.model_copy(update=added)
+            listed_w = []
+        yield entry
+
+
+def _with_carriers(entries: Iterable[Entry], own: Carrier) -> Iterator[Entry]:
+    """Give each measurement the carrier that its writer used for one of its role and run."""
     of_run: dict[int, Carrier] = {}
     recent: deque[Measurement] = deque(maxlen=_REPEATED_FROM)
     for entry in entries:
         match entry:
-            case RunStart(conditions=swept):
-                of_run[entry.run] = Carrier(
-                    float(swept.get("frequency_hz", own.frequency_hz)),
-                    float(swept.get("power_dbm", own.power_dbm)),
-                )
+            case RunStart(frequency_hz=float(frequency_hz), power_dbm=float(power_dbm)):
+                of_run[entry.run] = Carrier(frequency_hz, power_dbm)
             case Event(event="note"):
                 recent.clear()
             case Measurement(role="survey" | "reference"):
@@ -48,7 +90,7 @@ def _bench_carrier(header: Header) -> Carrier | None:
 
 def _at(measurement: Measurement, carrier: Carrier) -> Measurement:
     reading = measurement.reading
-    if reading.setting.carrier:  # appended by a later version, on resuming
+    if reading.setting.carrier:
         return measurement
     setting = replace(reading.setting, carrier=carrier)
     return replace(measurement, reading=replace(reading, setting=setting))

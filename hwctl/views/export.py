@@ -12,26 +12,29 @@ from hwctl.errors import InputError
 from hwctl.files.output import new_file
 from hwctl.log.arrays import Log
 
+Columns = dict[str, np.ndarray]
+
 _CODER_COLUMN = re.compile(r"[tr]x\d+")
 _TAKEN_FOR_MORE_THAN_TEXT = re.compile(r"""[\s"]*[=+\-@＝＋－＠]|[\d\s.,:/eE+-]+$""")
 # Where a spreadsheet that is set to another delimiter than the comma starts a cell, quotes or no.
 _CELL_BREAK = re.compile(r"([;\t\r\n|])")
 
 
-def export(log: Log, path: Path) -> None:
+def export(log: Log, path: Path, *, runs: bool = False) -> None:
+    """A row for each measurement, or with `runs` one for each finished run."""
     writer = {".csv": _write_csv, ".mat": _write_mat}.get(path.suffix.lower())
     if writer is None:
         raise InputError(f"{path}: cannot tell the format. End the name in .csv or .mat")
     with new_file(path) as file:
-        writer(log, file)
+        writer(log, log.run_columns if runs else log.columns, file)
 
 
-def _write_csv(log: Log, file: BinaryIO) -> None:
+def _write_csv(log: Log, columns: Columns, file: BinaryIO) -> None:
     # The byte-order mark is how Excel knows UTF-8.
     with io.TextIOWrapper(file, encoding="utf-8-sig", newline="") as text:
         table = csv.writer(text)
-        table.writerow(log.columns)
-        cells = [_cells(name, values) for name, values in log.columns.items()]
+        table.writerow(columns)
+        cells = [_cells(name, values) for name, values in columns.items()]
         table.writerows(zip(*cells, strict=True))
 
 
@@ -44,6 +47,10 @@ def _cells(name: str, values: np.ndarray) -> list[Any]:
     return [value if value == value else "" for value in values.tolist()]
 
 
+def _is_words(name: str, values: np.ndarray) -> bool:
+    return values.dtype.kind == "U" and not _CODER_COLUMN.fullmatch(name)
+
+
 def _kept_as_text(text: str) -> str:
     pieces = _CELL_BREAK.split(text)
     pieces[::2] = [
@@ -53,12 +60,12 @@ def _kept_as_text(text: str) -> str:
     return "".join(pieces)
 
 
-def _write_mat(log: Log, file: BinaryIO) -> None:
+def _write_mat(log: Log, columns: Columns, file: BinaryIO) -> None:
     from scipy.io import savemat
 
     variables: dict[str, Any] = {
-        name: values.astype(object) if name in ("role", "step", "method", "note") else values
-        for name, values in log.columns.items()
+        name: values.astype(object) if _is_words(name, values) else values
+        for name, values in columns.items()
     }
     variables["header_json"] = log.header.line()
     variables["events_json"] = f"[{','.join(event.line() for event in log.events)}]"

@@ -125,7 +125,7 @@ class LiveView(Operator):
             rows.add_row("replay", ProgressBar(total, count, _BAR_WIDTH), f"{count}/{total}")
         if latest := self._latest:
             rows.add_row("progress", ProgressBar(self._total, latest.n, _BAR_WIDTH), self._count())
-            rows.add_row("best", Text(format_power(self._best_w), style="bold"))
+            rows.add_row("best reading", Text(format_power(self._best_w), style="bold"))
             for row in self._receiver_rows(latest.reading):
                 rows.add_row(*row)
         return Group(Text(self._title, style="bold"), rows)

@@ -11,6 +11,7 @@ from sim.arrays import Bits, Phasors, Reals
 from sim.physics.antenna import Antenna
 
 INK, FAINT, FEED = "#1f4e79", "#d5dbe1", "#c8452d"
+_CENTRE_DB = -30
 
 
 def draw_coder(axes: Axes, coder: Bits, port_ends: Reals | None) -> None:
@@ -30,7 +31,7 @@ def draw_coder(axes: Axes, coder: Bits, port_ends: Reals | None) -> None:
 
 
 def draw_pattern(axes: Axes, antenna: Antenna, field: Phasors) -> None:
-    """On polar axes: |E| over its peak, round the azimuth cut nearest the horizon."""
+    """On polar axes: |E| in dB below its peak, round the azimuth cut nearest the horizon."""
     size = np.linalg.norm(field.reshape(2, -1), axis=0)
     azimuth_deg = (
         np.arange(len(size)) * 360 / len(size) if antenna.phi_deg is None else antenna.phi_deg
@@ -40,10 +41,13 @@ def draw_pattern(axes: Axes, antenna: Antenna, field: Phasors) -> None:
         level_deg = antenna.theta_deg[np.abs(antenna.theta_deg - 90).argmin()]
         cut = cut[antenna.theta_deg[cut] == level_deg]
     cut = np.r_[cut, cut[0]]
-    radius = size[cut] / (size[cut].max() or 1)
-    axes.fill(np.radians(azimuth_deg[cut]), radius, facecolor=INK + "30", edgecolor=INK)
-    axes.set(ylim=(0, 1.05), yticks=[0.5, 1], yticklabels=[], xticks=np.radians([0, 90, 180, 270]))
+    relative = np.maximum(size[cut] / (size[cut].max() or 1), 10 ** (_CENTRE_DB / 20))
+    level_db = 20 * np.log10(relative)
+    axes.fill(np.radians(azimuth_deg[cut]), level_db, facecolor=INK + "30", edgecolor=INK)
+    axes.set(ylim=(_CENTRE_DB, 1), xticks=np.radians([0, 90, 180, 270]))
+    axes.set_yticks([-20, -10, 0], ["−20", "−10", "0 dB"])
     axes.tick_params(labelsize=7, pad=-3)
+    axes.tick_params(axis="y", labelsize=6, labelcolor="#555555")
 
 
 def basis_figure(antenna: Antenna, coder: Bits | None = None) -> Figure:

@@ -1,125 +1,132 @@
-"""One self-contained HTML page about one or more logs."""
+"""One self-contained HTML page about one or more logs: the answer first, and the details after."""
 
 import base64
+import hashlib
 import io
-import json
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 
-from hwctl.files.text import new_file
+from hwctl.errors import InputError
+from hwctl.files.output import new_file
 from hwctl.log.arrays import Log
-from hwctl.views.figures import figures, run_label
-from hwctl.views.words import SIMULATED, format_gain, format_power
+from hwctl.views import report_details as details
+from hwctl.views.comparison import Rival, rivals_of
+from hwctl.views.comparison_figures import comparison_figures
+from hwctl.views.findings import caveats, comparison_table
+from hwctl.views.html import folded, page, table
+from hwctl.views.run_figures import Drawn, drift_figures, readings_figure, result_figures
+from hwctl.views.style import COLUMN_IN, paper_style, save_figure
+from hwctl.views.words import SIMULATED, describe_result, describe_run
 
-_MAX_EVENTS = 100
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2733; max-width: 60rem; margin: 2rem auto;
-  padding: 0 1rem; overflow-wrap: anywhere }
-h2 { margin-top: 2rem; font-size: 1.15rem; border-bottom: 1px solid #d5dbe1 }
-table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
-th, td { text-align: left; padding: .25rem .6rem; border-bottom: 1px solid #e8ecf0;
-  overflow-wrap: normal }
-.results td + td { white-space: nowrap }
-img { width: 100% } pre { font-size: 12px; white-space: pre-wrap }
-.simulated { background: #fdeceb; color: #92261c; padding: .5rem .8rem; font-weight: 600 }
-.headline { font-size: 1.35rem }
-"""
+_MOST_SEARCHED_BYTES = 1 << 28
 
 
 def write_report(logs: Sequence[Log], path: Path, figure_folder: Path | None, suffix: str) -> None:
-    with new_file(path) as page:
-        parts = [_heading(logs), f'<div class="results">{_results(logs)}</div>']
-        for name, caption, figure in figures(logs):
-            drawing = io.BytesIO()
-            figure.savefig(drawing, format="svg")
-            source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
-            parts.append(f'<h2>{caption}</h2><img alt="{caption}" src="{source}">')
-            if figure_folder:
-                figure_folder.mkdir(parents=True, exist_ok=True)
-                with new_file(figure_folder / f"{name}.{suffix}") as file:
-                    figure.savefig(file, format=suffix)
-        for log in logs:
-            parts += [_events(log), _setup(log)]
-        html = (
-            '<!doctype html><html lang="en"><meta charset="utf-8">'
-            '<meta name="viewport" content="width=device-width">'
-            f"<title>hwctl report</title><style>{_STYLE}</style>{''.join(parts)}</html>"
+    """Takes the place of an earlier report of the same logs, and of nothing else."""
+    mark = _mark(logs)
+    _refuse_unless_ours(path, mark)
+    rivals = rivals_of([log.run_rows for log in logs], [log.path.name for log in logs])
+    with paper_style([*(rival.label for rival in rivals), *(log.path.name for log in logs)]):
+        report = _Report(logs, rivals)
+        html = page(report.body(), mark)
+        if figure_folder:
+            _save_figures(report.drawn, figure_folder, suffix, mark)
+    with new_file(path, replace=path.exists()) as file:
+        file.write(html.encode(errors="replace"))
+
+
+class _Report:
+    def __init__(self, logs: Sequence[Log], rivals: Sequence[Rival]) -> None:
+        self._logs, self._rivals = logs, rivals
+        self._simulated = [log.path.name for log in logs if log.simulated]
+        self.drawn: list[Drawn] = []
+
+    def body(self) -> str:
+        names = [str(log.header.campaign.get("name") or log.path.name) for log in self._logs]
+        parts = [f"<h1>{escape(', '.join(names))}</h1>"]
+        if self._simulated:
+            listed = escape(", ".join(self._simulated))
+            parts.append(f'<p class="simulated">{SIMULATED} ({listed})</p>')
+        parts += map(details.derived, self._logs)
+        parts += map(details.unfinished, self._logs)
+        several = sum(len(log.results) for log in self._logs) > 1
+        parts.append(self._comparison() if several else self._one_run())
+        parts.append("<h2>Details</h2>")
+        if several:
+            parts += [self._strongest_run(), *map(details.runs, self._logs)]
+        for log in self._logs:
+            parts += [details.events(log), details.setup(log)]
+        return "".join(parts)
+
+    def _comparison(self) -> str:
+        headings, *rows = comparison_table(self._rivals)
+        said = caveats(self._rivals, simulated=bool(self._simulated))
+        drawn = [*comparison_figures(self._logs, self._rivals), *drift_figures(self._logs)]
+        numbers = table(headings, [[cell.replace("+/-", "±") for cell in row] for row in rows])
+        return f"{self._figures(drawn)}<h2>Results</h2><p>{escape(' '.join(said))}</p>{numbers}"
+
+    def _one_run(self) -> str:
+        log = max(self._logs, key=lambda one: (len(one.results), len(one.runs)))
+        if not log.runs:
+            return ""
+        result = log.results[0] if log.results else None
+        start = log.runs[result.run if result else -1]
+        html = f"<p>{escape(describe_run(start))}</p>"
+        drawn = [readings_figure(log, start.run, result), *drift_figures(self._logs)]
+        if result:
+            (heading, headline), *others = describe_result(result, start.objective).items()
+            html += f'<p class="headline">{heading.capitalize()}: <b>{escape(headline)}</b></p>'
+            html += table((), [*others, ("measurements", result.measurements)])
+            drawn += result_figures(log, result)
+        return html + self._figures(drawn)
+
+    def _strongest_run(self) -> str:
+        finished = [(log, result) for log in self._logs for result in log.results]
+        log, result = max(finished, key=lambda one: (one[1].stop != "list", one[1].power_w))
+        which = f"Run {result.run} of {log.path.name}: {describe_run(log.runs[result.run])}."
+        caveat = "It was picked for being the strongest, so it is not typical."
+        figures = self._figures(list(result_figures(log, result)))
+        return folded("The strongest run's setting", f"<p>{escape(which)} {caveat}</p>{figures}")
+
+    def _figures(self, drawn: Sequence[Drawn]) -> str:
+        self.drawn += drawn
+        return f'<div class="figures">{"".join(map(self._figure, drawn))}</div>'
+
+    def _figure(self, drawn: Drawn) -> str:
+        if self._simulated:
+            drawn.figure.suptitle("simulated", x=0.99, ha="right", fontsize=7, color="#a33")
+        drawing = io.BytesIO()
+        save_figure(drawn.figure, drawing, "svg")
+        source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
+        wide = ' class="wide"' if drawn.figure.get_figwidth() > COLUMN_IN else ""
+        caption = escape(drawn.caption)
+        image = f'<img alt="{caption}" src="{source}">'
+        return f"<figure{wide}>{image}<figcaption>{caption}</figcaption></figure>"
+
+
+def _save_figures(drawn: Sequence[Drawn], folder: Path, suffix: str, mark: str) -> None:
+    files = {folder / f"{one.name}.{end}": one.figure for one in drawn for end in (suffix, "png")}
+    for path in files:
+        _refuse_unless_ours(path, mark)
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, figure in files.items():
+        with new_file(path, replace=path.exists()) as file:
+            save_figure(figure, file, path.suffix[1:], mark)
+
+
+def _mark(logs: Sequence[Log]) -> str:
+    """The same for as long as these logs only grow."""
+    known_by = "".join(log.path.name + log.header.line() for log in logs)
+    return f"hwctl report {hashlib.sha256(known_by.encode(errors='replace')).hexdigest()[:16]}"
+
+
+def _refuse_unless_ours(path: Path, mark: str) -> None:
+    if not path.exists():
+        return
+    searchable = path.is_file() and path.stat().st_size < _MOST_SEARCHED_BYTES
+    if not (searchable and mark.encode() in path.read_bytes()):
+        raise InputError(
+            f"{path}: it exists already, and is not from an earlier report of the same logs. "
+            "Choose another name, or move it"
         )
-        page.write(html.encode(errors="replace"))
-
-
-def _table(headings: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
-    """The only way that users' text gets into a table, so it is escaped here."""
-    body = ("".join(f"<td>{escape(str(cell))}</td>" for cell in row) for row in rows)
-    head = "".join(f"<th>{heading}</th>" for heading in headings)
-    return f"<table><tr>{head}</tr>{''.join(f'<tr>{row}</tr>' for row in body)}</table>"
-
-
-def _heading(logs: Sequence[Log]) -> str:
-    names = [str(log.header.campaign.get("name") or log.path.name) for log in logs]
-    html = f"<h1>{escape(', '.join(names))}</h1>"
-    if simulated := [log.path.name for log in logs if log.simulated]:
-        html += f'<p class="simulated">{SIMULATED} ({escape(", ".join(simulated))})</p>'
-    results = [result for log in logs for result in log.results]
-    if not results:
-        return html + "<p>No run has finished yet.</p>"
-    best = max(results, key=lambda result: result.power_w)
-    return (
-        f'{html}<p class="headline">Gain <b>{format_gain(best)}</b> over the start, to '
-        f"<b>{format_power(best.power_w)}</b>, in {best.measurements} measurements.</p>"
-        "<p>The uncertainty is one standard error of the repeated start and final readings.</p>"
-    )
-
-
-def _results(logs: Sequence[Log]) -> str:
-    return _table(
-        ("Run", "Start", "Final", "Gain", "Measurements", "Stop"),
-        (
-            (
-                run_label(logs, log, result.run),
-                format_power(result.start_power_w),
-                format_power(result.power_w),
-                format_gain(result),
-                result.measurements,
-                result.stop,
-            )
-            for log in logs
-            for result in log.results
-        ),
-    )
-
-
-def _events(log: Log) -> str:
-    counts = Counter(event.event for event in log.events)
-    routine = ("retry", "reconnect")
-    shown = sorted(log.events, key=lambda event: event.event in routine)[:_MAX_EVENTS]
-    rows = (
-        (e.after, f"{e.t_s:.1f}", e.event, e.message) for e in sorted(shown, key=lambda e: e.t_s)
-    )
-    return (
-        f"<h2>Faults and notes: {escape(log.path.name)}</h2><p>{counts['retry']} retries, "
-        f"{counts['limit']} limits reached. {len(shown)} of {len(log.events)} events:</p>"
-        + _table(("After measurement", "Time (s)", "Event", "Message"), rows)
-    )
-
-
-def _setup(log: Log) -> str:
-    header, link = log.header, log.header.link
-    rows = [
-        ("Started", header.created),
-        ("Route", header.route),
-        ("Link", f"{link.n_tx}×{link.n_rx}, {link.tx_switches} and {link.rx_switches} switches"),
-        ("Readings", f"volts across {link.load_ohm:g} Ω" if link.load_ohm else link.quantity),
-        *(
-            (name, f"{d.get('model')}, serial {d.get('serial')}")
-            for name, d in header.devices.items()
-        ),
-        ("Software", ", ".join(f"{name} {number}" for name, number in header.software.items())),
-    ]
-    everything = escape(json.dumps(header.model_dump(), indent=1, ensure_ascii=False))
-    return (
-        f"<h2>Setup: {escape(log.path.name)}</h2>{_table(('Item', 'Value'), rows)}"
-        f"<details><summary>All settings</summary><pre>{everything}</pre></details>"
-    )

@@ -3,14 +3,19 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from rich.cells import cell_len, set_cell_size
+
 from hwctl.bench.generators import HAND_SET_WARNING
 from hwctl.benchfile.build import BenchSource
 from hwctl.benchfile.estimate import estimate
 from hwctl.campaign.plan import Plan
 from hwctl.engine.progress import Progress
-from hwctl.log.records import RunResult
+from hwctl.log.run_table import run_rows
 from hwctl.setting import describe_setting
-from hwctl.views.words import SIMULATED, format_duration, format_gain, format_power
+from hwctl.views import comparison
+from hwctl.views.comparison import Estimate, Rival, rivals_of
+from hwctl.views.findings import caveats, comparison_table
+from hwctl.views.words import SIMULATED, describe_result, format_duration
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,7 @@ class Summary:
     def text(self) -> str:
         progress, results = self.progress, self.progress.results
         lines = [SIMULATED] if self._simulated else []
-        lines += _one_run(results[0]) if len(results) == 1 else map(self._run_line, results)
+        lines += self._one_run() if len(results) == 1 else self._comparison()
         lines.append(f"spent    {progress.count} measurements, {progress.retries} retries")
         if self._simulated:
             lines.append(f"bench    {self._cost()}")
@@ -36,7 +41,7 @@ class Summary:
         return "\n".join([*lines, f"log      {self.log}"])
 
     def json(self) -> dict[str, object]:
-        """For a campaign, the single figures are those of its strongest run."""
+        """For a campaign, the single figures are those of its strongest run, which "run" names."""
         progress = self.progress
         summary: dict[str, object] = {
             "measurements": progress.count,
@@ -44,6 +49,7 @@ class Summary:
             "log": str(self.log.resolve()),
             "simulated": self._simulated,
             "runs": [result.model_dump(exclude={"type"}) for result in progress.results],
+            "comparison": self._comparison_json(),
         }
         if self._simulated:
             summary["estimate"] = estimate(self.source.file, progress.count)._asdict()
@@ -53,16 +59,52 @@ class Summary:
                 include={"power_w", "power_error_w", "start_power_w", "stop"}
             )
             summary |= {
+                "run": best.run,
+                "power_interval_w": best.power_interval_w,
                 "tx_coders": setting.tx_coders.tolist(),
                 "rx_coders": setting.rx_coders.tolist(),
                 "weights": best.setting.w,
             }
         return summary
 
-    def _run_line(self, result: RunResult) -> str:
-        run = self.plan.runs[result.run].run
-        swept = ", ".join(f"{key} {value}" for key, value in run.conditions.items())
-        return f"{run.label} ({swept}): {format_power(result.power_w)}"
+    def _one_run(self) -> list[str]:
+        result = self.progress.results[0]
+        figures = describe_result(result, self.progress.starts[result.run].objective)
+        if self._simulated:
+            figures["room"] = f"number {self._room(result.run)}; another gives other figures"
+        figures["setting"] = "(1 is open, 0 is short)"
+        lines = [f"{heading:8} {text}" for heading, text in figures.items()]
+        return [*lines, describe_setting(result.setting.restore())]
+
+    def _room(self, run: int) -> int:
+        file, swept = self.source.file, self.plan.runs[run].run.room
+        return next(one for one in (swept, file.simulation.seed, file.run.seed) if one is not None)
+
+    def _comparison(self) -> list[str]:
+        rivals = self._rivals()
+        if not rivals:
+            return []
+        table = comparison_table(rivals)
+        widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
+        lines = ["  ".join(map(set_cell_size, row, widths)).rstrip() for row in table]
+        return lines + caveats(rivals, simulated=self._simulated)
+
+    def _rivals(self) -> list[Rival]:
+        return rivals_of([run_rows(self.progress.starts, self.progress.results)])
+
+    def _comparison_json(self) -> list[dict[str, object]]:
+        rivals = self._rivals()
+        return [
+            {
+                "label": rival.label,
+                "power_dbm": point[0],
+                "frequency_hz": point[1],
+                "final_dbm": _plain(comparison.estimate(rows)),
+                "gain_db": _plain(comparison.gain(rival, point, rivals)),
+            }
+            for rival in rivals
+            for point, rows in rival.points.items()
+        ]
 
     def _cost(self) -> str:
         cost = estimate(self.source.file, self.progress.count)
@@ -72,12 +114,5 @@ class Summary:
         return text
 
 
-def _one_run(result: RunResult) -> list[str]:
-    return [
-        f"start    {format_power(result.start_power_w)}",
-        f"final    {format_power(result.power_w)}",
-        f"gain     {format_gain(result)}",
-        f"stop     {result.stop}",
-        "setting  (1 is open, 0 is short)",
-        describe_setting(result.setting.restore()),
-    ]
+def _plain(found: Estimate | None) -> dict[str, object] | None:
+    return found._asdict() if found else None

@@ -4,6 +4,7 @@ import cmath
 import math
 
 from hwctl.log.records import RunResult, RunStart
+from hwctl.log.run_table import dbm
 from hwctl.reading import Quantity, Reading
 
 SIMULATED = "SIMULATED: no hardware was measured"
@@ -11,11 +12,9 @@ SIMULATED = "SIMULATED: no hardware was measured"
 _PREFIXES = ((1, ""), (1e-3, "m"), (1e-6, "u"), (1e-9, "n"), (1e-12, "p"), (1e-15, "f"))
 
 
-def dbm(power_w: float) -> float:
-    return 10 * math.log10(power_w) + 30 if power_w > 0 else -math.inf
-
-
 def format_power(power_w: float) -> str:
+    if power_w <= 0:
+        return "0 W"
     scale, prefix = next((one for one in _PREFIXES if power_w >= one[0]), _PREFIXES[-1])
     return f"{dbm(power_w):.1f} dBm ({power_w / scale:.3g} {prefix}W)"
 
@@ -26,17 +25,43 @@ def format_duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
-def format_gain(result: RunResult) -> str:
-    """With its standard error, where both ends were read more than once."""
-    if not (result.power_w and result.start_power_w):
-        return "unknown"
-    gain = f"{dbm(result.power_w) - dbm(result.start_power_w):+.1f}"
-    if result.power_error_w is None or result.start_power_error_w is None:
-        return f"{gain} dB"
-    relative = math.hypot(
-        result.power_error_w / result.power_w, result.start_power_error_w / result.start_power_w
-    )
-    return f"{gain} +/- {10 / math.log(10) * relative:.2f} dB"
+def describe_final(result: RunResult) -> str:
+    """The headline of a run, with its interval where the result was read more than once."""
+    if result.power_interval_w is None:
+        return f"{format_power(result.power_w)}, from a single reading"
+    low_w, high_w = result.power_interval_w
+    # Rounded outwards, so that the printed interval is never the narrower.
+    low = f"{math.floor(100 * dbm(low_w)) / 100:.2f}" if low_w else "nothing"
+    high = f"{math.ceil(100 * dbm(high_w)) / 100:.2f} dBm" if high_w else "nothing"
+    return f"{format_power(result.power_w)}, 95 % interval {low} to {high}"
+
+
+def describe_gain(result: RunResult) -> str | None:
+    """To a whole dB, since other random settings would have given another mean."""
+    if not (result.power_w and result.sample_power_w):
+        return None
+    gain_db = dbm(result.power_w) - dbm(result.sample_power_w)
+    return f"{gain_db:+.0f} dB over the mean of {result.sample_size} random settings"
+
+
+def describe_result(result: RunResult, objective: str) -> dict[str, str]:
+    """Each figure of a run by its heading, the headline first."""
+    if result.stop == "list":
+        strongest = "strongest" if result.power_interval_w else "strongest, not read again"
+        mean = format_power(result.sample_power_w or 0)
+        return {
+            "mean": f"{mean} over {result.sample_size} listed settings",
+            "top": f"{format_power(result.power_w)}: the {strongest}",
+        }
+    figures = {"final": describe_final(result)}
+    if objective == "min" and result.receiver_powers_w:
+        figures["weakest"] = format_power(min(result.receiver_powers_w))
+    elif objective != "sum":
+        figures["score"] = f"{result.score:.6g} by {objective}"
+    if gain := describe_gain(result):
+        figures["gain"] = gain
+    figures["start"] = f"{format_power(result.start_power_w)}, at the first setting tried"
+    return figures | {"stop": result.stop}
 
 
 def describe_run(run: RunStart) -> str:

@@ -82,7 +82,7 @@ def test_a_bad_answer_stops_the_run_and_keeps_the_log_and_the_best(own_bench, tm
     ("options", "members", "message"),
     [
         ({"budget": 3}, {}, "budget = 3"),
-        ({"method": "best"}, {}, '"sebo"'),
+        ({"method": "best"}, {}, "'sebo'"),
         ({"method": "model"}, {}, "needs a model"),
         ({"block_size": 40}, {}, "block_size"),
         ({"antenna": "edge-fed"}, {"n_switches": 12}, "39 switches"),

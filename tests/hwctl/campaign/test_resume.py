@@ -8,7 +8,9 @@ import pytest
 import hwctl
 
 EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
-CAMPAIGNS = sorted(EXAMPLES.glob("campaign-*.toml"))
+CAMPAIGNS = [
+    EXAMPLES / f"campaign-{name}.toml" for name in ("power-sweep", "tracking", "two-distances")
+]
 CHANGING = ("noise = 1.0", "noise = 1.0\ndrift_measurements = 900\nchange_measurements = 250")
 
 

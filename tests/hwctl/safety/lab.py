@@ -102,8 +102,8 @@ class WatchedLab:
             text = text.replace(old, new, 1)
         self._twin_path.write_text(text, "utf-8")
         file = read_bench_file(self._twin_path, "sim").file
-        layout = lay_out(file, "the lab")
-        self.twins = VirtualLab(layout, SimulatedRoom(layout), server, Clock())
+        layout, clock = lay_out(file, "the lab"), Clock()
+        self.twins = VirtualLab(layout, SimulatedRoom(layout, clock), server, clock)
         for old, new in zip(file.addresses, self.twins.file.addresses, strict=True):
             text = text.replace(f'"{old}"', f"{json.dumps(new)}\ntimeout_s = {timeout_s}", 1)
         self.path.write_text(text, "utf-8")

@@ -47,7 +47,7 @@ SWEEPS = st.fixed_dictionaries(
 STEPS = st.lists(
     st.just({"kind": "wait", "message": "Move it"})
     | SWEEPS.map(lambda swept: {"kind": "measure", "random": 2, **swept})
-    | SWEEPS.map(lambda swept: {"kind": "baseline", "budget": 10, **swept}),
+    | SWEEPS.map(lambda swept: {"kind": "baseline", "coder": "0110", "budget": 10, **swept}),
     min_size=1,
     max_size=3,
 )

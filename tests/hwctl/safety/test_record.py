@@ -77,7 +77,7 @@ def test_all_meters_integrate_at_once(lab):
 
 
 def test_each_exported_row_has_its_own_carrier(lab, cli):
-    step = '[[step]]\nkind = "baseline"\nbudget = 10\npower_dbm = [5, -5]'
+    step = '[[step]]\nkind = "baseline"\ncoder = "0110"\nbudget = 10\npower_dbm = [5, -5]'
     Path("plan.toml").write_text(f"reference_every = 4\n{step}")
     cli("campaign", "bench.toml", "plan.toml", "-y", "--log", "a.jsonl")
     cut("a.jsonl", -6)

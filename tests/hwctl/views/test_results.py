@@ -1,12 +1,19 @@
+import re
 import shutil
 import subprocess
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.image import imread
+from scipy import stats
 from scipy.io import loadmat
 
 import hwctl
+from hwctl.views.comparison import rivals_of
+from hwctl.views.comparison_figures import comparison_figures
 
 HOSTILE = "=1+1 <script>document.title=7*7</script> $x^$ é"
 
@@ -43,10 +50,85 @@ def test_a_report_is_one_page_with_every_figure(log, cli, tmp_path):
     cli("report", "a.jsonl", "--figures", "paper")
     names = {path.stem for path in (tmp_path / "paper").glob("*.pdf")}
     assert names == {"power", "comparison", "rectifiers", "setting", "drift"}
+    assert {path.stem for path in (tmp_path / "paper").glob("*.png")} == names
+    for path in (tmp_path / "paper").glob("*.pdf"):
+        assert b"/FontFile2" in path.read_bytes()
+        assert b"/Type3" not in path.read_bytes()
+    assert imread(tmp_path / "paper" / "comparison.png").shape[1] == 3.5 * 300
     page = (tmp_path / "a.html").read_text("utf-8")
     assert page.count('src="') == page.count('src="data:') == 5
     assert "SIMULATED" in page
     assert "<script" not in page
+
+
+def test_the_table_of_runs_goes_to_pandas_and_to_files(log, cli):
+    cli("export", "a.jsonl", "--runs")
+    cli("export", "a.jsonl", "--runs", "-o", "runs.mat")
+    powers_w = [result.power_w for result in log.results]
+    assert pd.DataFrame(log.results)["power_w"].tolist() == powers_w
+    assert pd.DataFrame(log.run_columns)["final_w"].tolist() == powers_w
+    assert loadmat("runs.mat")["final_w"].ravel().tolist() == powers_w
+    exported = pd.read_csv("a-runs.csv")
+    assert exported[["seed", "power_dbm"]].to_numpy().tolist() == [[1, 10], [2, 10]]
+    assert exported["step"][0] == "'" + HOSTILE
+    assert exported["simulated"].all()
+
+
+def test_a_report_is_refreshed_as_its_log_grows_and_overwrites_nothing_else(log, cli):
+    lines, report = (
+        Path("a.jsonl").read_text().splitlines(True),
+        ("report", "a.jsonl", "--figures=f"),
+    )
+    for count in (1, 2, 45, len(lines) - 20):
+        Path("a.jsonl").write_text("".join(lines[:count]))
+        cli(*report)
+        assert "It is not finished" in Path("a.html").read_text("utf-8")
+    Path("a.jsonl").write_text("".join(lines))
+    cli(*report)
+    assert "not finished" not in Path("a.html").read_text("utf-8")
+
+    shutil.copy("a.jsonl", "b.jsonl")
+    assert "exists already" in cli("report", "b.jsonl", "-o", "a.html", status=2)
+    Path("f/power.png").write_text("mine")
+    assert "power.png: it exists already" in cli(*report, status=2)
+    assert Path("f/power.png").read_text() == "mine"
+
+
+def test_a_sweep_is_plotted_and_tabled_against_what_was_swept(bench_file, cli):
+    swept = "budget = 15\npower_dbm = [4, 10]\n"
+    steps = f'[[step]]\nkind = "baseline"\n{swept}[[step]]\nkind = "optimize"\n{swept}'
+    Path("plan.toml").write_text(f'rooms = 3\n{steps}method = ["sebo", "random"]')
+    cli("campaign", bench_file(), "plan.toml", "--sim", "--log", "a.jsonl")
+    log = hwctl.read_log("a.jsonl")
+    finals = pd.DataFrame(log.run_columns).pivot(columns="method", index=["power_dbm", "room"])
+    gains_db = (finals["final_dbm"]["sebo"] - finals["final_dbm"][""]).groupby("power_dbm")
+
+    drawn = {one.name: one.figure for one in comparison_figures([log], rivals_of([log.run_rows]))}
+    axes = drawn["gain"].axes[0]
+    assert axes.get_xlabel() == "Transmit power (dBm)"
+    assert [text.get_text() for text in drawn["gain"].legends[0].texts] == ["sebo", "random"]
+    line, _, (bars,) = axes.containers[0]
+    np.testing.assert_allclose(line.get_xydata(), np.c_[[4, 10], gains_db.mean()])
+    reach_db = stats.t.ppf(0.975, 2) * gains_db.sem()
+    np.testing.assert_allclose([np.ptp(bar[:, 1]) / 2 for bar in bars.get_segments()], reach_db)
+    ends_dbm = [line.get_ydata()[-1] for line in drawn["power"].axes[0].lines]
+    assert np.all(ends_dbm <= finals["final_dbm"].loc[10].mean()[["", "sebo", "random"]] + 1e-9)
+
+    cli("report", "a.jsonl")
+    page = Path("a.html").read_text("utf-8")
+    assert f"<td>{gains_db.mean()[10]:+.1f} ± {reach_db[10]:.1f}</td>" in page
+    assert not re.search("<details open|strongest run", page[: page.index("<h2>Details")])
+
+
+def test_a_name_in_another_script_is_drawn_or_named_but_gives_no_warning(bench_file, cli):
+    step = '[[step]]\nkind = "optimize"\nmethod = "random"\nname = "天线"\nbudget = 10\nrepeats = 2'
+    Path("plan.toml").write_text(step, "utf-8")
+    cli("campaign", bench_file(), "plan.toml", "--sim", "--log", "a.jsonl")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        printed = cli("report", "a.jsonl", "--figures=f", "--figure-format=svg")
+    svg = Path("f/comparison.svg").read_text("utf-8")
+    assert "天线</text>" in svg if "no font" in printed else "LastResort" not in svg
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")

@@ -1,0 +1,1 @@
+"""What users call from their own programs. `hwctl/__init__.py` exports it."""

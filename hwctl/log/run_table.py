@@ -1,0 +1,95 @@
+"""A campaign as a table with one row for each finished run."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hwctl.log.records import RunResult, RunStart
+
+
+class RunRow(NamedTuple):
+    run: int
+    step: str
+    step_number: int
+    kind: str
+    stage: int
+    """How many `wait` steps came before it in its room. Runs of one stage can be compared."""
+    method: str
+    objective: str
+    room: int | None
+    seed: int
+    repeat: int
+    power_dbm: float | None
+    frequency_hz: float | None
+    measurements: int
+    stop: str
+    final_w: float
+    """From fresh readings of the result. For a list, the mean over the list."""
+    final_dbm: float
+    final_low_w: float | None
+    final_high_w: float | None
+    weakest_w: float | None
+    score: float | None
+    random_w: float | None
+    """The mean over the run's random settings."""
+    start_w: float
+
+
+def dbm(power_w: float) -> float:
+    return 10 * math.log10(power_w) + 30 if power_w > 0 else -math.inf
+
+
+def run_rows(starts: Iterable[RunStart], results: Iterable[RunResult]) -> list[RunRow]:
+    ended = {result.run: result for result in results}
+    rows, stage, room = [], 0, None
+    for start in starts:
+        if start.conditions.get("room") != room:
+            stage, room = 0, start.conditions.get("room")
+        stage += start.kind == "wait"
+        if start.run in ended:
+            rows.append(_row(start, ended[start.run], stage))
+    return rows
+
+
+def _row(start: RunStart, result: RunResult, stage: int) -> RunRow:
+    conditions, is_list = start.conditions, result.stop == "list"
+    final_w = result.power_w
+    low_w, high_w = result.power_interval_w or (None, None)
+    weakest_w, score = min(result.receiver_powers_w, default=None), result.score
+    if is_list:  # those figures are of its strongest setting
+        final_w = result.power_w if result.sample_power_w is None else result.sample_power_w
+        low_w = high_w = weakest_w = score = None
+    return RunRow(
+        run=start.run,
+        step=start.step,
+        step_number=start.step_number,
+        kind=start.kind,
+        stage=stage,
+        method=str(conditions.get("method", "")),
+        objective=start.objective,
+        room=int(conditions["room"]) if "room" in conditions else None,
+        seed=int(conditions.get("seed", 0)),
+        repeat=int(conditions.get("repeat", 1)),
+        power_dbm=start.power_dbm,
+        frequency_hz=start.frequency_hz,
+        measurements=result.measurements,
+        stop=result.stop,
+        final_w=final_w,
+        final_dbm=dbm(final_w),
+        final_low_w=low_w,
+        final_high_w=high_w,
+        weakest_w=weakest_w,
+        score=score,
+        random_w=None if is_list else result.sample_power_w,
+        start_w=result.start_power_w,
+    )
+
+
+def as_columns(rows: Sequence[RunRow]) -> dict[str, np.ndarray]:
+    """A figure that a run does not have is NaN."""
+    return {
+        name: np.array([math.nan if row[at] is None else row[at] for row in rows])
+        for at, name in enumerate(RunRow._fields)
+    }

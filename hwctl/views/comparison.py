@@ -1,0 +1,164 @@
+"""What a campaign comes to: each rival's mean at each carrier, and its gain over fixed antennas.
+
+Means are of dBm, in which the spread between runs is near enough to normal for Student's t. Runs in
+one room share its luck, so where there are several rooms each counts once, by its mean.
+"""
+
+import math
+import statistics
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+from hwctl.intervals import half_width
+from hwctl.log.run_table import RunRow, dbm
+
+Point = tuple[float | None, float | None]
+"""A carrier's dBm and Hz. A user's Python bench has neither."""
+Measure = Callable[[RunRow], float | None]
+
+_FAINTEST_DBM = -200.0  # a run that read nothing at all still counts, and counts badly
+_K = TypeVar("_K")
+
+
+class Estimate(NamedTuple):
+    mean_db: float
+    reach_db: float | None
+    """Half the width of the 95 % interval. None with a single room or run."""
+    samples: int
+    """How many rooms, or in one room how many runs."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rival:
+    """One step with one method: a line in a figure."""
+
+    label: str
+    source: int
+    """Which of the logs it is in."""
+    rows: list[RunRow]
+
+    @property
+    def kind(self) -> str:
+        return self.rows[0].kind
+
+    @property
+    def points(self) -> dict[Point, list[RunRow]]:
+        return _grouped(self.rows, lambda row: (row.power_dbm, row.frequency_hz))
+
+
+def final_w(row: RunRow) -> float:
+    return row.final_w
+
+
+def weakest_w(row: RunRow) -> float | None:
+    return row.weakest_w
+
+
+def rivals_of(tables: Sequence[Sequence[RunRow]], names: Sequence[str] = ()) -> list[Rival]:
+    """`names` tells the logs apart, where there are several."""
+    found = []
+    for source, rows in enumerate(tables):
+        by_step = _grouped(rows, lambda row: (row.step_number, row.step))
+        for _, step_rows in sorted(by_step.items()):
+            by_method = _grouped(step_rows, lambda row: row.method)
+            for method_rows in by_method.values():
+                label = _label(method_rows[0], shares_step=len(by_method) > 1)
+                prefix = f"{names[source]}: " if len(tables) > 1 else ""
+                found.append(Rival(prefix + label, source, method_rows))
+    uses = Counter(rival.label for rival in found)
+    return [
+        Rival(f"{one.label} (step {one.rows[0].step_number})", one.source, one.rows)
+        if uses[one.label] > 1
+        else one
+        for one in found
+    ]
+
+
+def _label(row: RunRow, *, shares_step: bool) -> str:
+    if row.step != f"step {row.step_number} ({row.kind})":  # the user named it
+        return f"{row.step}: {row.method}" if shares_step else row.step
+    label = {
+        "baseline": "fixed antennas",
+        "measure": "listed settings",
+        "track": f"tracking with {row.method}",
+    }.get(row.kind, row.method)
+    return label if row.objective == "sum" else f"{label}, for {row.objective}"
+
+
+def estimate(rows: Sequence[RunRow], measure: Measure = final_w) -> Estimate | None:
+    levels_dbm = independent_levels_dbm(rows, measure)
+    return mean_of(levels_dbm.values()) if levels_dbm else None
+
+
+def independent_levels_dbm(rows: Sequence[RunRow], measure: Measure) -> dict[object, float]:
+    """One for each room, or in a single room one for each run."""
+    known = [row for row in rows if measure(row) is not None]
+    return {
+        unit: statistics.fmean(max(dbm(measure(row) or 0), _FAINTEST_DBM) for row in unit_rows)
+        for unit, unit_rows in independent_units(known).items()
+    }
+
+
+def independent_units(rows: Sequence[RunRow]) -> dict[object, list[RunRow]]:
+    if len({row.room for row in rows}) > 1:
+        return _grouped(rows, lambda row: row.room)
+    return _grouped(rows, lambda row: (row.room, row.seed, row.repeat))
+
+
+def mean_of(values_db: Iterable[float]) -> Estimate:
+    values_db = list(values_db)
+    count = len(values_db)
+    reach_db = half_width(_standard_error(values_db), count - 1) if count > 1 else None
+    return Estimate(statistics.fmean(values_db), reach_db, count)
+
+
+def baseline_for(rival: Rival, point: Point, rivals: Sequence[Rival]) -> Rival | None:
+    """The first baseline that was measured at that carrier with nothing moved in between."""
+    if rival.kind == "baseline":
+        return None
+    for other in rivals:
+        alongside = other.source == rival.source and other.rows[0].stage == rival.rows[0].stage
+        if other.kind == "baseline" and alongside and point in other.points:
+            return other
+    return None
+
+
+def gain(rival: Rival, point: Point, rivals: Sequence[Rival]) -> Estimate | None:
+    """Over the baseline, pair by pair wherever both were measured in the same rooms or rounds."""
+    baseline = baseline_for(rival, point, rivals)
+    if baseline is None:
+        return None
+    our_rows, their_rows = rival.points[point], baseline.points[point]
+    rooms = {row.room for row in our_rows} & {row.room for row in their_rows}
+    if not rooms:
+        return None
+    ours, theirs = (
+        independent_levels_dbm([row for row in rows if row.room in rooms], final_w)
+        for rows in (our_rows, their_rows)
+    )
+    if ours.keys() == theirs.keys():
+        return mean_of(ours[unit] - theirs[unit] for unit in ours)
+    return _unpaired_gain(ours, theirs)
+
+
+def _unpaired_gain(ours: Mapping[object, float], theirs: Mapping[object, float]) -> Estimate:
+    """A baseline that was run once is taken as it is. Otherwise its own spread counts too."""
+    gain_db = statistics.fmean(ours.values()) - statistics.fmean(theirs.values())
+    if len(ours) == 1:
+        return Estimate(gain_db, None, 1)
+    repeated = [list(side.values()) for side in (ours, theirs) if len(side) > 1]
+    error_db = math.hypot(*map(_standard_error, repeated))
+    return Estimate(gain_db, half_width(error_db, min(map(len, repeated)) - 1), len(ours))
+
+
+def _standard_error(values: Sequence[float]) -> float:
+    return statistics.stdev(values) / math.sqrt(len(values))
+
+
+def _grouped(rows: Iterable[RunRow], key: Callable[[RunRow], _K]) -> dict[_K, list[RunRow]]:
+    groups: dict[_K, list[RunRow]] = defaultdict(list)
+    for row in rows:
+        groups[key(row)].append(row)
+    return dict(groups)

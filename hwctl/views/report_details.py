@@ -1,0 +1,86 @@
+"""The parts of a report that are folded away: each run, the faults, and the setup."""
+
+import json
+from collections import Counter
+from html import escape
+from pathlib import Path
+
+from hwctl.log.arrays import Log
+from hwctl.log.records import RunResult
+from hwctl.setting import describe_setting
+from hwctl.views.html import folded, preformatted, table
+from hwctl.views.words import describe_result, describe_run
+
+_MAX_EVENTS = 100
+_MAX_RUNS = 2000
+
+
+def unfinished(log: Log) -> str:
+    """A warning, if the log is still growing or was cut short."""
+    last = log.events[-1] if log.events else None
+    ended = last is not None and last.event == "stop" and last.after == len(log.columns["n"])
+    if last and ended and last.message == "done":
+        return ""
+    why = f"It stopped early ({last.message})" if last and ended else "It is not finished"
+    text = f"{log.path.name}: {why}. Runs finished so far: {len(log.results)}."
+    return f'<p class="caution">{escape(text)}</p>'
+
+
+def derived(log: Log) -> str:
+    """A warning, if the volts were worked out from RF readings."""
+    if not (curve := (log.header.bench or {}).get("rectifier")):
+        return ""
+    text = (
+        f"{log.path.name}: the DC figures were not measured. They are worked out from RF readings, "
+        f"through the rectifier curve {Path(curve).name}."
+    )
+    return f'<p class="caution">{escape(text)}</p>'
+
+
+def runs(log: Log) -> str:
+    html = "".join(_run(log, result) for result in log.results[:_MAX_RUNS])
+    if len(log.results) > _MAX_RUNS:
+        html += (
+            f"<p>These are the first {_MAX_RUNS}. <code>hwctl export --runs</code> gives all.</p>"
+        )
+    return folded(f"Each of the {len(log.results)} runs of {log.path.name}", html)
+
+
+def _run(log: Log, result: RunResult) -> str:
+    start = log.runs[result.run]
+    figures = describe_result(result, start.objective)
+    headline = next(iter(figures.values())).partition(" (")[0]
+    rows = [*figures.items(), ("measurements", result.measurements)]
+    html = table((), rows) + preformatted(describe_setting(result.setting.restore()))
+    return folded(f"{result.run}. {describe_run(start)}: {headline}", html)
+
+
+def events(log: Log) -> str:
+    counts = Counter(event.event for event in log.events)
+    routine = ("retry", "reconnect")
+    shown = sorted(log.events, key=lambda event: event.event in routine)[:_MAX_EVENTS]
+    in_order = sorted(shown, key=lambda event: event.t_s)
+    rows = [(one.after, f"{one.t_s:.1f}", one.event, one.message) for one in in_order]
+    summary = (
+        f"Faults and notes of {log.path.name}: {counts['retry']} retries, "
+        f"{counts['limit']} limits reached, {counts['notice']} notices"
+    )
+    html = f"<p>{len(shown)} of {len(log.events)} events:</p>"
+    return folded(
+        summary, html + table(("After measurement", "Time (s)", "Event", "Message"), rows)
+    )
+
+
+def setup(log: Log) -> str:
+    header, link = log.header, log.header.link
+    rows = [
+        ("Started", header.created),
+        ("Route", header.route),
+        ("Link", f"{link.n_tx}×{link.n_rx}, {link.tx_switches} and {link.rx_switches} switches"),
+        ("Readings", f"volts across {link.load_ohm:g} Ω" if link.load_ohm else link.quantity),
+    ]
+    for name, device in header.devices.items():
+        rows.append((name, f"{device.get('model')}, serial {device.get('serial')}"))
+    rows.append(("Software", ", ".join(map(" ".join, header.software.items()))))
+    everything = preformatted(json.dumps(header.model_dump(), indent=1, ensure_ascii=False))
+    return folded(f"Setup of {log.path.name}", table((), rows) + folded("All settings", everything))

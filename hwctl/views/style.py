@@ -1,0 +1,114 @@
+"""How figures look: readable at one IEEE column, in grey too, and with fonts that IEEE accepts."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, BinaryIO
+
+import matplotlib
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
+
+from hwctl.files.notes import note
+
+COLUMN_IN = 3.5
+_PNG_DPI = 300
+_FONT = "DejaVu Sans"
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
+_MARKERS, _DASHES = "os^Dv<>Ph*X", ("-", "--", "-.", ":")
+_RC: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "text.parse_math": False,  # users' names may hold dollars
+}
+
+
+@contextmanager
+def paper_style(users_text: Iterable[str] = ()) -> Iterator[None]:
+    """For making and saving figures whose labels hold that text, in whatever script."""
+    families, missing = _fonts_for("".join(users_text))
+    rc = _RC | {"font.family": families}
+    with matplotlib.rc_context(rc), warnings.catch_warnings():
+        if missing:
+            matplotlib.rcParams["svg.fonttype"] = "none"  # the reader's browser may have a font
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+            note(
+                f"no font on this computer has {''.join(sorted(missing))[:20]}, so PDF and PNG "
+                "figures show boxes for them. Install one that does, such as Noto Sans CJK"
+            )
+        yield
+
+
+def _fonts_for(text: str) -> tuple[list[str], set[str]]:
+    """Our font, then installed ones for what it lacks; and the characters that none has."""
+    families = [_FONT]
+    missing = _lacking(font_manager.findfont(_FONT), set(filter(str.isprintable, text)))
+    for path in sorted(font_manager.findSystemFonts()) if missing else ():
+        if (still_missing := _lacking(path, missing)) != missing:
+            with suppress(RuntimeError, NotImplementedError):  # a font of bitmaps alone
+                font_manager.fontManager.addfont(path)  # matplotlib's own list may be stale
+                families.append(FT2Font(path).family_name)
+                missing = still_missing
+    return families, missing
+
+
+def _lacking(font_path: str, characters: set[str]) -> set[str]:
+    if not characters:
+        return characters
+    try:
+        font = FT2Font(font_path)
+    except (OSError, RuntimeError):
+        return characters
+    return {one for one in characters if not font.get_char_index(ord(one))}
+
+
+def column_figure(x_label: str, y_label: str, height_in: float = 2.6) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(COLUMN_IN, height_in), layout="constrained")
+    axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
+    axes.grid(alpha=0.25, linewidth=0.5)
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def add_legend(figure: Figure, **options: Any) -> None:
+    """Below the axes, where it hides nothing. The figure grows to make room for it."""
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    if not labels:
+        return
+    longest = max(map(len, labels))
+    n_columns = 1 if longest > 24 else 2 if longest > 12 or len(labels) == 4 else 3
+    figure.set_figheight(figure.get_figheight() + 0.15 * -(-len(labels) // n_columns))
+    figure.legend(handles, labels, loc="outside lower center", ncols=n_columns, **options)
+
+
+def line_style(number: int) -> dict[str, Any]:
+    return {
+        "color": _COLOURS[number % len(_COLOURS)],
+        "marker": _MARKERS[number % len(_MARKERS)],
+        "linestyle": _DASHES[number % len(_DASHES)],
+    }
+
+
+def label_text(text: str, longest: int = 44) -> str:
+    """Matplotlib hides a label that starts with "_", and a long one would squeeze the axes."""
+    text = "".join(one if one.isprintable() else " " for one in text)
+    if len(text) > longest:
+        half = longest // 2
+        text = f"{text[: half - 1]}…{text[-half:]}"
+    return f" {text}" if text.startswith("_") else text
+
+
+def save_figure(figure: Figure, file: BinaryIO, suffix: str, mark: str = "hwctl") -> None:
+    """`mark` goes into the file as the program that made it."""
+    metadata = {"Software" if suffix == "png" else "Creator": mark}
+    with matplotlib.rc_context({"pdf.fonttype": 42}):  # TrueType; IEEE rejects the default, Type 3
+        figure.savefig(file, format=suffix, dpi=_PNG_DPI, metadata=metadata)

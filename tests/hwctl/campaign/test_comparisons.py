@@ -1,0 +1,106 @@
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hwctl
+from hwctl.campaign.fixed_antenna import best_matched_coder
+from hwctl.campaign.schema import Campaign
+
+BASELINE = '[[step]]\nkind = "baseline"\nbudget = 20\n'
+SEARCH = '[[step]]\nkind = "optimize"\nmethod = ["direct", "random"]\nbudget = 15\n'
+
+
+def campaign(cli, text, *options, **expected):
+    Path("plan.toml").write_text(text)
+    return cli(
+        "campaign", "bench.toml", "plan.toml", "--sim", "--log", "a.jsonl", *options, **expected
+    )
+
+
+def accepted_share(antenna, coders):
+    z_ohm = antenna.input_impedance_ohm(coders)
+    return 1 - np.abs((z_ohm - 50) / (z_ohm + 50)) ** 2
+
+
+@pytest.mark.parametrize("name", ["centre-fed", "edge-fed"])
+def test_the_fixed_coder_is_well_matched_and_keeps_the_holds(name):
+    antenna, held = hwctl.load_antenna(name).with_lab_switches(), np.full(39, -1, np.int8)
+    held[:2] = 0, 1
+    coder = best_matched_coder(antenna, held)
+    assert coder[:2].tolist() == [0, 1]
+    assert accepted_share(antenna, coder) > 0.9
+    random = np.random.default_rng(1).integers(0, 2, (500, 39))
+    assert np.median(accepted_share(antenna, random)) < 0.5
+
+
+def test_a_baseline_holds_the_best_matched_coder_whatever_the_seed(bench_file, cli):
+    bench_file()
+    campaign(cli, BASELINE + "seed = [1, 2]")
+    log = hwctl.read_log("a.jsonl")
+    (coder,) = {*log.columns["tx2"], *log.columns["rx4"]}
+    antenna = hwctl.load_antenna(log.header.bench["tx"]["antenna"]).with_lab_switches()
+    assert accepted_share(antenna, list(map(int, coder))) > 0.9
+
+
+def test_with_no_model_a_baseline_asks_for_a_coder(cli):
+    Path("bench.toml").write_text(
+        (Path(__file__).parents[3] / "docs" / "examples" / "bench-one-antenna.toml").read_text()
+    )
+    assert "Give the step a coder of 39 digits" in campaign(cli, BASELINE, status=2)
+    campaign(cli, BASELINE + f'coder = "{"01" * 19}1"')
+    assert set(hwctl.read_log("a.jsonl").columns["rx1"]) == {"01" * 19 + "1"}
+
+
+def test_methods_meet_the_same_rooms_and_a_seed_changes_only_the_search(bench_file, cli):
+    bench_file(("noise = 1.0", "noise = 0\ndrift_measurements = 200"))
+    printed = campaign(cli, f"rooms = [3, 7]\n{BASELINE}{SEARCH}seed = [0, 1]")
+    assert "a mean over 2 rooms" in printed
+    runs = pd.DataFrame(hwctl.read_log("a.jsonl").run_columns)
+    starts_w = runs[runs["kind"] == "optimize"].groupby(["room", "seed"])["start_w"]
+    assert starts_w.size().tolist() == [2] * 4
+    assert starts_w.nunique().tolist() == [1] * 4
+    assert starts_w.first().nunique() == 4
+    alone = cli("run", "bench.toml", "--sim", "--room", 7, "--seed", 1, "--budget", 15, "--json")
+    assert alone["start_power_w"] == starts_w.first()[7, 1]
+
+
+def test_a_comparison_in_one_simulated_room_says_so(bench_file, cli):
+    bench_file()
+    assert "Every run was in one simulated room" in campaign(cli, SEARCH)
+
+
+def test_a_campaign_over_rooms_resumes_exactly_and_keeps_winners_to_their_room(bench_file, cli):
+    bench_file()
+    winners = '[[step]]\nkind = "measure"\nwinners = true'
+    whole = campaign(cli, f"rooms = 2\n{SEARCH}{winners}", "--json")
+    assert [run["measurements"] for run in whole["runs"]] == [15, 15, 2] * 2
+    Path("a.jsonl").write_text("".join(Path("a.jsonl").read_text().splitlines(True)[:-14]))
+    resumed = cli("resume", "a.jsonl", "--json")
+    assert [run["power_w"] for run in resumed["runs"]] == [run["power_w"] for run in whole["runs"]]
+
+
+def test_interleaving_gives_every_rival_the_same_mean_place():
+    wait = '[[step]]\nkind = "wait"\nmessage = "Move"\n'
+    swept = "repeats = 4\npower_dbm = [0, 5]\n"
+    text = f"interleave = true\n{BASELINE}{swept}{SEARCH}{swept}{wait}{SEARCH}"
+    runs = list(Campaign.model_validate(tomllib.loads(text)).runs())
+    places = pd.DataFrame(
+        {"rival": run.method or "fixed", "dbm": run.power_dbm, "at": run.index} for run in runs[:24]
+    )
+    assert places.groupby(["rival", "dbm"])["at"].mean().tolist() == [11.5] * 6
+    assert places["dbm"][:6].tolist() == [0, 0, 0, 5, 5, 5]
+    assert [run.step.kind for run in runs[24:]] == ["wait", "optimize", "optimize"]
+
+
+def test_apply_takes_the_run_that_is_asked_for(bench_file, cli):
+    bench_file()
+    found = campaign(cli, SEARCH + "seed = [1, 2]", "--json")
+    for number, run in enumerate(found["runs"]):
+        printed = cli("apply", "bench.toml", "a.jsonl", "--virtual", "--run", number)
+        assert f"rx1  {run['setting']['rx'][0]}" in printed
+    assert "no measurement of run 4" in cli(
+        "apply", "bench.toml", "a.jsonl", "--virtual", "--run=4", status=2
+    )
