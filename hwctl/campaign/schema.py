@@ -153,8 +153,14 @@ class Campaign(Settings):
     def _feasible(self) -> Self:
         if sum(map(_count_runs, self.step)) * max(1, len(self.rooms)) > MAX_RUNS:
             raise ValueError(f"the sweeps come to over {MAX_RUNS} runs. Split the campaign")
+        if len(self.rooms) > 1 and self.reference_every:
+            raise ValueError("reference_every shows drift in one room. Remove it, or remove rooms")
         if len(set(self.rooms)) < len(self.rooms):
             raise ValueError("rooms: one is listed twice, and would count double. Remove it")
+        for step in self.step:
+            methods = set(step.method) if isinstance(step, Optimize | Track) else set()
+            if len(set(map(short_name, methods))) < len(methods):
+                raise ValueError("two of a step's methods would have one label. Rename a file")
         for before in itertools.takewhile(lambda one: not isinstance(one, Optimize), self.step):
             if isinstance(before, Measure) and before.winners:
                 raise ValueError("a step measures winners before any is found. Optimise first")

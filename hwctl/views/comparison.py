@@ -63,8 +63,9 @@ def rivals_of(tables: Sequence[Sequence[RunRow]], names: Sequence[str] = ()) -> 
         by_step = _grouped(rows, lambda row: (row.step_number, row.step))
         for _, step_rows in sorted(by_step.items()):
             by_method = _grouped(step_rows, lambda row: row.method)
-            for method_rows in by_method.values():
-                label = _label(method_rows[0], shares_step=len(by_method) > 1)
+            for method, method_rows in by_method.items():
+                name = _method_name(method, by_method)
+                label = _label(method_rows[0], name, shares_step=len(by_method) > 1)
                 prefix = f"{names[source]}: " if len(tables) > 1 else ""
                 found.append(Rival(prefix + label, source, method_rows))
     uses = Counter(rival.label for rival in found)
@@ -76,14 +77,20 @@ def rivals_of(tables: Sequence[Sequence[RunRow]], names: Sequence[str] = ()) -> 
     ]
 
 
-def _label(row: RunRow, *, shares_step: bool) -> str:
+def _method_name(method: str, rivals: Iterable[str]) -> str:
+    """A user's function goes by its own name, unless a rival has that name too."""
+    name = method.rpartition(":")[2]
+    return name if [one.rpartition(":")[2] for one in rivals].count(name) == 1 else method
+
+
+def _label(row: RunRow, method: str, *, shares_step: bool) -> str:
     if row.step != f"step {row.step_number} ({row.kind})":  # the user named it
-        return f"{row.step}: {row.method}" if shares_step else row.step
+        return f"{row.step}: {method}" if shares_step else row.step
     label = {
         "baseline": "fixed antennas",
         "measure": "listed settings",
-        "track": f"tracking with {row.method}",
-    }.get(row.kind, row.method)
+        "track": f"tracking with {method}",
+    }.get(row.kind, method)
     return label if row.objective == "sum" else f"{label}, for {row.objective}"
 
 

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hwctl.intervals import half_width
@@ -39,11 +40,18 @@ def comparison_figures(logs: Sequence[Log], rivals: Sequence[Rival]) -> Iterator
     for name, title, unit, value in figures:
         for number, (points, where) in enumerate(_panels(shown), start=1):
             if figure := _plot(shown, points, value, f"{title} ({unit})"):
+                if unit == "dB":
+                    _mark_no_gain(figure.axes[0])
                 caption = (
                     f"{title}{where}: means, with 95 % intervals where there are repeats.{cut}"
                 )
                 yield Drawn(name if number == 1 else f"{name}-{number}", caption, figure)
     yield from _convergence(logs, shown, power)
+
+
+def _mark_no_gain(axes: Axes) -> None:
+    draw = axes.axhline if axes.get_ylabel() else axes.axvline
+    draw(0, color="#333333", linewidth=0.6)
 
 
 def _level(measure: comparison.Measure, rival: Rival, point: Point) -> Estimate | None:

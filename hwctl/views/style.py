@@ -75,6 +75,7 @@ def column_figure(x_label: str, y_label: str, height_in: float = 2.6) -> tuple[F
     figure = Figure(figsize=(COLUMN_IN, height_in), layout="constrained")
     axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
     axes.grid(alpha=0.25, linewidth=0.5)
+    axes.locator_params(axis="x", nbins=6)
     axes.spines[["top", "right"]].set_visible(False)
     return figure, axes
 

@@ -1,0 +1,158 @@
+import signal
+from functools import partial
+
+import numpy as np
+import pytest
+
+from drivers.errors import LinkFault, Overload
+from hwctl.bench.limits import FREE, Holds
+from hwctl.errors import BenchError, InputError, Interrupted, LimitError
+from tests.hwctl.scripted import CARRIER, LINK, scripted_bench, setting
+
+SAFE = ["transmitter.switch_off", "switches.make_safe"]
+CONFIRMS = ["switches.confirm", "transmitter.confirm", "detectors.confirm"]
+interrupt = partial(signal.raise_signal, signal.SIGINT)
+
+
+def inside(bench, action):
+    with bench.entered():
+        action()
+
+
+def fail(error):
+    raise error
+
+
+def test_a_measurement_is_set_read_confirmed_and_followed_by_rf_off_and_the_safe_pattern():
+    bench, script = scripted_bench()
+    inside(bench, lambda: bench.read(bench.apply(setting())))
+    putting = ["switches.latch", "transmitter.radiate"]
+    assert script.calls == [*putting, "detectors.start", "detectors.fetch", *CONFIRMS, *SAFE]
+    assert bench.clock.ticks == 1
+
+
+@pytest.mark.parametrize("ending", [ValueError(), KeyboardInterrupt(), SystemExit()], ids=repr)
+def test_any_ending_makes_the_bench_safe_once_though_signals_keep_coming(ending):
+    bench, script = scripted_bench()
+    script.troubles["transmitter.switch_off"] = [lambda: (interrupt(), interrupt())]
+    with pytest.raises(type(ending)) as caught:
+        inside(bench, partial(fail, ending))
+    assert caught.value is ending
+    assert script.calls == SAFE
+
+
+def test_a_failure_to_switch_off_is_what_is_raised_and_hides_nothing():
+    bench, script = scripted_bench()
+    script.troubles["transmitter.switch_off"] = [BenchError("RF on")]
+    script.troubles["switches.make_safe"] = [BenchError("no board")]
+    with pytest.raises(BenchError, match="RF on") as caught:
+        inside(bench, partial(fail, KeyboardInterrupt()))
+    assert caught.value.__notes__ == ["no board", "The run itself: interrupted"]
+
+
+def test_a_signal_waits_for_a_pause_to_be_made_safe_and_is_not_lost():
+    bench, script = scripted_bench()
+    script.troubles["transmitter.switch_off"] = [lambda: (interrupt(), interrupt())]
+    with pytest.raises(Interrupted):
+        inside(bench, bench.make_safe)
+    assert script.calls == SAFE
+
+
+def test_a_bench_that_radiates_again_after_a_pause_is_made_safe_again():
+    bench, script = scripted_bench()
+    inside(bench, lambda: (bench.make_safe(), bench.apply(setting())))
+    assert script.calls[-2:] == script.calls[:2] == SAFE
+
+
+def test_signals_work_again_once_a_run_inside_an_open_bench_has_ended():
+    bench, _ = scripted_bench()
+
+    def run_then_interrupt():
+        with bench.safe_afterwards():
+            pass
+        interrupt()
+
+    with pytest.raises(Interrupted):
+        inside(bench, run_then_interrupt)
+
+
+def test_a_setting_that_is_left_on_is_not_undone_by_a_late_signal():
+    bench, script = scripted_bench()
+    inside(bench, lambda: (bench.leave_radiating(), interrupt()))
+    assert script.calls == []
+
+
+@pytest.mark.parametrize(
+    ("limits", "allowed", "refused"),
+    [
+        ({}, setting([1, 0]), setting([1.00001, 0])),
+        ({}, setting([0, 0]), setting([np.nan, 0])),
+        ({"max_channel_dbm": 10 + 20 * np.log10(0.8)}, setting([0.6, 0.8]), setting([0, 0.801])),
+        ({"max_channel_dbm": -10}, setting([0, 0]), setting([0.101, 0])),
+        ({"max_total_dbm": 10 + 10 * np.log10(0.5)}, setting([0.5, 0.5j]), setting([0.5, 0.501])),
+        (
+            {"holds": Holds(Holds.none(LINK).tx, np.array([[FREE], [0]], np.int8))},
+            setting(rx=(1, 0)),
+            setting(rx=(0, 1)),
+        ),
+    ],
+)
+def test_a_setting_at_a_limit_goes_on_and_one_just_past_it_reaches_no_part(
+    limits, allowed, refused
+):
+    bench, script = scripted_bench()
+    bench.limits = type(bench.limits)(**{"holds": bench.limits.holds} | limits)
+    with pytest.raises(LimitError, match="refused"):
+        bench.apply(refused)
+    assert script.calls == []
+    assert bench.apply(allowed).carrier == CARRIER
+
+
+@pytest.mark.parametrize("limit", [{"max_total_dbm": 10}, {"max_channel_dbm": 7}])
+def test_a_carrier_past_a_limit_cannot_even_be_agreed_to(limit):
+    bench, _ = scripted_bench(**limit)
+    with pytest.raises(InputError, match=next(iter(limit))):
+        bench.allow([CARRIER._replace(power_dbm=10.02)])
+
+
+@pytest.mark.parametrize(
+    ("volts", "power_dbm", "message"),
+    [
+        ([0.05, -0.05], 10, None),
+        ([0, -0.0501], 10, "rectifier 2 gave -0.0501 V"),
+        ([0.0316, 0], 0, None),
+        ([0.0317, 0], 0, "more than the 0.001 W that was sent"),
+        ([3e-4, 0], -100, None),
+        ([4e-4, 0], -100, "that was sent"),
+    ],
+)
+def test_a_reading_trips_just_past_the_limit_or_the_power_sent(volts, power_dbm, message):
+    bench, _ = scripted_bench(max_rectifier_v=0.05)
+    applied = setting(carrier=CARRIER._replace(power_dbm=power_dbm))
+    reading = LINK.reading(applied, np.array(volts))
+    if message:
+        with pytest.raises(LimitError, match=message):
+            bench.limits.check(reading)
+    else:
+        assert bench.limits.check(reading) is None
+
+
+@pytest.mark.parametrize(
+    ("most_v", "raised", "message"),
+    [(None, Overload, "range"), (1.2, LimitError, "is past"), (5, LimitError, "may be past")],
+)
+def test_an_overload_trips_wherever_there_is_a_limit(most_v, raised, message):
+    bench, script = scripted_bench(max_rectifier_v=most_v, full_scales_v={"dmm": 1.2})
+    script.troubles["detectors.fetch"] = [Overload("dmm", "over range")]
+    with pytest.raises(raised, match=message):
+        bench.read(setting())
+
+
+@pytest.mark.parametrize("part", CONFIRMS)
+@pytest.mark.parametrize(("volts", "raised"), [(0.01, LinkFault), (0.06, LimitError)])
+def test_an_unconfirmed_reading_is_none_but_can_still_trip(part, volts, raised):
+    bench, script = scripted_bench(max_rectifier_v=0.05)
+    script.volts, script.troubles[part] = [[volts, 0]], [LinkFault("device", "restarted")]
+    with pytest.raises(raised):
+        bench.read(setting())
+    assert bench.clock.ticks == 0
