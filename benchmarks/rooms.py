@@ -8,9 +8,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from joblib import Memory
+from scoring import memory, reference_strength
 
-from hwctl.cache import cache_folder
 from sim.arrays import Bits, Phasors, Reals
 from sim.physics.antenna import Antenna
 from sim.physics.grids import load_grid, nec
@@ -18,8 +17,6 @@ from sim.physics.sphere import row_along_y
 from sim.truth.rectifier import HarvesterRectifier, Rectifier
 from sim.truth.room import DETUNING, USUAL_SPACING_WAVELENGTHS, Model, build_room, nominal_antenna
 from sim.truth.troubles import NO_TROUBLES, Troubles
-
-memory = Memory(cache_folder() / "benchmarks", verbose=0)
 
 WIRE_GRIDS = nec.GRIDS | {
     # No method was tuned on these.
@@ -119,12 +116,18 @@ class BenchmarkBench:
             volts = np.linalg.norm(volts, keepdims=True)
         return self.room.with_noise(volts, self.tick)
 
+    def best_v2(self) -> float:
+        """Σv² of the best setting, in the room as it is now."""
+        if self.condition.model != "room":
+            return reference_strength(*self._key[:3])
+        return reference_v2(
+            *self._key, self.tick if self.condition.troubles.cluster_drift_deg else 0
+        )
+
     def shortfall_db(self, tx_coders: Bits, rx_coders: Bits, weights: Phasors) -> float:
-        """In the room as it is now. No power at all counts as 40 dB."""
-        drifts = self.condition.troubles.cluster_drift_deg
-        best = reference_v2(*self._key, self.tick if drifts else 0)
+        """No power at all counts as 40 dB."""
         volts = self.true_volts(tx_coders, rx_coders, weights)
-        return float(-10 * np.log10(max(volts @ volts / best, 1e-4)))
+        return float(-10 * np.log10(max(volts @ volts / self.best_v2(), 1e-4)))
 
 
 @memory.cache

@@ -1,4 +1,7 @@
-"""The benchmark's rooms, and the best setting in each as found by a solver that knows the truth."""
+"""The reference for the ideal and lab conditions: a table of coders, searched knowing the truth.
+
+Annealing finds more. This is kept so that scores can be compared from release to release.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -21,29 +24,6 @@ SHORTLIST = 300
 memory = Memory(cache_folder() / "benchmarks", verbose=0)
 
 
-class BenchmarkBench:
-    """A 4×4 bench as a user would write one."""
-
-    n_tx, n_rx = 4, 4
-    n_switches = 39
-    load_ohm = 5e3
-
-    def __init__(self, model: Model, grid: str, seed: int) -> None:
-        self.antenna = nominal_antenna(load_grid(grid), model)
-        self.room = build_room(self.antenna, 4, self.antenna, 4, model=model, seed=seed)
-        self._key = model, grid, seed
-        self._tick = 0
-
-    def measure(self, tx_coders: Bits, rx_coders: Bits, weights: Phasors) -> Reals:
-        self._tick += 1
-        volts = self.room.true_volts(tx_coders, rx_coders, WAVE * weights)
-        return self.room.with_noise(volts, self._tick)
-
-    def shortfall_db(self, tx_coders: Bits, rx_coders: Bits, weights: Phasors) -> float:
-        volts = self.room.true_volts(tx_coders, rx_coders, WAVE * weights)
-        return float(10 * np.log10(reference_strength(*self._key) / (volts @ volts)))
-
-
 @cache
 @memory.cache
 def coder_table(model: Model, grid: str) -> tuple[Bits, Phasors]:
@@ -54,7 +34,7 @@ def coder_table(model: Model, grid: str) -> tuple[Bits, Phasors]:
 @memory.cache
 def reference_strength(model: Model, grid: str, seed: int) -> float:
     """Σv² of the best setting: the table from a dozen starts, then one- and two-switch changes."""
-    room = BenchmarkBench(model, grid, seed).room
+    room = build_room(load_grid(grid), 4, load_grid(grid), 4, model=model, seed=seed)
     rng = np.random.default_rng(seed)
     searches = [_TruthSearch(room, coder_table(model, grid), rng, k) for k in range(STARTS)]
     for search in searches:

@@ -1,6 +1,7 @@
 """How far each method ends below the best setting: python benchmarks/shortfall.py [METHOD ...]
 
-Finished runs are kept in hwctl's cache folder. Give --again after changing a method.
+It needs nec2c. Solved arrays, references and finished runs are kept in hwctl's cache folder, so
+give --again after changing a method.
 """
 
 import argparse
@@ -11,22 +12,31 @@ from pathlib import Path
 import numpy as np
 from joblib import Parallel, delayed
 from matplotlib.figure import Figure
-from scoring import BenchmarkBench, memory
+from rooms import CONDITIONS, BenchmarkBench, memory
+from threadpoolctl import threadpool_limits
 
 import hwctl
 from hwctl.methods.beamforming import Beamformer, normalized
+from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Problem
 from hwctl.objective import SUM
 from hwctl.reading import Reading
 from hwctl.setting import Setting
 from sim.arrays import complex_normal
 from sim.physics.grids import CUT_GRID_NAMES
-from sim.truth.room import Model
 
 SEEDS = range(1000, 1012)  # the methods were tuned on 100 to 107
-BUDGETS = (200, 400, 2000)
-CONDITIONS: tuple[Model, ...] = ("ideal", "lab")
-METHODS = ("model", "direct", "sebo", "sebo, blocks of 10", "nevergrad", "random search")
+ROOM_GRIDS = ("wide", "raised", "free-space", "over-ground")  # and on the last two of these
+ROOM_CONDITIONS = [name for name, condition in CONDITIONS.items() if condition.model == "room"]
+METHODS = ("model", "direct", "sebo", "nevergrad", "random search")
+PLOTTED_BUDGETS = (100, 200, 400)
+
+
+def cases(condition: str) -> list[tuple[str, int]]:
+    """Grids and seeds. Each grid has as many rooms with a line of sight as without."""
+    if condition in ROOM_CONDITIONS:
+        return [(ROOM_GRIDS[at // 2 % len(ROOM_GRIDS)], seed) for at, seed in enumerate(SEEDS)]
+    return list(itertools.product(CUT_GRID_NAMES, SEEDS))
 
 
 def read(bench: BenchmarkBench, setting: Setting) -> Reading:
@@ -59,8 +69,8 @@ def nevergrad_search(bench: BenchmarkBench, budget: int, rng: np.random.Generato
     for _ in range(budget - beamformer.cost):
         candidate = optimizer.ask()
         readings.append(read(bench, setting_of(candidate.value)))
-        optimizer.tell(candidate, -float(np.log(SUM.score(readings[-1]))))
-    probing, reading = beamformer.improve(max(readings, key=SUM.score)), None
+        optimizer.tell(candidate, -float(np.log(SUM.score(readings[-1]) + 1e-30)))
+    probing, reading = beamformer.improve(max(readings, key=SUM.score), Preference.even(1)), None
     try:
         while True:
             reading = read(bench, probing.send(reading))
@@ -69,8 +79,8 @@ def nevergrad_search(bench: BenchmarkBench, budget: int, rng: np.random.Generato
 
 
 @memory.cache
-def one_run(method: str, condition: Model, budget: int, grid: str, seed: int) -> tuple:
-    """The setting that a method ends on, and the CPU seconds that it took."""
+def one_run(method: str, condition: str, budget: int, grid: str, seed: int) -> tuple:
+    """The setting that a method ends on, and the CPU seconds of the run, simulator included."""
     bench, started_s = BenchmarkBench(condition, grid, seed), time.process_time()
     if baseline := {"nevergrad": nevergrad_search, "random search": random_search}.get(method):
         found = baseline(bench, budget, np.random.default_rng(seed))
@@ -82,49 +92,62 @@ def one_run(method: str, condition: Model, budget: int, grid: str, seed: int) ->
     return (found.tx_coders, found.rx_coders, found.weights), time.process_time() - started_s
 
 
-def score(method: str, condition: Model, budget: int, grid: str, seed: int, again: bool) -> tuple:
+def score(method: str, condition: str, budget: int, grid: str, seed: int, again: bool) -> tuple:
     case = method, condition, budget, grid, seed
-    setting, cpu_s = one_run.call(*case)[0] if again else one_run(*case)
-    return BenchmarkBench(condition, grid, seed).shortfall_db(*setting), cpu_s
+    with threadpool_limits(1):
+        setting, cpu_s = one_run.call(*case)[0] if again else one_run(*case)
+        bench = BenchmarkBench(condition, grid, seed)
+        bench.tick = budget
+        return bench.shortfall_db(*setting), cpu_s
 
 
-def plot(means_db: dict[tuple[str, Model], list[float]], path: Path) -> None:
-    figure = Figure(figsize=(8, 3.4), layout="constrained")
-    for axes, condition in zip(figure.subplots(1, 2, sharey=True), CONDITIONS, strict=True):
-        for (method, where), curve in means_db.items():
-            if where == condition:
-                ours = method in METHODS[:3]
-                axes.semilogx(BUDGETS, curve, "o-" if ours else ".--", label=method)
-        axes.set(title=f"{condition} (simulated 4×4)", xlabel="measurements", ylim=(-1, 29))
-        axes.set_xticks(BUDGETS, map(str, BUDGETS))
-        axes.minorticks_off()
-        axes.grid(alpha=0.25)
-    figure.axes[0].set_ylabel("dB below the best setting")
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center")
+def scores(method: str, condition: str, budget: int, jobs: int, again: bool = False) -> np.ndarray:
+    """A row for each case: the shortfall, and the CPU seconds."""
+    runs = (delayed(score)(method, condition, budget, *case, again) for case in cases(condition))
+    return np.array(Parallel(jobs)(runs))
+
+
+def plot(methods: list[str], jobs: int, path: Path) -> None:
+    figure = Figure(figsize=(6.4, 3.6), layout="constrained")
+    axes = figure.subplots()
+    for method in methods:
+        curve = [scores(method, "room", budget, jobs)[:, 0].mean() for budget in PLOTTED_BUDGETS]
+        axes.semilogx(
+            PLOTTED_BUDGETS, curve, "o-" if method in METHODS[:3] else ".--", label=method
+        )
+    axes.set(
+        title="Coupled 4×4 arrays in a simulated room",
+        xlabel="measurements",
+        ylabel="dB below the best setting",
+        ylim=(0, None),
+    )
+    axes.set_xticks(PLOTTED_BUDGETS, map(str, PLOTTED_BUDGETS))
+    axes.minorticks_off()
+    axes.grid(alpha=0.25)
+    figure.legend(loc="outside right center")
     figure.savefig(path, dpi=110)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("methods", nargs="*", default=METHODS)
+    parser.add_argument("--conditions", nargs="+", choices=CONDITIONS, default=ROOM_CONDITIONS)
+    parser.add_argument("--budget", type=int, default=400)
     parser.add_argument("--again", action="store_true")
     parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--plot", type=Path)
+    parser.add_argument("--plot", type=Path, help="Also plot the room condition against budget.")
     options = parser.parse_args()
-    print("| Method | Condition |", " | ".join(map(str, BUDGETS)), "| CPU at 400, s |")
-    print("|---" * (len(BUDGETS) + 3) + "|")
-    means_db = {}
-    for method, condition in itertools.product(options.methods, CONDITIONS):
-        cases = itertools.product(BUDGETS, CUT_GRID_NAMES, SEEDS)
-        jobs = (delayed(score)(method, condition, *case, options.again) for case in cases)
-        scores = np.reshape(Parallel(options.jobs)(jobs), (len(BUDGETS), -1, 2))
-        means_db[method, condition] = list(scores[..., 0].mean(axis=1))
-        cells = " | ".join(f"{one.mean():.2f} ({one.max():.1f})" for one in scores[..., 0])
-        print(
-            f"| {method} | {condition} | {cells} | {np.median(scores[1, :, 1]):.1f} |", flush=True
-        )
+    print("| Method |", " | ".join(options.conditions), "| CPU, s |")
+    print("|---" * (len(options.conditions) + 2) + "|")
+    for method in options.methods:
+        found = [
+            scores(method, condition, options.budget, options.jobs, options.again)
+            for condition in options.conditions
+        ]
+        cells = " | ".join(f"{one[:, 0].mean():.2f} ({one[:, 0].max():.1f})" for one in found)
+        print(f"| {method} | {cells} | {np.median(np.concatenate(found)[:, 1]):.1f} |", flush=True)
     if options.plot:
-        plot(means_db, options.plot)
+        plot(options.methods, options.jobs, options.plot)
 
 
 if __name__ == "__main__":

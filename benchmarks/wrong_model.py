@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from scoring import BenchmarkBench
+from rooms import BenchmarkBench
 
 import hwctl
 from sim.physics.grids import load_grid

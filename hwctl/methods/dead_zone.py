@@ -18,7 +18,7 @@ def first_signal(
     problem: Problem, rng: np.random.Generator, referee: Referee
 ) -> Measuring[Reading]:
     """The best setting so far, or else the first of many random ones to be heard."""
-    strongest = yield referee.best
+    strongest = referee.best_reading or (yield referee.best)
     trials = 0
     while np.abs(strongest.values).max() <= referee.floor * _CLEAR_SIGMAS / (
         1 + trials / _PATIENCE

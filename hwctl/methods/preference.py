@@ -56,9 +56,10 @@ class Preference:
         if not top_w > 0:
             return 0.0
         terms = (powers_w / top_w + 1e-12) ** self.exponent
-        helping, hurting = (np.maximum(sign * self.shares, 0) @ terms for sign in (1, -1))
+        shares = np.broadcast_to(self.shares, terms.shape)
+        helping, hurting = (np.maximum(sign * shares, 0) @ terms for sign in (1, -1))
         net = helping**2 / (helping + hurting) if helping else 1 / (1 + hurting)
-        return float(top_w * (net / np.abs(self.shares).sum()) ** (1 / self.exponent))
+        return float(top_w * (net / np.abs(shares).sum()) ** (1 / self.exponent))
 
     def slopes(self, powers_w: Reals) -> Reals:
         """How much each receiver's power matters here, up to a scale."""

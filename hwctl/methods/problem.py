@@ -47,10 +47,10 @@ class Problem:
     """Readings already taken in this room, for a method that can use them."""
     objective: Objective = SUM
 
-    def random_setting(self, rng: np.random.Generator) -> Setting:
+    def random_setting(self, rng: np.random.Generator, open_share: float = 0.5) -> Setting:
         """The start, with every free switch drawn afresh."""
         tx_coders, rx_coders = (
-            np.where(free, rng.integers(0, 2, free.shape, np.uint8), coders)
+            np.where(free, rng.random(free.shape) < open_share, coders).astype(np.uint8)
             for free, coders in (
                 (self.tx_free, self.start.tx_coders),
                 (self.rx_free, self.start.rx_coders),

@@ -115,19 +115,27 @@ class Referee:
         else:
             return
         self.floor = _scatter(first.values - second.values)
-        if not affordable or self._problem.weight_control != "full" or first.quantity == "s21":
-            return
-        # Other coders each time, so that a bench which ignores the weights cannot pass for dark.
+        if affordable and self._problem.weight_control == "full" and first.quantity != "s21":
+            yield from self._read_in_the_dark(first)
+
+    def _read_in_the_dark(self, lit: Reading) -> Measuring[None]:
+        """A bench that ignores the weights must not pass for one with offsets.
+
+        So unless the dark changes the start's reading, three quite different coders must agree.
+        """
+        problem, tolerance = self._problem, _AGREEING_SIGMAS * self.floor
+        extremes = (problem.random_setting(self._rng, open_share) for open_share in (0, 1))
         darks: list[Reals] = []
-        for _ in range(3):
-            setting = self._problem.random_setting(self._rng)
+        for setting in (lit.setting, *extremes, problem.random_setting(self._rng)):
             self.spent += 1
             darks.append((yield replace(setting, weights=_DARK * setting.weights)).values.real)
-            gaps = np.diff(np.sort(darks, axis=0), axis=0)
-            if len(gaps) and np.all(gaps.min(axis=0) <= _AGREEING_SIGMAS * self.floor):
-                self._offsets = np.median(darks, axis=0)
+            middle = np.median(darks, axis=0)
+            agreeing = np.sum(np.abs(np.subtract(darks, middle)) <= tolerance / 2, axis=0).min()
+            darkened = np.any(np.abs(lit.values - darks[0]) > tolerance)
+            if agreeing >= (2 if darkened else 3):
+                self._offsets = middle
                 self.floor = min(self.floor, 2 * _scatter(darks[-1] - darks[0]))
-                self._entries, self._leader, self._ceiling = {}, None, 0.0
+                self._entries, self._leader, self._ceiling = {}, None, 0.0  # read without them
                 return
 
     def _checked(self, setting: Setting, budget: int) -> Measuring[Reading]:

@@ -19,6 +19,8 @@ from sim.arrays import Bits, Phasors, Reals
 from sim.physics.antenna import FREE_SPACE_OHM, Antenna
 from sim.physics.coupling import array_basis, array_impedance_ohm
 
+LIVE = -1
+"""In place of the state that a dead switch keeps."""
 NEARLY_OPEN_OHM = -1e7j
 USUAL_SOURCE_OHM = 50 + 0j
 _TINY = 1e-300
@@ -124,9 +126,9 @@ class Network:
         return np.asarray(np.sqrt(4 * self.loads_ohm[:, 0, 0].real * np.abs(taken)) / norm + 0j)
 
     def with_stuck(self, stuck: NDArray[np.int8]) -> Self:
-        """`stuck`, (antennas, Q), is the state that a dead switch keeps, and −1 for a live one."""
+        """`stuck`, (antennas, Q), is the state that a dead switch keeps, or LIVE."""
         loads_ohm = self.loads_ohm.copy()
-        antennas, switches = np.nonzero(stuck >= 0)
+        antennas, switches = np.nonzero(stuck != LIVE)
         kept_ohm = loads_ohm[antennas, switches + 1, stuck[antennas, switches]]
         loads_ohm[antennas, switches + 1] = kept_ohm[:, None]
         return replace(self, loads_ohm=loads_ohm)

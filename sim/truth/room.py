@@ -10,7 +10,7 @@ from sim.arrays import Bits, Phasors, Reals
 from sim.physics.antenna import Antenna, scattered_ohm
 from sim.physics.coupling import CouplingError, detuning_ohm
 from sim.physics.goal import SOFT_MIN, Goal
-from sim.physics.network import Network
+from sim.physics.network import LIVE, Network
 from sim.physics.sphere import LIGHT_M_PER_S, row_along_y
 from sim.truth.channel import Fading, SuddenChanges, iid_channel, spaced_channel
 from sim.truth.multipath import draw_rays
@@ -51,14 +51,14 @@ class Room:
             draw_stuck(rng, (side.n_antennas, side.n_switches), troubles.dead_switches)
             for side in paths.networks
         ]
-        """For each side, the state that each dead switch keeps, and −1 for the live ones."""
+        """For each side, the state that each dead switch keeps, or LIVE."""
         n_tx = len(self.stuck[0])
         self._generators = PhaseWalk((seed, _GENERATORS), n_tx, troubles.generator_drift_deg)
 
     def channel_matrix(self, tx_coders: Bits, rx_coders: Bits, tick: int = 0) -> Phasors:
         """H, (N, M)."""
         tx_coders, rx_coders = (
-            np.where(stuck < 0, coders, stuck).astype(np.uint8)
+            np.where(stuck == LIVE, coders, stuck).astype(np.uint8)
             for stuck, coders in zip(self.stuck, (tx_coders, rx_coders), strict=True)
         )
         return self.paths.matrix(tx_coders, rx_coders, tick) * self._generator_turns(tick)
@@ -95,7 +95,7 @@ class Room:
             side.with_stuck(stuck)
             for side, stuck in zip(self.paths.networks, self.stuck, strict=True)
         )
-        link = Link(tx, rx, self.stuck[0] < 0, self.stuck[1] < 0)
+        link = Link(tx, rx, self.stuck[0] == LIVE, self.stuck[1] == LIVE)
         channel = self.paths.channel(tick) * np.sqrt(power_w)
         exponent = SOFT_MIN if weakest else 1
         goal = Goal.of(

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sim.arrays import Reals
+from sim.physics.network import LIVE
 
 _BLOCK = 256  # ticks whose random numbers are drawn together
 _NOISE, _OFFSETS, _BURSTS = 3, 4, 5  # random streams of one seed; room.py has the others
@@ -44,9 +45,9 @@ USUAL_NOISE, NO_TROUBLES = Noise(), Troubles()
 
 
 def draw_stuck(rng: np.random.Generator, shape: tuple[int, int], count: int) -> NDArray[np.int8]:
-    """The state that each dead switch keeps, and −1 for the live ones."""
+    """The state that each dead switch keeps, or LIVE."""
     dead = rng.random(shape).argsort(axis=1) < count
-    return np.where(dead, rng.integers(0, 2, shape), -1).astype(np.int8)
+    return np.where(dead, rng.integers(0, 2, shape), LIVE).astype(np.int8)
 
 
 class PhaseWalk:

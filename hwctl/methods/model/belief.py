@@ -18,13 +18,13 @@ _RELATIVE_ERROR = 0.015  # of an amplitude: the meter's gain noise, and the fitt
 _TRUNCATED_POWER = 0.001  # what the basis leaves out
 _MISFIT_STEPS = np.array([0.5, 1, 2])
 _MISFIT_RANGE = 1e-3, 30.0
-_UNEXPLAINED = 0.3  # the share of the model's error that calibration cannot account for
+_UNEXPLAINED = 0.1  # the share of the model's error that calibration cannot account for
 _FORECASTS_JUDGED = 40
 _SPECTRUM_FROM = 10  # readings
 _SCALE_STRIDE = 0.5
 _HEARD_TO_OPEN = 3
 _RECALLED = 200
-_KEPT_RANGE = 0.1, 0.9
+_KEPT_RANGE = 0.1, 0.95
 
 
 class Belief:
@@ -110,7 +110,8 @@ class Belief:
         chosen = np.sort(self._rng.permutation(self.n_readings)[-_RECALLED:])
         before, after = (self.curve.amplitude(np.abs(one.values)) for one in (then, now))
         sizes = np.linalg.norm(before), np.linalg.norm(after)
-        kept = float(np.clip(min(sizes) / (max(sizes) or 1), *_KEPT_RANGE))
+        ratio = min(sizes) / (max(sizes) or 1)
+        kept = float(np.clip(ratio * (2 - ratio), *_KEPT_RANGE))  # a sharp beam loses the most
         self.tx.keep(chosen)
         self.rx.keep(chosen)
         self._values, self._weights = self._values[chosen], self._weights[chosen]

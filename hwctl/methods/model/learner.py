@@ -16,16 +16,18 @@ from hwctl.methods.problem import Problem
 from hwctl.reading import Quantity, Reading
 from sim.physics.antenna import Antenna
 from sim.physics.coupling import CouplingError
+from sim.physics.network import LIVE, Network
 
 _CURVE_STEP, _CURVE_WORTH = 2.0, 0.3
 _BACKOFFS = (0.75, 0.55)
-_CURVE_EVERY = 50  # readings
-_FIRST_CALIBRATION = 30
-_CALIBRATION_GROWTH, _MOST_BETWEEN_CALIBRATIONS = 1.3, 60
+_CURVE_FROM, _CURVE_EVERY = 16, 50  # readings
+_CALIBRATION_GROWTH = 1.3
+_SMALL_LINK_PORTS = 100
 _LAST_CALIBRATION = 0.92
+_HEAD_START = 0.85  # how far along a search begins, when the room is known but has changed
 _JUDGED_FROM = 80
 _WRONG_FORECASTS = 0.2  # guessing gives about 0.3, and a right model well under 0.1
-_SURE_LOG_ODDS = 20.0
+_SURE_LOG_ODDS = 12.0
 
 
 class Learner:
@@ -46,11 +48,13 @@ class Learner:
         self._planner = Planner(problem, self.belief, rng)
         report(0.5)
         self._planner.plan(1, 0)  # compiles the search, if this machine has not yet
-        self._calibrate_at: float = _FIRST_CALIBRATION
+        self._calibration_gap = _calibration_gap(tx.design, rx.design)
+        self._calibrate_at = min(30.0, 1.5 * self._calibration_gap)
         self._backed_off_at, self._backed_off_v = -_CURVE_EVERY, 0.0
         self._top_v = 0.0
         self._backoffs = itertools.cycle(_BACKOFFS)
         self._judge_at = 0
+        self._head_start = 0.0
         self._named: set[str] = set()
         self.lost = False
         """Whether the readings have shown the model to be wrong."""
@@ -80,10 +84,11 @@ class Learner:
         belief.floor = floor
         if then and belief.n_readings:
             belief.allow_for_change(then, now)
-            self._calibrate_at = belief.n_readings + _MOST_BETWEEN_CALIBRATIONS
+            self._calibrate_at = belief.n_readings + self._calibration_gap
             self._backed_off_at = belief.n_readings
+            self._head_start = _HEAD_START
         self._judge_at = belief.n_readings + self._readings_to_learn()
-        return self._plan(2, 0, None)
+        return self._plan(1, 0, None)
 
     def _readings_to_learn(self) -> int:
         """After so many, a right model forecasts well: about one for each unknown of a receiver."""
@@ -105,7 +110,7 @@ class Learner:
         for (name, side), log_odds in zip(
             sides, self.belief.calibration.dead_log_odds, strict=True
         ):
-            for antenna, switch in np.argwhere((side.stuck >= 0) & (log_odds > _SURE_LOG_ODDS)):
+            for antenna, switch in np.argwhere((side.stuck != LIVE) & (log_odds > _SURE_LOG_ODDS)):
                 state = "open" if side.stuck[antenna, switch] else "closed"
                 notice = f"switch {switch + 1} of {name}{antenna + 1} seems stuck {state}"
                 if notice not in self._named:
@@ -132,14 +137,12 @@ class Learner:
             self._planner.preference = Preference.near(self._problem.objective, best.powers_w)
         if calibrate:
             count = belief.n_readings
-            self._calibrate_at = min(
-                _CALIBRATION_GROWTH * count, count + _MOST_BETWEEN_CALIBRATIONS
-            )
+            self._calibrate_at = min(_CALIBRATION_GROWTH * count, count + self._calibration_gap)
             self._planner.renew(best.setting if best else self._problem.start)
             self._name_dead_switches()
 
     def _plan(self, count: int, progress: float, best: Reading | None) -> Batch:
-        settings = self._planner.plan(count, progress)
+        settings = self._planner.plan(count, 1 - (1 - progress) * (1 - self._head_start))
         if not self._wants_curve() or progress > _LAST_CALIBRATION:
             return Batch(settings)
         self._backed_off_at, self._backed_off_v = self.belief.n_readings, self._top_v
@@ -152,5 +155,14 @@ class Learner:
         belief = self.belief
         if self._problem.weight_control != "full" or not isinstance(belief.curve, RectifierCurve):
             return False
+        if belief.n_readings < _CURVE_FROM and not belief.curve.has_threshold:
+            return False
         overdue = belief.n_readings >= self._backed_off_at + _CURVE_EVERY
         return belief.informed and (overdue or self._top_v > _CURVE_STEP * self._backed_off_v)
+
+
+def _calibration_gap(tx: Network, rx: Network) -> float:
+    """The most readings between calibrations. Each solves every reading's networks again."""
+    if sum(side.n_antennas * (side.n_switches + 1) for side in (tx, rx)) <= _SMALL_LINK_PORTS:
+        return 6.0
+    return float(np.clip(max(side.z_ohm.shape[-1] for side in (tx, rx)) / 2.7, 30, 100))

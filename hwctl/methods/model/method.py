@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _MOST_MODELLED = 600  # a refit grows with the readings, and by now has little left to learn
 _MOST_FIELDS = 4000  # readings times receivers, which bounds the memory
 _MOST_PORTS = 700
+_FLIPS_SHARE, _FLIPS_FROM = 0.06, 300  # measured flips find what the model cannot know
 _FIELDS_A_SETTING, _LARGEST_BATCH = 80, 12
 
 
@@ -48,14 +49,15 @@ class ModelMethod:
     def _search(self, budget: int, then: Reading | None) -> Measuring[None]:
         if self._usable:
             most = min(_MOST_MODELLED, _MOST_FIELDS // len(self._problem.rx_free))
-            yield from self._learn(min(budget, most), then)
+            flips = _FLIPS_SHARE * budget if budget >= _FLIPS_FROM else 0
+            yield from self._learn(min(round(budget - flips), most), then)
         yield from Climber(self._problem, self._rng, self._referee, polishing=self._usable).climb(
             budget
         )
 
     def _learn(self, budget: int, then: Reading | None) -> Measuring[None]:
         referee = self._referee
-        first = yield referee.best
+        first = referee.best_reading or (yield referee.best)
         if self._thought:  # the last search ended while it was still thinking
             self._thought.result()
         learner = self._learner = self._learner or self._prepared_learner(first.quantity)

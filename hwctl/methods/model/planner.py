@@ -9,7 +9,7 @@ from hwctl.methods.problem import Problem
 from hwctl.setting import Setting
 from sim.arrays import Phasors
 from sim.physics.goal import Goal
-from sim.physics.network import Network
+from sim.physics.network import LIVE, Network
 from sim.physics.search import Chain, Link
 
 _RIVALS = 4
@@ -21,7 +21,7 @@ _COOLING = np.geomspace(0.07, 0.015, 6)
 _PASSES_A_READING = 4
 _VENTURED_DB = 4.0  # what a trial may be expected to lose, at the start
 _BOLDNESS_STEP, _BOLDEST = 1.3, 10.0
-_CAUTION, _LEAST_MISFIT = 0.25, 0.5
+_CAUTION, _LEAST_MISFIT = 0.3, 0.3
 _HOLD_DEAD_FROM = 0.7
 _ONE_RECEIVER_UNTIL = 0.6
 _DEAFENING = 3.0
@@ -36,6 +36,9 @@ class Planner:
         self._link = self._planning_link()
         self._rivals = [self._fresh() for _ in range(_RIVALS)]
         self._boldness = 1.0
+        self._n_pixel_antennas = sum(
+            free.any(axis=1).sum() for free in (problem.tx_free, problem.rx_free)
+        )
         self._rounds = self._unimproved = 0
 
     def renew(self, best: Setting) -> None:
@@ -51,7 +54,7 @@ class Planner:
         spread = _FIRST_SPREAD + (_LAST_SPREAD - _FIRST_SPREAD) * progress
         draws = belief.draws(count, spread * self._boldness)
         self._unimproved += count
-        if belief.informed and self._unimproved >= _IMPROVE_EVERY:
+        if belief.informed and self._unimproved >= min(_IMPROVE_EVERY, self._n_pixel_antennas):
             channel = belief.draws(1, spread * (1 - progress) ** 2)[0]
             self._improve_rivals(channel, self._unimproved)
             self._unimproved = 0
@@ -99,7 +102,12 @@ class Planner:
         self._rounds += 1
         newcomer = self._fresh() if self._rounds % 2 else scored[0][1].copy()
         scored.append(
-            (newcomer.cool(channel, goal, _COOLING, _PASSES_A_READING * effort, rng), newcomer)
+            (
+                newcomer.cool(
+                    channel, goal, _COOLING, _PASSES_A_READING * max(effort, _IMPROVE_EVERY), rng
+                ),
+                newcomer,
+            )
         )
         scored.sort(key=lambda pair: -pair[0])
         self._rivals = [chain for _, chain in scored[:_RIVALS]]
@@ -120,7 +128,7 @@ class Planner:
         tx_coders, rx_coders, weights = chain.setting
         if progress > _HOLD_DEAD_FROM:  # harmless even if the verdict is wrong
             for coders, side in ((tx_coders, self._belief.tx), (rx_coders, self._belief.rx)):
-                np.copyto(coders, side.stuck, "unsafe", where=side.free & (side.stuck >= 0))
+                np.copyto(coders, side.stuck, "unsafe", where=side.free & (side.stuck != LIVE))
         return Setting(tx_coders, rx_coders, weights)
 
 

@@ -41,7 +41,7 @@ class Probes:
         rx, tx = (np.sum(np.abs(side) ** 2, axis=-1, dtype=float) for side in (self.rx, self.tx))
         return np.asarray(rx * tx[:, None] + 1e-20)
 
-    def covariance(self, turns: Phasors | Reals) -> Singles:
+    def covariance(self, turns: Singles | Reals) -> Singles:
         """Of all fields, each multiplied by its entry of `turns`."""
         count, n_rx, size = self.rx.shape
         rx = (self.rx * turns[..., None]).astype(np.complex64).reshape(-1, size)

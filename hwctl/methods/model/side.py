@@ -12,7 +12,7 @@ from hwctl.methods.model.spectrum import Spectrum
 from hwctl.methods.model.tolerances import Tolerances
 from sim.arrays import Bits, Phasors, Reals
 from sim.physics.antenna import Antenna
-from sim.physics.network import Level, Network, change_loads
+from sim.physics.network import LIVE, Level, Network, change_loads
 
 _POWER_SHARE = 0.9995
 _UPDATES_BETWEEN_SOLVES = 50
@@ -51,8 +51,8 @@ class Side:
             self.spectrum = Spectrum(self.design.size)
         self.free = free
         self.tolerances = Tolerances(self.design)
-        self.stuck = np.full(free.shape, -1, dtype=np.int8)
-        """The state that each dead switch keeps, and −1 for the live ones."""
+        self.stuck = np.full(free.shape, LIVE, dtype=np.int8)
+        """The state that each dead switch keeps, or LIVE."""
         self._live = self.network = self.design
         """The best estimate of what was built."""
         self.solved = self._solve(np.empty((0, *free.shape), dtype=np.uint8))
@@ -74,7 +74,7 @@ class Side:
     @property
     def states(self) -> Bits:
         """Of each port in each reading, allowing for dead switches: (readings, ports)."""
-        coders = np.where(self.stuck < 0, self.solved.coders, self.stuck).astype(np.uint8)
+        coders = self._in_effect()
         return np.insert(coders, 0, 0, axis=-1).reshape(len(coders), -1)
 
     def exposure(self, drive: Phasors, toward: Phasors) -> Exposure:
@@ -99,11 +99,21 @@ class Side:
         )
 
     def flip_effects(self, exposure: Exposure) -> Singles:
-        """How each field would change if one port were in its other state: (readings, N, ports)."""
+        """Each field's change if one switch were in its other state: (readings, N, switches)."""
         loads_ohm, states = self._live.loads_ohm.reshape(-1, 2), self.states
         change_ohm = np.where(states, -1, 1) * (loads_ohm[:, 1] - loads_ohm[:, 0])
         gain = (change_ohm / (1 + change_ohm * self.solved.own_admittance)).astype(np.complex64)
-        return np.asarray(-gain[:, None] * exposure.forward * exposure.adjoint)
+        effects = -gain[:, None] * exposure.forward * exposure.adjoint
+        return np.delete(effects, slice(None, None, self.design.n_switches + 1), axis=-1)
+
+    def would_differ(self, verdict: int) -> NDArray[np.bool_]:
+        """Where a switch's state would change under another verdict: (readings, switches)."""
+        asked = self.solved.coders
+        differs = self._in_effect() != (asked if verdict == LIVE else verdict)
+        return np.asarray(differs.reshape(len(asked), -1))
+
+    def _in_effect(self) -> Bits:
+        return np.where(self.stuck == LIVE, self.solved.coders, self.stuck).astype(np.uint8)
 
     def _solve(self, coders: Bits) -> Solved:
         network = self.network

@@ -31,8 +31,8 @@ class Kind(IntEnum):
     COUPLING = 3
 
 
-FIRST_SCALES = np.array([1.0, 1.0, 0.1, 1.0])
-"""Each kind's variance before any reading, as a multiple of the usual."""
+FIRST_SCALES = np.array([1.0, 1.0, 0.4, 1.0])
+"""Each kind's variance before any reading, as a multiple of the usual. It may only grow."""
 
 
 class Tolerances:
