@@ -1,14 +1,11 @@
 """What is put on a bench."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sim.arrays import Bits, Phasors
-
-WeightControl = Literal["full", "phase", "none"]
-"""Amplitude and phase; phase alone, every |w| being 1/√n_tx; or no say in the weights at all."""
 
 _DIGITS = bytes.maketrans(b"\0\1", b"01")
 

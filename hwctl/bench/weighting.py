@@ -7,8 +7,9 @@ import numpy as np
 
 from drivers.devices import OFF, Tone
 from hwctl.bench.wiring import Wiring
-from hwctl.setting import Carrier, WeightControl, equal_weights
+from hwctl.setting import Carrier, equal_weights
 from sim.arrays import Phasors, Reals
+from sim.physics.goal import WeightControl
 
 _STEPS_PER_DB = 100  # generators take 0.01 dB and 0.01°
 _ROUNDING = 1e-8

@@ -9,6 +9,7 @@ import numpy as np
 
 from hwctl.antennas.npz import load_antenna
 from hwctl.antennas.physical_checks import note_other_carrier
+from hwctl.antennas.positions import placed, require_count
 from hwctl.bench.bench import Antennas
 from hwctl.bench.limits import Holds, Limits
 from hwctl.bench.weighting import EqualSplit, GeneratorEach, Shifters, Weighting
@@ -118,6 +119,10 @@ def _antenna(side: Side, key: str, name: str, carrier: Carrier) -> Antenna | Non
         )
     if antenna:
         note_other_carrier(antenna, str(side.antenna), carrier.frequency_hz)
+        require_count(antenna, side.antennas, f"{name}: {key}.antenna")
+        if side.places_m is not None:
+            given = "spacing_m" if side.spacing_m else "positions_m"
+            antenna = placed(antenna, side.places_m, f"{name}: {key}.{given}")
     return antenna
 
 

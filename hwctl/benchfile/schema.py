@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
+from numpy.typing import ArrayLike
 from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from drivers.custom.settings import CustomGeneratorSettings
@@ -17,6 +18,7 @@ from hwctl.link import MAX_ANTENNAS, MAX_SWITCHES
 from hwctl.reading import Quantity
 from hwctl.search import SearchSettings, Seed
 from sim.physics.grids import GRID_NAMES
+from sim.physics.sphere import row_along_y
 from sim.truth.room import Model
 
 Positive = Annotated[float, Field(gt=0)]
@@ -40,6 +42,13 @@ class Side(Settings):
     wiring: tuple[str, ...] = ()
     high_means: Literal["short", "open"] = "short"
     hold: tuple[Hold, ...] = ()
+    positions_m: tuple[tuple[float, ...], ...] | None = None
+    spacing_m: Annotated[float, Field(gt=0, le=100)] | None = None
+
+    @property
+    def places_m(self) -> ArrayLike | None:
+        """The positions, whichever way they were given."""
+        return row_along_y(self.antennas, self.spacing_m) if self.spacing_m else self.positions_m
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -51,6 +60,13 @@ class Side(Settings):
         if any(one.antenna > self.antennas or one.switch > self.switches for one in self.hold):
             raise ValueError(
                 f"hold must name antennas 1 to {self.antennas} and switches 1 to {self.switches}"
+            )
+        if self.positions_m is not None and self.spacing_m:
+            raise ValueError("positions_m and spacing_m both place the antennas. Keep one")
+        if self.positions_m is not None and list(map(len, self.positions_m)) != [3] * self.antennas:
+            raise ValueError(
+                f"positions_m needs a row of x, y and z for each of the {self.antennas} antennas, "
+                "such as [[0, -0.0375, 0], [0, 0.0375, 0]] for two"
             )
         return self
 
@@ -82,6 +98,31 @@ class Simulation(Settings):
     spacing_wavelengths: Positive | None = None
     drift_measurements: Annotated[int, Field(ge=1)] | None = None
     change_measurements: Annotated[int, Field(ge=1)] | None = None
+    line_of_sight: bool | None = None
+    move_m: Annotated[float, Field(gt=0, le=10)] | None = None
+    cluster_drift_deg: Annotated[float, Field(ge=0, le=180)] = 0.0
+    generator_drift_deg: Annotated[float, Field(ge=0, le=180)] = 0.0
+    offset_v: Annotated[float, Field(ge=0, le=1)] = 0.0
+    burst_share: Annotated[float, Field(ge=0, le=1)] = 0.0
+    burst_v: Annotated[float, Field(gt=0, le=100)] = 3e-3
+    lag: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    converter_step_v: Annotated[float, Field(ge=0, le=1)] = 0.0
+    dead_switches: Annotated[int, Field(ge=0, le=MAX_SWITCHES)] = 0
+    harvester_threshold_dbm: Annotated[float, Field(ge=-100, le=0)] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        has_rays = self.line_of_sight is not None or self.move_m or self.cluster_drift_deg
+        if has_rays and self.model != "room":
+            raise ValueError(
+                'line_of_sight, move_m and cluster_drift_deg need model = "room". '
+                "Set it, or remove them"
+            )
+        if self.move_m and not self.change_measurements:
+            raise ValueError("move_m needs change_measurements, to say how often. Add it")
+        if self.rectifier and self.harvester_threshold_dbm is not None:
+            raise ValueError("rectifier and harvester_threshold_dbm both give the curve. Keep one")
+        return self
 
 
 class BenchFile(Settings):

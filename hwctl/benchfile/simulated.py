@@ -1,5 +1,6 @@
 """A bench file's simulated room, and the direct route to it (--sim)."""
 
+import dataclasses
 import math
 from functools import lru_cache
 from itertools import islice
@@ -11,18 +12,18 @@ from drivers.errors import Overload
 from hwctl.bench.bench import Clock
 from hwctl.benchfile.layout import Layout
 from hwctl.benchfile.schema import BenchFile
-from hwctl.errors import InputError
+from hwctl.benchfile.stand_ins import simulated_antenna
 from hwctl.files.rectifier_curve import read_rectifier
 from hwctl.reading import Values
 from hwctl.setting import Carrier, Setting
 from sim.arrays import Bits, Phasors
-from sim.physics.antenna import Antenna
-from sim.physics.grids import GRID_NAMES, load_grid
-from sim.truth.rectifier import DiodeRectifier, Rectifier
+from sim.truth.rectifier import DiodeRectifier, HarvesterRectifier, Rectifier
 from sim.truth.room import Noise, Room, build_room
+from sim.truth.troubles import Troubles
 from sim.virtual.rf_noise import detected
 
 _PAPER_RECEIVED_DBM = -30
+_TROUBLES = {field.name for field in dataclasses.fields(Troubles)}
 
 
 def _rectifier(bench: BenchFile) -> Rectifier | None:
@@ -30,7 +31,9 @@ def _rectifier(bench: BenchFile) -> Rectifier | None:
         return None
     if curve := bench.simulation.rectifier:
         return read_rectifier(Path(curve), bench.load_ohm, bench.transmitter.frequency_hz)
-    return DiodeRectifier(bench.load_ohm) if bench.simulation.model == "lab" else None
+    if (threshold_dbm := bench.simulation.harvester_threshold_dbm) is not None:
+        return HarvesterRectifier(bench.load_ohm, threshold_dbm)
+    return None if bench.simulation.model == "ideal" else DiodeRectifier(bench.load_ohm)
 
 
 class SimulatedRoom:
@@ -38,10 +41,9 @@ class SimulatedRoom:
 
     def __init__(self, layout: Layout, clock: Clock) -> None:
         self._clock = clock
-        self._bench, self._source = layout.file, layout.name
+        self._bench = layout.file
         simulation = layout.file.simulation
-        self._tx = self._stand_in("tx", layout.antennas.tx, layout.link.tx_switches)
-        self._rx = self._stand_in("rx", layout.antennas.rx, layout.link.rx_switches)
+        self._tx, self._rx = simulated_antenna(layout, "tx"), simulated_antenna(layout, "rx")
         usual_loss_db = layout.file.transmitter.power_dbm - _PAPER_RECEIVED_DBM
         self._loss_db = (
             usual_loss_db if simulation.path_loss_db is None else simulation.path_loss_db
@@ -54,19 +56,6 @@ class SimulatedRoom:
     def _seed(self) -> int:
         return self._own_seed if self._clock.room is None else self._clock.room
 
-    def _stand_in(self, key: str, antenna: Antenna | None, n_switches: int) -> Antenna:
-        if antenna or not n_switches:
-            return antenna or Antenna.fixed()
-        grid = load_grid(GRID_NAMES[0])
-        if n_switches > grid.n_switches:
-            raise InputError(
-                f"{self._source}: a dry run with more than {grid.n_switches} switches needs "
-                f"{key}.antenna. Name an antenna file there"
-            )
-        # Leaving a port out of the network is leaving it open.
-        kept = slice(n_switches + 1)
-        return Antenna(grid.z_ohm[kept, kept], grid.e_oc[:, kept], frequency_hz=grid.frequency_hz)
-
     def _build_room(self, seed: int, frequency_hz: int) -> Room:
         bench, simulation, noise = self._bench, self._bench.simulation, Noise()
         return build_room(
@@ -77,10 +66,13 @@ class SimulatedRoom:
             model=simulation.model,
             seed=seed,
             noise=Noise(noise.relative * simulation.noise, noise.floor_v * simulation.noise),
+            troubles=Troubles(**simulation.model_dump(include=_TROUBLES)),
             rectifier=self._rectifier,
             spacing_wavelengths=simulation.spacing_wavelengths,
             drift_ticks=simulation.drift_measurements,
             change_ticks=simulation.change_measurements,
+            move_m=simulation.move_m,
+            line_of_sight=simulation.line_of_sight,
             placement=(frequency_hz,),
         )
 
@@ -96,7 +88,7 @@ class SimulatedRoom:
             if is_combined:  # a lossless DC combiner into the same load
                 volts = np.array([np.linalg.norm(volts)])
             return room.with_noise(volts, tick)
-        fields = room.channel_matrix(tx_coders, rx_coders, tick) @ arriving
+        fields = room.fields(tx_coders, rx_coders, arriving, tick)
         fields = detected(fields, bench.simulation.noise, (self._seed, tick))
         if bench.measured == "s21":
             return np.asarray(fields / math.sqrt(carrier.power_w))

@@ -24,8 +24,9 @@ from hwctl.methods.choices import Choices
 from hwctl.methods.problem import Method, Observer, Problem
 from hwctl.objective import OBJECTIVES, SUM, Objective, users_objective
 from hwctl.reading import Reading
-from hwctl.setting import Setting, WeightControl
+from hwctl.setting import Setting
 from hwctl.user_code import Functions, short_name
+from sim.physics.goal import WeightControl
 
 RECHECKS = 3
 """Fresh readings of a result, where they can be afforded."""

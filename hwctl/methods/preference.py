@@ -61,12 +61,6 @@ class Preference:
         net = helping**2 / (helping + hurting) if helping else 1 / (1 + hurting)
         return float(top_w * (net / np.abs(shares).sum()) ** (1 / self.exponent))
 
-    def slopes(self, powers_w: Reals) -> Reals:
-        """How much each receiver's power matters here, up to a scale."""
-        return np.asarray(
-            self.shares * (powers_w / (powers_w.max() or 1) + 1e-12) ** (self.exponent - 1)
-        )
-
 
 def _fitted(powers: Reals, ranks: Reals, exponent: float) -> tuple[float, Reals]:
     """Shares whose sum is ranked like the objective, by fitting to its own sorted values."""

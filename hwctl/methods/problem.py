@@ -1,6 +1,6 @@
 """All that a method is told, and all that it must offer."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol, TypeVar
 
@@ -47,10 +47,17 @@ class Problem:
     """Readings already taken in this room, for a method that can use them."""
     objective: Objective = SUM
 
-    def random_setting(self, rng: np.random.Generator, open_share: float = 0.5) -> Setting:
+    def with_free_switches(self, state: int) -> Setting:
+        """The start, with every free switch in one state."""
+        return self._filled(lambda shape: np.full(shape, state))
+
+    def random_setting(self, rng: np.random.Generator) -> Setting:
         """The start, with every free switch drawn afresh."""
+        return self._filled(lambda shape: rng.random(shape) < 0.5)
+
+    def _filled(self, states: Callable[[tuple[int, ...]], np.ndarray]) -> Setting:
         tx_coders, rx_coders = (
-            np.where(free, rng.random(free.shape) < open_share, coders).astype(np.uint8)
+            np.where(free, states(free.shape), coders).astype(np.uint8)
             for free, coders in (
                 (self.tx_free, self.start.tx_coders),
                 (self.rx_free, self.start.rx_coders),

@@ -124,7 +124,7 @@ class Referee:
         So unless the dark changes the start's reading, three quite different coders must agree.
         """
         problem, tolerance = self._problem, _AGREEING_SIGMAS * self.floor
-        extremes = (problem.random_setting(self._rng, open_share) for open_share in (0, 1))
+        extremes = map(problem.with_free_switches, (0, 1))
         darks: list[Reals] = []
         for setting in (lit.setting, *extremes, problem.random_setting(self._rng)):
             self.spent += 1

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -40,11 +42,16 @@ def own_bench():
 
 @pytest.fixture
 def bench_file(tmp_path, monkeypatch):
-    """Writes the template, with some text replaced, into a fresh working folder."""
+    """Writes the template, with some text replaced, into a fresh working folder.
+
+    It is given the direct method and the lab model, which are quicker.
+    """
     monkeypatch.chdir(tmp_path)
 
     def write(*changes, more=""):
         text = TEMPLATE.read_text("utf-8").replace('method = "auto"', 'method = "direct"')
+        text = re.sub(r"spacing_m = .*\n", "", text).replace('"free-space"', '"centre-fed"')
+        text = text.replace('model = "room"', 'model = "lab"').replace("db = 35", "db = 40")
         for old, new in changes:
             assert old in text
             text = text.replace(old, new, 1)

@@ -40,9 +40,11 @@ class Learner:
     ) -> None:
         self._problem = problem
         self.notices: list[str] = []
-        tx = self._side("transmit", problem.tx_antenna, problem.tx_free)
+        """For the user. The measuring thread passes them on, at a fixed point."""
+        self._said: set[str] = set()
+        tx = self._side(problem.tx_antenna, problem.tx_free)
         report(0.3)
-        rx = self._side("receive", problem.rx_antenna, problem.rx_free)
+        rx = self._side(problem.rx_antenna, problem.rx_free)
         report(0.4)
         self.belief = Belief(tx, rx, quantity, problem.combined, rng)
         self._planner = Planner(problem, self.belief, rng)
@@ -55,28 +57,27 @@ class Learner:
         self._backoffs = itertools.cycle(_BACKOFFS)
         self._judge_at = 0
         self._head_start = 0.0
-        self._named: set[str] = set()
         self.lost = False
         """Whether the readings have shown the model to be wrong."""
 
-    def _side(self, name: str, antenna: Antenna | None, free: np.ndarray) -> Side:
+    def _side(self, antenna: Antenna | None, free: np.ndarray) -> Side:
         antenna = antenna or Antenna.fixed()
         try:
             side = Side(antenna, len(free), free)
         except CouplingError as error:
-            self.notices.append(f"the coupling of the {name} antenna is left out, since {error}")
+            self._say_once(f"the antenna's coupling to its neighbours is left out, since {error}")
             return Side(replace(antenna, positions_m=None, array=None), len(free), free)
-        if (
-            antenna.n_switches
-            and len(free) > 1
-            and antenna.covers_sphere
-            and not antenna.array_size
-        ):
-            self.notices.append(
-                f"the {name} antennas are taken to ignore each other. If they stand within a "
-                "wavelength or so, give their positions_m: in simulation that gains several dB"
+        if len(free) > 1 and antenna.covers_sphere and not antenna.array_size:
+            self._say_once(
+                "the antennas are taken to ignore each other. If they stand within a wavelength "
+                "or so, give their positions_m: in simulation that gains several dB"
             )
         return side
+
+    def _say_once(self, notice: str) -> None:
+        if notice not in self._said:
+            self._said.add(notice)
+            self.notices.append(notice)
 
     def begin(self, floor: float, then: Reading | None, now: Reading) -> Batch:
         """Start a search. `then` is the last search's best, which has just been read again."""
@@ -112,10 +113,10 @@ class Learner:
         ):
             for antenna, switch in np.argwhere((side.stuck != LIVE) & (log_odds > _SURE_LOG_ODDS)):
                 state = "open" if side.stuck[antenna, switch] else "closed"
-                notice = f"switch {switch + 1} of {name}{antenna + 1} seems stuck {state}"
-                if notice not in self._named:
-                    self._named.add(notice)
-                    self.notices.append(f"{notice}, so the search works round it")
+                self._say_once(
+                    f"switch {switch + 1} of {name}{antenna + 1} seems stuck {state}, "
+                    "so the search works round it"
+                )
 
     def think(self, read: Batch, best: Reading | None, count: int, progress: float) -> Batch:
         """Take in a batch that has been read, and plan another of `count` settings."""
