@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from hwctl.antennas.npz import load_antenna
     from hwctl.api.opened import open_bench
     from hwctl.api.optimizing import Result, optimize
+    from hwctl.api.simulator import Simulator
     from hwctl.bench.user_object import BenchLike as Bench
     from hwctl.log.arrays import read_log
     from hwctl.methods.users import OpenProblem as Problem
@@ -27,6 +28,7 @@ __all__ = [
     "Reading",
     "Result",
     "Setting",
+    "Simulator",
     "UserCodeError",
     "load_antenna",
     "open_bench",
@@ -42,6 +44,7 @@ _HOMES = {
     "Reading": "hwctl.reading:Reading",
     "Result": "hwctl.api.optimizing:Result",
     "Setting": "hwctl.setting:Setting",
+    "Simulator": "hwctl.api.simulator:Simulator",
     "load_antenna": "hwctl.antennas.npz:load_antenna",
     "open_bench": "hwctl.api.opened:open_bench",
     "optimize": "hwctl.api.optimizing:optimize",

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hwctl import user_code
-from hwctl.antennas.npz import load_antenna
+from hwctl.antennas.given import AntennaOrPair, antenna_pair
 from hwctl.antennas.positions import require_count
 from hwctl.api.opened import OpenBench
 from hwctl.bench.bench import Antennas, Bench
@@ -88,7 +88,7 @@ def optimize(
     method: str | MethodFunction = "auto",
     budget: int = 400,
     seed: int = 0,
-    antenna: Antenna | StrPath | tuple[Antenna | None, Antenna | None] | None = None,
+    antenna: AntennaOrPair = None,
     log: StrPath | None = None,
     *,
     objective: str | Callable[[Reals], float] = "sum",
@@ -210,16 +210,12 @@ def _stored_start(start: object, link: Link) -> StoredSetting | None:
     return StoredSetting.of(setting)
 
 
-def _antennas(given: object, link: Link) -> Antennas | None:
+def _antennas(given: AntennaOrPair, link: Link) -> Antennas | None:
     if given is None:
         return None
     antennas: list[Antenna | None] = []
-    pair = given if isinstance(given, tuple) and len(given) == 2 else (given, given)
     sizes = (link.n_tx, link.tx_switches), (link.n_rx, link.rx_switches)
-    for one, (count, switches) in zip(pair, sizes, strict=True):
-        antenna = load_antenna(one) if isinstance(one, str | os.PathLike) else one
-        if not isinstance(antenna, Antenna | None):
-            raise InputError("antenna must come from load_antenna, or be a (tx, rx) pair of such")
+    for antenna, (count, switches) in zip(antenna_pair(given), sizes, strict=True):
         if switches and antenna and antenna.n_switches != switches:
             raise InputError(
                 f"antenna has {antenna.n_switches} switches, and the bench has {switches}. "

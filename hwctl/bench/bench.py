@@ -38,10 +38,12 @@ class Origin:
     description: dict[str, Any] | None = None
     """The bench file, with every default filled in."""
     table_checksums: Mapping[str, str] = field(default_factory=dict)
+    admits_simulating: bool = False
+    """Whether a Python object has said that it is a simulation."""
 
     @property
     def simulated(self) -> bool:
-        return self.route in ("sim", "virtual")
+        return self.route in ("sim", "virtual") or self.admits_simulating
 
 
 @dataclass

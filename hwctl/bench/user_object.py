@@ -31,7 +31,8 @@ class BenchLike(Protocol):
     """What `optimize` needs of an object. There is nothing to inherit.
 
     It also has `load_ohm`, or else a `quantity` other than "volts": "dbm", "watts" or "s21".
-    It may have `make_safe()`, which is called however a run ends.
+    It may have `make_safe()`, which is called however a run ends, and
+    `simulated = True`, which marks its logs.
     """
 
     @property
@@ -47,8 +48,9 @@ class BenchLike(Protocol):
 
 def bench_around(theirs: BenchLike) -> Bench:
     parts = _ObjectParts(theirs)
+    admits_simulating = getattr(theirs, "simulated", False) is True
     return Bench(
-        origin=Origin(parts.name, "python"),
+        origin=Origin(parts.name, "python", admits_simulating=admits_simulating),
         link=parts.link,
         switches=parts,
         transmitter=parts,

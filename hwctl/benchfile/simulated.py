@@ -11,12 +11,13 @@ import numpy as np
 from drivers.errors import Overload
 from hwctl.bench.bench import Clock
 from hwctl.benchfile.layout import Layout
-from hwctl.benchfile.schema import BenchFile
+from hwctl.benchfile.schema import Simulation
 from hwctl.benchfile.stand_ins import simulated_antenna
 from hwctl.files.rectifier_curve import read_rectifier
 from hwctl.reading import Values
 from hwctl.setting import Carrier, Setting
-from sim.arrays import Bits, Phasors
+from sim.arrays import Bits, Phasors, Reals
+from sim.physics.antenna import Antenna
 from sim.truth.rectifier import DiodeRectifier, HarvesterRectifier, Rectifier
 from sim.truth.room import Noise, Room, build_room
 from sim.truth.troubles import Troubles
@@ -26,14 +27,53 @@ _PAPER_RECEIVED_DBM = -30
 _TROUBLES = {field.name for field in dataclasses.fields(Troubles)}
 
 
-def _rectifier(bench: BenchFile) -> Rectifier | None:
-    if bench.load_ohm is None or bench.measured != "volts":
+def rectifier_of(
+    simulation: Simulation, load_ohm: float | None, frequency_hz: float
+) -> Rectifier | None:
+    """None is the model's own."""
+    if load_ohm is None:
         return None
-    if curve := bench.simulation.rectifier:
-        return read_rectifier(Path(curve), bench.load_ohm, bench.transmitter.frequency_hz)
-    if (threshold_dbm := bench.simulation.harvester_threshold_dbm) is not None:
-        return HarvesterRectifier(bench.load_ohm, threshold_dbm)
-    return None if bench.simulation.model == "ideal" else DiodeRectifier(bench.load_ohm)
+    if simulation.rectifier:
+        return read_rectifier(Path(simulation.rectifier), load_ohm, frequency_hz)
+    if (threshold_dbm := simulation.harvester_threshold_dbm) is not None:
+        return HarvesterRectifier(load_ohm, threshold_dbm)
+    return None if simulation.model == "ideal" else DiodeRectifier(load_ohm)
+
+
+def room_of(
+    simulation: Simulation,
+    tx: tuple[Antenna, int],
+    rx: tuple[Antenna, int],
+    rectifier: Rectifier | None,
+    seed: int,
+    placement: tuple[int, ...] = (),
+) -> Room:
+    """Each side is an antenna, and how many of them stand there."""
+    usual = Noise()
+    return build_room(
+        *tx,
+        *rx,
+        model=simulation.model,
+        seed=seed,
+        noise=Noise(usual.relative * simulation.noise, usual.floor_v * simulation.noise),
+        troubles=Troubles(**simulation.model_dump(include=_TROUBLES)),
+        rectifier=rectifier,
+        spacing_wavelengths=simulation.spacing_wavelengths,
+        drift_ticks=simulation.drift_measurements,
+        change_ticks=simulation.change_measurements,
+        move_m=simulation.move_m,
+        line_of_sight=simulation.line_of_sight,
+        placement=placement,
+    )
+
+
+def read_volts(
+    room: Room, tx_coders: Bits, rx_coders: Bits, arriving: Phasors, tick: int, *, combined: bool
+) -> Reals:
+    volts = room.true_volts(tx_coders, rx_coders, arriving, tick)
+    if combined:  # a lossless DC combiner into the same load
+        volts = np.array([np.linalg.norm(volts)])
+    return room.with_noise(volts, tick)
 
 
 class SimulatedRoom:
@@ -41,15 +81,15 @@ class SimulatedRoom:
 
     def __init__(self, layout: Layout, clock: Clock) -> None:
         self._clock = clock
-        self._bench = layout.file
-        simulation = layout.file.simulation
-        self._tx, self._rx = simulated_antenna(layout, "tx"), simulated_antenna(layout, "rx")
-        usual_loss_db = layout.file.transmitter.power_dbm - _PAPER_RECEIVED_DBM
-        self._loss_db = (
-            usual_loss_db if simulation.path_loss_db is None else simulation.path_loss_db
-        )
-        self._own_seed = layout.file.run.seed if simulation.seed is None else simulation.seed
-        self._rectifier = _rectifier(layout.file)
+        self._bench = file = layout.file
+        simulation = file.simulation
+        self._tx = simulated_antenna(layout, "tx"), file.tx.antennas
+        self._rx = simulated_antenna(layout, "rx"), file.rx.antennas
+        usual_loss_db = file.transmitter.power_dbm - _PAPER_RECEIVED_DBM
+        self.loss_db = usual_loss_db if simulation.path_loss_db is None else simulation.path_loss_db
+        self._own_seed = file.run.seed if simulation.seed is None else simulation.seed
+        load_ohm = file.load_ohm if file.measured == "volts" else None
+        self._rectifier = rectifier_of(simulation, load_ohm, file.transmitter.frequency_hz)
         self._room = lru_cache(maxsize=4)(self._build_room)
 
     @property
@@ -57,37 +97,21 @@ class SimulatedRoom:
         return self._own_seed if self._clock.room is None else self._clock.room
 
     def _build_room(self, seed: int, frequency_hz: int) -> Room:
-        bench, simulation, noise = self._bench, self._bench.simulation, Noise()
-        return build_room(
-            self._tx,
-            bench.tx.antennas,
-            self._rx,
-            bench.rx.antennas,
-            model=simulation.model,
-            seed=seed,
-            noise=Noise(noise.relative * simulation.noise, noise.floor_v * simulation.noise),
-            troubles=Troubles(**simulation.model_dump(include=_TROUBLES)),
-            rectifier=self._rectifier,
-            spacing_wavelengths=simulation.spacing_wavelengths,
-            drift_ticks=simulation.drift_measurements,
-            change_ticks=simulation.change_measurements,
-            move_m=simulation.move_m,
-            line_of_sight=simulation.line_of_sight,
-            placement=(frequency_hz,),
-        )
+        simulation = self._bench.simulation
+        return room_of(simulation, self._tx, self._rx, self._rectifier, seed, (frequency_hz,))
+
+    def at(self, frequency_hz: float) -> Room:
+        return self._room(self._seed, round(frequency_hz))
 
     def values(
         self, tx_coders: Bits, rx_coders: Bits, waves: Phasors, carrier: Carrier, tick: int
     ) -> Values:
         """|waves|² is each antenna's transmit power in milliwatts. S21 is over `carrier`."""
-        room, bench = self._room(self._seed, round(carrier.frequency_hz)), self._bench
-        arriving = waves * 10 ** ((-30 - self._loss_db) / 20)
+        room, bench = self.at(carrier.frequency_hz), self._bench
+        arriving = waves * 10 ** ((-30 - self.loss_db) / 20)
         is_combined = bench.n_readings < bench.rx.antennas
         if bench.measured == "volts":
-            volts = room.true_volts(tx_coders, rx_coders, arriving, tick)
-            if is_combined:  # a lossless DC combiner into the same load
-                volts = np.array([np.linalg.norm(volts)])
-            return room.with_noise(volts, tick)
+            return read_volts(room, tx_coders, rx_coders, arriving, tick, combined=is_combined)
         fields = room.fields(tx_coders, rx_coders, arriving, tick)
         fields = detected(fields, bench.simulation.noise, (self._seed, tick))
         if bench.measured == "s21":

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hwctl.antennas.given import channel_blocks
 from hwctl.errors import InputError
 from hwctl.methods.beamforming import best_weights, svd_weights
 from hwctl.methods.sebo import PAPER_BLOCK_SIZE
@@ -49,17 +50,13 @@ def solve_known_channel(
 
     `received_dbm` is the transmit power less the path loss.
     """
-    matrix, n_eff = np.asarray(channel), antenna.n_eff
-    if matrix.ndim != 2 or not matrix.size or len(matrix) % n_eff or matrix.shape[1] % n_eff:
-        raise InputError(f"channel has shape {matrix.shape}. It should be (N*{n_eff}, M*{n_eff})")
-    if matrix.dtype.kind not in "iufc" or not np.isfinite(matrix).all():
-        raise InputError("channel holds NaN, infinity or text. Give finite numbers")
+    blocks = channel_blocks(channel, antenna.n_eff, antenna.n_eff)
     if not 1 <= block_size <= MAX_BLOCK_SIZE or beamformer not in ("opt", "svd"):
         raise InputError(f'give a block_size from 1 to {MAX_BLOCK_SIZE}, and "opt" or "svd"')
-    n_rx, n_tx = len(matrix) // n_eff, matrix.shape[1] // n_eff
-    scaled = matrix.reshape(n_rx, n_eff, n_tx, n_eff) * 10 ** ((received_dbm - 30) / 20)
+    n_rx, _, n_tx, _ = blocks.shape
+    scaled = blocks * 10 ** ((received_dbm - 30) / 20)
     search = KnownChannelSearch(
-        scaled.astype(complex), [antenna] * n_tx, [antenna] * n_rx, TaylorRectifier(), block_size
+        scaled, [antenna] * n_tx, [antenna] * n_rx, TaylorRectifier(), block_size
     )
     return search.solve(beamformer, np.random.default_rng(seed))
 

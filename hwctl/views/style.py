@@ -113,3 +113,4 @@ def save_figure(figure: Figure, file: BinaryIO, suffix: str, mark: str = "hwctl"
     metadata = {"Software" if suffix == "png" else "Creator": mark}
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # TrueType; IEEE rejects the default, Type 3
         figure.savefig(file, format=suffix, dpi=_PNG_DPI, metadata=metadata)
+    figure.set_layout_engine(None)  # laying it out is most of the work, and is now done

@@ -9,7 +9,7 @@ import numpy as np
 from sim.arrays import Bits, Phasors, Reals
 from sim.physics.antenna import Antenna, scattered_ohm
 from sim.physics.coupling import CouplingError, detuning_ohm
-from sim.physics.goal import SOFT_MIN, Goal
+from sim.physics.goal import SOFT_MIN, Goal, WeightControl
 from sim.physics.network import LIVE, Network
 from sim.physics.sphere import LIGHT_M_PER_S, row_along_y
 from sim.truth.channel import Fading, SuddenChanges, iid_channel, spaced_channel
@@ -81,6 +81,7 @@ class Room:
         tick: int = 0,
         *,
         weakest: bool = False,
+        control: WeightControl = "full",
         restarts: int = 12,
         seed: int = 0,
     ) -> tuple[Bits, Bits, Phasors]:
@@ -95,7 +96,7 @@ class Room:
             side.with_stuck(stuck)
             for side, stuck in zip(self.paths.networks, self.stuck, strict=True)
         )
-        link = Link(tx, rx, self.stuck[0] == LIVE, self.stuck[1] == LIVE)
+        link = Link(tx, rx, self.stuck[0] == LIVE, self.stuck[1] == LIVE, control)
         channel = self.paths.channel(tick) * np.sqrt(power_w)
         exponent = SOFT_MIN if weakest else 1
         goal = Goal.of(

@@ -76,7 +76,8 @@ def values_on(path, route, norms=(1, 1, 1), fault_rate=0):
 def as_hardware(path, server):
     """Puts the addresses of twins in the file."""
     layout = lay_out(read_bench_file(path, "sim").file, "lab")
-    lab, text = VirtualLab(layout, SimulatedRoom(layout), server, Clock()), path.read_text("utf-8")
+    clock, text = Clock(), path.read_text("utf-8")
+    lab = VirtualLab(layout, SimulatedRoom(layout, clock), server, clock)
     for old, new in zip(layout.file.addresses, lab.file.addresses, strict=True):
         text = text.replace(f'"{old}"', json.dumps(new))
     path.write_text(text, "utf-8")

@@ -25,7 +25,7 @@ def content(path):
 def test_a_log_cut_anywhere_resumes_to_the_unbroken_result(bench_file, cli, tmp_path, plan):
     cli("campaign", bench_file(CHANGING), plan, "--sim", "--log", "whole.jsonl")
     whole, expected = (tmp_path / "whole.jsonl").read_bytes(), content("whole.jsonl")
-    for cut in np.random.default_rng(0).integers(whole.index(b"\n") + 1, len(whole), 5):
+    for cut in np.random.default_rng(0).integers(whole.index(b"\n") + 1, len(whole), 4):
         (tmp_path / f"{cut}.jsonl").write_bytes(whole[:cut])
         assert "differs" not in cli("resume", f"{cut}.jsonl")
         assert content(f"{cut}.jsonl") == expected

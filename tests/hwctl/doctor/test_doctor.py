@@ -41,7 +41,7 @@ class Lab:
         self.path, self.clock = path, Clock()
         path.write_text(text)
         layout = lay_out(read_bench_file(path, "sim").file, "lab")
-        self.twins = VirtualLab(layout, SimulatedRoom(layout), server, self.clock)
+        self.twins = VirtualLab(layout, SimulatedRoom(layout, self.clock), server, self.clock)
         for old, new in zip(layout.file.addresses, self.twins.file.addresses, strict=True):
             text = text.replace(old, new)
         path.write_text(text)

@@ -128,7 +128,7 @@ def test_resume_checks_the_devices_and_the_room(lab, cli):
     for name in "bcd":
         cut("a.jsonl", 25, f"{name}.jsonl")
     assert "the room is as it was" in cli("resume", "b.jsonl", "-y")
-    lab.twins.room._loss_db += 0.6
+    lab.twins.room.loss_db += 0.6
     lab.twins._clock.ticks += 1
     assert "the room HAS CHANGED" in cli("resume", "c.jsonl", "-y")
     lab.board.serial_number = "other"

@@ -133,4 +133,4 @@ def test_a_list_does_not_end_on_its_luckiest_reading(bench_file, cli, recheck):
     log = hwctl.read_log("a")
     counted = log.columns["power_w"][50 if recheck == "true" else 0 :]
     assert len(counted) == (3 if recheck == "true" else 50)
-    assert log.results[0].power_w == pytest.approx(counted.mean(), abs=0)
+    assert log.results[0].power_w == pytest.approx(counted.mean(), rel=1e-9, abs=0)

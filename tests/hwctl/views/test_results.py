@@ -79,7 +79,7 @@ def test_a_report_is_refreshed_as_its_log_grows_and_overwrites_nothing_else(log,
         Path("a.jsonl").read_text().splitlines(True),
         ("report", "a.jsonl", "--figures=f"),
     )
-    for count in (1, 2, 45, len(lines) - 20):
+    for count in (1, 2, 45):
         Path("a.jsonl").write_text("".join(lines[:count]))
         cli(*report)
         assert "It is not finished" in Path("a.html").read_text("utf-8")

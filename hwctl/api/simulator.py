@@ -1,0 +1,243 @@
+"""`Simulator`: a bench that also knows the truth, for scoring a method."""
+
+import copy
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from drivers.settings import Settings
+from hwctl.antennas.given import AntennaOrPair, antenna_pair, channel_blocks
+from hwctl.antennas.positions import require_count
+from hwctl.bench.bench import Clock
+from hwctl.bench.limits import FREE, Holds, norm_refusal
+from hwctl.benchfile.layout import lay_out
+from hwctl.benchfile.schema import BenchFile, Simulation
+from hwctl.benchfile.simulated import SimulatedRoom, read_volts, rectifier_of, room_of
+from hwctl.errors import InputError
+from hwctl.files.toml import read_toml, validate
+from hwctl.link import MAX_ANTENNAS, setting_from
+from hwctl.reading import receiver_powers_w
+from hwctl.setting import Setting
+from sim.arrays import Reals
+from sim.physics.antenna import Antenna
+from sim.physics.coupling import CouplingError
+from sim.physics.dipole import matched_dipole
+from sim.physics.goal import WeightControl
+from sim.truth.channel import Fading
+from sim.truth.paths import BeamspacePaths
+from sim.truth.room import Room, in_a_row, nominal_antenna
+
+_USUAL_FREQUENCY_HZ = 2.4e9
+
+
+class HasSetting(Protocol):
+    """A `Setting`, a `Result`, or anything else with these three."""
+
+    @property
+    def tx_coders(self) -> ArrayLike: ...
+    @property
+    def rx_coders(self) -> ArrayLike: ...
+    @property
+    def weights(self) -> ArrayLike: ...
+
+
+class _Link(Settings):
+    n_tx: Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
+    n_rx: Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
+    received_dbm: Annotated[float, Field(ge=-150, le=30)]
+    load_ohm: Annotated[float, Field(gt=0)]
+    combined: bool
+
+
+@dataclass(frozen=True)
+class _Freedom:
+    """What a bench file leaves a search free to do."""
+
+    holds: Holds | None = None
+    control: WeightControl = "full"
+
+
+class Simulator:
+    """A simulated link with rectifiers, to pass to `optimize` or to measure by hand."""
+
+    simulated = True
+
+    def __init__(
+        self,
+        n_tx: int = 4,
+        n_rx: int = 4,
+        antenna: AntennaOrPair = "free-space",
+        *,
+        model: Literal["ideal", "lab", "room"] = "room",
+        seed: int = 0,
+        received_dbm: float = -25,
+        load_ohm: float = 5e3,
+        combined: bool = False,
+        built: AntennaOrPair = None,
+        **simulation: Any,
+    ) -> None:
+        """`built` is what really stands there, if that is not `antenna`.
+
+        Other keywords are the keys of a bench file's `[simulation]` table.
+        """
+        if "path_loss_db" in simulation:
+            raise InputError("Simulator: give received_dbm, the transmit power less path_loss_db")
+        given = {"n_tx": n_tx, "n_rx": n_rx, "received_dbm": received_dbm, "load_ohm": load_ohm}
+        link = validate(given | {"combined": combined}, _Link, "Simulator")
+        settings = validate(simulation | {"model": model, "seed": seed}, Simulation, "Simulator")
+        counts = link.n_tx, link.n_rx
+        try:
+            designs = _sides(antenna, counts, settings)
+            real = designs if built is None else _sides(built, counts, settings)
+            if [one.n_switches for one in real] != [one.n_switches for one in designs]:
+                raise InputError("Simulator: built and antenna differ in their number of switches")
+            frequency_hz = designs[1].frequency_hz or _USUAL_FREQUENCY_HZ
+            rectifier = rectifier_of(settings, link.load_ohm, frequency_hz)
+            tx, rx = zip(real, counts, strict=True)
+            room = room_of(settings, tx, rx, rectifier, settings.seed or 0)
+        except CouplingError as error:
+            raise InputError(
+                f'Simulator: the antenna cannot stand in a room, since {error}, or give model="lab"'
+            ) from None
+        self._stand_in(room, link, (designs[0], designs[1]), _Freedom())
+
+    def _stand_in(
+        self,
+        room: Room,
+        link: _Link,
+        designs: tuple[Antenna | None, Antenna | None],
+        freedom: _Freedom,
+    ) -> None:
+        self._room, self._combined, self._freedom = room, link.combined, freedom
+        self._received_w = 10 ** ((link.received_dbm - 30) / 10)
+        self._shapes = [stuck.shape for stuck in room.stuck]
+        self.n_tx, self.n_rx, self.load_ohm = link.n_tx, link.n_rx, link.load_ohm
+        self.n_switches = self._shapes[0][1], self._shapes[1][1]
+        self.antenna = designs
+        """All that a method may know: each side's design, and in a room its positions."""
+        self.measurements = 0
+        """How many have been taken. It is the room's clock, for drift and noise."""
+
+    @classmethod
+    def from_bench_file(cls, path: str | os.PathLike[str], *, room: int | None = None) -> Self:
+        """The room that `hwctl run --sim` uses. `room` is a number from a campaign's `rooms`."""
+        file = read_toml(Path(path), BenchFile)
+        if file.measured != "volts" or file.load_ohm is None:
+            raise InputError(
+                f"{path}: a Simulator reads rectifiers, and this bench reads RF. "
+                "Use hwctl.open_bench(path, sim=True), with simulation.noise = 0 for the truth"
+            )
+        layout = lay_out(file, str(path))
+        number = validate({"seed": room}, Simulation, "Simulator.from_bench_file's room").seed
+        simulated = SimulatedRoom(layout, Clock(room=number))
+        link = _Link.model_construct(
+            n_tx=file.tx.antennas,
+            n_rx=file.rx.antennas,
+            received_dbm=file.transmitter.power_dbm - simulated.loss_db,
+            load_ohm=file.load_ohm,
+            combined=file.n_readings < file.rx.antennas,
+        )
+        tx, rx = (one and nominal_antenna(one, file.simulation.model) for one in layout.antennas)
+        freedom = _Freedom(layout.limits.holds, layout.weighting.control)
+        made = cls.__new__(cls)
+        made._stand_in(simulated.at(layout.carrier.frequency_hz), link, (tx, rx), freedom)
+        return made
+
+    @classmethod
+    def from_channel(
+        cls,
+        channel: ArrayLike,
+        antenna: AntennaOrPair,
+        *,
+        received_dbm: float = -30,
+        **options: Any,
+    ) -> Self:
+        """Your own H_C, as `solve_known_channel` takes it. The model is "ideal" unless "lab"."""
+        options = {"model": "ideal"} | options
+        made_by_the_model = {"spacing_wavelengths", "drift_measurements", "change_measurements"}
+        if options["model"] == "room" or made_by_the_model & options.keys():
+            raise InputError(
+                'Simulator.from_channel: the channel is given, so leave out model="room" and '
+                + ", ".join(sorted(made_by_the_model))
+            )
+        tx, rx = (one or Antenna.fixed() for one in antenna_pair(antenna))
+        blocks = channel_blocks(channel, rx.n_eff, tx.n_eff)
+        made = cls(blocks.shape[2], blocks.shape[0], antenna, received_dbm=received_dbm, **options)
+        paths = made._room.paths
+        assert isinstance(paths, BeamspacePaths)
+        paths.fading = Fading(lambda _: blocks, (0,))
+        return made
+
+    def measure(self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike) -> Reals:
+        """The volts that the meters would show, with all their noise."""
+        setting = self._checked(tx_coders, rx_coders, weights)
+        self.measurements += 1
+        return read_volts(
+            self._room,
+            setting.tx_coders,
+            setting.rx_coders,
+            math.sqrt(self._received_w) * setting.weights,
+            self.measurements,
+            combined=self._combined,
+        )
+
+    def true_powers_w(self, setting: HasSetting) -> Reals:
+        """Each rectifier's DC power, without noise, in the room as it is now."""
+        own = self._checked(setting.tx_coders, setting.rx_coders, setting.weights)
+        arriving = math.sqrt(self._received_w) * own.weights
+        volts = self._room.true_volts(own.tx_coders, own.rx_coders, arriving, self.measurements)
+        return receiver_powers_w(volts, "volts", self.load_ohm, 1)
+
+    def true_power_w(self, setting: HasSetting) -> float:
+        return float(self.true_powers_w(setting).sum())
+
+    def best_known(self, objective: Literal["sum", "min"] = "sum", restarts: int = 24) -> Setting:
+        """What a strong search finds, knowing the truth. It takes seconds, and is no proof."""
+        if objective not in ("sum", "min") or not isinstance(restarts, int) or restarts < 1:
+            raise InputError('best_known: give "sum" or "min", and at least 1 restart')
+        room = copy.copy(self._room)
+        if holds := self._freedom.holds:
+            sides = zip((holds.tx, holds.rx), room.stuck, strict=True)
+            room.stuck = [np.where(stuck == FREE, held, stuck) for held, stuck in sides]
+        tx_coders, rx_coders, weights = room.best_known(
+            self._received_w,
+            self.measurements,
+            weakest=objective == "min",
+            control=self._freedom.control,
+            restarts=restarts,
+        )
+        return Setting(tx_coders, rx_coders, weights)
+
+    def shortfall_db(self, setting: HasSetting, best: HasSetting | None = None) -> float:
+        """How far the true power is below that of `best`, by default `best_known()`."""
+        power_w, best_w = self.true_power_w(setting), self.true_power_w(best or self.best_known())
+        if not (power_w and best_w):
+            return math.inf if best_w else 0.0
+        return 10 * math.log10(best_w / power_w)
+
+    def _checked(self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike) -> Setting:
+        setting = setting_from(tx_coders, rx_coders, weights, *self._shapes)
+        if problem := norm_refusal(setting.weights):
+            raise InputError(f"a setting was refused: {problem}")
+        return setting
+
+
+def _sides(given: AntennaOrPair, counts: tuple[int, int], simulation: Simulation) -> list[Antenna]:
+    """Each side's antenna as the model has it. None stands for a fixed one."""
+    loaded, in_room, sides = antenna_pair(given), simulation.model == "room", []
+    frequency_hz = next((one.frequency_hz for one in loaded if one), None) or _USUAL_FREQUENCY_HZ
+    for antenna, count in zip(loaded, counts, strict=True):
+        if antenna is None:
+            antenna = matched_dipole(frequency_hz) if in_room else Antenna.fixed()
+        require_count(antenna, count, "antenna")
+        antenna = nominal_antenna(antenna, simulation.model)
+        sides.append(
+            in_a_row(antenna, count, simulation.spacing_wavelengths) if in_room else antenna
+        )
+    return sides
