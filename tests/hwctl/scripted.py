@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from drivers.errors import LinkFault
 from hwctl.bench.bench import Bench, Origin
 from hwctl.bench.limits import Holds, Limits
 from hwctl.bench.weighting import Weighting
@@ -45,6 +46,30 @@ class Part:
 
     def __getattr__(self, method):
         return lambda *_: self._script.call(f"{self._name}.{method}")
+
+
+class Device:
+    def __init__(self, name, failures=0):
+        self.name, self.calls, self.failures = name, [], failures
+
+    def do(self, call):
+        self.calls.append(call)
+        if self.failures:
+            self.failures -= 1
+            raise LinkFault(self.name, "silent")
+
+    def open(self):
+        self.do("open")
+
+    def recover(self):
+        self.do("recover")
+
+    def close(self):
+        self.calls.append("close")
+
+
+def fail(error):
+    raise error
 
 
 def scripted_bench(retries=0, **limits):

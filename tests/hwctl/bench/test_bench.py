@@ -1,4 +1,7 @@
 import signal
+import threading
+import time
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -6,8 +9,10 @@ import pytest
 
 from drivers.errors import LinkFault, Overload
 from hwctl.bench.limits import FREE, Holds
+from hwctl.bench.rack import Rack
 from hwctl.errors import BenchError, InputError, Interrupted, LimitError
-from tests.hwctl.scripted import CARRIER, LINK, scripted_bench, setting
+from hwctl.reading import Reading
+from tests.hwctl.scripted import CARRIER, LINK, Device, fail, scripted_bench, setting
 
 SAFE = ["transmitter.switch_off", "switches.make_safe"]
 CONFIRMS = ["switches.confirm", "transmitter.confirm", "detectors.confirm"]
@@ -17,10 +22,6 @@ interrupt = partial(signal.raise_signal, signal.SIGINT)
 def inside(bench, action):
     with bench.entered():
         action()
-
-
-def fail(error):
-    raise error
 
 
 def test_a_measurement_is_set_read_confirmed_and_followed_by_rf_off_and_the_safe_pattern():
@@ -156,3 +157,55 @@ def test_an_unconfirmed_reading_is_none_but_can_still_trip(part, volts, raised):
     with pytest.raises(raised):
         bench.read(setting())
     assert bench.clock.ticks == 0
+
+
+@pytest.mark.parametrize("side", ["tx", "rx"])
+def test_a_side_whose_every_switch_is_held_is_held_too(side):
+    free, held = np.full((1, 2), FREE, np.int8), np.array([[1, 0]], np.int8)
+    holds = Holds(**{"tx": free, "rx": free} | {side: held})
+    kept = holds.random_setting(np.random.default_rng(0))
+    assert getattr(kept, f"{side}_coders").tolist() == [[1, 0]]
+    assert holds.refusal(kept) is None
+    assert f"{side}.hold" in holds.refusal(replace(kept, **{f"{side}_coders": 1 - held}))
+
+
+def test_a_hand_set_source_takes_its_own_carrier_and_no_other():
+    bench, _ = scripted_bench(max_total_dbm=13)
+    bench.weighting.hand_set = True
+    bench.allow([CARRIER])
+    with pytest.raises(InputError, match="hand-set"):
+        bench.allow([CARRIER._replace(power_dbm=0)])
+
+
+def test_an_rf_reading_trips_just_past_its_limit_and_names_the_receiver():
+    limits = scripted_bench(max_received_dbm=-10)[0].limits
+    limits.check(Reading(setting(carrier=CARRIER), np.array([0.99e-4, 0]), "watts"))
+    with pytest.raises(LimitError, match="receiver 2"):
+        limits.check(Reading(setting(carrier=CARRIER), np.array([0, 1.01e-4]), "watts"))
+
+
+def test_settling_begins_once_every_device_has_finished():
+    bench, script = scripted_bench()
+    board, done_s = Device("board"), []
+    bench.rack, bench.settle_s = Rack([board]), 0.05
+
+    def latch_slowly():
+        time.sleep(0.05)
+        done_s.append(time.monotonic())
+
+    script.troubles["switches.latch"] = [partial(bench.rack.submit, board, latch_slowly)]
+    with bench.entered():
+        bench.apply(setting())
+        assert time.monotonic() >= done_s[0] + 0.05
+
+
+def test_rf_goes_off_without_waiting_for_a_meter_that_hangs():
+    bench, script = scripted_bench()
+    meter, source, released = Device("meter"), Device("source"), threading.Event()
+    bench.rack, hung_at_off = Rack([meter, source]), []
+    off = {source: lambda: hung_at_off.append(not released.is_set())}
+    script.troubles["transmitter.switch_off"] = [partial(bench.rack.insist, off)]
+    script.troubles["switches.make_safe"] = [released.set]
+    with bench.entered():
+        bench.rack.submit(meter, lambda: hung_at_off.append(released.wait(10)))
+    assert hung_at_off == [True, True]

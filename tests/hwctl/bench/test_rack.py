@@ -7,30 +7,7 @@ import pytest
 from drivers.errors import DeviceError, LinkFault, Overload
 from hwctl.bench.rack import Rack
 from hwctl.errors import BenchError, InUseError
-
-
-class Device:
-    def __init__(self, name, failures=0):
-        self.name, self.calls, self.failures = name, [], failures
-
-    def do(self, call):
-        self.calls.append(call)
-        if self.failures:
-            self.failures -= 1
-            raise LinkFault(self.name, "silent")
-
-    def open(self):
-        self.do("open")
-
-    def recover(self):
-        self.do("recover")
-
-    def close(self):
-        self.calls.append("close")
-
-
-def fail(error):
-    raise error
+from tests.hwctl.scripted import Device, fail
 
 
 @pytest.fixture
@@ -126,3 +103,21 @@ def test_an_address_is_one_device_however_it_is_spelt():
         Rack(addresses=["tcpip::BENCH::instr"]).claimed(),
     ):
         pass
+
+
+def test_a_fault_in_a_driver_is_not_dressed_up_as_the_devices():
+    device = Device("a")
+    device.open = partial(fail, ZeroDivisionError())
+    rack = Rack([device])
+    with rack.claimed(), pytest.raises(ZeroDivisionError):
+        rack.connect()
+
+
+def test_no_thread_outlives_the_rack_and_it_takes_no_more_work():
+    device = Device("only one of its name")
+    rack = Rack([device])
+    with rack.claimed():
+        rack.connect()
+    assert device.name not in [thread.name for thread in threading.enumerate()]
+    with pytest.raises(BenchError, match="closed"):
+        rack.submit(device, device.open)
