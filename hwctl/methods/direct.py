@@ -22,11 +22,11 @@ _HEAT, _POLISHING_HEAT = 0.05, 0.02  # the usual loss in log volts that annealin
 _FINISH_FROM = 0.88  # from here on: the best setting, all transmitters on, and no annealing
 _MEMORY = 0.6
 _PATIENCE = 0.3  # how fast a move that is passed over comes up again
-_TOGETHER_SHARE = 0.08
+_TOGETHER_SHARE = 0.08  # of the budget, for one coder on all antennas
 _BORROW_UNTIL = 0.6
-_ALONE_UNTIL = 0.88
-_REREAD = 1
-_HEARD = 10
+_MATCH_TRIALS, _MATCH_SCATTER = 7, 0.5
+_AGREEING = 0.02
+_HEARD = 10  # times the noise floor, for an antenna to be judged alone
 _CLEAR = 25  # times the noise floor
 
 
@@ -67,9 +67,10 @@ class Climber:
         self._tx = [Flipper(free, rng, polishing) for free in problem.tx_free]
         self._rx = [Flipper(free, rng, polishing) for free in problem.rx_free]
         self._heat = _POLISHING_HEAT if polishing else _HEAT
-        self._fresh = not polishing
+        self._fresh = self._match_matters = not polishing
+        self._receivers_couple = True
         self._preference = Preference.even(1)
-        self._peak, self._peak_value = problem.start, 0.0
+        self._peak: Reading | None = None
         self._began, self._budget = 0, 1
         self._lent: set[tuple[int, bytes]] = set()
 
@@ -81,11 +82,11 @@ class Climber:
         if self._fresh:
             self._fresh = False
             present = yield from self._climb_together(present)
-        self._peak, self._peak_value = present.setting, self._value(present)
+        self._peak = present
         moves = self._moves()
         while moves and self._progress < _FINISH_FROM:
             present = yield from self._make_move(_most_promising(moves), present)
-        present = yield self._peak
+        present = yield self._peak.setting
         while moves:
             present = yield from self._make_move(_most_promising(moves), present)
 
@@ -114,10 +115,9 @@ class Climber:
         gain = max(0, _log_ratio(self._value(present), self._value(before)))
         gain /= max(1, self._referee.spent - spent)
         move.gain = gain if move.gain is None else gain + _MEMORY * (move.gain - gain)
-        if self._value(present) > self._peak_value:
-            self._preference = Preference.near(self._problem.objective, present.powers_w)
-            self._peak, self._peak_value = present.setting, self._value(present)
-            self._referee.nominee = present.setting
+        self._preference = Preference.near(self._problem.objective, present.powers_w)
+        if self._peak is None or self._value(present) > self._value(self._peak):
+            self._peak, self._referee.nominee = present, present.setting
         return present
 
     def _allowed_loss(self) -> float:
@@ -138,6 +138,7 @@ class Climber:
         flipper, coder = Flipper(np.asarray(free.any(axis=0)), self._rng, False), coders[0]
         if np.count_nonzero(free.any(axis=1)) < 2:
             return present
+        log_levels = []
         for _ in range(int(_TOGETHER_SHARE * (self._budget - self._began))):
             tried = flipper.propose(coder)
             reading = yield with_coder(problem, present.setting, tried)
@@ -145,6 +146,10 @@ class Climber:
             flipper.learn(gain / 2, gain > 0)
             if gain > 0:
                 present, coder = reading, tried
+            log_levels.append(_log_ratio(float(np.abs(reading.levels).sum()), 1))
+            if len(log_levels) == _MATCH_TRIALS and np.std(log_levels) < _MATCH_SCATTER:
+                self._match_matters = False  # fading alone would scatter them as much
+                break
         return present
 
     def _borrowed(self, antenna: int, present: Reading, own: Bits, free: np.ndarray) -> Bits | None:
@@ -154,7 +159,7 @@ class Climber:
             setting.rx_coders[np.abs(present.levels).argmax()],
             setting.tx_coders[np.abs(setting.weights).argmax()],
         )
-        for coder in lenders if self._progress < _BORROW_UNTIL else ():
+        for coder in lenders if self._match_matters and self._progress < _BORROW_UNTIL else ():
             key = antenna, coder.tobytes()
             if len(coder) == len(own) and key not in self._lent and np.any(free & (coder != own)):
                 self._lent.add(key)
@@ -184,14 +189,16 @@ class Climber:
             setting = replace(present.setting, rx_coders=np.where(kept[:, None], trial, coders))
             values = np.where(kept, reading.values, present.values)
             present = replace(present, setting=setting, values=values)
-        if len(group) > 1 and _REREAD:  # neighbours couple, so the sum of the parts must be checked
-            present = yield present.setting
+        if len(group) > 1 and self._receivers_couple:  # then the sum of the parts must be checked
+            parts, present = present, (yield present.setting)
+            error = np.linalg.norm(present.levels - parts.levels)
+            self._receivers_couple = bool(error > _AGREEING * np.linalg.norm(present.levels))
         return present
 
     def _flip_transmitter(self, antenna: int, present: Reading) -> Measuring[Reading]:
         """Radiating alone, an antenna is judged on its strength and not on its phase."""
         separable = self._beamformer.usable and self._problem.weight_control == "full"
-        if self._progress >= _ALONE_UNTIL or not separable or self._preference.exponent < 1:
+        if self._progress >= _FINISH_FROM or not separable or self._preference.exponent < 1:
             return (yield from self._climb(antenna, present, self._level, len(self._tx)))
         alone = np.eye(len(self._tx), dtype=complex)[antenna]
         first = yield replace(present.setting, weights=alone)
