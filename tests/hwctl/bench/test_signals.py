@@ -57,12 +57,17 @@ def test_a_waiting_signal_hides_no_error_and_is_raised_later():
             fail_with_a_signal_waiting()
         with pytest.raises(Interrupted), signals.held():
             pass
+    with pytest.raises(TimeoutError), signals.caught():
+        fail_with_a_signal_waiting()
+    with signals.caught(), signals.held():
+        pass  # that one belonged to the run that has ended
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGHUP"), reason="needs POSIX signals")
 def test_nohup_and_a_programs_own_handlers_are_respected_and_all_are_put_back():
     own = {signal.SIGHUP: signal.SIG_IGN, signal.SIGUSR1: lambda *_: None}
-    before = {number: signal.signal(number, handler) for number, handler in own.items()}
+    given = own | {signal.SIGTERM: lambda *_: None}
+    before = {number: signal.signal(number, handler) for number, handler in given.items()}
     untouched = {number: signal.getsignal(number) for number in (signal.SIGTSTP, signal.SIGTERM)}
     try:
         with signals.caught():

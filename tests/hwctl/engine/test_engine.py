@@ -8,6 +8,7 @@ from drivers.errors import DeviceError, LinkFault
 from hwctl.engine.engine import Engine
 from hwctl.engine.live import Live
 from hwctl.engine.operator import Operator
+from hwctl.engine.progress import Progress
 from hwctl.engine.recorder import Recorder
 from hwctl.engine.requests import Outcome, Pause, read, search
 from hwctl.errors import BenchError, Interrupted, LimitError
@@ -21,13 +22,17 @@ interrupt = partial(signal.raise_signal, signal.SIGINT)
 
 class Witness(Operator):
     def __init__(self):
-        self.measurements, self.events = [], []
+        self.measurements, self.events, self.messages, self.replayed = [], [], [], []
+
+    def replaying(self, count, total):
+        self.replayed.append((count, total))
 
     def see(self, entry):
         if isinstance(entry, Measurement):
             self.measurements.append(entry)
         elif isinstance(entry, Event):
             self.events.append(entry.event)
+            self.messages.append(entry.message)
 
 
 class Endless:
@@ -93,6 +98,7 @@ def test_a_replay_measures_and_says_nothing_twice():
     result, witness, taken = serve(scripted_bench()[0], logged=logged)
     assert (result.measurements, len(witness.measurements), witness.events, taken) == (7, 3, [], [])
     assert witness.measurements[0].reading.setting.weights[0] == 0.05
+    assert witness.replayed == [(1, 4), (2, 4), (3, 4), (4, 4)]
     assert serve(scripted_bench()[0], logged=logged[:1])[1].events == ["notice"]
 
 
@@ -127,14 +133,14 @@ def test_references_come_on_top_of_the_budget_and_are_of_the_strongest_surveyed(
 def test_a_pause_makes_the_bench_safe_before_anyone_is_asked():
     bench, script = scripted_bench()
     witness = Witness()
-    witness.ask = script.calls.append
+    witness.ask = lambda message: script.calls.append(message) or "now at 2 m"
 
     def step(*_):
         yield Pause("Move it")
 
     Engine(bench, Recorder(operator=witness), STARTED, CARRIER).serve(step)
     assert script.calls == ["transmitter.switch_off", "switches.make_safe", "Move it"]
-    assert witness.events == ["note"]
+    assert (witness.events, witness.messages) == (["note"], ["Move it: now at 2 m"])
 
 
 @pytest.mark.parametrize("faults", [2, 3])
@@ -177,3 +183,33 @@ def test_a_first_signal_waits_only_for_a_reading_that_has_begun(during, signals,
             with pytest.raises(Interrupted):
                 live.read(setting(), "list")
     assert len(witness.measurements) == 2 * recorded
+
+
+def test_a_later_search_counts_only_its_own_measurements_and_its_own_time():
+    recorder = Recorder(progress=Progress(elapsed_s=1000))  # as after a resume
+    started, found = STARTED.model_copy(update={"t_s": 1000}), []
+
+    def step(observer, _):
+        yield from read(setting(), "start", 2)
+        found.append((yield from search(Endless(observer), 3, SearchRules(time_limit_s=500))))
+
+    Engine(scripted_bench()[0], recorder, started, CARRIER).serve(step)
+    assert (found[0].stop, found[0].measurements) == ("budget", 3)
+    assert 1000 <= recorder.progress.elapsed_s < 1500
+
+
+@pytest.mark.parametrize(("fails_at", "weights"), [(1, [1, 0]), (3, [0, 1]), (6, [0.5, 0])])
+def test_a_run_that_is_cut_short_knows_its_best_setting(fails_at, weights):
+    bench, script = scripted_bench()
+    script.troubles["detectors.fetch"] = [None] * (fails_at - 1) + [DeviceError("dmm", "gone")]
+
+    def step(observer, _):
+        yield from read(setting([1, 0]), "start")
+        yield from search(Endless(observer), 3)
+        yield from read(setting([0.5, 0]), "final")
+        yield from read(setting([0.1, 0]), "random")
+
+    engine = Engine(bench, Recorder(), STARTED, CARRIER)
+    with pytest.raises(BenchError):
+        engine.serve(step)
+    assert (engine.best.weights.tolist(), engine.best.carrier) == (weights, CARRIER)

@@ -128,6 +128,13 @@ def test_a_wait_step_is_truthful_about_rf(make_lab, cli, monkeypatch, changes):
     assert ("Switch the source off before you go near" in printed) == bool(changes)
 
 
+def test_a_board_that_restarted_unseen_still_ends_in_its_safe_pattern(lab):
+    with hwctl.open_bench(lab.path) as bench:
+        bench.measure(TX, RX, [1, 0])
+        lab.board.reboot()
+    lab.assert_safe()
+
+
 def test_the_watchdog_keeps_a_held_switch_too(make_lab):
     lab = make_lab(("outputs = 16", "outputs = 16\nwatchdog_s = 0.3\nsafe_outputs = [3, 7]"))
     with hwctl.open_bench(lab.path) as bench:
