@@ -46,6 +46,7 @@ def study(
     from hwctl.study.monte_carlo import PAPER_SIZES, Study, run_study
     from hwctl.study.presentation import result_figure, study_table
     from hwctl.views.patterns import basis_figure
+    from hwctl.views.style import save_figure
     from sim.physics.coupling import CouplingError
     from sim.truth.room import Model
 
@@ -78,7 +79,7 @@ def study(
     for name, figure in (("result", result_figure(rows)), ("basis", basis_figure(plan.antenna))):
         for suffix in ("pdf", "png"):
             with new_file(folder / f"{name}.{suffix}") as file:
-                figure.savefig(file, format=suffix)
+                save_figure(figure, file, suffix)
     report(f"{study_table(rows)}\nFigures: {folder}", [row._asdict() for row in rows], as_json)
 
 

@@ -48,7 +48,7 @@ def score(link: Phasors, weights: Phasors, worth: Reals, pull: Phasors) -> float
         for m in range(link.shape[1]):
             field += link[n, m] * weights[m]
         size = math.sqrt(_power(field)) + _TINY
-        at = int(min(size, worth.shape[1] - 2))
+        at = max(0, min(int(min(size, 1e9)), worth.shape[1] - 2))  # nothing checks an index here
         slope = worth[n, at + 1] - worth[n, at]
         total += worth[n, at] + slope * (size - at)
         pull[n] = field * (slope / size)

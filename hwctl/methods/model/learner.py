@@ -23,7 +23,10 @@ _BACKOFFS = (0.75, 0.55)
 _CURVE_FROM, _CURVE_EVERY = 16, 50  # readings
 _CALIBRATION_GROWTH = 1.3
 _SMALL_LINK_PORTS = 100
+_SHORTEST_GAP, _USUAL_GAP, _LONGEST_GAP = 6.0, 30.0, 100.0  # readings between calibrations
+_PORTS_A_READING_OF_GAP = 2.7
 _LAST_CALIBRATION = 0.92
+_CALIBRATION_COVER = 2.3  # how much longer than usual a thought with a calibration takes
 _HEAD_START = 0.85  # how far along a search begins, when the room is known but has changed
 _JUDGED_FROM = 80
 _WRONG_FORECASTS = 0.2  # guessing gives about 0.3, and a right model well under 0.1
@@ -51,11 +54,11 @@ class Learner:
         report(0.5)
         self._planner.plan(1, 0)  # compiles the search, if this machine has not yet
         self._calibration_gap = _calibration_gap(tx.design, rx.design)
-        self._calibrate_at = min(30.0, 1.5 * self._calibration_gap)
+        self._calibrate_at = min(_USUAL_GAP, 1.5 * self._calibration_gap)
         self._backed_off_at, self._backed_off_v = -_CURVE_EVERY, 0.0
         self._top_v = 0.0
         self._backoffs = itertools.cycle(_BACKOFFS)
-        self._judge_at = 0
+        self._judge_at = self._in_flight = 0
         self._head_start = 0.0
         self.lost = False
         """Whether the readings have shown the model to be wrong."""
@@ -97,14 +100,11 @@ class Learner:
         unknowns = tx.size * rx.size // (1 if self._problem.combined else rx.n_antennas)
         return max(_JUDGED_FROM, unknowns + _JUDGED_FROM // 4)
 
-    def _judge(self) -> None:
+    def _is_wrong(self) -> bool:
         belief = self.belief
-        if belief.n_readings >= self._judge_at and belief.forecast_error() > _WRONG_FORECASTS:
-            self.lost = True
-            self.notices.append(
-                "the readings do not fit the antenna model, so the direct method takes over. "
-                "Check the antenna file, the order of the wiring, high_means, and the signal level"
-            )
+        judged = belief.n_readings >= self._judge_at
+        unsound = not np.isfinite(belief.mean).all()
+        return unsound or (judged and belief.forecast_error() > _WRONG_FORECASTS)
 
     def _name_dead_switches(self) -> None:
         sides = ("tx", self.belief.tx), ("rx", self.belief.rx)
@@ -120,9 +120,18 @@ class Learner:
 
     def think(self, read: Batch, best: Reading | None, count: int, progress: float) -> Batch:
         """Take in a batch that has been read, and plan another of `count` settings."""
-        self._absorb(read, best, progress)
-        self._judge()
-        return self._plan(count, progress, best)
+        try:
+            self._absorb(read, best, progress)
+            if not self._is_wrong():
+                return self._plan(count, progress, best)
+        except np.linalg.LinAlgError:
+            pass  # readings that no such antenna could give, which must not end the run
+        self.lost = True
+        self._say_once(
+            "the readings do not fit the antenna model, so the direct method takes over. "
+            "Check the antenna file, the order of the wiring, high_means, and the signal level"
+        )
+        return Batch([])
 
     def _absorb(self, batch: Batch, best: Reading | None, progress: float) -> None:
         belief, readings, ticks = self.belief, batch.readings, batch.ticks
@@ -132,17 +141,25 @@ class Learner:
         if batch.backs_off:
             belief.learn_curve(*batch.readings[-2:])
         self._top_v = float(np.median([np.abs(one.levels).max() for one in readings]))
-        calibrate = belief.n_readings >= self._calibrate_at and progress < _LAST_CALIBRATION
+        calibrate = self._calibrates(0, progress)
         belief.refit(calibrate=calibrate)
         if best and not self._problem.combined:
             self._planner.preference = Preference.near(self._problem.objective, best.powers_w)
         if calibrate:
             count = belief.n_readings
-            self._calibrate_at = min(_CALIBRATION_GROWTH * count, count + self._calibration_gap)
+            gap = max(self._calibration_gap, min(count / 8, _USUAL_GAP))
+            self._calibrate_at = min(_CALIBRATION_GROWTH * count, count + gap)
             self._planner.renew(best.setting if best else self._problem.start)
             self._name_dead_switches()
 
+    def _calibrates(self, more_readings: int, progress: float) -> bool:
+        due = self.belief.n_readings + more_readings >= self._calibrate_at
+        return due and progress < _LAST_CALIBRATION
+
     def _plan(self, count: int, progress: float, best: Reading | None) -> Batch:
+        if self._calibration_gap > _SHORTEST_GAP and self._calibrates(self._in_flight, progress):
+            count = round(_CALIBRATION_COVER * count)  # so that the bench is not kept waiting
+        self._in_flight = count
         settings = self._planner.plan(count, 1 - (1 - progress) * (1 - self._head_start))
         if not self._wants_curve() or progress > _LAST_CALIBRATION:
             return Batch(settings)
@@ -165,5 +182,6 @@ class Learner:
 def _calibration_gap(tx: Network, rx: Network) -> float:
     """The most readings between calibrations. Each solves every reading's networks again."""
     if sum(side.n_antennas * (side.n_switches + 1) for side in (tx, rx)) <= _SMALL_LINK_PORTS:
-        return 6.0
-    return float(np.clip(max(side.z_ohm.shape[-1] for side in (tx, rx)) / 2.7, 30, 100))
+        return _SHORTEST_GAP
+    ports = max(side.z_ohm.shape[-1] for side in (tx, rx))
+    return float(np.clip(ports / _PORTS_A_READING_OF_GAP, _USUAL_GAP, _LONGEST_GAP))

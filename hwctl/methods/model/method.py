@@ -20,7 +20,9 @@ _MOST_MODELLED = 600  # a refit grows with the readings, and by now has little l
 _MOST_FIELDS = 4000  # readings times receivers, which bounds the memory
 _MOST_PORTS = 700
 _FLIPS_SHARE, _FLIPS_FROM = 0.06, 300  # measured flips find what the model cannot know
-_FIELDS_A_SETTING, _LARGEST_BATCH = 80, 12
+# A batch should take as long to measure as the next takes to plan, which grows with both of these.
+_ANTENNAS_A_SETTING, _FIELDS_A_SETTING = 8, 80
+_LARGEST_BATCH = 12
 
 
 class ModelMethod:
@@ -64,9 +66,11 @@ class ModelMethod:
         self._tick += 1
         read = Batch([first.setting], readings=[first], ticks=[self._tick])
         batch = learner.begin(referee.floor, then, first)
+        antennas = len(self._problem.tx_free) + len(self._problem.rx_free)
+        smallest = 1 + antennas // _ANTENNAS_A_SETTING
         while referee.spent < budget:
             fields = referee.spent * len(self._problem.rx_free)
-            size = min(_LARGEST_BATCH, 1 + fields // _FIELDS_A_SETTING)
+            size = min(_LARGEST_BATCH, smallest + fields // _FIELDS_A_SETTING)
             progress = min(1, (referee.spent + len(batch.settings) + size) / budget)
             think = partial(learner.think, read, referee.best_reading, size, progress)
             self._thought = Thought(think)

@@ -14,7 +14,8 @@ from sim.physics.search import Chain, Link
 
 _RIVALS = 4
 _IMPROVE_EVERY = 6  # settings
-_FIRST_SPREAD, _LAST_SPREAD = 1.2, 0.3
+_FIRST_SPREAD, _LAST_SPREAD = 1.2, 0.3  # of a draw, over the posterior's own
+# Heats, as in Chain.sweep.
 _ADAPTING = np.geomspace(0.05, 0.01, 8)
 _POLISHING = np.geomspace(0.06, 0.01, 20)
 _COOLING = np.geomspace(0.07, 0.015, 6)
@@ -25,6 +26,7 @@ _CAUTION, _LEAST_MISFIT = 0.3, 0.3
 _HOLD_DEAD_FROM = 0.7
 _ONE_RECEIVER_UNTIL = 0.6
 _DEAFENING = 3.0
+_USUAL_ORDER = 3  # a rectifier's power goes as its field to between 2 and 4
 
 
 class Planner:
@@ -91,7 +93,7 @@ class Planner:
         exponent = self.preference.exponent
         if shares is None:
             shares = self.preference.shares
-        shares = shares * self._belief.calibration.gains ** (3 * exponent)
+        shares = shares * self._belief.calibration.gains ** (_USUAL_ORDER * exponent)
         return Goal.of(self._belief.power, float(np.linalg.norm(channel, 2)), shares, exponent)
 
     def _improve_rivals(self, channel: Phasors, effort: int) -> None:
