@@ -9,14 +9,12 @@ import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 
-import numpy as np
-from rooms import CONDITIONS, design
+from rooms import USUAL_TROUBLES, design
 from threadpoolctl import threadpool_limits
 
 import hwctl
-from sim.truth.room import build_room
 
-BUDGET, POWER_W = 400, 10 ** (-5.5)
+BUDGET = 400
 CASES = {
     "4x4": ("wide", 4, 0.0),
     "paced": ("wide", 4, 0.05),
@@ -25,24 +23,15 @@ CASES = {
 }
 
 
-class TimedBench:
-    load_ohm = 5e3
-
+class TimedBench(hwctl.Simulator):
     def __init__(self, grid: str, size: int, reading_s: float, seed: int) -> None:
-        self.antenna = antenna = design(grid, size)
-        self.n_tx = self.n_rx = size
-        self.n_switches, self._reading_s = antenna.n_switches, reading_s
-        options = {"troubles": CONDITIONS["room"].troubles, "line_of_sight": bool(seed % 2)}
-        self.room = build_room(antenna, size, antenna, size, model="room", seed=seed, **options)
-        self.tick, self.measuring_s, self.simulating_s = 0, 0.0, 0.0
-
-    def true_volts(self, tx_coders, rx_coders, weights):
-        return self.room.true_volts(tx_coders, rx_coders, POWER_W**0.5 * weights, self.tick)
+        options = USUAL_TROUBLES | {"line_of_sight": bool(seed % 2)}
+        super().__init__(size, size, design(grid, size), seed=seed, **options)
+        self._reading_s, self.measuring_s, self.simulating_s = reading_s, 0.0, 0.0
 
     def measure(self, *setting):
         began_s, began_cpu_s = time.perf_counter(), time.thread_time()
-        self.tick += 1
-        volts = self.room.with_noise(self.true_volts(*setting), self.tick)
+        volts = super().measure(*setting)
         self.simulating_s += time.thread_time() - began_cpu_s
         time.sleep(max(0, began_s + self._reading_s - time.perf_counter()))
         self.measuring_s += time.perf_counter() - began_s
@@ -59,9 +48,7 @@ def one_case(name: str, seed: int) -> str:
         peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         if CASES[name][2]:
             return f"{name}, seed {seed}: thinking adds {added:.0%} to the run"
-        best = bench.true_volts(*bench.room.best_known(POWER_W, bench.tick))
-    volts = bench.true_volts(found.tx_coders, found.rx_coders, found.weights)
-    shortfall_db = 10 * np.log10(best @ best / (volts @ volts))
+        shortfall_db = bench.shortfall_db(found, bench.best_known(restarts=12))
     return (
         f"{name}, seed {seed}: {cpu_s:.0f} s of CPU, {peak_mb:.0f} MB, {shortfall_db:.1f} dB short"
     )

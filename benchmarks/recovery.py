@@ -22,33 +22,32 @@ NEAR_DB = 2.0
 
 
 class MovedBench(BenchmarkBench):
-    """The simulator moves the receiver at every tick, so `place` picks the tick for the paths."""
+    """The simulator moves the receiver at every tick of its clock, so that is held at `place`."""
 
     def __init__(self, grid: str, seed: int, place: int) -> None:
-        super().__init__("coupled", grid, seed, change_ticks=1, move_m=MOVE_M)
-        self.place = place
+        super().__init__("coupled", grid, seed, change_measurements=1, move_m=MOVE_M)
+        self.measurements, self._readings = place, 0
 
-    def true_volts(self, tx_coders, rx_coders, weights):
-        return self.room.true_volts(tx_coders, rx_coders, self.power_w**0.5 * weights, self.place)
-
-    def best_v2(self) -> float:
-        return best_after_move_v2(*self._key[1:3])
+    def reference_w(self) -> float:
+        return best_after_move_w(*self.case[1:3])
 
     def read(self, setting: Setting) -> Reading:
-        return Reading(setting, self.measure(setting.tx_coders, setting.rx_coders, setting.weights))
+        """Only the noise moves on."""
+        self._readings += 1
+        volts = np.sqrt(self.true_powers_w(setting) * self.load_ohm)
+        return Reading(setting, self._room.with_noise(volts, self._readings))
 
 
 @memory.cache
-def best_after_move_v2(grid: str, seed: int) -> float:
+def best_after_move_w(grid: str, seed: int) -> float:
     bench = MovedBench(grid, seed, place=1)
-    best = bench.room.best_known(bench.power_w, bench.place, restarts=REFERENCE_RESTARTS)
-    return float(np.sum(bench.true_volts(*best) ** 2))
+    return bench.true_power_w(bench.best_known(restarts=REFERENCE_RESTARTS))
 
 
 def new_method(bench: MovedBench, seed: int) -> ModelMethod:
-    rng, free = np.random.default_rng(seed), np.ones((4, bench.n_switches), dtype=bool)
+    rng, free = np.random.default_rng(seed), np.ones((4, bench.n_switches[0]), dtype=bool)
     start = Setting(*rng.integers(0, 2, (2, *free.shape), np.uint8), np.full(4, 0.5 + 0j))
-    antennas = {"tx_antenna": bench.antenna, "rx_antenna": bench.antenna}
+    antennas = {"tx_antenna": bench.antenna[0], "rx_antenna": bench.antenna[1]}
     history = [bench.read(start), bench.read(start)]
     return ModelMethod(Problem(start, free, free, history=history, **antennas), rng, Observer())
 
@@ -62,8 +61,7 @@ def shortfalls_db(method: ModelMethod, bench: MovedBench) -> np.ndarray:
         reading = bench.read(setting)
     search.close()
     scored = {
-        id(best): bench.shortfall_db(best.tx_coders, best.rx_coders, best.weights)
-        for best in {id(best): best for best in bests}.values()
+        id(best): bench.score_db(best) for best in {id(best): best for best in bests}.values()
     }
     return np.array([scored[id(best)] for best in bests])
 
@@ -82,7 +80,7 @@ def main() -> None:
         bench = MovedBench(grids[at % len(grids)], seed, place=0)
         remembering = new_method(bench, seed)
         shortfalls_db(remembering, bench)
-        bench.place = 1
+        bench.measurements = 1
         again, afresh = (
             shortfalls_db(one, bench) for one in (remembering, new_method(bench, seed))
         )

@@ -27,7 +27,7 @@ from sim.physics.grids import CUT_GRID_NAMES
 
 SEEDS = range(1000, 1012)  # the methods were tuned on 100 to 107
 ROOM_GRIDS = ("wide", "raised", "free-space", "over-ground")  # and on the last two of these
-ROOM_CONDITIONS = [name for name, condition in CONDITIONS.items() if condition.model == "room"]
+ROOM_CONDITIONS = [name for name, options in CONDITIONS.items() if "model" not in options]
 METHODS = ("model", "direct", "sebo", "nevergrad", "random search")
 PLOTTED_BUDGETS = (100, 200, 400)
 
@@ -97,8 +97,8 @@ def score(method: str, condition: str, budget: int, grid: str, seed: int, again:
     with threadpool_limits(1):
         setting, cpu_s = one_run.call(*case)[0] if again else one_run(*case)
         bench = BenchmarkBench(condition, grid, seed)
-        bench.tick = budget
-        return bench.shortfall_db(*setting), cpu_s
+        bench.measurements = budget
+        return bench.score_db(Setting(*setting)), cpu_s
 
 
 def scores(method: str, condition: str, budget: int, jobs: int, again: bool = False) -> np.ndarray:

@@ -13,7 +13,7 @@ BUDGET = 400
 def weakest_db(method: str, objective: str, seed: int) -> float:
     bench = BenchmarkBench("ideal", ("centre-fed", "edge-fed")[seed % 2], seed)
     found = hwctl.optimize(bench, method, BUDGET, seed, bench.antenna, objective=objective)
-    return 20 * np.log10(bench.true_volts(found.tx_coders, found.rx_coders, found.weights).min())
+    return 10 * np.log10(bench.true_powers_w(found).min())
 
 
 def main() -> None:

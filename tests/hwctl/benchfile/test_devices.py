@@ -86,7 +86,9 @@ def as_hardware(path, server):
 
 @pytest.mark.parametrize("name", BENCHES)
 def test_the_driver_and_the_simulator_give_the_same_readings(tmp_path, name):
-    path = write(tmp_path, LINK.replace("= 40 }", "= 40, noise = 0 }") + BENCHES[name])
+    # Not 0 dBm, where a ratio and a level are the same number.
+    link = LINK.replace("= 40 }", "= 40, noise = 0 }").replace("power_dbm = 0", "power_dbm = -3")
+    path = write(tmp_path, link + BENCHES[name])
     direct, driven = (values_on(path, route, (1, 0.5, 1)) for route in ("sim", "virtual"))
     assert len(set(direct.ravel())) == 3
     np.testing.assert_allclose(driven, direct, rtol=1e-5)
