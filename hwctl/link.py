@@ -2,14 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-import numpy as np
-from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from hwctl.errors import InputError
 from hwctl.reading import Quantity, Reading, Values
 from hwctl.setting import Setting
-from sim.arrays import Bits
 
 MAX_ANTENNAS = 64
 MAX_SWITCHES = 1024
@@ -45,33 +41,3 @@ class Link(BaseModel):
 
     def reading(self, setting: Setting, values: Values) -> Reading:
         return Reading(setting, values, self.quantity, self.load_ohm)
-
-
-def setting_from(
-    tx_coders: ArrayLike,
-    rx_coders: ArrayLike,
-    weights: ArrayLike,
-    tx_shape: tuple[int, ...],
-    rx_shape: tuple[int, ...],
-) -> Setting:
-    """From a user's arrays or lists, which are checked and copied."""
-    tx, rx = _coders("tx_coders", tx_coders, tx_shape), _coders("rx_coders", rx_coders, rx_shape)
-    phasors = _numbers(weights, tx_shape[:1])
-    if phasors is None:
-        raise InputError(f"weights must be {tx_shape[0]} complex numbers")
-    return Setting(tx, rx, phasors)
-
-
-def _coders(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Bits:
-    numbers = _numbers(given, shape)
-    if numbers is None or not ((numbers == 0) | (numbers == 1)).all():
-        raise InputError(f"{name} must be 0s and 1s of shape {shape}")
-    return numbers.real.astype(np.uint8)
-
-
-def _numbers(given: ArrayLike, shape: tuple[int, ...]) -> np.ndarray | None:
-    try:
-        array = np.array(given, dtype=complex)
-    except (TypeError, ValueError):
-        return None
-    return array if array.shape == shape else None

@@ -1,16 +1,22 @@
 """What is put on a bench."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from hwctl.errors import InputError
 from sim.arrays import Bits, Phasors
 
 _DIGITS = bytes.maketrans(b"\0\1", b"01")
+_NORM_SLACK = 1e-7  # weights that were divided by their norm may be a rounding above 1
 
 
 class Carrier(NamedTuple):
+    """The tone that the transmitter sends."""
+
     frequency_hz: float
     power_dbm: float
     """Of all antennas together, when ‖w‖ = 1."""
@@ -25,13 +31,19 @@ class Carrier(NamedTuple):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Setting:
-    """All that is radiated. Its arrays are never changed once it is made."""
+    """All that is radiated: the state of every switch, the transmit weights and the carrier.
+
+    A coder is the row of switch states of one antenna, in which 1 is open and 0 is short. A weight
+    is the complex amplitude that one transmit antenna is fed with. To try something else, make a
+    new setting, as in `Setting(old.tx_coders, new_rx_coders, old.weights)`.
+    """
 
     tx_coders: Bits
-    """(n_tx, Q): 1 is open, 0 is short."""
+    """A row for each transmit antenna, and a column for each of its switches."""
     rx_coders: Bits
+    """The same for the receive antennas."""
     weights: Phasors
-    """(n_tx,), with ‖w‖ ≤ 1."""
+    """One for each transmit antenna. Their norm is at most 1, which sends the full power."""
     carrier: Carrier | None = None
     """None asks for the run's own. Once applied, only a user's Python bench leaves it None."""
 
@@ -42,10 +54,12 @@ class Setting:
         return self.tx_coders.tobytes() + self.rx_coders.tobytes() + weights.tobytes()
 
     def copy(self) -> "Setting":
-        arrays = self.tx_coders.copy(), self.rx_coders.copy(), self.weights.copy()
-        return Setting(*arrays, self.carrier)
+        """A setting with arrays of its own, which may be changed in place."""
+        tx_coders, rx_coders = self.tx_coders.copy(), self.rx_coders.copy()
+        return Setting(tx_coders, rx_coders, self.weights.copy(), self.carrier)
 
     def matches(self, other: "Setting") -> bool:
+        """Whether both radiate the same, apart from rounding in the weights."""
         return (
             self.carrier == other.carrier
             and np.array_equal(self.tx_coders, other.tx_coders)
@@ -56,6 +70,45 @@ class Setting:
 
 def equal_weights(n_tx: int) -> Phasors:
     return np.full(n_tx, n_tx**-0.5, dtype=complex)
+
+
+def norm_refusal(weights: Phasors) -> str | None:
+    """Why these weights would send more than the carrier's power, if they would."""
+    norm = math.hypot(*map(abs, weights.tolist()))
+    if not norm <= 1 + _NORM_SLACK:  # written so that NaN is refused
+        return f"its weights have norm {norm:.6g}. Scale them to a norm of at most 1"
+    return None
+
+
+def setting_from(
+    tx_coders: ArrayLike,
+    rx_coders: ArrayLike,
+    weights: ArrayLike,
+    tx_shape: tuple[int, ...],
+    rx_shape: tuple[int, ...],
+) -> Setting:
+    """From a user's arrays or lists, which are checked and copied."""
+    tx_bits = _as_coders("tx_coders", tx_coders, tx_shape)
+    rx_bits = _as_coders("rx_coders", rx_coders, rx_shape)
+    phasors = _as_numbers(weights, tx_shape[:1])
+    if phasors is None:
+        raise InputError(f"weights must be {tx_shape[0]} complex numbers")
+    return Setting(tx_bits, rx_bits, phasors)
+
+
+def _as_coders(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Bits:
+    numbers = _as_numbers(given, shape)
+    if numbers is None or not ((numbers == 0) | (numbers == 1)).all():
+        raise InputError(f"{name} must be 0s and 1s of shape {shape}")
+    return numbers.real.astype(np.uint8)
+
+
+def _as_numbers(given: ArrayLike, shape: tuple[int, ...]) -> Phasors | None:
+    try:
+        array = np.array(given, dtype=complex)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return array if array.shape == shape else None
 
 
 def format_coders(coders: Bits) -> list[str]:

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from hwctl.bench.bench import Bench
 from hwctl.benchfile.build import choose_route, enter_bench, read_bench_file
 from hwctl.engine.live import Live
-from hwctl.link import setting_from
 from hwctl.reading import Reading, Values
+from hwctl.setting import setting_from
 
 
 class OpenBench:

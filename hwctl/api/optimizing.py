@@ -24,14 +24,14 @@ from hwctl.engine.operator import Operator
 from hwctl.engine.progress import Progress
 from hwctl.errors import InputError, UserCodeError
 from hwctl.files.toml import validate
-from hwctl.link import Link, setting_from
+from hwctl.link import Link
 from hwctl.log.reader import LogReader
 from hwctl.log.records import Entry, Measurement, RunResult, StoredSetting
 from hwctl.log.writer import open_log
 from hwctl.methods.users import MethodFunction
 from hwctl.reading import Reading
 from hwctl.search import SearchSettings
-from hwctl.setting import Setting
+from hwctl.setting import Setting, setting_from
 from sim.arrays import Phasors, Reals
 from sim.physics.antenna import Antenna
 

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple, Self
 
 from drivers.errors import LinkFault, Overload
 from hwctl.bench import signals
-from hwctl.bench.limits import Limits, norm_refusal
+from hwctl.bench.limits import Limits
 from hwctl.bench.parts import Detectors, Switches, Transmitter
 from hwctl.bench.rack import Rack
 from hwctl.bench.weighting import Weighting
 from hwctl.errors import InputError, LimitError
 from hwctl.link import Link, Route
 from hwctl.reading import Reading
-from hwctl.setting import Carrier, Setting
+from hwctl.setting import Carrier, Setting, norm_refusal
 from sim.physics.antenna import Antenna
 
 

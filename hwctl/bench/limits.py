@@ -14,12 +14,11 @@ from drivers.units import dbm
 from hwctl.errors import LimitError
 from hwctl.link import Link
 from hwctl.reading import Reading
-from hwctl.setting import Carrier, Setting, equal_weights
+from hwctl.setting import Carrier, Setting, equal_weights, norm_refusal
 from sim.arrays import Bits, Phasors
 
 FREE = -1
 
-_NORM_SLACK = 1e-7
 _SLACK_DB = 1e-6
 _OFFSET_POWER_W = 1e-7  # more than any meter's offset can amount to
 
@@ -158,10 +157,3 @@ class Limits:
             f"{verdict} past limits.max_rectifier_v = {self.max_rectifier_v:g}. {cure}",
             overloaded_at_v=full_scale_v,
         )
-
-
-def norm_refusal(weights: Phasors) -> str | None:
-    norm = math.hypot(*map(abs, weights.tolist()))
-    if not norm <= 1 + _NORM_SLACK:  # written so that NaN is refused
-        return f"its weights have norm {norm:.6g}. Scale them to a norm of at most 1"
-    return None

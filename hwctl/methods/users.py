@@ -9,11 +9,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hwctl.errors import HwctlError, InputError, UserCodeError
-from hwctl.link import setting_from
 from hwctl.methods.choices import Choices
 from hwctl.methods.problem import Measuring, Problem
 from hwctl.reading import Reading
-from hwctl.setting import Setting
+from hwctl.setting import Setting, setting_from
 from hwctl.user_code import describe_failure
 
 _PLAY_OFF_SHARE, _LEAST_PLAY_OFF, _MOST_PLAY_OFF = 0.02, 2, 8
