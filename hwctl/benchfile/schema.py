@@ -39,6 +39,8 @@ class Side(Settings):
     antennas: Annotated[int, Field(ge=1, le=MAX_ANTENNAS)] = 1
     switches: Annotated[int, Field(ge=0, le=MAX_SWITCHES)] = 0
     antenna: Annotated[str, AfterValidator(_name_or_path)] | None = None
+    surface: bool = False
+    """The switches are a reflecting surface's elements. Only a dry run needs to know."""
     wiring: tuple[str, ...] = ()
     high_means: Literal["short", "open"] = "short"
     hold: tuple[Hold, ...] = ()
@@ -60,6 +62,11 @@ class Side(Settings):
         if any(one.antenna > self.antennas or one.switch > self.switches for one in self.hold):
             raise ValueError(
                 f"hold must name antennas 1 to {self.antennas} and switches 1 to {self.switches}"
+            )
+        if self.surface and (self.antenna or not self.switches):
+            raise ValueError(
+                "surface = true needs switches, one for each element, and takes no antenna. "
+                "Correct those, or remove it"
             )
         if self.positions_m is not None and self.spacing_m:
             raise ValueError("positions_m and spacing_m both place the antennas. Keep one")

@@ -11,6 +11,7 @@ from sim.physics.coupling import CouplingError, array_impedance_ohm
 from sim.physics.dipole import matched_dipole
 from sim.physics.grids import load_grid
 from sim.truth.room import in_a_row, nominal_antenna
+from sim.truth.surface import reflecting_surface
 
 
 def simulated_antenna(layout: Layout, key: str) -> Antenna:
@@ -32,11 +33,19 @@ def simulated_antenna(layout: Layout, key: str) -> Antenna:
 
 def _stand_in(layout: Layout, key: str, side: Side) -> Antenna:
     in_room, frequency_hz = layout.file.simulation.model == "room", layout.carrier.frequency_hz
+    if side.surface and in_room:
+        raise InputError(
+            f"{layout.name}: {key}.surface cannot stand in a simulated room. "
+            'Set simulation.model to "lab"'
+        )
+    if side.surface:
+        return reflecting_surface(side.switches, frequency_hz)
     grid = load_grid("free-space" if in_room else "centre-fed")
     if side.switches > grid.n_switches:
         raise InputError(
             f"{layout.name}: a dry run with more than {grid.n_switches} switches needs "
-            f"{key}.antenna. Name an antenna file there"
+            f"{key}.antenna. Name an antenna file there, or for a reflecting surface "
+            f"set {key}.surface = true"
         )
     kept = slice(side.switches + 1)  # leaving a port out of the network is leaving it open
     z_ohm, e_oc = grid.z_ohm[kept, kept], grid.e_oc[:, kept]
