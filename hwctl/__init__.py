@@ -10,7 +10,8 @@ from hwctl.errors import BenchError, HwctlError, InputError, UserCodeError
 if TYPE_CHECKING:
     from hwctl.antennas.npz import load_antenna
     from hwctl.api.opened import open_bench
-    from hwctl.api.optimizing import Result, optimize
+    from hwctl.api.optimizing import optimize
+    from hwctl.api.result import Result
     from hwctl.api.simulator import Simulator
     from hwctl.bench.user_object import BenchLike as Bench
     from hwctl.log.arrays import read_log
@@ -42,7 +43,7 @@ _HOMES = {
     "Bench": "hwctl.bench.user_object:BenchLike",
     "Problem": "hwctl.methods.users:OpenProblem",
     "Reading": "hwctl.reading:Reading",
-    "Result": "hwctl.api.optimizing:Result",
+    "Result": "hwctl.api.result:Result",
     "Setting": "hwctl.setting:Setting",
     "Simulator": "hwctl.api.simulator:Simulator",
     "load_antenna": "hwctl.antennas.npz:load_antenna",

@@ -1,29 +1,41 @@
 """The errors that hwctl raises. Each message names the file or device, the cause and the cure."""
 
+from typing import TypedDict, Unpack
+
 
 class HwctlError(Exception):
-    """Something that the user can put right."""
+    """Something went wrong that you can put right. Catch this to catch all of hwctl's errors."""
 
 
 class InputError(HwctlError, ValueError):
-    """A file, argument or bench object that cannot be used as it is."""
+    """A file, an argument or a bench object cannot be used as it is."""
 
 
 class BenchError(HwctlError):
-    """The bench failed, or passed a limit, and the run was stopped."""
+    """A device failed, or a limit was passed, and the run was stopped."""
+
+
+class UserCodeError(HwctlError):
+    """Your own method, objective or callback failed, and the run was stopped."""
+
+
+class Excess(TypedDict, total=False):
+    """How far a trip went. It is logged, so that resuming never leads back to that setting."""
+
+    reached_v: float
+    reached_dbm: float
+    overloaded_at_v: float
+    """Where the range of a voltmeter ended, if it gave no reading."""
+    overloaded_meter: str
+    """The name of a meter of RF that gave no reading."""
 
 
 class LimitError(BenchError):
     """A setting was refused, or a reading passed a limit."""
 
-    def __init__(self, message: str, overloaded_at_v: float | None = None) -> None:
+    def __init__(self, message: str, **excess: Unpack[Excess]) -> None:
         super().__init__(message)
-        self.overloaded_at_v = overloaded_at_v
-        """Where a meter's range ended, if it gave no reading."""
-
-
-class UserCodeError(HwctlError):
-    """A user's own method, objective or callback failed, and the run was stopped."""
+        self.excess = excess
 
 
 class InUseError(HwctlError):

@@ -2,20 +2,20 @@
 
 import os
 from collections.abc import Callable
-from contextlib import nullcontext
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from hwctl import user_code
-from hwctl.antennas.given import AntennaOrPair, antenna_pair
-from hwctl.antennas.positions import require_count
+from hwctl.antennas.given import AntennaOrPair
+from hwctl.api.arguments import antennas_for, enter_function, listed_coders, stored_start
 from hwctl.api.opened import OpenBench
-from hwctl.bench.bench import Antennas, Bench
+from hwctl.api.result import Result, result_of
+from hwctl.bench.bench import Bench
 from hwctl.bench.user_object import BenchLike, bench_around
+from hwctl.benchfile.build import BenchSource
+from hwctl.benchfile.logged import logged_source, refuse_another_experiment
 from hwctl.campaign.conduct import conduct
 from hwctl.campaign.plan import Plan, make_plan
 from hwctl.campaign.resume import Resumption
@@ -24,63 +24,17 @@ from hwctl.engine.operator import Operator
 from hwctl.engine.progress import Progress
 from hwctl.errors import InputError, UserCodeError
 from hwctl.files.toml import validate
-from hwctl.link import Link
 from hwctl.log.reader import LogReader
-from hwctl.log.records import Entry, Measurement, RunResult, StoredSetting
+from hwctl.log.records import Entry, Measurement
 from hwctl.log.writer import open_log
 from hwctl.methods.users import MethodFunction
 from hwctl.reading import Reading
 from hwctl.search import SearchSettings
-from hwctl.setting import Setting, setting_from
-from sim.arrays import Phasors, Reals
-from sim.physics.antenna import Antenna
+from hwctl.setting import Setting
+from sim.arrays import Reals
 
 StrPath = str | os.PathLike[str]
 ProgressCallback = Callable[[int, Reading], object]
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    tx_coders: np.ndarray
-    rx_coders: np.ndarray
-    weights: Phasors
-    power_w: float
-    """From fresh readings of this setting: DC power for volts, and RF power otherwise."""
-    start_power_w: float
-    measurements: int
-    stop: str
-    """Why it ended: budget, converged, target, time limit or stall."""
-    power_interval_w: tuple[float, float] | None = None
-    """95 %, from the scatter of those readings. None after a single one."""
-    powers_w: Reals | None = None
-    """Of each receiver."""
-    score: float | None = None
-    """The objective's value."""
-    random_power_w: float | None = None
-    """The mean over `random_settings`, if any were asked for."""
-
-    @property
-    def setting(self) -> Setting:
-        return Setting(
-            self.tx_coders.astype(np.uint8), self.rx_coders.astype(np.uint8), self.weights
-        )
-
-    @classmethod
-    def _of(cls, logged: RunResult) -> Self:
-        setting = logged.setting.restore()
-        return cls(
-            tx_coders=setting.tx_coders.astype(int),
-            rx_coders=setting.rx_coders.astype(int),
-            weights=setting.weights,
-            power_w=logged.power_w,
-            start_power_w=logged.start_power_w,
-            measurements=logged.measurements,
-            stop=logged.stop,
-            power_interval_w=logged.power_interval_w,
-            powers_w=np.array(logged.receiver_powers_w),
-            score=logged.score,
-            random_power_w=logged.sample_power_w,
-        )
 
 
 def optimize(
@@ -103,19 +57,52 @@ def optimize(
     progress: ProgressCallback | None = None,
     resume: bool = False,
 ) -> Result:
-    """Find the coders and weights that give the most power, in `budget` calls of `measure`.
+    """Find the switch states and the transmit weights that deliver the most power.
 
-    If it is cut short, the exception's `best` attribute holds the best setting so far.
+    It tries one setting after another on the bench, and learns from each reading what to try next.
+
+    Args:
+        bench: What `open_bench` gives, a `Simulator`, or your own object with the members of
+            `Bench`.
+        method: How to search. "model" learns the channel, and needs `antenna`. "direct" needs no
+            model. "auto" takes "model" where it can, and "direct" otherwise. "sebo" is the paper's
+            block search, and "random" guesses. Your own method is a generator `f(problem, rng)`
+            that yields each `Setting` to measure, and is sent its `Reading`.
+        budget: The most calls of `measure` in all. It is at least 10.
+        seed: The same seed makes the same random choices.
+        antenna: The design of the antennas, from `load_antenna`, or a pair (transmit, receive).
+        log: A new file in which to record every measurement.
+        objective: What to raise. "sum" is the total power, and "min" that of the weakest receiver.
+            Your own function takes an array of each receiver's watts, and returns one number.
+        start: Where to begin: an earlier result, a setting, or the log of an earlier run.
+        tx_choices: The only coders that a transmit antenna may take.
+        rx_choices: The same for a receive antenna.
+        random_settings: How many random settings to read first, so that you can quote a gain over
+            their mean. At most a tenth of the budget goes to them, and under five are not read.
+        block_size: How many switches "sebo" tries together.
+        target_dbm: Stop once the total power has reached this.
+        time_limit_s: Stop after this many seconds.
+        stall: Stop after this many measurements that brought no gain.
+        progress: Called as `progress(count, reading)` after each measurement.
+        resume: If `log` exists, carry on from it. Give the same arguments as the first time.
+
+    Raises:
+        InputError: An argument cannot be used. Nothing has been measured.
+        BenchError: The bench failed, or a limit was passed.
+        UserCodeError: Your own method, objective or callback failed.
+
+    When a run is cut short, by one of these or by Ctrl-C, the bench is made safe and the log is
+    kept. The exception's attribute `best` then holds the best setting so far.
     """
     functions: dict[str, Callable[..., Any]] = {}
     given = {
-        "method": _named(method, functions),
-        "objective": _named(objective, functions),
+        "method": enter_function(method, functions),
+        "objective": enter_function(objective, functions),
         "budget": budget,
         "seed": seed,
         "start": os.fspath(start) if isinstance(start, str | os.PathLike) else None,
-        "tx_choices": _listed_coders("tx_choices", tx_choices),
-        "rx_choices": _listed_coders("rx_choices", rx_choices),
+        "tx_choices": listed_coders("tx_choices", tx_choices),
+        "rx_choices": listed_coders("rx_choices", rx_choices),
         "random_settings": random_settings,
         "block_size": block_size,
         "target_dbm": target_dbm,
@@ -123,32 +110,51 @@ def optimize(
         "stall": stall,
     }
     search = validate(given, SearchSettings, "optimize")
-    composed = bench._bench if isinstance(bench, OpenBench) else bench_around(bench)
-    campaign = Campaign.of_one_search(search, _stored_start(start, composed.link))
-    plan = make_plan(campaign, composed, _antennas(antenna, composed.link), functions)
-    path, operator = None if log is None else Path(log), _CallingBack(progress)
-    if resume and path is None:
+    log_path = None if log is None else Path(log)
+    if resume and log_path is None:
         raise InputError("resume=True needs the log to carry on from. Give log=")
-    with nullcontext() if isinstance(bench, OpenBench) else composed.entered():
+    operator = _CallingBack(progress)
+
+    if isinstance(bench, OpenBench):
+        composed, source = bench._bench, bench._source
+    else:
+        composed, source = bench_around(bench), None
+    campaign = Campaign.of_one_search(search, stored_start(start, composed.link))
+    plan = make_plan(campaign, composed, antennas_for(antenna, composed.link), functions)
+
+    # An open bench has been entered already, and outlives this call.
+    with composed.safe_on_failure() if source else composed.entered():
         composed.allow(plan.carriers)
-        if resume and path and path.exists():
-            ended = _carry_on(composed, plan, path, operator)
+        if resume and log_path and log_path.exists():
+            reader = LogReader(log_path)
+            _refuse_another_call(reader, composed, source, plan)
+            ended = _carry_on(reader, composed, plan, operator)
         else:
-            ended = conduct(composed, plan, path, operator)
-    return Result._of(ended.results[0])
+            ended = conduct(composed, plan, log_path, operator)
+    return result_of(ended.results[0])
 
 
-def _carry_on(bench: Bench, plan: Plan, path: Path, operator: Operator) -> Progress:
-    reader = LogReader(path)
-    logged = validate(reader.header.campaign, Campaign, f"{path}, line 1")
-    same_bench = (reader.header.link, reader.header.route) == (bench.link, bench.origin.route)
-    if logged != plan.campaign or not same_bench:
+def _refuse_another_call(
+    log: LogReader, bench: Bench, source: BenchSource | None, plan: Plan
+) -> None:
+    header = log.header
+    campaign = validate(header.campaign, Campaign, f"{log.path}, line 1")
+    is_same_bench = header.link == bench.link and header.route == bench.origin.route
+    is_same = is_same_bench and campaign == plan.campaign
+    if is_same and source:
+        logged = logged_source(log)
+        refuse_another_experiment(logged, source)
+        is_same = source.route == "hardware" or logged.file.simulation == source.file.simulation
+    if not is_same:
         raise InputError(
-            f"{path}: it is the log of another bench, or of other arguments. "
+            f"{log.path}: it is the log of another bench, or of other arguments. "
             "Call optimize as it was called then, or choose a new log"
         )
-    with open_log(path, new=False) as writer:
-        resumption = Resumption(reader, writer, bench, plan)
+
+
+def _carry_on(log: LogReader, bench: Bench, plan: Plan, operator: Operator) -> Progress:
+    with open_log(log.path, new=False) as writer:
+        resumption = Resumption(log, writer, bench, plan)
         if not resumption.finished:
             resumption.check()
             resumption.carry_on(operator)
@@ -168,60 +174,3 @@ class _CallingBack(Operator):
             except Exception as error:
                 problem = user_code.describe_failure(error)
                 raise UserCodeError(f"progress(count, reading) {problem}") from error
-
-
-def _named(given: object, functions: dict[str, Callable[..., Any]]) -> object:
-    """A function goes into the campaign, and so into the log, by a name."""
-    if not callable(given):
-        return given
-    name = user_code.name_of(given)
-    if functions.setdefault(name, given) is not given:  # two lambdas
-        name = f"<another {name.strip('<>')}>"
-        functions[name] = given
-    return name
-
-
-def _listed_coders(name: str, given: ArrayLike | None) -> list[str]:
-    if given is None:
-        return []
-    cure = "Give a list of coders, each a row of 0s and 1s"
-    try:
-        rows = np.asarray(given)
-    except ValueError:
-        raise InputError(f"{name}: its coders differ in length. {cure}") from None
-    if rows.ndim == 1 and rows.size and rows.dtype.kind == "U":
-        return [str(row) for row in rows]
-    if rows.ndim != 2 or not rows.size or not np.isin(rows, (0, 1)).all():
-        raise InputError(f"{name} is {given!r:.60}. {cure}")
-    return ["".join(str(int(bit)) for bit in row) for row in rows]
-
-
-def _stored_start(start: object, link: Link) -> StoredSetting | None:
-    if start is None or isinstance(start, str | os.PathLike):
-        return None
-    if not isinstance(start, Result | Setting):
-        raise InputError("start must be an earlier result, a hwctl.Setting, or the path of a log")
-    try:
-        setting = setting_from(start.tx_coders, start.rx_coders, start.weights, *link.shapes)
-    except InputError as error:
-        raise InputError(f"start: {error}") from None
-    if not np.isfinite(setting.weights).all():
-        raise InputError("start: its weights hold NaN or infinity. Give finite numbers")
-    return StoredSetting.of(setting)
-
-
-def _antennas(given: AntennaOrPair, link: Link) -> Antennas | None:
-    if given is None:
-        return None
-    antennas: list[Antenna | None] = []
-    sizes = (link.n_tx, link.tx_switches), (link.n_rx, link.rx_switches)
-    for antenna, (count, switches) in zip(antenna_pair(given), sizes, strict=True):
-        if switches and antenna and antenna.n_switches != switches:
-            raise InputError(
-                f"antenna has {antenna.n_switches} switches, and the bench has {switches}. "
-                "Give the right antenna, or a (tx, rx) pair where the sides differ"
-            )
-        if switches and antenna:
-            require_count(antenna, count, "antenna")
-        antennas.append(antenna if switches else None)
-    return Antennas(*antennas)

@@ -2,7 +2,7 @@
 
 import atexit
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 from drivers.errors import LinkFault, Overload
 from hwctl.bench import signals
 from hwctl.bench.limits import Limits
-from hwctl.bench.parts import Detectors, Switches, Transmitter
+from hwctl.bench.parts import Detectors, PartlyRead, Switches, Transmitter
 from hwctl.bench.rack import Rack
 from hwctl.bench.weighting import Weighting
 from hwctl.errors import InputError, LimitError
@@ -57,6 +57,8 @@ class Clock:
 
 @dataclass(kw_only=True, eq=False)
 class Bench:
+    """Switches, a transmitter and detectors. Use it inside `entered`, after `allow`."""
+
     origin: Origin
     link: Link
     switches: Switches
@@ -71,9 +73,12 @@ class Bench:
     clock: Clock = field(default_factory=Clock)
     settle_s: float = 0.0
     retries: int = 0
+    """How often a measurement that meets a fault is repeated."""
 
     _allowed: set[Carrier | None] = field(default_factory=set, init=False)
     _needs_making_safe: bool = field(default=True, init=False)
+    _safety_failure: Exception | None = field(default=None, init=False)
+    """What `make_safe` raised, the last time that it failed."""
 
     @contextmanager
     def entered(self) -> Iterator[Self]:
@@ -97,32 +102,50 @@ class Bench:
                 # A signal that comes before this line ends here too, and silences the next.
                 signals.stop_listening()
         except BaseException as cause:
-            try:
-                self.make_safe()
-            except Exception as failure:
-                failure.add_note(f"The run itself: {describe_ending(cause)}")
-                raise
+            self.make_safe_after(cause)
             raise
-        else:
-            self.make_safe()
+        self.make_safe()
         signals.listen()
+
+    @contextmanager
+    def safe_on_failure(self) -> Iterator[None]:
+        """For a call from a user's program, which may catch the error and carry on."""
+        try:
+            yield
+        except Exception as cause:
+            try:
+                self.make_safe_after(cause)
+            finally:
+                signals.listen()
+            raise
+        except BaseException as cause:  # after an interrupt, a second one stays unheard for a while
+            self.make_safe_after(cause)
+            raise
+
+    def make_safe_after(self, cause: BaseException) -> None:
+        """If that fails, its error takes the place of `cause`, since it is the graver."""
+        signals.stop_listening()
+        if cause is self._safety_failure:
+            return  # it has only just been tried
+        try:
+            self.make_safe()
+        except Exception as failure:
+            failure.add_note(f"The run itself: {describe_ending(cause)}")
+            raise
 
     def make_safe(self) -> None:
         """RF off, then the safe pattern. Raises BenchError where either cannot be confirmed."""
         if not self._needs_making_safe:
             return
         with signals.held():
-            self._needs_making_safe = False
             self.rack.abandon_work()
-            try:
-                self.transmitter.switch_off()
-            except Exception as rf_failure:
-                try:
-                    self.switches.make_safe()
-                except Exception as failure:
-                    rf_failure.add_note(str(failure))
-                raise
-            self.switches.make_safe()
+            failures = _attempt_all(self.transmitter.switch_off, self.switches.make_safe)
+            if failures:
+                self._safety_failure, *lesser = failures
+                for failure in lesser:
+                    self._safety_failure.add_note(str(failure))
+                raise self._safety_failure
+            self._needs_making_safe = False
 
     def leave_radiating(self) -> None:
         """Let the present setting stand when the bench is left, which must come next."""
@@ -136,6 +159,7 @@ class Bench:
             self._allowed.add(carrier)
 
     def check_carrier(self, carrier: Carrier | None) -> None:
+        """Raise InputError for a carrier that this bench cannot send, or may not."""
         if carrier is None:
             return
         if carrier != self.carrier and self.weighting.hand_set:
@@ -192,6 +216,9 @@ class Bench:
         except Overload as overload:
             self.limits.check_overload(overload)
             raise
+        except PartlyRead as partly:
+            self.limits.check_receivers(self.link.reading(applied, partly.values))
+            raise
         try:
             # A device may have restarted since it was set. Only this makes a reading trustworthy.
             self.switches.confirm()
@@ -207,6 +234,17 @@ class Bench:
 
 def describe_ending(cause: BaseException) -> str:
     return "interrupted" if isinstance(cause, KeyboardInterrupt) else f"failed: {cause}"
+
+
+def _attempt_all(*actions: Callable[[], None]) -> list[Exception]:
+    """One that fails does not keep the next from being tried."""
+    failures = []
+    for action in actions:
+        try:
+            action()
+        except Exception as failure:
+            failures.append(failure)
+    return failures
 
 
 def _sleep(duration_s: float) -> None:

@@ -21,6 +21,7 @@ FREE = -1
 
 _SLACK_DB = 1e-6
 _OFFSET_POWER_W = 1e-7  # more than any meter's offset can amount to
+_LOWER_THE_POWER = "Lower power_dbm, and start a new run"
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,8 @@ class Holds:
 
 @dataclass(frozen=True, eq=False)
 class Limits:
+    """A bench file's `[limits]` and held switches. None is no limit."""
+
     holds: Holds
     max_total_dbm: float | None = None
     max_channel_dbm: float | None = None
@@ -80,6 +83,7 @@ class Limits:
         return problem
 
     def carrier_refusal(self, carrier: Carrier, unavoidable_weights: Phasors) -> str | None:
+        """Why no search may use this carrier, if none may."""
         most_dbm = self.max_total_dbm
         if most_dbm is not None and carrier.power_dbm > most_dbm:
             return f"power_dbm = {carrier.power_dbm:g} is past limits.max_total_dbm = {most_dbm:g}"
@@ -103,28 +107,21 @@ class Limits:
         return None
 
     def check(self, reading: Reading) -> None:
+        """Raise LimitError for a reading that must end the run."""
         self.check_receivers(reading)
-        carrier = reading.setting.carrier
-        if carrier and reading.power_w > max(carrier.power_w, _OFFSET_POWER_W):
+        if problem := more_than_was_sent(reading):
             raise LimitError(
-                f"the readings come to {reading.power_w:.3g} W, which is more than the "
-                f"{carrier.power_w:.3g} W that was sent. Check that the meters read "
-                f"{reading.quantity}, that load_ohm is right, and that power_dbm counts any "
-                "amplifier. In a dry run, raise simulation.path_loss_db"
+                f"{problem}. Check that the meters read {reading.quantity}, that load_ohm is "
+                "right, and that power_dbm counts any amplifier. In a dry run, raise "
+                "simulation.path_loss_db"
             )
 
     def check_receivers(self, reading: Reading) -> None:
+        """Raise LimitError if a receiver got more than it may."""
         if reading.quantity == "volts":
             self._check_rectifiers(reading)
-        elif self.max_received_dbm is not None:
-            powers_w = reading.powers_w
-            level_dbm = dbm(float(powers_w.max()))
-            if level_dbm > self.max_received_dbm:
-                raise LimitError(
-                    f"receiver {powers_w.argmax() + 1} got {level_dbm:.2f} dBm, past "
-                    f"limits.max_received_dbm = {self.max_received_dbm:g}. "
-                    "Lower power_dbm, and start a new run"
-                )
+        else:
+            self._check_rf(reading)
 
     def _check_rectifiers(self, reading: Reading) -> None:
         if self.max_rectifier_v is None:
@@ -134,8 +131,20 @@ class Limits:
         if abs(highest_v) > self.max_rectifier_v:
             raise LimitError(
                 f"rectifier {volts.index(highest_v) + 1} gave {highest_v:.4g} V, past "
-                f"limits.max_rectifier_v = {self.max_rectifier_v:g}. "
-                "Lower power_dbm, and start a new run"
+                f"limits.max_rectifier_v = {self.max_rectifier_v:g}. {_LOWER_THE_POWER}",
+                reached_v=abs(highest_v),
+            )
+
+    def _check_rf(self, reading: Reading) -> None:
+        if self.max_received_dbm is None:
+            return
+        powers_w = reading.powers_w
+        highest_dbm = dbm(float(powers_w.max()))
+        if highest_dbm > self.max_received_dbm:
+            raise LimitError(
+                f"receiver {powers_w.argmax() + 1} got {highest_dbm:.2f} dBm, past "
+                f"limits.max_received_dbm = {self.max_received_dbm:g}. {_LOWER_THE_POWER}",
+                reached_dbm=highest_dbm,
             )
 
     def check_overload(self, overload: Overload) -> None:
@@ -143,13 +152,14 @@ class Limits:
         meter = overload.device
         if meter not in self.full_scales_v:
             raise LimitError(
-                f"{overload}. The run has stopped, since too much RF can damage an instrument"
+                f"{overload}. The run has stopped, since too much RF can damage an instrument",
+                overloaded_meter=meter,
             )
         if self.max_rectifier_v is None:
             return
         full_scale_v = self.full_scales_v[meter]
         if full_scale_v >= self.max_rectifier_v:
-            verdict, cure = "is", "Lower power_dbm, and start a new run"
+            verdict, cure = "is", _LOWER_THE_POWER
         else:
             verdict, cure = "may be", "Raise range_v to cover the limit, or lower power_dbm"
         raise LimitError(
@@ -157,3 +167,14 @@ class Limits:
             f"{verdict} past limits.max_rectifier_v = {self.max_rectifier_v:g}. {cure}",
             overloaded_at_v=full_scale_v,
         )
+
+
+def more_than_was_sent(reading: Reading) -> str | None:
+    """Says so if the reading holds more power than was sent, and so cannot be true."""
+    carrier = reading.setting.carrier
+    if carrier is None or reading.power_w <= max(carrier.power_w, _OFFSET_POWER_W):
+        return None
+    return (
+        f"the readings come to {reading.power_w:.3g} W, which is more than the "
+        f"{carrier.power_w:.3g} W that was sent"
+    )

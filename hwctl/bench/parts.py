@@ -6,12 +6,14 @@ so that separate devices work at the same time. The bench then waits for the rac
 
 from typing import Protocol
 
+from drivers.errors import LinkFault
 from hwctl.reading import Values
 from hwctl.setting import Setting
 
 
 class Switches(Protocol):
-    def latch(self, setting: Setting) -> None: ...
+    def latch(self, setting: Setting) -> None:
+        """Put the setting's coders on the antennas."""
 
     def confirm(self) -> None:
         """Fail unless the last `latch` has held ever since."""
@@ -21,7 +23,8 @@ class Switches(Protocol):
 
 
 class Transmitter(Protocol):
-    def radiate(self, setting: Setting) -> None: ...
+    def radiate(self, setting: Setting) -> None:
+        """Send the setting's carrier with its weights."""
 
     def confirm(self) -> None:
         """Fail unless the last `radiate` still holds."""
@@ -41,10 +44,24 @@ class Detectors(Protocol):
         """Fail unless what was fetched is whole, and is that reading."""
 
 
+class PartlyRead(LinkFault):
+    """One meter failed, but what the others read may still be past a limit."""
+
+    def __init__(self, fault: LinkFault, values: Values) -> None:
+        super().__init__(fault.device, fault.problem)
+        self.values = values
+        """With 0 for each receiver that was not read."""
+
+
 class Untouched:
     """Switches or a transmitter that hwctl leaves as they are."""
 
-    def _nothing(self, *_: object) -> None:
-        pass
+    def latch(self, setting: Setting) -> None: ...
 
-    latch = radiate = confirm = make_safe = switch_off = _nothing
+    def radiate(self, setting: Setting) -> None: ...
+
+    def confirm(self) -> None: ...
+
+    def make_safe(self) -> None: ...
+
+    def switch_off(self) -> None: ...

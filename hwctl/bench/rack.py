@@ -8,8 +8,9 @@ import itertools
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -32,12 +33,35 @@ class _Outcome(NamedTuple):
     error: BaseException | None
 
 
+@dataclass
+class _Ledger:
+    """The jobs that are being waited for. To abandon them, the rack begins a new ledger."""
+
+    outcomes: SimpleQueue[_Outcome] = field(default_factory=SimpleQueue)
+    unfinished: Counter[str] = field(default_factory=Counter)
+    """How many jobs each device has left."""
+    failures: dict[str, BaseException] = field(default_factory=dict)
+    """The first error of each device that had one."""
+
+    def wait_for(self, names: Sequence[str]) -> None:
+        while any(self.unfinished[name] for name in names):
+            try:
+                device, error = self.outcomes.get(timeout=signals.POLL_S)
+            except Empty:
+                continue
+            if error:
+                self.failures.setdefault(device, error)
+            self.unfinished[device] -= 1
+
+
 class _Job(NamedTuple):
     action: Action
-    outcomes: SimpleQueue[_Outcome]
+    ledger: _Ledger
 
 
 class Rack:
+    """Devices go by their names. The source and the receiver of a VNA share one, and its thread."""
+
     def __init__(
         self,
         devices: Sequence[Device] = (),
@@ -48,12 +72,12 @@ class Rack:
         self._addresses = addresses
         self._reconnect_s = reconnect_s
         self._queues: dict[str, SimpleQueue[_Job | None]] = {}
-        self._outcomes: SimpleQueue[_Outcome] = SimpleQueue()
-        self._busy: Counter[str] = Counter()
-        self._failures: dict[str, BaseException] = {}
+        self._ledger = _Ledger()
         self._unopened = list(devices)
         self._faulted: set[str] = set()
+        """To be recovered before their next use."""
         self._given_up: set[str] = set()
+        """They have had their time to restart, and get no more."""
         self.in_use = False
         """Whether the devices have been called for. Until then, none is waited for."""
 
@@ -63,7 +87,8 @@ class Rack:
         with ExitStack() as stack:
             for name in sorted(set(map(lock_name, self._addresses))):
                 stack.enter_context(exclusive(name))
-            threads = [self._start_thread(name) for name in {one.name for one in self.devices}]
+            names = {device.name for device in self.devices}
+            threads = [self._start_thread(name) for name in names]
             stack.callback(self._close, threads)
             yield
 
@@ -85,82 +110,77 @@ class Rack:
         self._queues.clear()
 
     def submit(self, device: Device, action: Action) -> None:
+        """Give the device's thread a job, and return at once."""
         if device.name not in self._queues:
             raise BenchError(f"{device.name}: the bench is closed. Use it inside its with block")
-        self._busy[device.name] += 1
-        self._queues[device.name].put(_Job(action, self._outcomes))
+        self._ledger.unfinished[device.name] += 1
+        self._queues[device.name].put(_Job(action, self._ledger))
 
     def wait(self, devices: Sequence[Device] | None = None) -> None:
         """For those devices, or for all. After any failure, wait for all and raise the gravest."""
-        names = list(self._busy) if devices is None else [one.name for one in devices]
-        while any(self._busy[name] for name in names):
-            self._collect_one()
-        if self._failures:
-            raise min(self._finish().values(), key=_gravity)
+        if not self._queues:
+            return  # a simulator or a user's object, whose every measurement comes by here
+        waited_for = self.devices if devices is None else devices
+        self._ledger.wait_for([device.name for device in waited_for])
+        if self._ledger.failures:
+            raise min(self._finish_all().values(), key=_gravity)
 
-    def _finish(self) -> dict[str, BaseException]:
-        """Wait for all, and return what each device that failed raised."""
-        while self._busy.total():
-            self._collect_one()
-        failures, self._failures = self._failures, {}
-        self._faulted.update(failures)
-        return failures
-
-    def _collect_one(self) -> None:
-        with suppress(Empty):
-            device, error = self._outcomes.get(timeout=signals.POLL_S)
-            if error:
-                self._failures.setdefault(device, error)
-            self._busy[device] -= 1
+    def _finish_all(self) -> dict[str, BaseException]:
+        """Returns what each device that failed raised."""
+        ledger = self._ledger
+        ledger.wait_for(list(ledger.unfinished))
+        self._faulted.update(ledger.failures)
+        self._ledger = _Ledger()
+        return ledger.failures
 
     def abandon_work(self) -> None:
         """Stop waiting for what is under way. Those devices are recovered before their next use."""
-        self._faulted.update(+self._busy, self._failures)
-        self._outcomes, self._busy, self._failures = SimpleQueue(), Counter(), {}
+        busy = [name for name, count in self._ledger.unfinished.items() if count]
+        self._faulted.update(busy, self._ledger.failures)
+        self._ledger = _Ledger()
 
     def connect(self) -> list[str]:
         """Open each device that is not open, and recover each that faulted. Returns the latter."""
         if not (self._unopened or self._faulted):
             return []
         self.in_use = True
-        faulted = [d for d in self.devices if d.name in self._faulted and d not in self._unopened]
+        opened = [device for device in self.devices if device not in self._unopened]
+        faulted = [device for device in opened if device.name in self._faulted]
         self._faulted.clear()
         self._given_up.clear()
         actions: dict[Device, Action] = {device: device.open for device in self._unopened}
         actions |= {device: device.recover for device in faulted}
         failures = self.insist(actions)
-        self._unopened = [one for one in self._unopened if one.name in failures]
-        for failure in failures.values():
-            if not isinstance(failure, DeviceError):
-                raise failure
+        self._unopened = [device for device in self._unopened if device.name in failures]
         if failures:
-            problems = "; ".join(map(str, failures.values()))
-            raise BenchError(f"{problems}. `hwctl doctor` checks every device")
+            raise _not_connected(failures.values())
         return [device.name for device in faulted]
 
     def insist(self, actions: Mapping[Device, Action]) -> dict[str, BaseException]:
         """Try each for `reconnect_s`, time for a device to restart. Returns the failures."""
         deadline_s = time.monotonic() + (self._reconnect_s if self.in_use else 0)
         for device, action in actions.items():
-            if device.name in self._given_up:  # it has had that time already
+            if device.name in self._given_up:
                 self.submit(device, action)
             else:
-                self.submit(device, partial(self._keep_trying, action, deadline_s, self._outcomes))
-        failures = self._finish()
+                self.submit(device, partial(self._keep_trying, action, deadline_s, self._ledger))
+        failures = self._finish_all()
         self._given_up.update(failures)
         return failures
 
     def give_up(self, device: Device) -> None:
+        """From now on, `insist` tries it only once."""
         self._given_up.add(device.name)
 
-    def _keep_trying(self, action: Action, deadline_s: float, asked_by: object) -> None:
+    def _keep_trying(self, action: Action, deadline_s: float, ledger: _Ledger) -> None:
         """At least twice, since one lost message can use up all the time."""
         for tries in itertools.count(1):
             try:
                 action()
             except LinkFault:
-                abandoned = asked_by is not self._outcomes
-                if abandoned or (tries > 1 and time.monotonic() >= deadline_s):
+                is_abandoned = ledger is not self._ledger
+                is_out_of_time = tries > 1 and time.monotonic() >= deadline_s
+                if is_abandoned or is_out_of_time:
                     raise
                 time.sleep(_RETRY_PAUSE_S)
             else:
@@ -175,9 +195,17 @@ def _work(device: str, jobs: SimpleQueue[_Job | None]) -> None:
         try:
             job.action()
         except BaseException as error:  # it is raised again by whoever waits
-            job.outcomes.put(_Outcome(device, error))
+            job.ledger.outcomes.put(_Outcome(device, error))
         else:
-            job.outcomes.put(_Outcome(device, None))
+            job.ledger.outcomes.put(_Outcome(device, None))
+
+
+def _not_connected(failures: Collection[BaseException]) -> BaseException:
+    for failure in failures:
+        if not isinstance(failure, DeviceError):
+            return failure  # a fault in a driver, which must not pass for the device's
+    problems = "; ".join(map(str, failures))
+    return BenchError(f"{problems}. `hwctl doctor` checks every device")
 
 
 def _gravity(error: BaseException) -> int:

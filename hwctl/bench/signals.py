@@ -5,13 +5,15 @@ Python runs handlers on the main thread alone, so on any other thread all of thi
 
 import _thread
 import math
+import os
 import signal
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import FrameType
+from typing import Any
 
 from hwctl.bench.windows_console import on_closing
 from hwctl.errors import Interrupted
@@ -20,7 +22,10 @@ POLL_S = 0.1
 """The longest that the main thread should wait at a time."""
 
 _ALWAYS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
-_UNLESS_IN_USE = ("SIGUSR1", "SIGUSR2", "SIGALRM", "SIGVTALRM", "SIGPROF", "SIGXCPU", "SIGPWR")
+_UNLESS_IN_USE = (
+    *("SIGABRT", "SIGUSR1", "SIGUSR2", "SIGPWR"),
+    *("SIGALRM", "SIGVTALRM", "SIGPROF", "SIGXCPU"),
+)
 _DEAF_S = 1.0  # ample to get from an interrupt to the safe exit
 
 
@@ -29,8 +34,12 @@ class _State:
     patience: float = 0
     """How many signals wait for the present block to end."""
     waiting: int = 0
+    """How many have come, and have not been raised yet."""
     number: int = 0
+    """Of the latest."""
     deaf_until_s: float = 0.0
+    replaced: list[tuple[signal.Signals, Any]] = field(default_factory=list)
+    """The handlers that ours took the place of, in that order."""
 
 
 _state = _State()
@@ -46,10 +55,21 @@ def caught(*, suspend_too: bool = False) -> Iterator[None]:
         stack.callback(listen)
         stack.callback(stop_listening)  # forgets a signal that an error overtook
         stack.enter_context(on_closing(_interrupt_at_once))
+        stack.callback(_put_handlers_back, keep=len(_state.replaced))
         for number in _signals_to_catch(suspend_too):
-            previous = signal.signal(number, _handle)
-            stack.callback(signal.signal, number, signal.SIG_DFL if previous is None else previous)
+            _state.replaced.append((number, signal.signal(number, _handle)))
         yield
+
+
+def _put_handlers_back(keep: int = 0) -> None:
+    while len(_state.replaced) > keep:
+        number, handler = _state.replaced.pop()
+        signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+if hasattr(os, "register_at_fork"):
+    # A worker that a user's code forks has no bench, and must end when it is told to.
+    os.register_at_fork(after_in_child=_put_handlers_back)
 
 
 class held:

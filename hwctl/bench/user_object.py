@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from drivers.errors import DeviceError
 from hwctl.bench.bench import Bench, Origin
+from hwctl.bench.generators import rf_may_be_on
 from hwctl.bench.limits import Holds, Limits
 from hwctl.bench.weighting import Weighting
 from hwctl.errors import BenchError, HwctlError, InputError
@@ -28,25 +29,37 @@ _QUANTITIES: dict[str, Quantity] = {
 
 
 class BenchLike(Protocol):
-    """What `optimize` needs of an object. There is nothing to inherit.
+    """What `optimize` needs of your own bench. Any object with these members will do.
 
-    It also has `load_ohm`, or else a `quantity` other than "volts": "dbm", "watts" or "s21".
-    It may have `make_safe()`, which is called however a run ends, and
-    `simulated = True`, which marks its logs.
+    Your object must also say what `measure` returns. For DC volts, give it `load_ohm`, the
+    resistance behind each rectifier. Otherwise give it `quantity = "dbm"`, `"watts"` or `"s21"`.
+
+    It may have a method `make_safe()` that switches RF off, which is called however a run ends.
+    If it is only a simulation, give it `simulated = True`, and its logs will say so.
     """
 
     @property
-    def n_tx(self) -> int: ...
+    def n_tx(self) -> int:
+        """How many transmit antennas there are."""
+
     @property
-    def n_rx(self) -> int: ...
+    def n_rx(self) -> int:
+        """How many receive antennas there are."""
+
     @property
-    def n_switches(self) -> int | tuple[int, int]: ...
+    def n_switches(self) -> int | tuple[int, int]:
+        """The switches on each antenna, or a pair (transmit, receive). Fixed antennas have 0."""
 
     def measure(self, tx_coders: Bits, rx_coders: Bits, weights: Phasors, /) -> ArrayLike:
-        """A value for each receiver, or one for their combined output."""
+        """Set the switches and the weights, wait for them to settle, and read the receivers.
+
+        The coders have a row for each antenna, in which 1 is an open switch and 0 a shorted one.
+        Return a value for each receiver, or a single value for their combined output.
+        """
 
 
 def bench_around(theirs: BenchLike) -> Bench:
+    """Raises InputError if the object lacks a member, or has one that makes no sense."""
     parts = _ObjectParts(theirs)
     admits_simulating = getattr(theirs, "simulated", False) is True
     return Bench(
@@ -93,8 +106,14 @@ class _ObjectParts:
         """There is nothing to ask."""
 
     def switch_off(self) -> None:
-        if make_safe := getattr(self._theirs, "make_safe", None):
+        make_safe = getattr(self._theirs, "make_safe", None)
+        if make_safe is None:
+            return
+        try:
             make_safe()
+        except Exception as error:
+            error.add_note(str(rf_may_be_on([f"{self.name}.make_safe failed"])))
+            raise
 
     def make_safe(self) -> None:
         """The object's own `make_safe` has been called, as `switch_off`."""
@@ -107,8 +126,11 @@ class _ObjectParts:
 
     def _read_link(self) -> Link:
         in_volts = self._unit == "volts"
-        members = ["n_tx", "n_rx", "n_switches", *(["load_ohm"] if in_volts else []), "measure"]
-        if missing := [member for member in members if not hasattr(self._theirs, member)]:
+        members = ["n_tx", "n_rx", "n_switches", "load_ohm", "measure"]
+        if not in_volts:
+            members.remove("load_ohm")
+        missing = [member for member in members if not hasattr(self._theirs, member)]
+        if missing:
             raise InputError(
                 f"{self.name} has no {', '.join(missing)}. A bench needs {', '.join(members)}"
             )
@@ -152,17 +174,26 @@ class _ObjectParts:
         return 10 ** ((values - 30) / 10) if self._unit == "dbm" else values
 
     def _one_for_each_receiver(self, answer: ArrayLike) -> np.ndarray:
-        sizes = (self._n_readings,) if self._n_readings else (self.link.n_rx, 1)
         is_complex = self._unit == "s21"
-        try:
-            given = np.asarray(answer)
-            usable = given.dtype.kind in ("fiuc" if is_complex else "fiu") and given.size in sizes
-        except ValueError:
-            usable = False
-        if not usable or max(given.shape, default=1) != given.size:
+        row = _row_of_numbers(answer, complex if is_complex else float)
+        # The first answer shows whether the outputs are combined, and the rest must agree.
+        lengths = (self._n_readings,) if self._n_readings else (self.link.n_rx, 1)
+        if row is None or len(row) not in lengths:
             wanted = "complex values of S21" if is_complex else f"real values in {self._unit}"
             raise BenchError(
                 f"{self.name}.measure returned {answer!r:.200}. It must always return "
                 f"{self.link.n_rx} {wanted}, or always one value for a combined output"
             )
-        return given.astype(complex if is_complex else float).ravel()
+        return row
+
+
+def _row_of_numbers(answer: ArrayLike, kind: type[float | complex]) -> np.ndarray | None:
+    """A single number, a row and a column will all do."""
+    try:
+        given = np.asarray(answer)
+    except ValueError:  # its rows differ in length
+        return None
+    is_numbers = given.dtype.kind in ("fiuc" if kind is complex else "fiu")
+    if not is_numbers or given.squeeze().ndim > 1:
+        return None
+    return given.astype(kind).ravel()

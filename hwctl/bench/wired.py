@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from drivers.devices import Board, Generator, Meter
-from drivers.errors import LinkFault
+from drivers.errors import LinkFault, Overload
+from hwctl.bench.parts import PartlyRead
 from hwctl.bench.rack import Rack
 from hwctl.bench.weighting import Weighting
 from hwctl.bench.wiring import Wiring
@@ -60,8 +61,8 @@ def _make_safe(board: Board) -> None:
 
 
 class MeterDetectors:
-    def __init__(self, meters: Sequence[Meter], rack: Rack, carrier: Carrier) -> None:
-        """`carrier` is for a setting that names none."""
+    def __init__(self, meters: Mapping[Meter, int], rack: Rack, carrier: Carrier) -> None:
+        """`meters` has how many receivers each reads. `carrier` is for a setting without one."""
         self._meters, self._rack = meters, rack
         self._usual_carrier = self._carrier = carrier
         self._answers: dict[Meter, Sequence[complex]] = {}
@@ -73,9 +74,21 @@ class MeterDetectors:
             self._rack.submit(meter, partial(_read_into, self._answers, meter, self._carrier))
 
     def fetch(self) -> Values:
-        self._rack.wait()
-        values: np.ndarray = np.array([v for meter in self._meters for v in self._answers[meter]])
-        return values
+        try:
+            self._rack.wait()
+        except Overload:
+            raise
+        except LinkFault as fault:
+            if not self._answers:
+                raise
+            raise PartlyRead(fault, self._values()) from fault
+        return self._values()
+
+    def _values(self) -> np.ndarray:
+        values: list[complex] = []
+        for meter, count in self._meters.items():
+            values += self._answers.get(meter, [0.0] * count)
+        return np.array(values)
 
     def confirm(self) -> None:
         for meter in self._meters:
@@ -85,8 +98,10 @@ class MeterDetectors:
 class RatioDetectors(MeterDetectors):
     """A VNA divides by its own wave. A reading is over the carrier's, which weights may lower."""
 
-    def __init__(self, receiver: Meter, source: Generator, rack: Rack, carrier: Carrier) -> None:
-        super().__init__([receiver], rack, carrier)
+    def __init__(
+        self, receiver: Mapping[Meter, int], source: Generator, rack: Rack, carrier: Carrier
+    ) -> None:
+        super().__init__(receiver, rack, carrier)
         self._source = source
 
     def fetch(self) -> Values:

@@ -85,9 +85,11 @@ def meter_parts(layout: Layout, route: Route, drivers: Drivers) -> tuple[Detecto
 
 
 def _detectors(meters: list[Meter], rack: Rack, layout: Layout) -> Detectors:
+    tables = layout.file.meter
+    counts = {meter: table.n_readings for meter, table in zip(meters, tables, strict=True)}
     if isinstance(vna := meters[0], VnaReceiver):
-        return RatioDetectors(vna, vna.source, rack, layout.carrier)
-    return MeterDetectors(meters, rack, layout.carrier)
+        return RatioDetectors(counts, vna.source, rack, layout.carrier)
+    return MeterDetectors(counts, rack, layout.carrier)
 
 
 def refuse_placeholders(file: BenchFile, name: str) -> None:

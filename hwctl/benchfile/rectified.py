@@ -1,6 +1,6 @@
 """RF readings turned into the DC volts that a measured rectifier would give."""
 
-from hwctl.bench.parts import Detectors
+from hwctl.bench.parts import Detectors, PartlyRead
 from hwctl.files.notes import note
 from hwctl.reading import Quantity, Values, receiver_powers_w
 from hwctl.setting import Carrier, Setting
@@ -21,7 +21,13 @@ class RectifiedDetectors:
         self._detectors.start(applied)
 
     def fetch(self) -> Values:
-        values = self._detectors.fetch()
+        try:
+            return self._volts(self._detectors.fetch())
+        except PartlyRead as partly:
+            partly.values = self._volts(partly.values)
+            raise
+
+    def _volts(self, values: Values) -> Values:
         powers_w = receiver_powers_w(values, self._quantity, None, self._carrier.power_w)
         return self._rectifier.volts(powers_w)
 

@@ -85,7 +85,7 @@ class Conductor:
             started,
             planned.carrier,
             logged,
-            self._plan.campaign.reference_every,
+            self._plan.references,
         )
         self._engine.serve(partial(carry_out, brief))
 

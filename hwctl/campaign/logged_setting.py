@@ -43,6 +43,6 @@ def logged_setting(log: LogReader, bench: Bench, run: int | None = None) -> Sett
 def _refuse_a_trip(reading: Reading, bench: Bench, log: LogReader) -> None:
     """In a run that tripped, the strongest reading is the one that tripped it."""
     try:
-        bench.limits.check_receivers(reading)
+        bench.limits.check(reading)
     except LimitError as error:
         raise InputError(f"{log.path}: its best setting is refused: {error}") from None

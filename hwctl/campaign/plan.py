@@ -9,13 +9,14 @@ from hwctl.bench.bench import Antennas, Bench
 from hwctl.campaign.fitting import carrier_of, fitted
 from hwctl.campaign.schema import Baseline, Campaign, Measure, Optimize, Run, Step, Track, Wait
 from hwctl.campaign.steps import RECHECKS
-from hwctl.engine.references import SURVEY_SIZE
+from hwctl.engine.references import SURVEY_SIZE, References
 from hwctl.errors import InputError
 from hwctl.files.frequency import carrier_problem, in_words, same_frequency
 from hwctl.files.notes import note, refuse_unless_resuming
 from hwctl.link import Link
 from hwctl.log.reader import MAX_LINE_BYTES
 from hwctl.methods.catalog import resolve_method
+from hwctl.methods.choices import Choices
 from hwctl.objective import OBJECTIVES
 from hwctl.search import METHOD_NAMES
 from hwctl.setting import Carrier
@@ -42,12 +43,13 @@ class Plan:
     """Every one that will be radiated."""
     antennas: Antennas
     functions: Functions
+    references: References | None
 
     @property
     def measurements(self) -> int:
         total = sum(one.budget for one in self.runs)
-        if every := self.campaign.reference_every:
-            total += SURVEY_SIZE + math.ceil(total / (every - 1))
+        if self.references:
+            total += SURVEY_SIZE + math.ceil(total / (self.references.every - 1))
         return total
 
 
@@ -70,11 +72,23 @@ def make_plan(
     _refuse_unloggable(campaign)
     runs = list(_planned_runs(campaign, bench, _all_known(antennas, bench.link)))
     carriers = {one.carrier for one in runs if one.budget}
-    if campaign.reference_every:
+    references = _references(campaign, bench)
+    if references:
         carriers.add(bench.carrier)
     for carrier in carriers:
         bench.check_carrier(carrier)
-    return Plan(campaign, runs, carriers, antennas, _functions(campaign, given or {}))
+    functions = _functions(campaign, given or {})
+    return Plan(campaign, runs, carriers, antennas, functions, references)
+
+
+def _references(campaign: Campaign, bench: Bench) -> References | None:
+    """Where a search lists the only coders that a side may take, the reference takes one too."""
+    if not campaign.reference_every:
+        return None
+    listed = [step.choices for step in campaign.step if isinstance(step, Optimize)]
+    tx = next((one.tx for one in listed if one.tx is not None), None)
+    rx = next((one.rx for one in listed if one.rx is not None), None)
+    return References(campaign.reference_every, bench.limits.holds, Choices(tx, rx))
 
 
 def _planned_runs(campaign: Campaign, bench: Bench, antennas_known: bool) -> Iterator[PlannedRun]:

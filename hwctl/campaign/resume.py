@@ -1,21 +1,20 @@
 """Carrying on from a log, once it is sure that the bench is still the one that the log is of."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
 
-from drivers.units import dbm
 from hwctl.bench.bench import Bench
 from hwctl.campaign.conduct import Conductor
 from hwctl.campaign.header import antenna_checksums, timestamp
 from hwctl.campaign.plan import Plan
+from hwctl.campaign.trips import Description, Trips
 from hwctl.engine.live import Live
 from hwctl.engine.operator import Operator
 from hwctl.engine.progress import Progress
 from hwctl.engine.recorder import Recorder
 from hwctl.errors import BenchError, InputError
 from hwctl.log.reader import LogReader
-from hwctl.log.records import Entry, Event, Measurement
+from hwctl.log.records import Entry, Event
 from hwctl.log.writer import LogWriter
 
 _ROOM_CHANGED_DB = 1.0
@@ -28,20 +27,23 @@ class Resumption:
     def __init__(self, log: LogReader, writer: LogWriter, bench: Bench, plan: Plan) -> None:
         self._log, self._writer, self._bench, self._plan = log, writer, bench, plan
         self._path = log.path
-        self._peak_v = self._overloaded_at_v = self._peak_rf_w = 0.0
-        self._described: dict[str, Any] | None = log.header.bench
+        self._trips = Trips()
+        self._described: Description = log.header.bench
+        """The bench file as the log last had it."""
         self.progress = Progress()
-        self._unfinished = self.progress.catch_up(self._noting_trips())
+        self._unfinished = self.progress.catch_up(self._entries())
+        if len(self.progress.starts) > len(plan.runs):
+            raise InputError(
+                f"{self._path}: the log is damaged (it holds more runs than its campaign has). "
+                "Restore it from a backup"
+            )
 
-    def _noting_trips(self) -> Iterator[Entry]:
+    def _entries(self) -> Iterator[Entry]:
+        """The log's, with an eye on each for a trip or a change to the bench file."""
         for entry in self._log:
-            if isinstance(entry, Measurement) and entry.reading.quantity == "volts":
-                self._peak_v = max(self._peak_v, *map(abs, entry.reading.volts.tolist()))
-            elif isinstance(entry, Measurement):
-                self._peak_rf_w = max(self._peak_rf_w, *entry.reading.powers_w.tolist())
-            elif isinstance(entry, Event):
-                self._overloaded_at_v = max(self._overloaded_at_v, entry.overloaded_at_v or 0)
-                self._described = entry.bench or self._described
+            if isinstance(entry, Event) and entry.bench:
+                self._described = entry.bench
+            self._trips.see(entry, self._described)
             yield entry
 
     @property
@@ -51,7 +53,8 @@ class Resumption:
     def check(self) -> None:
         """All that can be refused with no device open."""
         self._check_files()
-        self._check_no_trip_returns()
+        if problem := self._trips.refusal(self._bench):
+            raise InputError(f"{self._path}: {problem}")
 
     def carry_on(self, operator: Operator) -> None:
         bench, progress = self._bench, self.progress
@@ -86,39 +89,18 @@ class Resumption:
                     "Put the old one back, or start a new run"
                 )
 
-    def _check_no_trip_returns(self) -> None:
-        """A replay leads straight back to the setting that tripped."""
-        limits = self._bench.limits
-        most_dbm, reached_dbm = limits.max_received_dbm, dbm(self._peak_rf_w)
-        if most_dbm is not None and reached_dbm > most_dbm:
-            raise InputError(
-                f"{self._path}: a receiver reached {reached_dbm:.2f} dBm, which trips "
-                f"limits.max_received_dbm = {most_dbm:g}, and resuming would radiate that setting "
-                "again. Start a new run at a lower power_dbm, or raise that limit if it is safe to"
-            )
-        if (most_v := limits.max_rectifier_v) is None:
-            return
-        readable_v = min(most_v, max(limits.full_scales_v.values(), default=math.inf))
-        if self._peak_v > most_v or self._overloaded_at_v >= readable_v:
-            reached_v = max(self._peak_v, self._overloaded_at_v)
-            raise InputError(
-                f"{self._path}: a rectifier reached {reached_v:.4g} V or more, which trips "
-                f"limits.max_rectifier_v = {most_v:g}, and resuming would radiate that setting "
-                "again. Start a new run at a lower power_dbm. Or, if the rectifiers can take it, "
-                "raise that limit and range_v, and resume with --bench FILE"
-            )
-
     def _check_devices(self) -> None:
-        for name, now in self._bench.rack.identities().items():
-            then = self._log.header.devices.get(name, {})
-            old, new = ([one.get("model"), one.get("serial")] for one in (then, now))
-            if old != new:
+        for name, identity in self._bench.rack.identities().items():
+            then = _model_and_serial(self._log.header.devices.get(name, {}))
+            now = _model_and_serial(identity)
+            if then != now:
                 raise BenchError(
-                    f"{name}: the log was made with {old[0]} number {old[1]}, and this is {new[0]} "
-                    f"number {new[1]}. Connect that one, or start a new log"
+                    f"{name}: the log was made with {then}, and this is {now}. "
+                    "Connect that one, or start a new log"
                 )
 
     def _check_room(self, recorder: Recorder) -> None:
+        """Repeat a strong recent reading, and say whether it still gives the same."""
         if not self.progress.recent:
             return
         then = max(self.progress.recent, key=lambda one: one.reading.power_w)
@@ -129,3 +111,7 @@ class Resumption:
         recorder.event(
             "resume", f"the room {verdict}: measurement {then.n} now reads {change_db:+.1f} dB"
         )
+
+
+def _model_and_serial(identity: Mapping[str, str]) -> str:
+    return f"{identity.get('model')} number {identity.get('serial')}"

@@ -91,6 +91,7 @@ def run(
 ) -> None:
     """Optimise a bench: on its real devices, unless told otherwise."""
     from hwctl.benchfile.build import choose_route, read_bench_file
+    from hwctl.benchfile.rescue import rf_off_on_failure
     from hwctl.cli.watching import begin
 
     search = {
@@ -105,9 +106,11 @@ def run(
         "time_limit_s": time_limit_s,
         "stall": stall,
     }
-    source = read_bench_file(
-        bench, choose_route(sim=sim, virtual=virtual), {"run": search, "simulation": {"seed": room}}
-    )
+    route = choose_route(sim=sim, virtual=virtual)
+    source = read_bench_file(bench, route, {"run": search, "simulation": {"seed": room}})
+    if room is not None and route == "hardware":
+        with rf_off_on_failure(route, source.file.model_dump):
+            raise InputError("--room names a simulated room. Give --sim too, or leave --room out")
     begin(source, None, log, yes=yes, as_json=as_json)
 
 
@@ -142,6 +145,4 @@ def resume(
     """Carry on from a log, measuring nothing twice."""
     from hwctl.cli.watching import carry_on
 
-    if bench and as_logged:
-        raise InputError("--bench and --as-logged exclude each other. Choose one")
     carry_on(log, bench, as_logged=as_logged, yes=yes, as_json=as_json)

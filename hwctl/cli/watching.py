@@ -2,20 +2,21 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 
 from hwctl.bench.bench import Bench
 from hwctl.benchfile.build import BenchSource, enter_bench
 from hwctl.benchfile.logged import logged_source, present_source, refuse_another_experiment
-from hwctl.benchfile.rescue import rf_off_on_failure
+from hwctl.benchfile.rescue import rf_off_on_failure, salvage_tables
 from hwctl.campaign.conduct import conduct
 from hwctl.campaign.plan import Plan, make_plan
 from hwctl.campaign.resume import Resumption
 from hwctl.campaign.schema import Campaign
 from hwctl.cli.consent import ask, ask_to_radiate
 from hwctl.cli.output import console, report
-from hwctl.errors import LimitError
+from hwctl.errors import InputError, LimitError
 from hwctl.files.notes import resuming
 from hwctl.files.output import unused_name
 from hwctl.files.toml import read_toml, validate
@@ -49,8 +50,12 @@ def begin(
 def carry_on(
     log: Path, bench_path: Path | None, *, as_logged: bool, yes: bool, as_json: bool
 ) -> None:
-    reader = LogReader(log)
-    logged = logged_source(reader)
+    """Resume a log, on the bench file that it names or on the one at `bench_path`."""
+    with _rf_off_if_refused(bench_path):
+        if bench_path and as_logged:
+            raise InputError("--bench and --as-logged exclude each other. Choose one")
+        reader = LogReader(log)
+        logged = logged_source(reader)
     source = logged if as_logged else present_source(reader, logged, bench_path)
     _ask_to_run_code(reader, source, yes=yes)
     with resuming(), enter_bench(source) as bench, open_log(log, new=False) as writer:
@@ -64,6 +69,13 @@ def carry_on(
                 resumption.carry_on(view)
     summary = Summary(source, plan, resumption.progress, log)
     report(summary.text(), summary.json(), as_json)
+
+
+def _rf_off_if_refused(bench_path: Path | None) -> AbstractContextManager[None]:
+    """Until the log has been read, only --bench can say where the generators are."""
+    if bench_path is None:
+        return nullcontext()
+    return rf_off_on_failure("hardware", partial(salvage_tables, bench_path))
 
 
 def _ask_to_run_code(log: LogReader, source: BenchSource, *, yes: bool) -> None:

@@ -1,13 +1,13 @@
 """The loop that serves a step: from the log while that has readings, and then from the bench."""
 
-import math
 from collections.abc import Callable, Sequence
 from contextlib import closing
 
+from drivers.units import watts
 from hwctl.bench.bench import Bench
 from hwctl.engine.live import Live
 from hwctl.engine.recorder import Recorder
-from hwctl.engine.references import read_reference_if_due
+from hwctl.engine.references import References
 from hwctl.engine.replay import DivergedError, Replay
 from hwctl.engine.requests import Asking, Found, Outcome, Pause, Read, Request, Search
 from hwctl.engine.result import run_result
@@ -31,23 +31,28 @@ class Engine(Observer):
         started: RunStart,
         carrier: Carrier | None,
         logged: Sequence[Measurement] = (),
-        reference_every: int | None = None,
+        references: References | None = None,
     ) -> None:
+        """`logged` holds the readings that the run took before it was cut short."""
         self._bench, self._recorder = bench, recorder
         self._started, self._carrier = started, carrier
-        self._replay, self._live = Replay(logged), Live(bench, recorder)
-        self._reference_every = reference_every
+        self._replay = Replay(logged)
+        self._live = Live(bench, recorder)
+        self._references = references
         self._spent = 0
+        """How many readings the step has had, replayed or fresh."""
         self._searching: Method | None = None
         self._chosen: Setting | None = None
+        """The last setting that the step stood by, outside a search."""
 
     @property
     def best(self) -> Setting | None:
         """The best setting so far, for when the run is cut short."""
         best = self._searching.best if self._searching else self._chosen
-        return best and self._bench.realize(self._on_carrier(best))
+        return None if best is None else self._bench.realize(self._on_carrier(best))
 
     def serve(self, step: Step) -> None:
+        """Carry the step through to its end, and record its result."""
         try:
             outcome = self._drive(step(self, ()))
         except DivergedError:
@@ -73,7 +78,8 @@ class Engine(Observer):
                     self._chosen = setting
                 return self._read(setting, role)
             case Search():
-                self._searching, spent_before = request.method, self._spent
+                spent_before = self._spent
+                self._searching = request.method
                 best, stop = self._search(request)
                 self._searching = None
                 return Found(best, stop, self._spent - spent_before)
@@ -89,9 +95,8 @@ class Engine(Observer):
             reading = self._replay.read(self._bench.realize(setting), role)
             self._recorder.operator.replaying(self._replay.served, len(self._replay.logged))
         else:
-            if every := self._reference_every:
-                holds = self._bench.limits.holds
-                read_reference_if_due(self._live, self._recorder.progress, holds, every)
+            if self._references:
+                self._references.read_if_due(self._live, self._recorder.progress)
             reading = self._live.read(setting, role)
         self._spent += 1
         return reading
@@ -103,33 +108,33 @@ class Engine(Observer):
     def _search(self, request: Search) -> tuple[Setting, str]:
         """Returns the setting to use, and why the search ended."""
         method, rules = request.method, request.rules
-        last, stall = self._spent + request.budget, Stall(rules.stall, request.objective)
+        most_spent = self._spent + request.budget
+        stall = Stall(rules.stall, request.objective)
         with closing(method.search(request.budget)) as searching:
             setting = next(searching, None)
-            while self._spent < last:
+            while self._spent < most_spent:
                 if setting is None:
                     return method.best, "converged"
                 if self._out_of_time(rules.time_limit_s):
                     return method.best, "time limit"
                 reading = self._read(setting, "search")
-                if self._is_on_target(reading, rules.target_dbm, last):
+                if self._spent < most_spent and self._is_on_target(reading, rules.target_dbm):
                     return reading.setting, "target"
                 try:
                     setting = searching.send(reading)
                 except StopIteration:
                     setting = None
-                if stall.follows(reading) and setting:
+                if stall.follows(reading) and setting is not None:
                     return method.best, "stall"
         return method.best, "budget"
 
-    def _is_on_target(self, reading: Reading, target_dbm: float | None, last: int) -> bool:
+    def _is_on_target(self, reading: Reading, target_dbm: float | None) -> bool:
         """One lucky reading must not end a search, so a second has to agree."""
-        target_w = math.inf if target_dbm is None else 10 ** ((target_dbm - 30) / 10)
-        if reading.power_w < target_w or self._spent == last:
+        if target_dbm is None or reading.power_w < watts(target_dbm):
             return False
         if self._replay.next_role == "final":
             return True  # a log of format 1 took one reading for enough
-        return self._read(reading.setting, "search").power_w >= target_w
+        return self._read(reading.setting, "search").power_w >= watts(target_dbm)
 
     def _out_of_time(self, limit_s: float | None) -> bool:
         if limit_s is None:
@@ -144,8 +149,10 @@ class Engine(Observer):
             f"the replay differs from the log after {self._spent} measurements of this run, as "
             "it may on another version or machine. Carrying on from the logged readings",
         )
-        logged, self._replay = self._replay.logged, Replay()
-        self._spent, self._searching = len(logged), None
+        logged = self._replay.logged
+        self._replay = Replay()
+        self._spent = len(logged)
+        self._searching = None
         return logged
 
     def notice(self, message: str) -> None:

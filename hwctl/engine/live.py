@@ -1,9 +1,5 @@
 """Fresh readings: taken on the bench, repeated after a fault, recorded, and held to the limits."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import TypeVar
-
 from drivers.errors import DeviceError, LinkFault
 from hwctl.bench import signals
 from hwctl.bench.bench import Bench
@@ -13,8 +9,6 @@ from hwctl.log.records import Role
 from hwctl.reading import Reading
 from hwctl.setting import Setting
 
-_T = TypeVar("_T")
-
 
 class Live:
     def __init__(self, bench: Bench, recorder: Recorder | None = None) -> None:
@@ -22,13 +16,28 @@ class Live:
         self._recorder = recorder or Recorder()
 
     def read(self, setting: Setting, role: Role) -> Reading:
+        """If it fails, RF is off before a user's method or callback gets to run again."""
         signals.listen()
-        attempt = partial(self._attempt, setting, role)
         try:
-            return with_retries(attempt, self._bench.retries, self._recorder)
-        except LimitError as error:
-            self._recorder.event("limit", str(error), overloaded_at_v=error.overloaded_at_v)
+            return self._read_with_retries(setting, role)
+        except BaseException as error:
+            self._stop(error)
             raise
+        finally:
+            self._recorder.tell_operator()
+
+    def _read_with_retries(self, setting: Setting, role: Role) -> Reading:
+        """A measurement is repeated whole, since a fault leaves every part of it in doubt."""
+        retries = self._bench.retries
+        for _ in range(retries + 1):
+            try:
+                return self._attempt(setting, role)
+            except LinkFault as fault:
+                last_fault = fault
+                self._recorder.event("retry", str(fault))
+            except DeviceError as error:
+                raise BenchError(str(error)) from error
+        raise BenchError(f"gave up after {retries} retries. {last_fault}")
 
     def _attempt(self, setting: Setting, role: Role) -> Reading:
         for device in self._bench.connect():
@@ -40,15 +49,9 @@ class Live:
             self._bench.limits.check(reading)
         return reading
 
-
-def with_retries(attempt: Callable[[], _T], retries: int, recorder: Recorder) -> _T:
-    """A measurement is repeated whole, since a fault leaves every part of it in doubt."""
-    for _ in range(retries + 1):
+    def _stop(self, error: BaseException) -> None:
         try:
-            return attempt()
-        except LinkFault as fault:
-            last_fault = fault
-            recorder.event("retry", str(fault))
-        except DeviceError as error:
-            raise BenchError(str(error)) from error
-    raise BenchError(f"gave up after {retries} retries. {last_fault}")
+            self._bench.make_safe_after(error)
+        finally:
+            if isinstance(error, LimitError):
+                self._recorder.event("limit", str(error), **error.excess)

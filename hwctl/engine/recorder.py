@@ -1,6 +1,7 @@
 """Numbering and timing what happens, and passing it on: to the log first, then to the operator."""
 
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -26,6 +27,7 @@ class Recorder:
         self.operator = operator or Operator()
         self.progress = progress or Progress()
         self._origin_s = time.monotonic() - self.progress.elapsed_s
+        self._untold: deque[Entry] = deque()
 
     @property
     def elapsed_s(self) -> float:
@@ -36,25 +38,41 @@ class Recorder:
         return self.progress.started.run if self.progress.started else 0
 
     def record(self, entry: Entry) -> None:
+        self._keep(entry)
+        self.tell_operator()
+
+    def measurement(self, reading: Reading, role: Role) -> None:
+        """The operator is not told yet. That may run a user's code, and the limits come first."""
+        self._keep(Measurement(self.progress.count + 1, self.elapsed_s, self.run, role, reading))
+
+    def _keep(self, entry: Entry) -> None:
         with signals.held():
             if self._log:
                 self._log.write(entry)
             self.progress.see(entry)
-        self.operator.see(entry)
+            self._untold.append(entry)
+
+    def tell_operator(self) -> None:
+        """Of all that has been recorded since the last time."""
+        while self._untold:
+            self.operator.see(self._untold.popleft())
         if self._log and self._log.notices:
             self.event("notice", self._log.notices.pop(0))
 
-    def measurement(self, reading: Reading, role: Role) -> None:
-        self.record(Measurement(self.progress.count + 1, self.elapsed_s, self.run, role, reading))
-
     def event(self, kind: EventKind, message: str, **details: Any) -> None:
-        after, t_s = self.progress.count, self.elapsed_s
-        self.record(
-            Event(t_s=t_s, run=self.run, after=after, event=kind, message=message, **details)
+        event = Event(
+            t_s=self.elapsed_s,
+            run=self.run,
+            after=self.progress.count,
+            event=kind,
+            message=message,
+            **details,
         )
+        self.record(event)
 
     @contextmanager
     def recording_the_end(self) -> Iterator[None]:
+        """However the block ends, a `stop` event says how."""
         try:
             yield
         except BaseException as error:

@@ -193,8 +193,11 @@ class Event(Row):
     """How many measurements came before it."""
     event: EventKind
     message: str
+    reached_v: float | None = None
+    """This and the next three come with a `limit`, and are explained in `errors.Excess`."""
+    reached_dbm: float | None = None
     overloaded_at_v: float | None = None
-    """With a `limit`: the end of the range of a meter that gave no reading."""
+    overloaded_meter: str | None = None
     bench: dict[str, Any] | None = None
     """With a `resume`: the bench file from here on, if it is no longer the header's."""
 

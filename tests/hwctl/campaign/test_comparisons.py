@@ -104,3 +104,11 @@ def test_apply_takes_the_run_that_is_asked_for(bench_file, cli):
     assert "no measurement of run 4" in cli(
         "apply", "bench.toml", "a.jsonl", "--virtual", "--run=4", status=2
     )
+
+
+def test_reference_readings_keep_to_the_only_coders_that_an_antenna_may_take(bench_file, cli):
+    bench_file()
+    listed = ["0" * 39, "1" * 39]
+    campaign(cli, f"reference_every = 5\n{SEARCH}rx_choices = {listed}")
+    columns = hwctl.read_log("a.jsonl").columns
+    assert set(columns["rx1"][columns["role"] == "survey"]) == set(listed)

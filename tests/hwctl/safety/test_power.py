@@ -13,13 +13,6 @@ from tests.hwctl.safety.lab import HAND_SET, ONE_SOURCE
 
 TX, RX = np.ones((2, 3)), np.zeros((2, 4))
 RUN = "run", "bench.toml", "-y", "--log", "a.jsonl"
-TRIPPING = ("max_rectifier_v = 1", "max_rectifier_v = 0.002")
-OVERLOADING = (
-    ("max_rectifier_v = 1", "max_rectifier_v = 0.1"),
-    ("noise = 0", "noise = 0\npath_loss_db = 15"),
-    ('name = "dmm 1"', 'name = "dmm 1"\nrange_v = 0.1'),
-    ('name = "dmm 2"', 'name = "dmm 2"\nrange_v = 0.1'),
-)
 
 
 @pytest.mark.parametrize("fault", [None, Fault.LOSE_REQUEST, Fault.LOSE_REPLY, Fault.STOP_READING])
@@ -79,64 +72,6 @@ def test_nothing_is_radiated_without_a_yes(lab, cli):
     assert lab.raised == []
     assert "SIMULATED" not in cli("run", "bench.toml", typed="y\n")
     lab.assert_safe()
-
-
-def test_a_reading_past_the_limit_trips_and_is_kept(make_lab, cli):
-    lab = make_lab(TRIPPING)
-    printed = cli(*RUN, "--budget", 200, status=1)
-    assert "past limits.max_rectifier_v" in printed
-    assert "hwctl resume" not in printed
-    log = hwctl.read_log("a.jsonl")
-    assert log.volts[-1].max() > 0.002 >= log.volts[:-1].max(initial=0)
-    assert [event.event for event in log.events] == ["limit", "stop"]
-    lab.assert_safe()
-    assert "max_rectifier_v" in cli("apply", "bench.toml", "a.jsonl", "-y", status=2)
-
-
-@pytest.mark.parametrize("route", [[], ["--sim"], ["--virtual"]], ids=str)
-def test_an_overloaded_meter_trips_at_once(make_lab, cli, route):
-    lab = make_lab(*OVERLOADING)
-    printed = cli(*RUN, *route, status=1)
-    assert "over its range of 0.12 V, so a rectifier is past limits.max_rectifier_v" in printed
-    assert [event.event for event in hwctl.read_log("a.jsonl").events] == ["limit", "stop"]
-    assert not any(lab.radiating)
-    assert "would radiate that setting again" in cli("resume", "a.jsonl", "-y", status=2)
-
-
-@pytest.mark.parametrize("route", ["--sim", "--virtual"])
-def test_with_no_limit_both_dry_runs_stop_at_an_overload(make_lab, cli, route):
-    make_lab(*OVERLOADING, ("max_rectifier_v = 0.1", ""))
-    printed = cli(*RUN, route, status=1)
-    assert "range_v" in printed
-    assert "cable" not in printed
-
-
-def test_a_trip_counts_though_another_device_faults_in_that_measurement(make_lab):
-    lab = make_lab(("max_rectifier_v = 1", "max_rectifier_v = 1e-9"))
-    answer = lab.board._answer
-    lab.board._answer = lambda words: ("STATE", "BOOT") if words == ("GET",) else answer(words)
-    with (
-        hwctl.open_bench(lab.path) as bench,
-        pytest.raises(hwctl.BenchError, match="max_rectifier"),
-    ):
-        bench.measure(TX, RX, [1, 0])
-
-
-def test_after_a_trip_resume_never_radiates_that_setting_again(make_lab, cli):
-    lab = make_lab(TRIPPING)
-    cli(*RUN, "--budget", 200, status=1)
-    lab.forget()
-    assert "would radiate that setting again" in cli("resume", "a.jsonl", "-y", status=2)
-    lab.edit("power_dbm = 10", "power_dbm = 0")
-    assert "power_dbm is 0.0, and the log was made with 10" in cli("resume", "a.jsonl", status=2)
-    assert "would radiate" in cli("resume", "a.jsonl", "--as-logged", "-y", status=2)
-    assert lab.raised == []
-
-    lab.edit("power_dbm = 0", "power_dbm = 10")
-    lab.edit(*reversed(TRIPPING))
-    cli("resume", "a.jsonl", "-y")
-    resumed = next(one for one in hwctl.read_log("a.jsonl").events if one.event == "resume")
-    assert resumed.bench["limits"]["max_rectifier_v"] == 1
 
 
 def test_resume_keeps_to_a_limit_that_was_lowered_since(lab, cli):

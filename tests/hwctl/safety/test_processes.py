@@ -26,7 +26,7 @@ def is_measuring():
     return Path("a.jsonl").exists() and Path("a.jsonl").read_bytes().count(b"\n") > 20
 
 
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGTSTP", "SIGUSR1"])
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGTSTP", "SIGABRT"])
 def test_a_signal_leaves_the_bench_safe_and_the_log_closed(lab, spawn, name):
     number = getattr(signal, name)
     process = spawn(*RUN, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL))
@@ -97,3 +97,26 @@ def test_a_program_that_never_leaves_the_bench_still_ends_safe(lab):
     subprocess.run([sys.executable, "-c", program], check=True, timeout=60)
     assert lab.raised
     lab.assert_safe()
+
+
+def test_a_worker_that_a_users_bench_forks_can_be_ended(tmp_path):
+    program = """
+import multiprocessing, time, hwctl
+
+class Forking:
+    n_tx, n_rx, n_switches, load_ohm = 1, 1, 3, 1.0
+
+    def measure(self, *_):
+        worker = multiprocessing.get_context("fork").Process(target=time.sleep, args=[60])
+        worker.start()
+        time.sleep(0.05)
+        worker.terminate()
+        worker.join(10)
+        print(worker.exitcode)
+        worker.kill()
+        raise SystemExit
+
+hwctl.optimize(Forking())
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == (f"{-signal.SIGTERM}\n", "")

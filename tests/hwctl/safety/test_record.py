@@ -170,3 +170,16 @@ def test_doctor_finds_a_cut_wire_and_a_dead_device(lab, cli):
     lab.assert_safe()
     lab.endpoints["dmm 1"].device.receive = lambda data: b"\xff\n"
     assert "FAIL  dmm 1" in cli("doctor", "bench.toml", "-y", status=1)
+
+
+@pytest.mark.parametrize("edit", [("power_dbm = 10", "power_dbm = 0"), ('d:0-2"', 'd:2-0"')])
+def test_python_does_not_resume_on_a_bench_that_has_become_another_experiment(lab, edit):
+    with hwctl.open_bench(lab.path, sim=True) as bench:
+        hwctl.optimize(bench, budget=12, log="a.jsonl")
+    cut("a.jsonl", 7)
+    lab.edit(*edit)
+    with (
+        hwctl.open_bench(lab.path, sim=True) as bench,
+        pytest.raises(hwctl.InputError, match="the log was made with"),
+    ):
+        hwctl.optimize(bench, budget=12, log="a.jsonl", resume=True)

@@ -2,6 +2,7 @@
 
 import builtins
 import re
+import signal
 import time
 from pathlib import Path
 
@@ -61,6 +62,8 @@ def test_a_dead_device_leaves_no_other_generator_on(left_on, cli, command, dead)
         ("run bench.toml -y", ("switches = 3", 'switches = 3\nantenna = "absent.npz"')),
         ("campaign bench.toml absent.toml -y", None),
         ("apply bench.toml absent.jsonl -y", None),
+        ("resume absent.jsonl --bench bench.toml -y", None),
+        ("run bench.toml --room 3 -y", None),
         ("set bench.toml --tx 1 --rx 0000 -y", None),
     ],
 )
@@ -200,3 +203,37 @@ def test_applying_a_simulated_log_to_hardware_says_so(lab, cli):
     cli(*RUN, "--sim")
     assert "SIMULATED room" in cli("apply", "bench.toml", "a.jsonl", typed="n\n", status=1)
     assert lab.raised == []
+
+
+def test_a_generator_that_could_not_be_switched_off_is_tried_again_on_leaving(make_lab):
+    lab = make_lab(timeout_s=0.1)
+    with hwctl.open_bench(lab.path) as bench:
+        bench.measure(TX, RX, [0.6, 0.8])
+        lab.silence("left")
+        with pytest.raises(hwctl.BenchError, match="RF MAY STILL BE ON"):
+            bench.measure(TX, RX, [0.8, 0.6])
+        lab.revive("left")
+    lab.assert_safe()
+
+
+@pytest.mark.parametrize("failing", ["measure", "optimize"])
+def test_a_signal_is_heard_straight_after_an_error_was_caught(lab, failing):
+    with hwctl.open_bench(lab.path) as bench:
+        attempts = {
+            "measure": lambda: bench.measure(TX, RX, [1, 1]),
+            "optimize": lambda: hwctl.optimize(bench, objective=lambda powers_w: 1 / 0),
+        }
+        with pytest.raises(hwctl.HwctlError):
+            attempts[failing]()
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+
+
+def test_an_object_that_cannot_be_made_safe_is_named_loudly(own_bench):
+    class Stuck(own_bench):
+        def make_safe(self):
+            raise TimeoutError("no answer")
+
+    with pytest.raises(TimeoutError) as caught:
+        hwctl.optimize(Stuck(), budget=10)
+    assert re.match(r"RF MAY STILL BE ON.*Stuck\.make_safe", caught.value.__notes__[0])

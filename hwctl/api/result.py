@@ -1,0 +1,64 @@
+"""What `optimize` returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hwctl.log.records import RunResult
+from hwctl.setting import Setting
+from sim.arrays import Phasors, Reals
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The setting that a search found, and how much power it gives.
+
+    That power comes from fresh readings, taken after the search. The strongest reading of the
+    search itself is partly luck, and would flatter the result.
+    """
+
+    tx_coders: np.ndarray
+    """A row for each transmit antenna, in which 1 is an open switch and 0 a shorted one."""
+    rx_coders: np.ndarray
+    """The same for the receive antennas."""
+    weights: Phasors
+    """The complex amplitude that each transmit antenna is fed with."""
+    power_w: float
+    """Summed over the receivers. It is DC power if they read volts, and RF power otherwise."""
+    start_power_w: float
+    """Of the first setting that was tried. One setting is too erratic to quote a gain over."""
+    measurements: int
+    """How many were taken."""
+    stop: str
+    """Why the search ended: "budget", "converged", "target", "time limit" or "stall"."""
+    power_interval_w: tuple[float, float] | None = None
+    """The 95 % interval of `power_w`, from the scatter of its readings. None after a single one."""
+    powers_w: Reals | None = None
+    """The power of each receiver."""
+    score: float | None = None
+    """The value of the objective."""
+    random_power_w: float | None = None
+    """The mean power of the `random_settings`, if any were read."""
+
+    @property
+    def setting(self) -> Setting:
+        """The coders and the weights together."""
+        tx_coders, rx_coders = self.tx_coders.astype(np.uint8), self.rx_coders.astype(np.uint8)
+        return Setting(tx_coders, rx_coders, self.weights)
+
+
+def result_of(logged: RunResult) -> Result:
+    setting = logged.setting.restore()
+    return Result(
+        tx_coders=setting.tx_coders.astype(int),
+        rx_coders=setting.rx_coders.astype(int),
+        weights=setting.weights,
+        power_w=logged.power_w,
+        start_power_w=logged.start_power_w,
+        measurements=logged.measurements,
+        stop=logged.stop,
+        power_interval_w=logged.power_interval_w,
+        powers_w=np.array(logged.receiver_powers_w),
+        score=logged.score,
+        random_power_w=logged.sample_power_w,
+    )
