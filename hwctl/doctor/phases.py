@@ -13,17 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hwctl.doctor.finding import Finding
-from hwctl.doctor.probe import SIGMAS, Probe
+from hwctl.doctor.probe import SIGMAS, TINY, Probe
 from hwctl.setting import Setting
 from sim.arrays import Phasors
 
 _TURNS = np.array([1, 1j, -1, -1j])
-_ROUNDS = 5
+_ROUNDS = 3
 _PAUSE_S = 0.05
 _MOST_WANDER_DEG = 5.0
 _CLEAR_DEG = 2.0
 _LEAST_NOISE = 0.001  # of a reading
-_TINY = 1e-300
 
 
 def check_phases(probe: Probe, bases: list[Setting]) -> Iterator[Finding]:
@@ -88,7 +87,7 @@ def _fringe(probe: Probe, base: Setting, antenna: int) -> _Fringe:
         [level.noise + _LEAST_NOISE * np.abs(level.mean) for level in levels], axis=0
     )
     swings = _swings(probe, setting, antenna)
-    blurs_rad = np.arctan2(noise + _TINY, np.abs(swings).mean(axis=0))
+    blurs_rad = np.arctan2(noise + TINY, np.abs(swings).mean(axis=0))
     best = int(blurs_rad.argmin())
     turned_deg = np.angle(swings[:, best] * swings[0, best].conjugate(), deg=True)
     weaker = np.abs([level.mean for level in levels]).min(axis=0)
@@ -111,7 +110,7 @@ def _swings(probe: Probe, setting: Setting, antenna: int) -> Phasors:
     """For each round and receiver, how far the reading swings as the phase turns, and where."""
     rounds = []
     for _ in range(_ROUNDS):
-        sizes = [np.abs(probe.signal(_turned(setting, antenna, turn))) for turn in _TURNS]
+        sizes = [probe.sizes(_turned(setting, antenna, turn)) for turn in _TURNS]
         rounds.append(_TURNS @ np.array(sizes) / 2)
         if not probe.bench.origin.simulated:
             time.sleep(_PAUSE_S)

@@ -12,6 +12,8 @@ from sim.arrays import Reals
 
 REPEATS = 8
 SIGMAS = 4
+TINY = 1e-100  # keeps a bench with no noise from dividing by zero
+_GLITCH_SIGMAS = 20
 _RESOLUTION = 1e-6  # of a reading, where there is no noise
 
 
@@ -41,10 +43,26 @@ class Probe:
         reading = self.read(setting)
         return reading.values if reading.quantity == "s21" else reading.levels
 
+    def sizes(self, setting: Setting) -> Reals:
+        """The size of each receiver's signal, from the middle of three so that no glitch counts."""
+        return np.asarray(np.median([np.abs(self.signal(setting)) for _ in range(3)], axis=0))
+
     def level(self, setting: Setting) -> Level:
         signals = np.array([self.signal(setting) for _ in range(REPEATS)])
-        return Level(signals.mean(axis=0), signals.std(axis=0, ddof=1))
+        kept = [_without_glitch(receiver) for receiver in signals.T]
+        return Level(
+            mean=np.array([one.mean() for one in kept]),
+            noise=np.array([one.std(ddof=1) for one in kept]),
+        )
 
     def ranked(self, settings: list[Setting]) -> list[Reading]:
         """From the weakest to the strongest."""
         return sorted(map(self.read, settings), key=lambda reading: reading.power_w)
+
+
+def _without_glitch(signals: Values) -> Values:
+    """One burst of interference would otherwise pass for a noise that hides every signal."""
+    distances = np.abs(signals - signals.mean())
+    others = signals[np.arange(len(signals)) != distances.argmax()]
+    is_glitch = distances.max() > _GLITCH_SIGMAS * others.std(ddof=1) > 0
+    return others if is_glitch else signals

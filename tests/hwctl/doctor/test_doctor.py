@@ -9,13 +9,15 @@ import numpy as np
 import pytest
 
 from hwctl.bench.bench import Clock
-from hwctl.benchfile.build import enter_bench, read_bench_file
+from hwctl.benchfile.build import TEMPLATE, enter_bench, read_bench_file
 from hwctl.benchfile.layout import lay_out
 from hwctl.benchfile.simulated import SimulatedRoom
 from hwctl.benchfile.virtual import VirtualLab
+from hwctl.doctor import check_readings
 from hwctl.doctor.phases import check_phases
 from hwctl.doctor.probe import Probe
 from hwctl.doctor.settling import check_settling
+from sim.physics.network import LIVE
 from sim.virtual.endpoints import Timing
 
 EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
@@ -107,13 +109,39 @@ def test_a_sound_bench_has_nothing_to_look_at(lab, cli):
     assert [one for one in found if one["cure"] and "exchange" not in one["observed"]] == []
 
 
-def test_the_template_raises_no_false_alarm_though_random_coders_are_near_its_noise(cli):
-    cli("init")
-    assert [
-        one
-        for one in cli("doctor", "bench.toml", "--virtual", "--json")
-        if one["cure"] and "exchange" not in one["observed"]
-    ] == []
+def advice_from_readings(path, **simulation):
+    """On the simulator alone, which is quicker than the twins. Also gives the room."""
+    source = read_bench_file(path, "sim", {"simulation": simulation})
+    room = SimulatedRoom(lay_out(source.file, "bench"), Clock())
+    with enter_bench(source) as bench:
+        bench.allow([bench.carrier])
+        advice = {one.subject: one.observed for one in check_readings(bench) if one.cure}
+        return advice, room.at(bench.carrier.frequency_hz)
+
+
+@pytest.mark.parametrize(
+    "path", [TEMPLATE, *sorted(EXAMPLES.glob("bench-*.toml"))], ids=lambda path: path.stem
+)
+def test_no_example_raises_a_false_alarm(path):
+    advice, _ = advice_from_readings(path)
+    # In that example's room, one element gets under 1 % of the usual field.
+    unlit = {"tx1": "no effect above the noise from switch 96"}
+    assert advice == (unlit if path.stem == "bench-surface" else {})
+
+
+@pytest.mark.parametrize("burst_share", [0, 0.02])
+def test_dead_switches_are_named_and_no_others_even_among_glitches(burst_share):
+    advice, room = advice_from_readings(TEMPLATE, dead_switches=1, burst_share=burst_share)
+    assert advice == {
+        f"{side}{antenna + 1}": f"no effect above the noise from switch {switch + 1}"
+        for side, stuck in zip(("tx", "rx"), room.stuck, strict=True)
+        for antenna, switch in np.argwhere(stuck != LIVE)
+    }
+
+
+def test_an_antenna_whose_switches_are_all_dead_is_named_as_a_whole():
+    advice, _ = advice_from_readings(EXAMPLES / "bench-vna.toml", dead_switches=39)
+    assert advice == {"rx1": "no effect above the noise from any of its switches"}
 
 
 def test_the_advised_settling_time_is_enough_for_a_slow_rectifier_and_not_much_more(
@@ -151,7 +179,7 @@ def test_waves_that_are_lost_in_noise_get_no_verdict(tmp_path, server):
 
 
 def test_a_generator_whose_phase_wanders_is_named(lab):
-    lab.turn(2, lambda phase_deg: phase_deg + 2 * lab.clock.ticks)
+    lab.turn(2, lambda phase_deg: phase_deg + 1.5 * lab.clock.ticks)
     (finding,) = lab.check(check_phases)
     assert finding.subject == "tx3 phase"
     assert re.fullmatch(r"it moved 3\d deg against tx1", finding.observed)

@@ -165,7 +165,7 @@ def test_doctor_finds_a_cut_wire_and_a_dead_device(lab, cli):
     lab.twins._patterns = lambda: {"board": lab.board.outputs & ~(1 << 13)}
     found = cli("doctor", "bench.toml", "-y", "--json")
     assert [(f["subject"], f["observed"]) for f in found if "no effect" in f["observed"]] == [
-        ("rx2", "no effect seen from switches 2")
+        ("rx2", "no effect above the noise from switch 2")
     ]
     lab.assert_safe()
     lab.endpoints["dmm 1"].device.receive = lambda data: b"\xff\n"
