@@ -15,8 +15,8 @@ from hwctl.setting import Carrier
 from hwctl.views import comparison
 from hwctl.views.comparison import Estimate, Point, Rival
 from hwctl.views.findings import aims_at_more_than_the_sum
-from hwctl.views.run_figures import Drawn, own_levels_dbm, power_name, thinned
-from hwctl.views.style import add_legend, column_figure, label_text, line_style
+from hwctl.views.run_figures import own_levels_dbm, power_name, thinned
+from hwctl.views.style import Drawn, add_legend, column_figure, label_text, line_style
 from sim.arrays import Reals
 
 _MOST_RIVALS = 12

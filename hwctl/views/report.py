@@ -15,8 +15,8 @@ from hwctl.views.comparison import Rival, rivals_of
 from hwctl.views.comparison_figures import comparison_figures
 from hwctl.views.findings import caveats, comparison_table
 from hwctl.views.html import folded, page, table
-from hwctl.views.run_figures import Drawn, drift_figures, readings_figure, result_figures
-from hwctl.views.style import COLUMN_IN, paper_style, save_figure
+from hwctl.views.run_figures import drift_figures, readings_figure, result_figures
+from hwctl.views.style import COLUMN_IN, Drawn, paper_style, save_figure
 from hwctl.views.words import SIMULATED, describe_result, describe_run
 
 _MOST_SEARCHED_BYTES = 1 << 28

@@ -1,9 +1,10 @@
 """How figures look: readable at one IEEE column, in grey too, and with fonts that IEEE accepts."""
 
+import math
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import matplotlib
 from matplotlib import font_manager
@@ -17,8 +18,11 @@ COLUMN_IN = 3.5
 _PNG_DPI = 300
 _FONT = "DejaVu Sans"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
-_MARKERS, _DASHES = "os^Dv<>Ph*X", ("-", "--", "-.", ":")
+COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
+DARK = "#333333"
+_MARKERS = "os^Dv<>Ph*X"
+_DASHES = "-", "--", "-.", ":"
+_LEGEND_ROW_IN = 0.15
 _RC: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -30,6 +34,13 @@ _RC: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
     "text.parse_math": False,  # users' names may hold dollars
 }
+
+
+class Drawn(NamedTuple):
+    name: str
+    """Of its file."""
+    caption: str
+    figure: Figure
 
 
 @contextmanager
@@ -52,8 +63,11 @@ def _fonts_for(text: str) -> tuple[list[str], set[str]]:
     """Our font, then installed ones for what it lacks; and the characters that none has."""
     families = [_FONT]
     missing = _lacking(font_manager.findfont(_FONT), set(filter(str.isprintable, text)))
-    for path in sorted(font_manager.findSystemFonts()) if missing else ():
-        if (still_missing := _lacking(path, missing)) != missing:
+    if not missing:
+        return families, missing
+    for path in sorted(font_manager.findSystemFonts()):
+        still_missing = _lacking(path, missing)
+        if still_missing != missing:
             with suppress(RuntimeError, NotImplementedError):  # a font of bitmaps alone
                 font_manager.fontManager.addfont(path)  # matplotlib's own list may be stale
                 families.append(FT2Font(path).family_name)
@@ -85,15 +99,23 @@ def add_legend(figure: Figure, **options: Any) -> None:
     handles, labels = figure.axes[0].get_legend_handles_labels()
     if not labels:
         return
-    longest = max(map(len, labels))
-    n_columns = 1 if longest > 24 else 2 if longest > 12 or len(labels) == 4 else 3
-    figure.set_figheight(figure.get_figheight() + 0.15 * -(-len(labels) // n_columns))
+    n_columns = _legend_columns(labels)
+    n_rows = math.ceil(len(labels) / n_columns)
+    figure.set_figheight(figure.get_figheight() + _LEGEND_ROW_IN * n_rows)
     figure.legend(handles, labels, loc="outside lower center", ncols=n_columns, **options)
+
+
+def _legend_columns(labels: list[str]) -> int:
+    """As many as fit across one column of a paper, but four labels look best as two and two."""
+    longest = max(map(len, labels))
+    if longest > 24:
+        return 1
+    return 2 if longest > 12 or len(labels) == 4 else 3
 
 
 def line_style(number: int) -> dict[str, Any]:
     return {
-        "color": _COLOURS[number % len(_COLOURS)],
+        "color": COLOURS[number % len(COLOURS)],
         "marker": _MARKERS[number % len(_MARKERS)],
         "linestyle": _DASHES[number % len(_DASHES)],
     }

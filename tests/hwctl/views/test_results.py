@@ -14,6 +14,7 @@ from scipy.io import loadmat
 import hwctl
 from hwctl.views.comparison import rivals_of
 from hwctl.views.comparison_figures import comparison_figures
+from hwctl.views.setting_figure import setting_figure
 
 HOSTILE = "=1+1 <script>document.title=7*7</script> $x^$ é"
 
@@ -142,3 +143,17 @@ def test_a_browser_shows_users_text_as_text(log, cli, tmp_path):
     assert "<title>hwctl report</title>" in dom
     assert "&lt;script&gt;" in dom
     assert dom.count("<img") == 5
+
+
+@pytest.mark.parametrize("antenna", ['antenna = "free-space"', ""], ids=["placed", "unknown"])
+def test_the_setting_has_patterns_where_the_antennas_are_known_and_says_which(cli, antenna):
+    cli("init")
+    text = Path("bench.toml").read_text("utf-8").replace('antenna = "free-space"', antenna)
+    if not antenna:
+        text = re.sub(r"spacing_m = .*\n", "", text)
+    Path("bench.toml").write_text(text, "utf-8")
+    cli("run", "bench.toml", "--sim", "--method=random", "--budget=10", "--log=a.jsonl")
+    log = hwctl.read_log("a.jsonl")
+    drawn = setting_figure(log.header, log.results[0].setting.restore())
+    assert sum(axes.name == "polar" for axes in drawn.figure.axes) == (8 if antenna else 0)
+    assert ("pattern" in drawn.caption) == ("feed" in drawn.caption) == bool(antenna)
