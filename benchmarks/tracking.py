@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from drivers.units import dbm
 from hwctl.benchfile.build import TEMPLATE, enter_bench, read_bench_file
 from hwctl.campaign.conduct import conduct
 from hwctl.campaign.plan import make_plan
 from hwctl.campaign.schema import Campaign, Track
 from hwctl.engine.operator import Operator
 from hwctl.log.records import Entry, Measurement
-from hwctl.log.run_table import dbm
 
 MEASUREMENTS = 2400
 SEEDS = range(1000, 1003)

@@ -1,10 +1,27 @@
 """Every interval that hwctl states is a 95 % one, from Student's t."""
 
+import math
+import statistics
+from collections.abc import Sequence
+
 from scipy import special
 
 CONFIDENCE = 0.95
 
 
-def half_width(standard_error: float, degrees_of_freedom: int) -> float:
+def standard_error(values: Sequence[float]) -> float:
+    """Of their mean. It needs at least two."""
+    return statistics.stdev(values) / math.sqrt(len(values))
+
+
+def half_width(error: float, degrees_of_freedom: int) -> float:
     """Three readings say little of their own spread, so they give 4.3 standard errors."""
-    return standard_error * float(special.stdtrit(degrees_of_freedom, (1 + CONFIDENCE) / 2))
+    return error * float(special.stdtrit(degrees_of_freedom, (1 + CONFIDENCE) / 2))
+
+
+def interval_w(mean_w: float, error_w: float | None, count: int) -> tuple[float, float] | None:
+    """Where the true power lies, for all that the scatter of `count` readings shows."""
+    if error_w is None:
+        return None
+    reach_w = half_width(error_w, count - 1)
+    return max(0.0, mean_w - reach_w), mean_w + reach_w

@@ -26,18 +26,15 @@ def logged_setting(log: LogReader, bench: Bench, run: int | None = None) -> Sett
             if entry.reading.power_w > known.power_w:
                 strongest[entry.run] = entry.reading
     if results:
-        # A list's strongest reading was not read again, so any search's result goes before it.
-        result = max(results, key=lambda one: (one.stop != "list", one.power_w))
-        setting = result.setting.restore(strongest[result.run].setting.carrier)
-    elif strongest:
+        result = max(results, key=lambda one: one.rank)
+        return result.setting.restore(strongest[result.run].setting.carrier)
+    if strongest:
         reading = max(strongest.values(), key=lambda one: one.power_w)
         _refuse_a_trip(reading, bench, log)
-        setting = reading.setting
-    elif run is None:
+        return reading.setting
+    if run is None:
         raise InputError(f"{log.path}: it holds no measurement yet. Carry on with `hwctl resume`")
-    else:
-        raise InputError(f"{log.path}: it holds no measurement of run {run}. Runs count from 0")
-    return setting
+    raise InputError(f"{log.path}: it holds no measurement of run {run}. Runs count from 0")
 
 
 def _refuse_a_trip(reading: Reading, bench: Bench, log: LogReader) -> None:

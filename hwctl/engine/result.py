@@ -1,12 +1,12 @@
 """The figures that a run ends with."""
 
-import math
 import statistics
 
 import numpy as np
 
 from hwctl.engine.requests import Outcome
-from hwctl.log.records import RunResult, StoredSetting, interval_w
+from hwctl.intervals import interval_w, standard_error
+from hwctl.log.records import RunResult, StoredSetting
 from hwctl.reading import Reading
 
 
@@ -35,5 +35,5 @@ def run_result(outcome: Outcome, run: int, measurements: int, t_s: float) -> Run
 def _mean_power(readings: list[Reading]) -> tuple[float, float | None]:
     """The mean, and its standard error where there are readings enough."""
     powers_w = [reading.power_w for reading in readings]
-    error_w = statistics.stdev(powers_w) / math.sqrt(len(powers_w)) if len(powers_w) > 1 else None
+    error_w = standard_error(powers_w) if len(powers_w) > 1 else None
     return statistics.fmean(powers_w), error_w

@@ -13,33 +13,45 @@ from hwctl.log.run_table import RunRow, as_columns, run_rows
 from hwctl.reading import receiver_powers_w
 from hwctl.setting import Carrier, format_coders
 
+Columns = dict[str, np.ndarray]
+
 
 @dataclass(frozen=True, eq=False)
 class Log:
+    """What `read_log` returns."""
+
     path: Path
     header: Header
+    """The bench, the campaign and the software that the log was made with."""
     runs: list[RunStart]
+    """Each run that was begun, with its conditions."""
     results: list[RunResult]
+    """How each finished run ended."""
     events: list[Event]
-    columns: dict[str, np.ndarray]
+    """Faults, limits, the operator's notes, and why the log stopped."""
+    columns: Columns
     """One value a measurement in each, as `pandas.DataFrame` takes them."""
 
     @property
     def simulated(self) -> bool:
+        """Whether it is of a dry run, in which no hardware was measured."""
         return self.header.simulated
 
     @property
     def values(self) -> np.ndarray:
-        """(measurements, receivers), in the header's `link.quantity`."""
+        """A row for each measurement and a column for each receiver: volts, watts or S21."""
         quantity = self.header.link.quantity
-        table = np.transpose(
-            [one for name, one in self.columns.items() if name.startswith(quantity)]
-        )
-        return table[:, ::2] + 1j * table[:, 1::2] if quantity == "s21" else table
+        read = [column for name, column in self.columns.items() if name.startswith(quantity)]
+        table = np.transpose(read)
+        if quantity == "s21":  # real and imaginary parts take turns
+            return table[:, ::2] + 1j * table[:, 1::2]
+        return table
 
     @property
     def volts(self) -> np.ndarray:
-        if (quantity := self.header.link.quantity) != "volts":
+        """The same as `values`, for a bench that reads volts."""
+        quantity = self.header.link.quantity
+        if quantity != "volts":
             raise AttributeError(f"this log holds {quantity}. Use values")
         return self.values
 
@@ -48,19 +60,28 @@ class Log:
         return run_rows(self.runs, self.results)
 
     @property
-    def run_columns(self) -> dict[str, np.ndarray]:
+    def run_columns(self) -> Columns:
         """One value a finished run in each, as `pandas.DataFrame` takes them."""
         simulated = np.full(len(self.run_rows), self.simulated)
         return as_columns(self.run_rows) | {"simulated": simulated}
 
     def rows_of(self, run: int) -> np.ndarray:
         """Where that run's own measurements are in `columns`."""
-        rows = np.arange(*np.searchsorted(self.columns["run"], [run, run + 1]))
+        first, end = np.searchsorted(self.columns["run"], [run, run + 1])
+        rows = np.arange(first, end)
         return np.asarray(rows[~np.isin(self.columns["role"][rows], ASIDES)])
 
 
 def read_log(path: str | os.PathLike[str]) -> Log:
-    """Read a log, finished or still growing."""
+    """Read a log, whether it is finished or still growing.
+
+        log = hwctl.read_log("run.jsonl")
+        measurements = pandas.DataFrame(log.columns)
+        runs = pandas.DataFrame(log.run_columns)
+
+    Raises:
+        InputError: The file is not a log, or is damaged. The message names the line.
+    """
     reader = LogReader(Path(path))
     runs, results, events = [], [], []
     table = _Table(reader.header)
@@ -97,50 +118,58 @@ class _Table:
         self._carriers.append(setting.carrier or (np.nan, np.nan))
         self._values.append(one.reading.values)
 
-    def columns(self) -> dict[str, np.ndarray]:
-        link, columns = self._link, self._label_columns()
-        for m, weight in enumerate(np.reshape(self._weights, (-1, link.n_tx)).T, start=1):
-            columns |= {f"w{m}_re": weight.real, f"w{m}_im": weight.imag}
+    def columns(self) -> Columns:
+        link = self._link
         values = np.array(self._values) if self._values else np.empty((0, link.n_rx))
-        for n, one in enumerate(values.T, start=1):
-            if link.quantity == "s21":
-                columns |= {f"s21_{n}_re": one.real, f"s21_{n}_im": one.imag}
-            else:
-                columns[f"{link.quantity}{n}"] = one
         frequency_hz, power_dbm = np.reshape(self._carriers, (-1, 2)).T
         sent_w = np.nan_to_num(10 ** ((power_dbm - 30) / 10), nan=1.0)
         powers_w = receiver_powers_w(values, link.quantity, link.load_ohm, sent_w[:, None])
+
+        columns = self._label_columns()
+        columns |= _complex_columns("w", np.reshape(self._weights, (-1, link.n_tx)))
+        if link.quantity == "s21":
+            columns |= _complex_columns("s21_", values)
+        else:
+            columns |= {f"{link.quantity}{n}": one for n, one in enumerate(values.T, start=1)}
         columns["power_w"] = powers_w.sum(axis=1)
         columns["simulated"] = np.full(len(values), self._header.simulated)
         if self._header.bench:
             columns |= {"power_dbm": power_dbm, "frequency_hz": frequency_hz}
         return columns
 
-    def _label_columns(self) -> dict[str, np.ndarray]:
+    def _label_columns(self) -> Columns:
         link = self._link
         widths = {f"tx{m + 1}": link.tx_switches for m in range(link.n_tx)}
         widths |= {f"rx{n + 1}": link.rx_switches for n in range(link.n_rx)}
         types = {"n": int, "t_s": float, "run": int, "role": str} | dict.fromkeys(widths, str)
-        return {
-            name: np.array([row[at] for row in self._labels], dtype=kind)
-            for at, (name, kind) in enumerate(types.items())
-            if widths.get(name) != 0
-        }
+        columns: Columns = {}
+        for at, (name, kind) in enumerate(types.items()):
+            is_fixed_antenna = widths.get(name) == 0
+            if not is_fixed_antenna:
+                columns[name] = np.array([row[at] for row in self._labels], dtype=kind)
+        return columns
 
 
-def _condition_columns(
-    runs: list[RunStart], events: list[Event], run: np.ndarray
-) -> dict[str, np.ndarray]:
+def _complex_columns(prefix: str, table: np.ndarray) -> Columns:
+    columns = {}
+    for number, column in enumerate(table.T, start=1):
+        columns[f"{prefix}{number}_re"] = column.real
+        columns[f"{prefix}{number}_im"] = column.imag
+    return columns
+
+
+def _condition_columns(runs: list[RunStart], events: list[Event], run: np.ndarray) -> Columns:
     """Each measurement's step and swept values, and the operator's last note before it."""
     if not runs:
         return {}
-    place = np.clip(np.searchsorted([one.run for one in runs], run), 0, len(runs) - 1)
+    place = np.clip(run, 0, len(runs) - 1)
     columns = {"step": np.array([one.step for one in runs])[place]}
-    swept = dict.fromkeys(key for one in runs for key in one.conditions)
-    for key in (key for key in swept if key not in Carrier._fields):  # each row has its own carrier
-        missing = "" if key == "method" else np.nan
-        columns[key] = np.array([one.conditions.get(key, missing) for one in runs])[place]
-    if notes := [event for event in events if event.event == "note"]:
-        latest = np.searchsorted([note.run for note in notes], run)
-        columns["note"] = np.array(["", *(note.message for note in notes)])[latest]
+    for key in dict.fromkeys(key for one in runs for key in one.conditions):
+        if key not in Carrier._fields:  # each measurement has its own carrier
+            missing = "" if key == "method" else np.nan
+            columns[key] = np.array([one.conditions.get(key, missing) for one in runs])[place]
+    notes = [event for event in events if event.event == "note"]
+    if notes:
+        notes_before = np.searchsorted([note.run for note in notes], run)
+        columns["note"] = np.array(["", *(note.message for note in notes)])[notes_before]
     return columns

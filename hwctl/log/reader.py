@@ -44,24 +44,27 @@ class LogReader:
         return migrated(entries, self.header) if self.header.version == 1 else entries
 
     def _entries(self) -> Iterator[Entry]:
-        count, n_readings = 0, None
+        order = _Order()
+        for number, line in enumerate(self._whole_lines(), start=2):
+            if line.isspace():
+                continue
+            try:
+                entry = self._parse_entry(line)
+                order.check(entry)
+            except ValueError as error:
+                raise self._damaged(number, error) from None
+            yield entry
+
+    def _whole_lines(self) -> Iterator[bytes]:
+        """Those after the header."""
         with self._open() as file:
             self.intact_bytes = file.seek(self._header_bytes)
-            for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_BYTES), b""), 2):
+            while True:
+                line = file.readline(MAX_LINE_BYTES)
                 if not line.endswith(b"\n") and len(line) < MAX_LINE_BYTES:
                     return
                 self.intact_bytes += len(line)
-                if line.isspace():
-                    continue
-                try:
-                    entry = self._parse_entry(line)
-                    if isinstance(entry, Measurement):
-                        count += 1
-                        n_readings = n_readings or len(entry.reading.values)
-                        self._check_measurement(entry, count, n_readings)
-                except ValueError as error:
-                    raise self._damaged(number, error) from None
-                yield entry
+                yield line
 
     def _open(self) -> BinaryIO:
         try:
@@ -86,6 +89,8 @@ class LogReader:
                 f"{self.path}, line 1: the log has format version {fields['version']}, and this "
                 f"hwctl reads up to {FORMAT_VERSION}. Upgrade hwctl"
             )
+        if not line.endswith(b"\n"):
+            raise self._damaged(1, ValueError("its first line is cut short"))
         try:
             return Header.model_validate(fields)
         except ValidationError as error:
@@ -93,20 +98,13 @@ class LogReader:
 
     def _parse_entry(self, line: bytes) -> Entry:
         stored = _STORED.validate_json(line)
+        if isinstance(stored, StoredMeasurement):
+            measurement = stored.measurement(self.header.link)
+            self._check_sizes(measurement.reading.setting)
+            return measurement
         if isinstance(stored, RunResult):
             self._check_sizes(stored.setting.restore())
-        return (
-            stored.measurement(self.header.link)
-            if isinstance(stored, StoredMeasurement)
-            else stored
-        )
-
-    def _check_measurement(self, measurement: Measurement, due: int, n_readings: int) -> None:
-        if measurement.n != due:
-            raise ValueError(f"measurement {measurement.n} stands where {due} should")
-        if len(measurement.reading.values) != n_readings or not n_readings:
-            raise ValueError("it does not hold one reading for each receiver")
-        self._check_sizes(measurement.reading.setting)
+        return stored
 
     def _check_sizes(self, setting: Setting) -> None:
         if not self.header.link.fits(setting):
@@ -121,3 +119,38 @@ class LogReader:
             f"{self.path}, line {line_number}: the log is damaged ({cause}). "
             "Restore it from a backup, or work on a copy that ends before this line"
         )
+
+
+class _Order:
+    """Notices a line that was lost, doubled or moved, by what it does to the numbering."""
+
+    def __init__(self) -> None:
+        self._measurements = 0
+        self._runs = 0
+        self._is_running = False
+        self._n_values: int | None = None
+
+    def check(self, entry: Entry) -> None:
+        """Raises ValueError if the entry cannot follow those before it."""
+        match entry:
+            case Measurement():
+                self._check_measurement(entry)
+            case RunStart():
+                if entry.run != self._runs:
+                    raise ValueError(f"run {entry.run} stands where {self._runs} should")
+                self._runs += 1
+                self._is_running = True
+            case RunResult():
+                if not self._is_running or entry.run != self._runs - 1:
+                    raise ValueError(f"run {entry.run} has a result, but is not under way")
+                self._is_running = False
+
+    def _check_measurement(self, measurement: Measurement) -> None:
+        self._measurements += 1
+        due = self._measurements
+        if measurement.n != due:
+            raise ValueError(f"measurement {measurement.n} stands where {due} should")
+        n_values = len(measurement.reading.values)
+        if not n_values or self._n_values not in (None, n_values):
+            raise ValueError("it does not hold one reading for each receiver")
+        self._n_values = n_values

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, NonNegativeInt, field_validator
 
-from hwctl.intervals import half_width
 from hwctl.link import Link, Route
 from hwctl.reading import Reading
 from hwctl.setting import Carrier, Setting, format_coders, parse_coders
@@ -25,6 +24,8 @@ Conditions = dict[str, str | int | float]
 
 
 class Record(BaseModel):
+    """One line of a log, or a part of one."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     def line(self) -> str:
@@ -45,6 +46,8 @@ class Row(Record, Mapping[str, Any]):
 
 
 class Header(Record):
+    """The first line: the bench, the campaign and the software that a log was made with."""
+
     type: Literal["header"] = "header"
     format: str = FORMAT_NAME
     version: int = FORMAT_VERSION
@@ -62,6 +65,8 @@ class Header(Record):
 
 
 class StoredSetting(Record):
+    """Coders as strings of digits, and weights as pairs of a real and an imaginary part."""
+
     tx: list[str]
     rx: list[str]
     w: list[tuple[float, float]]
@@ -92,6 +97,8 @@ def _phasors(pairs: list[tuple[float, float]]) -> Phasors:
 
 @dataclass(frozen=True, slots=True)
 class Measurement:
+    """A reading, with its place in the log. `n` counts from 1, and `run` from 0."""
+
     n: int
     t_s: float
     run: int
@@ -120,6 +127,8 @@ _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 class StoredMeasurement(StoredSetting):
+    """A measurement's line, as it is read back."""
+
     type: Literal["measurement"]
     n: int
     t_s: float
@@ -157,13 +166,23 @@ class RunStart(Row):
     frequency_hz: float | None = None
     power_dbm: float | None = None
 
+    @field_validator("conditions")
+    @classmethod
+    def _counts_are_whole(cls, conditions: Conditions) -> Conditions:
+        for key in ("room", "seed", "repeat"):
+            if not isinstance(conditions.get(key, 0), int):
+                raise ValueError(f"its {key} is not a whole number")
+        return conditions
+
 
 class RunResult(Row):
+    """How a run ended. Each `error` is the standard error of that power."""
+
     type: Literal["result"] = "result"
     t_s: float
     run: int
     stop: str
-    measurements: int
+    measurements: NonNegativeInt
     setting: StoredSetting
     power_w: float
     power_error_w: float | None
@@ -176,16 +195,15 @@ class RunResult(Row):
     """The mean over a search's random settings, or over a whole list."""
     sample_size: int = 0
 
-
-def interval_w(mean_w: float, error_w: float | None, count: int) -> tuple[float, float] | None:
-    """Where the true power lies, for all that the scatter of `count` readings shows."""
-    if error_w is None:
-        return None
-    reach_w = half_width(error_w, count - 1)
-    return max(0.0, mean_w - reach_w), mean_w + reach_w
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Orders results by power. The strongest of a list is partly luck, so searches go first."""
+        return self.stop != "list", self.power_w
 
 
 class Event(Row):
+    """Anything else that happened: a fault, a trip, an operator's note, or the end."""
+
     type: Literal["event"] = "event"
     t_s: float
     run: int

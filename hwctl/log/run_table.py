@@ -1,11 +1,13 @@
 """A campaign as a table with one row for each finished run."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from drivers.units import dbm
 from hwctl.log.records import RunResult, RunStart
 
 
@@ -37,19 +39,16 @@ class RunRow(NamedTuple):
     start_w: float
 
 
-def dbm(power_w: float) -> float:
-    return 10 * math.log10(power_w) + 30 if power_w > 0 else -math.inf
-
-
 def run_rows(starts: Iterable[RunStart], results: Iterable[RunResult]) -> list[RunRow]:
     ended = {result.run: result for result in results}
-    rows, stage, room = [], 0, None
+    waits: Counter[object] = Counter()
+    rows = []
     for start in starts:
-        if start.conditions.get("room") != room:
-            stage, room = 0, start.conditions.get("room")
-        stage += start.kind == "wait"
+        room = start.conditions.get("room")
+        if start.kind == "wait":
+            waits[room] += 1
         if start.run in ended:
-            rows.append(_row(start, ended[start.run], stage))
+            rows.append(_row(start, ended[start.run], stage=waits[room]))
     return rows
 
 
@@ -89,7 +88,8 @@ def _row(start: RunStart, result: RunResult, stage: int) -> RunRow:
 
 def as_columns(rows: Sequence[RunRow]) -> dict[str, np.ndarray]:
     """A figure that a run does not have is NaN."""
-    return {
-        name: np.array([math.nan if row[at] is None else row[at] for row in rows])
-        for at, name in enumerate(RunRow._fields)
-    }
+    columns = {}
+    for name in RunRow._fields:
+        values = [getattr(row, name) for row in rows]
+        columns[name] = np.array([math.nan if value is None else value for value in values])
+    return columns

@@ -9,9 +9,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from hwctl.log.records import Entry, Event, Header, Measurement, RunResult, RunStart, interval_w
+from hwctl.intervals import interval_w
+from hwctl.log.records import Entry, Event, Header, Measurement, RunResult, RunStart
 from hwctl.setting import Carrier
 
+_SWEPT_KEYS = "power_dbm", "frequency_hz", "method", "seed"
 _REPEATED_FROM = 50  # a `check` repeated the strongest of this many readings
 _FINAL_READINGS = 3  # wherever a result has a standard error
 
@@ -34,9 +36,7 @@ def _with_steps(entries: Iterable[Entry], header: Header, own: Carrier | None) -
 def _step_of(run: int, header: Header) -> dict[str, Any]:
     """The runs were in the order of their steps, each step having all of its combinations."""
     for number, step in enumerate(header.campaign.get("step", ()), start=1):
-        sweeps = (
-            step.get(key) or [None] for key in ("power_dbm", "frequency_hz", "method", "seed")
-        )
+        sweeps = [step.get(key) or [None] for key in _SWEPT_KEYS]
         run -= math.prod(map(len, sweeps)) * step.get("repeats", 1)
         if run < 0:
             return {"step_number": number, "kind": step.get("kind", "")}
@@ -50,13 +50,20 @@ def _with_results_completed(entries: Iterable[Entry]) -> Iterator[Entry]:
             listed_w.append(entry.reading.power_w)
         elif isinstance(entry, RunResult):
             if entry.score is None:
-                interval = interval_w(entry.power_w, entry.power_error_w, _FINAL_READINGS)
-                added: dict[str, Any] = {"score": entry.power_w, "power_interval_w": interval}
-                if size := len(listed_w):
-                    added |= {"sample_power_w": sum(listed_w) / size, "sample_size": size}
-                entry = entry.model_copy(update=added)
+                entry = _completed(entry, listed_w)
             listed_w = []
         yield entry
+
+
+def _completed(result: RunResult, listed_w: list[float]) -> RunResult:
+    added: dict[str, Any] = {
+        "score": result.power_w,
+        "power_interval_w": interval_w(result.power_w, result.power_error_w, _FINAL_READINGS),
+    }
+    if listed_w:
+        added["sample_power_w"] = sum(listed_w) / len(listed_w)
+        added["sample_size"] = len(listed_w)
+    return result.model_copy(update=added)
 
 
 def _with_carriers(entries: Iterable[Entry], own: Carrier) -> Iterator[Entry]:

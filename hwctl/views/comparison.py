@@ -7,19 +7,27 @@ one room share its luck, so where there are several rooms each counts once, by i
 import math
 import statistics
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
-from hwctl.intervals import half_width
-from hwctl.log.run_table import RunRow, dbm
+from drivers.units import dbm
+from hwctl.intervals import half_width, standard_error
+from hwctl.log.run_table import RunRow
 
-Point = tuple[float | None, float | None]
-"""A carrier's dBm and Hz. A user's Python bench has neither."""
-Measure = Callable[[RunRow], float | None]
+Power = Callable[[RunRow], float | None]
+"""Picks one of a run's powers, in watts: `final_w` or `weakest_w`."""
 
 _FAINTEST_DBM = -200.0  # a run that read nothing at all still counts, and counts badly
 _K = TypeVar("_K")
+
+
+class Point(NamedTuple):
+    """One carrier of a sweep. A user's Python bench has neither figure."""
+
+    power_dbm: float | None
+    frequency_hz: float | None
 
 
 class Estimate(NamedTuple):
@@ -44,8 +52,13 @@ class Rival:
         return self.rows[0].kind
 
     @property
+    def is_search(self) -> bool:
+        return self.kind in ("optimize", "baseline")
+
+    @cached_property
     def points(self) -> dict[Point, list[RunRow]]:
-        return _grouped(self.rows, lambda row: (row.power_dbm, row.frequency_hz))
+        """Its runs at each carrier."""
+        return _grouped(self.rows, lambda row: Point(row.power_dbm, row.frequency_hz))
 
 
 def final_w(row: RunRow) -> float:
@@ -56,25 +69,33 @@ def weakest_w(row: RunRow) -> float | None:
     return row.weakest_w
 
 
+def points_of(rivals: Iterable[Rival]) -> list[Point]:
+    """Each carrier once, in the order of measuring."""
+    return list(dict.fromkeys(point for rival in rivals for point in rival.points))
+
+
 def rivals_of(tables: Sequence[Sequence[RunRow]], names: Sequence[str] = ()) -> list[Rival]:
-    """`names` tells the logs apart, where there are several."""
-    found = []
+    """`tables` has the runs of each log, and `names` tells them apart where there are several."""
+    rivals = []
     for source, rows in enumerate(tables):
-        by_step = _grouped(rows, lambda row: (row.step_number, row.step))
-        for _, step_rows in sorted(by_step.items()):
-            by_method = _grouped(step_rows, lambda row: row.method)
-            for method, method_rows in by_method.items():
-                name = _method_name(method, by_method)
-                label = _label(method_rows[0], name, shares_step=len(by_method) > 1)
-                prefix = f"{names[source]}: " if len(tables) > 1 else ""
-                found.append(Rival(prefix + label, source, method_rows))
-    uses = Counter(rival.label for rival in found)
-    return [
-        Rival(f"{one.label} (step {one.rows[0].step_number})", one.source, one.rows)
-        if uses[one.label] > 1
-        else one
-        for one in found
-    ]
+        prefix = f"{names[source]}: " if len(tables) > 1 else ""
+        for label, own_rows in _labelled_groups(rows):
+            rivals.append(Rival(prefix + label, source, own_rows))
+    uses = Counter(rival.label for rival in rivals)
+    return [_with_step_number(rival) if uses[rival.label] > 1 else rival for rival in rivals]
+
+
+def _labelled_groups(rows: Sequence[RunRow]) -> Iterator[tuple[str, list[RunRow]]]:
+    by_step = _grouped(rows, lambda row: (row.step_number, row.step))
+    for step in sorted(by_step):
+        by_method = _grouped(by_step[step], lambda row: row.method)
+        for method, method_rows in by_method.items():
+            name = _method_name(method, by_method)
+            yield _label(method_rows[0], name, shares_step=len(by_method) > 1), method_rows
+
+
+def _with_step_number(rival: Rival) -> Rival:
+    return replace(rival, label=f"{rival.label} (step {rival.rows[0].step_number})")
 
 
 def _method_name(method: str, rivals: Iterable[str]) -> str:
@@ -94,34 +115,35 @@ def _label(row: RunRow, method: str, *, shares_step: bool) -> str:
     return label if row.objective == "sum" else f"{label}, for {row.objective}"
 
 
-def estimate(rows: Sequence[RunRow], measure: Measure = final_w) -> Estimate | None:
-    levels_dbm = independent_levels_dbm(rows, measure)
-    return mean_of(levels_dbm.values()) if levels_dbm else None
+def estimate(rows: Sequence[RunRow], power: Power = final_w) -> Estimate | None:
+    """None where no run has that power."""
+    levels_dbm = _independent_levels_dbm(rows, power)
+    return _mean_of(list(levels_dbm.values())) if levels_dbm else None
 
 
-def independent_levels_dbm(rows: Sequence[RunRow], measure: Measure) -> dict[object, float]:
-    """One for each room, or in a single room one for each run."""
-    known = [row for row in rows if measure(row) is not None]
-    return {
-        unit: statistics.fmean(max(dbm(measure(row) or 0), _FAINTEST_DBM) for row in unit_rows)
-        for unit, unit_rows in independent_units(known).items()
-    }
+def _independent_levels_dbm(rows: Sequence[RunRow], power: Power) -> dict[object, float]:
+    known = [row for row in rows if power(row) is not None]
+    levels_dbm = {}
+    for unit, unit_rows in independent_units(known).items():
+        each_dbm = [max(dbm(power(row) or 0), _FAINTEST_DBM) for row in unit_rows]
+        levels_dbm[unit] = statistics.fmean(each_dbm)
+    return levels_dbm
 
 
 def independent_units(rows: Sequence[RunRow]) -> dict[object, list[RunRow]]:
+    """The runs of each room, or in a single room each run by itself."""
     if len({row.room for row in rows}) > 1:
         return _grouped(rows, lambda row: row.room)
     return _grouped(rows, lambda row: (row.room, row.seed, row.repeat))
 
 
-def mean_of(values_db: Iterable[float]) -> Estimate:
-    values_db = list(values_db)
+def _mean_of(values_db: Sequence[float]) -> Estimate:
     count = len(values_db)
-    reach_db = half_width(_standard_error(values_db), count - 1) if count > 1 else None
+    reach_db = half_width(standard_error(values_db), count - 1) if count > 1 else None
     return Estimate(statistics.fmean(values_db), reach_db, count)
 
 
-def baseline_for(rival: Rival, point: Point, rivals: Sequence[Rival]) -> Rival | None:
+def _baseline_for(rival: Rival, point: Point, rivals: Sequence[Rival]) -> Rival | None:
     """The first baseline that was measured at that carrier with nothing moved in between."""
     if rival.kind == "baseline":
         return None
@@ -134,19 +156,17 @@ def baseline_for(rival: Rival, point: Point, rivals: Sequence[Rival]) -> Rival |
 
 def gain(rival: Rival, point: Point, rivals: Sequence[Rival]) -> Estimate | None:
     """Over the baseline, pair by pair wherever both were measured in the same rooms or rounds."""
-    baseline = baseline_for(rival, point, rivals)
+    baseline = _baseline_for(rival, point, rivals)
     if baseline is None:
         return None
     our_rows, their_rows = rival.points[point], baseline.points[point]
     rooms = {row.room for row in our_rows} & {row.room for row in their_rows}
     if not rooms:
         return None
-    ours, theirs = (
-        independent_levels_dbm([row for row in rows if row.room in rooms], final_w)
-        for rows in (our_rows, their_rows)
-    )
+    ours = _independent_levels_dbm([row for row in our_rows if row.room in rooms], final_w)
+    theirs = _independent_levels_dbm([row for row in their_rows if row.room in rooms], final_w)
     if ours.keys() == theirs.keys():
-        return mean_of(ours[unit] - theirs[unit] for unit in ours)
+        return _mean_of([ours[unit] - theirs[unit] for unit in ours])
     return _unpaired_gain(ours, theirs)
 
 
@@ -156,12 +176,9 @@ def _unpaired_gain(ours: Mapping[object, float], theirs: Mapping[object, float])
     if len(ours) == 1:
         return Estimate(gain_db, None, 1)
     repeated = [list(side.values()) for side in (ours, theirs) if len(side) > 1]
-    error_db = math.hypot(*map(_standard_error, repeated))
-    return Estimate(gain_db, half_width(error_db, min(map(len, repeated)) - 1), len(ours))
-
-
-def _standard_error(values: Sequence[float]) -> float:
-    return statistics.stdev(values) / math.sqrt(len(values))
+    error_db = math.hypot(*map(standard_error, repeated))
+    degrees_of_freedom = min(map(len, repeated)) - 1  # the cautious choice
+    return Estimate(gain_db, half_width(error_db, degrees_of_freedom), len(ours))
 
 
 def _grouped(rows: Iterable[RunRow], key: Callable[[RunRow], _K]) -> dict[_K, list[RunRow]]:

@@ -2,184 +2,157 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hwctl.intervals import half_width
 from hwctl.log.arrays import Log
-from hwctl.log.run_table import RunRow
-from hwctl.setting import Carrier
 from hwctl.views import comparison
 from hwctl.views.comparison import Estimate, Point, Rival
+from hwctl.views.convergence_figure import convergence_figure
 from hwctl.views.findings import aims_at_more_than_the_sum
-from hwctl.views.run_figures import own_levels_dbm, power_name, thinned
-from hwctl.views.style import Drawn, add_legend, column_figure, label_text, line_style
-from sim.arrays import Reals
+from hwctl.views.run_figures import power_name
+from hwctl.views.style import DARK, Drawn, add_legend, column_figure, label_text, line_style
 
 _MOST_RIVALS = 12
-_MOST_BANDS = 6
+_MOST_PANELS = 6
+_MOST_TICKS = 8
 
-Value = Callable[[Rival, Point], Estimate | None]
+_Estimates = dict[Rival, dict[Point, Estimate]]
+
+
+class _Topic(NamedTuple):
+    """What one figure shows."""
+
+    name: str
+    title: str
+    is_gain: bool
+    estimate: Callable[[Rival, Point], Estimate | None]
+
+    @property
+    def axis_label(self) -> str:
+        return f"{self.title} ({'dB' if self.is_gain else 'dBm'})"
+
+
+class _Panel(NamedTuple):
+    """The carriers that share a figure."""
+
+    points: list[Point]
+    where: str
+    """What they have in common, for the caption."""
 
 
 def comparison_figures(logs: Sequence[Log], rivals: Sequence[Rival]) -> Iterator[Drawn]:
-    power = power_name(logs)
-    cut = f" Only the first {_MOST_RIVALS} are drawn." if len(rivals) > _MOST_RIVALS else ""
     shown = rivals[:_MOST_RIVALS]
-    figures: list[tuple[str, str, str, Value]] = [
-        ("comparison", f"Final {power}", "dBm", partial(_level, comparison.final_w)),
-        ("gain", "Gain over fixed antennas", "dB", partial(comparison.gain, rivals=rivals)),
-    ]
+    panels = _panels(comparison.points_of(shown))
+    remarks = "means, with 95 % intervals where there are repeats."
+    if len(rivals) > _MOST_RIVALS:
+        remarks += f" Only the first {_MOST_RIVALS} are drawn."
+    if len(panels) > _MOST_PANELS:
+        remarks += f" Only {_MOST_PANELS} of {len(panels)} such figures are drawn."
+    for topic in _topics(logs, rivals):
+        for number, panel in enumerate(panels[:_MOST_PANELS], start=1):
+            if figure := _plot(topic, shown, panel.points):
+                name = topic.name if number == 1 else f"{topic.name}-{number}"
+                yield Drawn(name, f"{topic.title}{panel.where}: {remarks}", figure)
+    if drawn := convergence_figure(logs, shown):
+        yield drawn
+
+
+def _topics(logs: Sequence[Log], rivals: Sequence[Rival]) -> Iterator[_Topic]:
+    final = partial(_level, comparison.final_w)
+    yield _Topic("comparison", f"Final {power_name(logs)}", is_gain=False, estimate=final)
+    gain = partial(comparison.gain, rivals=rivals)
+    yield _Topic("gain", "Gain over fixed antennas", is_gain=True, estimate=gain)
     if aims_at_more_than_the_sum(rivals):
-        figures.append(
-            ("weakest", "Weakest receiver", "dBm", partial(_level, comparison.weakest_w))
-        )
-    for name, title, unit, value in figures:
-        for number, (points, where) in enumerate(_panels(shown), start=1):
-            if figure := _plot(shown, points, value, f"{title} ({unit})"):
-                if unit == "dB":
-                    _mark_no_gain(figure.axes[0])
-                caption = (
-                    f"{title}{where}: means, with 95 % intervals where there are repeats.{cut}"
-                )
-                yield Drawn(name if number == 1 else f"{name}-{number}", caption, figure)
-    yield from _convergence(logs, shown, power)
+        weakest = partial(_level, comparison.weakest_w)
+        yield _Topic("weakest", "Weakest receiver", is_gain=False, estimate=weakest)
 
 
-def _mark_no_gain(axes: Axes) -> None:
-    draw = axes.axhline if axes.get_ylabel() else axes.axvline
-    draw(0, color="#333333", linewidth=0.6)
+def _level(power: comparison.Power, rival: Rival, point: Point) -> Estimate | None:
+    return comparison.estimate(rival.points[point], power)
 
 
-def _level(measure: comparison.Measure, rival: Rival, point: Point) -> Estimate | None:
-    return comparison.estimate(rival.points[point], measure)
-
-
-def _panels(rivals: Sequence[Rival]) -> Iterator[tuple[list[Point], str]]:
+def _panels(points: list[Point]) -> list[_Panel]:
     """All carriers together, unless both power and frequency were swept."""
-    points = list({point for rival in rivals for point in rival.points})
-    powers_dbm, frequencies_hz = ({point[at] for point in points} for at in (0, 1))
+    powers_dbm = {point.power_dbm for point in points if point.power_dbm is not None}
+    frequencies_hz = {point.frequency_hz for point in points if point.frequency_hz is not None}
     if len(powers_dbm) <= 1 or len(frequencies_hz) <= 1:
-        yield points, ""
-        return
+        return [_Panel(points, "")]
+    panels = []
     if len(frequencies_hz) <= len(powers_dbm):
-        for hz in sorted(filter(None, frequencies_hz))[:_MOST_BANDS]:
-            yield [point for point in points if point[1] == hz], f" at {hz / 1e9:.9g} GHz"
+        for frequency_hz in sorted(frequencies_hz):
+            own = [point for point in points if point.frequency_hz == frequency_hz]
+            panels.append(_Panel(own, f" at {frequency_hz / 1e9:.9g} GHz"))
     else:
-        for dbm in sorted((one for one in powers_dbm if one is not None), reverse=True)[
-            :_MOST_BANDS
-        ]:
-            yield [point for point in points if point[0] == dbm], f" with {dbm:g} dBm sent"
+        for power_dbm in sorted(powers_dbm, reverse=True):
+            own = [point for point in points if point.power_dbm == power_dbm]
+            panels.append(_Panel(own, f" with {power_dbm:g} dBm sent"))
+    return panels
 
 
-def _plot(rivals: Sequence[Rival], points: list[Point], value: Value, label: str) -> Figure | None:
-    found = {
-        rival: {
-            point: one for point in points if point in rival.points and (one := value(rival, point))
-        }
-        for rival in rivals
-    }
-    if not any(found.values()):
+def _plot(topic: _Topic, rivals: Sequence[Rival], points: list[Point]) -> Figure | None:
+    """None where there is nothing to show, as for a gain with no baseline."""
+    estimates: _Estimates = {rival: {} for rival in rivals}
+    for rival in rivals:
+        for point in points:
+            if point in rival.points and (found := topic.estimate(rival, point)):
+                estimates[rival][point] = found
+    if not any(estimates.values()):
         return None
-    if len(points) > 1 and (None, None) not in points:
-        return _against_sweep(found, points, label)
-    return _side_by_side(found, label)
+    if len(points) > 1 and Point(None, None) not in points:
+        return _against_sweep(topic, estimates, points)
+    return _side_by_side(topic, estimates)
 
 
-def _against_sweep(
-    found: dict[Rival, dict[Point, Estimate]], points: list[Point], label: str
-) -> Figure:
-    by_power = len({power_dbm for power_dbm, _ in points}) > 1
-    places = {point: (point[0] or 0) if by_power else (point[1] or 0) / 1e9 for point in points}
-    figure, axes = column_figure("Transmit power (dBm)" if by_power else "Frequency (GHz)", label)
-    for number, (rival, estimates) in enumerate(found.items()):
-        if in_order := sorted(estimates, key=places.__getitem__):
-            axes.errorbar(
-                [places[point] for point in in_order],
-                [estimates[point].mean_db for point in in_order],
-                [_reach_db(estimates[point]) for point in in_order],
-                label=label_text(rival.label),
-                **_with_bars(number, rival),
-            )
-    if len(places) <= 8:
-        axes.set_xticks(sorted(places.values()))
-    add_legend(figure)
-    return figure
-
-
-def _side_by_side(found: dict[Rival, dict[Point, Estimate]], label: str) -> Figure:
-    """With nothing swept, each rival gets a row."""
-    rows = [
-        (number, rival, one)
-        for number, (rival, estimates) in enumerate(found.items())
-        for one in estimates.values()
-    ]
-    figure, axes = column_figure(label, "", 0.9 + 0.24 * len(rows))
-    for place, (number, rival, one) in enumerate(rows):
-        axes.errorbar(one.mean_db, place, xerr=_reach_db(one), **_with_bars(number, rival))
-    axes.set_yticks(range(len(rows)), [label_text(rival.label, 26) for _, rival, _ in rows])
-    axes.set_ylim(len(rows) - 0.4, -0.6)
-    return figure
-
-
-def _convergence(logs: Sequence[Log], rivals: Sequence[Rival], power: str) -> Iterator[Drawn]:
-    searchers = [rival for rival in rivals if rival.kind in ("optimize", "baseline")]
-    points = {point for rival in searchers for point in rival.points}
-    if not points:
-        return
-    # The carrier that most of them share, and of those the strongest.
-    point = max(
-        points, key=lambda one: (sum(one in r.points for r in searchers), one[0] or 0, one[1] or 0)
-    )
-    figure, axes = column_figure("Measurements", f"{power[:1].upper()}{power[1:]} reached (dBm)")
-    for number, rival in enumerate(rivals):
-        if rival not in searchers or point not in rival.points:
+def _against_sweep(topic: _Topic, estimates: _Estimates, points: list[Point]) -> Figure:
+    if len({point.power_dbm for point in points}) > 1:
+        swept = "Transmit power (dBm)"
+        places = {point: point.power_dbm or 0 for point in points}
+    else:
+        swept = "Frequency (GHz)"
+        places = {point: (point.frequency_hz or 0) / 1e9 for point in points}
+    figure, axes = column_figure(swept, topic.axis_label)
+    for number, (rival, found) in enumerate(estimates.items()):
+        if not found:
             continue
-        curves_dbm = _unit_curves_dbm(logs[rival.source], rival.points[point])
-        shown, style = thinned(curves_dbm.shape[1]), _style(number, rival)
-        mean_dbm = curves_dbm.mean(axis=0)[shown]
-        axes.plot(shown + 1, mean_dbm, label=label_text(rival.label), markevery=[-1], **style)
-        if (count := len(curves_dbm)) > 1:
-            reach_db = half_width(count**-0.5, count - 1) * curves_dbm.std(axis=0, ddof=1)[shown]
-            band = mean_dbm - reach_db, mean_dbm + reach_db
-            axes.fill_between(shown + 1, *band, color=style["color"], alpha=0.15, linewidth=0)
+        in_order = sorted(found, key=lambda point: places[point])
+        axes.errorbar(
+            [places[point] for point in in_order],
+            [found[point].mean_db for point in in_order],
+            [_reach_db(found[point]) for point in in_order],
+            label=label_text(rival.label),
+            **_style(number, rival),
+        )
+    if len(places) <= _MOST_TICKS:
+        axes.set_xticks(sorted(places.values()))
+    if topic.is_gain:
+        axes.axhline(0, color=DARK, linewidth=0.6)
     add_legend(figure)
-    where = (
-        f", with {Carrier(point[1], point[0])} sent" if point[0] is not None and point[1] else ""
-    )
-    caption = (
-        f"The {power} reached as the search goes on{where}: means, with 95 % bands. A run's "
-        "curve is its strongest reading so far, but never above the fresh readings of its result."
-    )
-    yield Drawn("power", caption, figure)
+    return figure
 
 
-def _unit_curves_dbm(log: Log, rows: Sequence[RunRow]) -> Reals:
-    """A row for each independent room or run. One that ended early stays at its result."""
-    length = max(row.measurements for row in rows)
-    units = comparison.independent_units(rows).values()
-    return np.array(
-        [np.mean([_curve_dbm(log, row, length) for row in one], axis=0) for one in units]
-    )
+def _side_by_side(topic: _Topic, estimates: _Estimates) -> Figure:
+    """With nothing swept, each rival gets a row."""
+    n_rows = sum(map(len, estimates.values()))
+    figure, axes = column_figure(topic.axis_label, "", height_in=0.9 + 0.24 * n_rows)
+    labels: list[str] = []
+    for number, (rival, found) in enumerate(estimates.items()):
+        for one in found.values():
+            axes.errorbar(one.mean_db, len(labels), xerr=_reach_db(one), **_style(number, rival))
+            labels.append(label_text(rival.label, longest=26))
+    axes.set_yticks(range(n_rows), labels)
+    axes.set_ylim(n_rows - 0.4, -0.6)  # the first at the top
+    if topic.is_gain:
+        axes.axvline(0, color=DARK, linewidth=0.6)
+    return figure
 
 
-def _curve_dbm(log: Log, row: RunRow, length: int) -> Reals:
-    reached_dbm = np.fmax.accumulate(own_levels_dbm(log, row.run))[:length]
-    curve_dbm = np.full(length, row.final_dbm if row.final_w else np.nan)
-    curve_dbm[: len(reached_dbm)] = np.minimum(reached_dbm, curve_dbm[0])
-    return curve_dbm
-
-
-def _reach_db(one: Estimate) -> float:
-    return np.nan if one.reach_db is None else one.reach_db
+def _reach_db(found: Estimate) -> float:
+    return np.nan if found.reach_db is None else found.reach_db
 
 
 def _style(number: int, rival: Rival) -> dict[str, Any]:
-    return line_style(number) | ({"color": "#333333"} if rival.kind == "baseline" else {})
-
-
-def _with_bars(number: int, rival: Rival) -> dict[str, Any]:
-    return _style(number, rival) | {"capsize": 2, "elinewidth": 0.7, "capthick": 0.7}
+    bars = {"capsize": 2, "elinewidth": 0.7, "capthick": 0.7}
+    return line_style(number, is_baseline=rival.kind == "baseline") | bars

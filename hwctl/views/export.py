@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -10,9 +11,7 @@ import numpy as np
 
 from hwctl.errors import InputError
 from hwctl.files.output import new_file
-from hwctl.log.arrays import Log
-
-Columns = dict[str, np.ndarray]
+from hwctl.log.arrays import Columns, Log
 
 _CODER_COLUMN = re.compile(r"[tr]x\d+")
 _TAKEN_FOR_MORE_THAN_TEXT = re.compile(r"""[\s"]*[=+\-@＝＋－＠]|[\d\s.,:/eE+-]+$""")
@@ -44,7 +43,7 @@ def _cells(name: str, values: np.ndarray) -> list[Any]:
         return [f"0b{coder}" for coder in values.tolist()]
     if values.dtype.kind == "U":
         return [_kept_as_text(text) for text in values.tolist()]
-    return [value if value == value else "" for value in values.tolist()]
+    return ["" if math.isnan(value) else value for value in values.tolist()]
 
 
 def _is_words(name: str, values: np.ndarray) -> bool:

@@ -1,53 +1,42 @@
 """A campaign's comparison in words and as a table, for the terminal and the report alike."""
 
-from collections.abc import Callable, Sequence
+import itertools
+import statistics
+from collections.abc import Iterator, Sequence
 
-from hwctl.views.comparison import Estimate, Point, Rival, estimate, gain, weakest_w
+from hwctl.views.comparison import Estimate, Point, Rival, estimate, gain, points_of, weakest_w
 
-_Cell = Callable[[Rival, Point], str]
+_POWER, _FREQUENCY, _WEAKEST = "Sent, dBm", "GHz", "Weakest, dBm"
 
 
 def comparison_table(rivals: Sequence[Rival]) -> list[list[str]]:
-    """The headings, and then a row for each rival at each carrier. Empty columns are left out."""
-    points = list(dict.fromkeys(point for rival in rivals for point in rival.points))
-    columns: dict[str, _Cell] = {"": lambda rival, _: rival.label}
-    if len({power_dbm for power_dbm, _ in points}) > 1:
-        columns["Sent, dBm"] = lambda _, point: _number(point[0], 1)
-    if len({frequency_hz for _, frequency_hz in points}) > 1:
-        columns["GHz"] = lambda _, point: _number(point[1], 1e9)
-    columns["Final, dBm"] = lambda rival, point: _format(estimate(rival.points[point]))
-    if aims_at_more_than_the_sum(rivals):
-        columns["Weakest, dBm"] = lambda rival, point: _format(
-            estimate(rival.points[point], weakest_w)
-        )
-    columns["Gain over fixed, dB"] = lambda rival, point: _format(gain(rival, point, rivals), "+")
-    columns["Runs"] = lambda rival, point: str(len(rival.points[point]))
-    columns["Measurements"] = _mean_measurements
-    cases = [(rival, point) for point in points for rival in rivals if point in rival.points]
-    filled = {name: [cell(*case) for case in cases] for name, cell in columns.items()}
-    kept = [[name, *cells] for name, cells in filled.items() if any(cells)]
-    return [list(row) for row in zip(*kept, strict=True)]
+    """The headings, and then a row for each rival at each carrier. Idle columns are left out."""
+    points = points_of(rivals)
+    rows = []
+    for point in points:
+        rows += [_cells(rival, point, rivals) for rival in rivals if point in rival.points]
+    is_wanted = {
+        _POWER: len({point.power_dbm for point in points}) > 1,
+        _FREQUENCY: len({point.frequency_hz for point in points}) > 1,
+        _WEAKEST: aims_at_more_than_the_sum(rivals),
+    }
+    filled = [heading for heading in rows[0] if any(row[heading] for row in rows)]
+    headings = [heading for heading in filled if is_wanted.get(heading, True)]
+    return [headings, *([row[heading] for heading in headings] for row in rows)]
 
 
-def aims_at_more_than_the_sum(rivals: Sequence[Rival]) -> bool:
-    return any(rival.rows[0].objective != "sum" for rival in rivals)
-
-
-def caveats(rivals: Sequence[Rival], *, simulated: bool) -> list[str]:
-    """What the figures are, and what they do not show."""
-    rooms = {row.room for rival in rivals for row in rival.rows}
-    repeated = any(len(rows) > 1 for rival in rivals for rows in rival.points.values())
-    if len(rooms) > 1:
-        said = [f"Each figure is a mean over {len(rooms)} rooms, with its 95 % interval."]
-    elif repeated:
-        said = ["Each figure is a mean over seeds and repeats, with its 95 % interval."]
-    else:
-        said = ["Each figure is of one run. Add repeats to see how much they vary."]
-    if simulated and len(rooms) == 1:
-        said.append("Every run was in one simulated room. Add rooms = 10 to compare across rooms.")
-    if any(rival.kind == "measure" for rival in rivals):
-        said.append("A list's figure is the mean power of its settings.")
-    return said
+def _cells(rival: Rival, point: Point, rivals: Sequence[Rival]) -> dict[str, str]:
+    runs = rival.points[point]
+    return {
+        "": rival.label,
+        _POWER: _number(point.power_dbm, 1),
+        _FREQUENCY: _number(point.frequency_hz, 1e9),
+        "Final, dBm": _format(estimate(runs)),
+        _WEAKEST: _format(estimate(runs, weakest_w)),
+        "Gain over fixed, dB": _format(gain(rival, point, rivals), sign="+"),
+        "Runs": str(len(runs)),
+        "Measurements": f"{statistics.fmean(run.measurements for run in runs):.0f}",
+    }
 
 
 def _format(found: Estimate | None, sign: str = "") -> str:
@@ -61,6 +50,47 @@ def _number(value: float | None, unit: float) -> str:
     return "" if value is None else f"{value / unit:.9g}"
 
 
-def _mean_measurements(rival: Rival, point: Point) -> str:
-    rows = rival.points[point]
-    return f"{sum(row.measurements for row in rows) / len(rows):.0f}"
+def aims_at_more_than_the_sum(rivals: Sequence[Rival]) -> bool:
+    return any(rival.rows[0].objective != "sum" for rival in rivals)
+
+
+def caveats(rivals: Sequence[Rival], *, simulated: bool) -> Iterator[str]:
+    """What the figures are, and what they do not show."""
+    groups = [runs for rival in rivals for runs in rival.points.values()]
+    rooms_of_each = {frozenset(run.room for run in runs) for runs in groups}
+    most_rooms = max(map(len, rooms_of_each))
+    if most_rooms > 1 and len(rooms_of_each) > 1:
+        yield (
+            f"Each figure is a mean over up to {most_rooms} rooms, with its 95 % interval. "
+            "They are not all over the same rooms, so compare only the gains."
+        )
+    elif most_rooms > 1:
+        yield f"Each figure is a mean over {most_rooms} rooms, with its 95 % interval."
+    elif any(len(runs) > 1 for runs in groups):
+        yield "Each figure is a mean over seeds and repeats, with its 95 % interval."
+    else:
+        yield "Each figure is of one run. Add repeats to see how much they vary."
+
+    if len({rival.source for rival in rivals}) > 1:
+        yield "These are separate logs, and nothing shows that they met the same room."
+    elif simulated and most_rooms == 1:
+        yield "Every run was in one simulated room. Add rooms = 10 to compare across rooms."
+    elif not simulated and _followed_one_another(rivals):
+        yield (
+            "The searches were made one after another, so drift may favour one. "
+            "Add interleave = true and repeats to have them take turns."
+        )
+    if any(rival.kind == "measure" for rival in rivals):
+        yield "A list's figure is the mean power of its settings."
+
+
+def _followed_one_another(rivals: Sequence[Rival]) -> bool:
+    """Whether, at some carrier, all of one search's runs came before all of a rival's."""
+    searches = [rival for rival in rivals if rival.is_search]
+    for first, second in itertools.permutations(searches, 2):
+        if first.rows[0].stage != second.rows[0].stage:
+            continue  # the operator changed something in between, on purpose
+        for point in first.points.keys() & second.points.keys():
+            if first.points[point][-1].run < second.points[point][0].run:
+                return True
+    return False

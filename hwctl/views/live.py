@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from typing import NamedTuple
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
@@ -26,21 +27,32 @@ _HAND_SET_PAUSE = (
 )
 
 
+class _Mark(NamedTuple):
+    """How many measurements had been taken by a certain time."""
+
+    done: int
+    time_s: float
+
+
 class LiveView(Operator):
     def __init__(self, console: Console, total: int, *, asks: bool, hand_set: bool) -> None:
+        """`total` is the most measurements to expect. Without `asks`, no step waits for anyone."""
         self._console, self._total = console, total
         self._asks, self._hand_set = asks, hand_set
+
+        # The engine's thread writes these, and the drawing thread reads them.
         self._title = ""
         self._latest: Measurement | None = None
-        self._first: tuple[int, float] | None = None
+        self._pace_from: _Mark | None = None
         self._best_w = 0.0
         self._retries = 0
         self._prepared: float | None = None
+        self._replayed: tuple[int, int] | None = None
         self._messages: deque[str] = deque(maxlen=100)
+
         self._live = Live(console=console, auto_refresh=False, transient=True)
         self._drawing = threading.Lock()
-        self._printed = 0
-        self._replayed: tuple[int, int] | None = None
+        self._lines_printed = 0
 
     @property
     def has_begun(self) -> bool:
@@ -50,7 +62,7 @@ class LiveView(Operator):
         match entry:
             case Measurement():
                 self._latest = entry
-                self._first = self._first or (entry.n, time.monotonic())
+                self._pace_from = self._pace_from or _Mark(entry.n, time.monotonic())
                 self._best_w = max(self._best_w, entry.reading.power_w)
             case RunStart():
                 self._title, self._best_w = describe_run(entry), 0.0
@@ -61,13 +73,13 @@ class LiveView(Operator):
 
     def preparing(self, fraction_done: float) -> None:
         self._prepared = fraction_done if fraction_done < 1 else None
-        self._first = None  # its time says nothing of the time left
+        self._pace_from = None  # its time says nothing of the time left
 
     def replaying(self, count: int, total: int) -> None:
         if count == 1:
             self._messages.append(f"replaying the {total} logged readings of this run")
         self._replayed = (count, total) if count < total else None
-        self._first = None
+        self._pace_from = None
 
     def ask(self, message: str) -> str:
         if not self._asks:
@@ -77,7 +89,9 @@ class LiveView(Operator):
             self._live.update("", refresh=self._console.is_terminal)
             state = _HAND_SET_PAUSE if self._hand_set else "RF is off."
             self._console.print(f"{state}\n{message}\nType a note if you like, then press Enter.")
-            return input()
+            note = input()
+        self._pace_from = None
+        return note
 
     @contextmanager
     def showing(self) -> Iterator[None]:
@@ -104,17 +118,30 @@ class LiveView(Operator):
                 self._console.print(f"note: {self._messages.popleft()}")
             if self._console.is_terminal:
                 self._live.update(self._panel(), refresh=True)
-            elif self._latest and _PLAIN_LINES * self._latest.n // self._total > self._printed:
-                self._printed = _PLAIN_LINES * self._latest.n // self._total
-                self._console.print(f"{self._count()}; best reading {format_power(self._best_w)}")
+            else:
+                self._print_line_if_due()
+
+    def _print_line_if_due(self) -> None:
+        """A file or a pipe gets a few plain lines in place of the panel."""
+        lines_due = _PLAIN_LINES * self._done // self._total
+        if lines_due > self._lines_printed:
+            self._lines_printed = lines_due
+            self._console.print(f"{self._count()}; best reading {format_power(self._best_w)}")
+
+    @property
+    def _done(self) -> int:
+        return self._latest.n if self._latest else 0
 
     def _count(self) -> str:
-        done = self._latest.n if self._latest else 0
-        text = f"{done}/{self._total} measurements"
-        if (first := self._first) and first[0] < done < self._total:
-            each_s = (time.monotonic() - first[1]) / (done - first[0])
-            text += f", {format_duration(each_s * (self._total - done))} left"
-        return text + (f", {self._retries} retries" if self._retries else "")
+        done, mark = self._done, self._pace_from
+        total = max(self._total, done)  # each resume adds a reading of its own
+        text = f"{done}/{total} measurements"
+        if mark and mark.done < done < total:
+            each_s = (time.monotonic() - mark.time_s) / (done - mark.done)
+            text += f", {format_duration(each_s * (total - done))} left"
+        if self._retries:
+            text += f", {self._retries} retries"
+        return text
 
     def _panel(self) -> RenderableType:
         rows = Table.grid(padding=(0, 2))

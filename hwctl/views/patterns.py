@@ -12,6 +12,7 @@ from sim.physics.antenna import Antenna
 
 INK, FAINT, FEED = "#1f4e79", "#d5dbe1", "#c8452d"
 _CENTRE_DB = -30
+_MOST_BASIS_PATTERNS = 15
 
 
 def draw_coder(axes: Axes, coder: Bits, port_ends: Reals | None) -> None:
@@ -33,14 +34,14 @@ def draw_coder(axes: Axes, coder: Bits, port_ends: Reals | None) -> None:
 def draw_pattern(axes: Axes, antenna: Antenna, field: Phasors) -> None:
     """On polar axes: |E| in dB below its peak, round the azimuth cut nearest the horizon."""
     size = np.linalg.norm(field.reshape(2, -1), axis=0)
-    azimuth_deg = (
-        np.arange(len(size)) * 360 / len(size) if antenna.phi_deg is None else antenna.phi_deg
-    )
+    azimuth_deg = antenna.phi_deg
+    if azimuth_deg is None:
+        azimuth_deg = np.linspace(0, 360, len(size), endpoint=False)
     cut = np.argsort(azimuth_deg)
     if antenna.theta_deg is not None:
         level_deg = antenna.theta_deg[np.abs(antenna.theta_deg - 90).argmin()]
         cut = cut[antenna.theta_deg[cut] == level_deg]
-    cut = np.r_[cut, cut[0]]
+    cut = np.append(cut, cut[0])  # closes the curve
     relative = np.maximum(size[cut] / (size[cut].max() or 1), 10 ** (_CENTRE_DB / 20))
     level_db = 20 * np.log10(relative)
     axes.fill(np.radians(azimuth_deg[cut]), level_db, facecolor=INK + "30", edgecolor=INK)
@@ -52,7 +53,8 @@ def draw_pattern(axes: Axes, antenna: Antenna, field: Phasors) -> None:
 
 def basis_figure(antenna: Antenna, coder: Bits | None = None) -> Figure:
     """The orthogonal basis patterns, and then a coder's own if one is given."""
-    fields = {f"basis {k + 1}": field for k, field in enumerate(antenna.basis.T[:15])}
+    shown = antenna.basis.T[:_MOST_BASIS_PATTERNS]
+    fields = {f"basis {k + 1}": field for k, field in enumerate(shown)}
     if coder is not None:
         fields["the coder"] = antenna.e_oc @ antenna.currents(coder)
     n_rows = math.ceil(len(fields) / 4)

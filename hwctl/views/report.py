@@ -26,14 +26,21 @@ def write_report(logs: Sequence[Log], path: Path, figure_folder: Path | None, su
     """Takes the place of an earlier report of the same logs, and of nothing else."""
     mark = _mark(logs)
     _refuse_unless_ours(path, mark)
-    rivals = rivals_of([log.run_rows for log in logs], [log.path.name for log in logs])
-    with paper_style([*(rival.label for rival in rivals), *(log.path.name for log in logs)]):
+    names = _distinct_names(logs)
+    rivals = rivals_of([log.run_rows for log in logs], names)
+    with paper_style([*names, *(rival.label for rival in rivals)]):
         report = _Report(logs, rivals)
         html = page(report.body(), mark)
         if figure_folder:
             _save_figures(report.drawn, figure_folder, suffix, mark)
     with new_file(path, replace=path.exists()) as file:
         file.write(html.encode(errors="replace"))
+
+
+def _distinct_names(logs: Sequence[Log]) -> list[str]:
+    """With their folders, if two logs have one name."""
+    names = [log.path.name for log in logs]
+    return names if len(set(names)) == len(names) else [str(log.path) for log in logs]
 
 
 class _Report:
@@ -61,17 +68,17 @@ class _Report:
 
     def _comparison(self) -> str:
         headings, *rows = comparison_table(self._rivals)
-        said = caveats(self._rivals, simulated=bool(self._simulated))
+        said = " ".join(caveats(self._rivals, simulated=bool(self._simulated)))
         drawn = [*comparison_figures(self._logs, self._rivals), *drift_figures(self._logs)]
         numbers = table(headings, [[cell.replace("+/-", "±") for cell in row] for row in rows])
-        return f"{self._figures(drawn)}<h2>Results</h2><p>{escape(' '.join(said))}</p>{numbers}"
+        return f"{self._figures(drawn)}<h2>Results</h2><p>{escape(said)}</p>{numbers}"
 
     def _one_run(self) -> str:
         log = max(self._logs, key=lambda one: (len(one.results), len(one.runs)))
         if not log.runs:
             return ""
         result = log.results[0] if log.results else None
-        start = log.runs[result.run if result else -1]
+        start = log.runs[result.run] if result else log.runs[-1]
         html = f"<p>{escape(describe_run(start))}</p>"
         drawn = [readings_figure(log, start.run, result), *drift_figures(self._logs)]
         if result:
@@ -83,7 +90,7 @@ class _Report:
 
     def _strongest_run(self) -> str:
         finished = [(log, result) for log in self._logs for result in log.results]
-        log, result = max(finished, key=lambda one: (one[1].stop != "list", one[1].power_w))
+        log, result = max(finished, key=lambda log_and_result: log_and_result[1].rank)
         which = f"Run {result.run} of {log.path.name}: {describe_run(log.runs[result.run])}."
         caveat = "It was picked for being the strongest, so it is not typical."
         figures = self._figures(list(result_figures(log, result)))
@@ -106,7 +113,10 @@ class _Report:
 
 
 def _save_figures(drawn: Sequence[Drawn], folder: Path, suffix: str, mark: str) -> None:
-    files = {folder / f"{one.name}.{end}": one.figure for one in drawn for end in (suffix, "png")}
+    files = {}
+    for one in drawn:
+        files[folder / f"{one.name}.{suffix}"] = one.figure
+        files[folder / f"{one.name}.png"] = one.figure
     for path in files:
         _refuse_unless_ours(path, mark)
     folder.mkdir(parents=True, exist_ok=True)

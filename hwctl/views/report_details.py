@@ -17,22 +17,31 @@ _MAX_RUNS = 2000
 
 def unfinished(log: Log) -> str:
     """A warning, if the log is still growing or was cut short."""
-    last = log.events[-1] if log.events else None
-    ended = last is not None and last.event == "stop" and last.after == len(log.columns["n"])
-    if last and ended and last.message == "done":
+    ending = _ending(log)
+    if ending == "done":
         return ""
-    why = f"It stopped early ({last.message})" if last and ended else "It is not finished"
+    why = f"It stopped early ({ending})" if ending else "It is not finished"
     text = f"{log.path.name}: {why}. Runs finished so far: {len(log.results)}."
     return f'<p class="caution">{escape(text)}</p>'
 
 
+def _ending(log: Log) -> str | None:
+    """Why it stopped, unless it has been resumed since or has never stopped."""
+    if not log.events:
+        return None
+    last = log.events[-1]
+    is_the_end = last.event == "stop" and last.after == len(log.columns["n"])
+    return last.message if is_the_end else None
+
+
 def derived(log: Log) -> str:
     """A warning, if the volts were worked out from RF readings."""
-    if not (curve := (log.header.bench or {}).get("rectifier")):
+    curve = (log.header.bench or {}).get("rectifier")
+    if not curve:
         return ""
     text = (
         f"{log.path.name}: the DC figures were not measured. They are worked out from RF readings, "
-        f"through the rectifier curve {Path(curve).name}."
+        f"through the rectifier curve {Path(str(curve)).name}."
     )
     return f'<p class="caution">{escape(text)}</p>'
 
@@ -57,7 +66,7 @@ def _run(log: Log, result: RunResult) -> str:
 
 def events(log: Log) -> str:
     counts = Counter(event.event for event in log.events)
-    routine = ("retry", "reconnect")
+    routine = ("retry", "reconnect")  # these are the first to be left out
     shown = sorted(log.events, key=lambda event: event.event in routine)[:_MAX_EVENTS]
     in_order = sorted(shown, key=lambda event: event.t_s)
     rows = [(one.after, f"{one.t_s:.1f}", one.event, one.message) for one in in_order]
@@ -65,10 +74,9 @@ def events(log: Log) -> str:
         f"Faults and notes of {log.path.name}: {counts['retry']} retries, "
         f"{counts['limit']} limits reached, {counts['notice']} notices"
     )
-    html = f"<p>{len(shown)} of {len(log.events)} events:</p>"
-    return folded(
-        summary, html + table(("After measurement", "Time (s)", "Event", "Message"), rows)
-    )
+    headings = "After measurement", "Time (s)", "Event", "Message"
+    html = f"<p>{len(shown)} of {len(log.events)} events:</p>{table(headings, rows)}"
+    return folded(summary, html)
 
 
 def setup(log: Log) -> str:

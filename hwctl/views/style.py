@@ -113,9 +113,9 @@ def _legend_columns(labels: list[str]) -> int:
     return 2 if longest > 12 or len(labels) == 4 else 3
 
 
-def line_style(number: int) -> dict[str, Any]:
+def line_style(number: int, *, is_baseline: bool = False) -> dict[str, Any]:
     return {
-        "color": COLOURS[number % len(COLOURS)],
+        "color": DARK if is_baseline else COLOURS[number % len(COLOURS)],
         "marker": _MARKERS[number % len(_MARKERS)],
         "linestyle": _DASHES[number % len(_DASHES)],
     }

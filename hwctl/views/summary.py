@@ -10,6 +10,7 @@ from hwctl.benchfile.build import BenchSource
 from hwctl.benchfile.estimate import estimate
 from hwctl.campaign.plan import Plan
 from hwctl.engine.progress import Progress
+from hwctl.log.records import RunResult
 from hwctl.log.run_table import run_rows
 from hwctl.setting import describe_setting
 from hwctl.views import comparison
@@ -30,9 +31,9 @@ class Summary:
         return self.source.route != "hardware"
 
     def text(self) -> str:
-        progress, results = self.progress, self.progress.results
+        progress = self.progress
         lines = [SIMULATED] if self._simulated else []
-        lines += self._one_run() if len(results) == 1 else self._comparison()
+        lines += self._one_run() if len(progress.results) == 1 else self._comparison()
         lines.append(f"spent    {progress.count} measurements, {progress.retries} retries")
         if self._simulated:
             lines.append(f"bench    {self._cost()}")
@@ -53,18 +54,8 @@ class Summary:
         }
         if self._simulated:
             summary["estimate"] = estimate(self.source.file, progress.count)._asdict()
-        if best := max(progress.results, key=lambda result: result.power_w, default=None):
-            setting = best.setting.restore()
-            summary |= best.model_dump(
-                include={"power_w", "power_error_w", "start_power_w", "stop"}
-            )
-            summary |= {
-                "run": best.run,
-                "power_interval_w": best.power_interval_w,
-                "tx_coders": setting.tx_coders.tolist(),
-                "rx_coders": setting.rx_coders.tolist(),
-                "weights": best.setting.w,
-            }
+        if progress.results:
+            summary |= _result_json(max(progress.results, key=lambda result: result.power_w))
         return summary
 
     def _one_run(self) -> list[str]:
@@ -78,7 +69,9 @@ class Summary:
 
     def _room(self, run: int) -> int:
         file, swept = self.source.file, self.plan.runs[run].run.room
-        return next(one for one in (swept, file.simulation.seed, file.run.seed) if one is not None)
+        if swept is not None:
+            return swept
+        return file.run.seed if file.simulation.seed is None else file.simulation.seed
 
     def _comparison(self) -> list[str]:
         rivals = self._rivals()
@@ -87,7 +80,7 @@ class Summary:
         table = comparison_table(rivals)
         widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
         lines = ["  ".join(map(set_cell_size, row, widths)).rstrip() for row in table]
-        return lines + caveats(rivals, simulated=self._simulated)
+        return [*lines, *caveats(rivals, simulated=self._simulated)]
 
     def _rivals(self) -> list[Rival]:
         return rivals_of([run_rows(self.progress.starts, self.progress.results)])
@@ -97,8 +90,8 @@ class Summary:
         return [
             {
                 "label": rival.label,
-                "power_dbm": point[0],
-                "frequency_hz": point[1],
+                "power_dbm": point.power_dbm,
+                "frequency_hz": point.frequency_hz,
                 "final_dbm": _plain(comparison.estimate(rows)),
                 "gain_db": _plain(comparison.gain(rival, point, rivals)),
             }
@@ -112,6 +105,21 @@ class Summary:
         if cost.relay_operations:
             text += f" and {cost.relay_operations} relay operations"
         return text
+
+
+def _result_json(result: RunResult) -> dict[str, object]:
+    setting = result.setting.restore()
+    return {
+        "run": result.run,
+        "stop": result.stop,
+        "power_w": result.power_w,
+        "power_error_w": result.power_error_w,
+        "power_interval_w": result.power_interval_w,
+        "start_power_w": result.start_power_w,
+        "tx_coders": setting.tx_coders.tolist(),
+        "rx_coders": setting.rx_coders.tolist(),
+        "weights": result.setting.w,
+    }
 
 
 def _plain(found: Estimate | None) -> dict[str, object] | None:

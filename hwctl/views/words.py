@@ -3,8 +3,8 @@
 import cmath
 import math
 
+from drivers.units import dbm
 from hwctl.log.records import RunResult, RunStart
-from hwctl.log.run_table import dbm
 from hwctl.reading import Quantity, Reading
 
 SIMULATED = "SIMULATED: no hardware was measured"
@@ -22,7 +22,9 @@ def format_power(power_w: float) -> str:
 def format_duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+    if seconds < 100 * 60:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"
 
 
 def describe_final(result: RunResult) -> str:
@@ -36,7 +38,7 @@ def describe_final(result: RunResult) -> str:
     return f"{format_power(result.power_w)}, 95 % interval {low} to {high}"
 
 
-def describe_gain(result: RunResult) -> str | None:
+def _describe_gain(result: RunResult) -> str | None:
     """To a whole dB, since other random settings would have given another mean."""
     if not (result.power_w and result.sample_power_w):
         return None
@@ -47,7 +49,8 @@ def describe_gain(result: RunResult) -> str | None:
 def describe_result(result: RunResult, objective: str) -> dict[str, str]:
     """Each figure of a run by its heading, the headline first."""
     if result.stop == "list":
-        strongest = "strongest" if result.power_interval_w else "strongest, not read again"
+        was_read_again = result.measurements > result.sample_size
+        strongest = "strongest" if was_read_again else "strongest, not read again"
         mean = format_power(result.sample_power_w or 0)
         return {
             "mean": f"{mean} over {result.sample_size} listed settings",
@@ -58,15 +61,15 @@ def describe_result(result: RunResult, objective: str) -> dict[str, str]:
         figures["weakest"] = format_power(min(result.receiver_powers_w))
     elif objective != "sum":
         figures["score"] = f"{result.score:.6g} by {objective}"
-    if gain := describe_gain(result):
+    if gain := _describe_gain(result):
         figures["gain"] = gain
     figures["start"] = f"{format_power(result.start_power_w)}, at the first setting tried"
     return figures | {"stop": result.stop}
 
 
 def describe_run(run: RunStart) -> str:
-    shown = {key: value for key, value in run.conditions.items() if (key, value) != ("repeat", 1)}
-    return ", ".join([run.step, *(f"{key} {value}" for key, value in shown.items())])
+    conditions = [f"{key} {value}" for key, value in run.conditions.items()]
+    return ", ".join([run.step, *(one for one in conditions if one != "repeat 1")])
 
 
 def format_value(value: complex, quantity: Quantity) -> str:

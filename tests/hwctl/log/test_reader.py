@@ -37,12 +37,22 @@ def test_a_growing_log_reads_at_every_length(tmp_path):
         (b'"n":2,', b'"n":2,,', "line 4: the log is damaged"),
         (b'"rx":["', b'"rx":["1', "line 3: .*does not fit"),
         (b'"volts":[', b'"volts":[NaN,', "line 3"),
+        (b'"run":0,"step"', b'"run":1,"step"', "line 2: .*run 1 stands where 0 should"),
+        (b'"run":0,"stop"', b'"run":7,"stop"', "line 15: .*run 7 has a result, but is not under"),
+        (b'"repeat":1}', b'"repeat":"x"}', "line 2: .*repeat is not a whole number"),
     ],
 )
 def test_a_bad_log_names_the_line_and_the_cause(tmp_path, old, new, message):
     (tmp_path / "a.jsonl").write_bytes(SAMPLE.read_bytes().replace(old, new, 1))
     with pytest.raises(hwctl.InputError, match=message):
         hwctl.read_log(tmp_path / "a.jsonl")
+
+
+def test_a_log_cut_at_the_very_end_of_its_header_is_not_appended_to(cli):
+    header = SAMPLE.read_bytes().partition(b"\n")[0]
+    Path("a.jsonl").write_bytes(header)
+    assert "first line is cut short" in cli("resume", "a.jsonl", status=2)
+    assert Path("a.jsonl").read_bytes() == header
 
 
 def test_a_version_1_log_gets_each_reading_its_own_carrier():

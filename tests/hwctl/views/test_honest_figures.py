@@ -9,6 +9,7 @@ import pytest
 import hwctl
 from hwctl.log.run_table import RunRow
 from hwctl.views.comparison import estimate, gain, rivals_of
+from hwctl.views.findings import caveats
 from hwctl.views.words import describe_final
 
 POINT = 10.0, 2.4e9
@@ -127,10 +128,30 @@ def test_a_list_does_not_end_on_its_luckiest_reading(bench_file, cli, recheck):
     Path("plan.toml").write_text(
         f'[[step]]\nkind = "measure"\nfile = "list.csv"\nrecheck = {recheck}'
     )
-    assert "over 50 listed settings" in cli(
-        "campaign", "bench.toml", "plan.toml", "--sim", "--log", "a"
-    )
+    printed = cli("campaign", "bench.toml", "plan.toml", "--sim", "--log", "a")
+    assert "over 50 listed settings" in printed
+    assert ("not read again" in printed) == (recheck == "false")
     log = hwctl.read_log("a")
     counted = log.columns["power_w"][50 if recheck == "true" else 0 :]
     assert len(counted) == (3 if recheck == "true" else 50)
     assert log.results[0].power_w == pytest.approx(counted.mean(), rel=1e-9, abs=0)
+
+
+def said_of(*tables, simulated=True):
+    return " ".join(caveats(rivals_of(tables, "ab"), simulated=simulated))
+
+
+def test_a_comparison_claims_the_same_rooms_only_where_they_are():
+    fixed, ours = rows("baseline", np.zeros((3, 1)), 1), rows("optimize", np.zeros((3, 1)), 2)
+    assert "a mean over 3 rooms" in said_of(fixed + ours)
+    assert "not all over the same rooms" in said_of(fixed + ours[:2])
+    assert "one simulated room" in said_of(fixed[:1] + ours[:1])
+    assert "one simulated room" not in said_of(fixed[:1], ours[:1])
+    assert "separate logs" in said_of(fixed[:1], ours[:1])
+
+
+@pytest.mark.parametrize(("order", "warned"), [((0, 1, 2, 3), True), ((0, 3, 1, 2), False)])
+def test_on_hardware_searches_that_did_not_take_turns_are_flagged(order, warned):
+    table = rows("baseline", np.zeros((1, 2)), 1) + rows("optimize", np.zeros((1, 2)), 2)
+    table = [row._replace(run=run) for row, run in zip(table, order, strict=True)]
+    assert ("drift may favour one" in said_of(table, simulated=False)) == warned

@@ -157,3 +157,12 @@ def test_the_setting_has_patterns_where_the_antennas_are_known_and_says_which(cl
     drawn = setting_figure(log.header, log.results[0].setting.restore())
     assert sum(axes.name == "polar" for axes in drawn.figure.axes) == (8 if antenna else 0)
     assert ("pattern" in drawn.caption) == ("feed" in drawn.caption) == bool(antenna)
+
+
+def test_logs_of_one_name_are_told_apart_by_their_folders(own_bench, cli):
+    for folder in ("near", "far"):
+        Path(folder).mkdir()
+        hwctl.optimize(own_bench(switches=(0, 0)), "direct", 10, log=f"{folder}/a.jsonl")
+    cli("report", "near/a.jsonl", "far/a.jsonl", "-o", "both.html")
+    labels = re.findall(r"<td>(\w+).a.jsonl: direct</td>", Path("both.html").read_text("utf-8"))
+    assert labels == ["near", "far"]
