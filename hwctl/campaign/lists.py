@@ -7,6 +7,7 @@ import numpy as np
 
 from hwctl.bench.bench import Bench
 from hwctl.errors import InputError, LimitError
+from hwctl.files.notes import note
 from hwctl.files.setting_list import read_setting_rows, weights_of, within_norm
 from hwctl.files.table import Row, coder_digits
 from hwctl.link import Link
@@ -17,11 +18,11 @@ from sim.arrays import Bits
 def read_settings(path: Path, bench: Bench, carrier: Carrier | None) -> list[Setting]:
     """A column for each pixel antenna, and perhaps the weights, as an export has them."""
     link = bench.link
-    pixel_antennas = [
-        f"{side}{n + 1}"
-        for side, (count, width) in zip(("tx", "rx"), link.shapes, strict=True)
-        for n in range(count if width else 0)
-    ]
+    pixel_antennas = []
+    if link.tx_switches:
+        pixel_antennas += _antenna_names("tx", link.n_tx)
+    if link.rx_switches:
+        pixel_antennas += _antenna_names("rx", link.n_rx)
     rows = read_setting_rows(path, pixel_antennas, link.n_tx)
     return [admitted(_setting_of(row, link, carrier), bench, row.where) for row in rows]
 
@@ -32,7 +33,10 @@ def typed_setting(bench: Bench, tx: list[str], rx: list[str], weights: list[str]
     tx_coders = _typed_coders("--tx", tx, link.n_tx, link.tx_switches)
     rx_coders = _typed_coders("--rx", rx, link.n_rx, link.rx_switches)
     if len(weights) not in (0, link.n_tx):
-        raise InputError(f"give --weight {link.n_tx} times, or not at all")
+        raise InputError(
+            f"the number of --weight options is {len(weights)}, and that of transmit antennas is "
+            f"{link.n_tx}. Give one for each, or none for equal weights"
+        )
     given = np.array([_typed_weight(text) for text in weights])
     phasors = within_norm(given) if weights else equal_weights(link.n_tx)
     return admitted(Setting(tx_coders, rx_coders, phasors), bench, "the command line")
@@ -51,19 +55,33 @@ def admitted(setting: Setting, bench: Bench, where: str, *, clipping: bool = Fal
     return setting
 
 
+def _antenna_names(side: str, count: int) -> list[str]:
+    return [f"{side}{number}" for number in range(1, count + 1)]
+
+
 def _setting_of(row: Row, link: Link, carrier: Carrier | None) -> Setting:
-    tx_coders, rx_coders = (
-        parse_coders([row.coder(f"{side}{n + 1}", width) if width else "" for n in range(count)])
-        for side, (count, width) in zip(("tx", "rx"), link.shapes, strict=True)
-    )
+    tx_coders = _row_coders(row, "tx", link.n_tx, link.tx_switches)
+    rx_coders = _row_coders(row, "rx", link.n_rx, link.rx_switches)
     return Setting(tx_coders, rx_coders, weights_of(row, link.n_tx), carrier)
+
+
+def _row_coders(row: Row, side: str, count: int, width: int) -> Bits:
+    if not width:
+        return np.empty((count, 0), dtype=np.uint8)
+    return parse_coders([row.coder(name, width) for name in _antenna_names(side, count)])
 
 
 def _typed_coders(option: str, typed: list[str], count: int, width: int) -> Bits:
     if not width:
+        if any(typed):
+            note(f"{option} is not used, since the antennas of that side have no switches")
         return np.empty((count, 0), dtype=np.uint8)
-    cure = f"Give {option} with {width} digits: once for all, or {count} times"
+    cure = f"Give {option} with {width} digits"
+    if count > 1:
+        cure += f", once for all {count} antennas or once for each"
     coders = [coder_digits(text) for text in typed]
+    if not coders:
+        raise InputError(f"{option} is missing. {cure}")
     if len(coders) not in (1, count):
         raise InputError(f"{option} was given {len(coders)} times. {cure}")
     for coder in coders:
@@ -71,7 +89,7 @@ def _typed_coders(option: str, typed: list[str], count: int, width: int) -> Bits
             raise InputError(f"{option} {coder}: a coder holds only 0 (short) and 1 (open)")
         if len(coder) != width:
             raise InputError(f"{option} {coder} has {len(coder)} digits. {cure}")
-    return parse_coders([coders[n % len(coders)] for n in range(count)])
+    return parse_coders(coders * count if len(coders) == 1 else coders)
 
 
 def _typed_weight(text: str) -> complex:

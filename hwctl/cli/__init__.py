@@ -10,7 +10,7 @@ from typing import Annotated, ParamSpec
 import typer
 
 from drivers.errors import DeviceError
-from hwctl.cli import antenna, by_hand, results, running, study
+from hwctl.cli import antenna, board, by_hand, doctor, results, running, study
 from hwctl.errors import HwctlError, InputError
 from hwctl.files.notes import printed_notes
 
@@ -41,15 +41,15 @@ def _about(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Find the pixel-antenna coders and transmit weights that deliver the most DC power.
+    """Find the pixel-antenna coders and transmit weights that deliver the most power.
 
     \b
     Examples:
-      hwctl demo                     a whole run, with no hardware
-      hwctl init                     write bench.toml, to describe your bench in
-      hwctl run bench.toml --sim     try that file on the simulator
-      hwctl doctor bench.toml        check the real devices
-      hwctl run bench.toml           optimise them
+      hwctl demo                   Watch a whole run, with no hardware.
+      hwctl init                   Write bench.toml, to describe your bench.
+      hwctl run bench.toml --sim   Try that file on the simulator.
+      hwctl doctor bench.toml      Check the real devices.
+      hwctl run bench.toml         Search for their best setting.
     """
 
 
@@ -64,8 +64,10 @@ def _without_tracebacks(command: Callable[_P, None]) -> Callable[_P, None]:
             _leave(error, f"stopped by {signal.Signals(number).name}", _SIGNALLED + number)
         except EOFError as error:
             _leave(error, "a step waits for the operator, and there is nobody to ask", _FAILED)
+        except InputError as error:
+            _leave(error, str(error), _BAD_INPUT)
         except (HwctlError, DeviceError, OSError) as error:
-            _leave(error, str(error), _BAD_INPUT if isinstance(error, InputError) else _FAILED)
+            _leave(error, str(error), _FAILED)
 
     return guarded
 
@@ -84,14 +86,15 @@ def _group(name: str, description: str) -> typer.Typer:
 
 def _register(group: typer.Typer, *commands: Callable[..., None]) -> None:
     for command in commands:
-        group.command(command.__name__.rstrip("_"))(_without_tracebacks(command))
+        name = command.__name__.rstrip("_")  # `set_` and `import_` keep clear of Python's own words
+        group.command(name)(_without_tracebacks(command))
 
 
 _register(app, running.demo, running.init, running.run, running.campaign, running.resume)
 _register(app, results.report, results.export, study.study)
-_register(app, by_hand.doctor, by_hand.set_, by_hand.read, by_hand.apply, by_hand.safe)
+_register(app, doctor.doctor, by_hand.set_, by_hand.read, by_hand.apply, by_hand.safe)
 _register(_group("antenna", "Import and inspect antennas."), antenna.import_, antenna.show)
-_register(_group("board", "Build and test a switch board."), by_hand.firmware, by_hand.check)
+_register(_group("board", "Build and test a switch board."), board.firmware, board.check)
 
 
 def main() -> None:

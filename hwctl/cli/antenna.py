@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from hwctl.cli.output import JsonOption, report
+from hwctl.cli.options import JsonOption
+from hwctl.cli.output import print_result
 from hwctl.errors import InputError
 from hwctl.files.frequency import parse_frequency_hz
 from hwctl.files.notes import printed_notes
@@ -14,34 +15,60 @@ from hwctl.files.output import new_file, refuse_taken, unused_name
 
 
 def import_(
-    ports: Annotated[Path, typer.Option(help="Touchstone, or .mat or .npz with Z and E_oc.")],
-    out: Annotated[Path, typer.Option("--output", "-o", help="A new .npz file.")],
+    ports: Annotated[
+        Path,
+        typer.Option(
+            help="The ports' Touchstone file, or a .mat or .npz file that holds Z and E_oc."
+        ),
+    ],
+    out: Annotated[Path, typer.Option("--output", "-o", help="The new .npz file to write.")],
     patterns: Annotated[
-        list[Path] | None, typer.Argument(help="A far field for each port.")
+        list[Path] | None, typer.Argument(help="The far-field files, one for each port.")
     ] = None,
-    frequency: Annotated[str | None, typer.Option(help="Such as 2.4e9 or 2.4GHz.")] = None,
-    feed: Annotated[int, typer.Option(help="Which port is the feed.")] = 1,
+    frequency: Annotated[
+        str | None, typer.Option(help="The frequency to take from the files, such as 2.4GHz.")
+    ] = None,
+    feed: Annotated[int, typer.Option(help="Which port is the feed, counted from 1.")] = 1,
     antennas: Annotated[
-        int | None, typer.Option(min=1, help="How many were solved together, as one array.")
+        int | None,
+        typer.Option(min=1, help="How many antennas were solved together, as one array."),
     ] = None,
-    cut_theta: Annotated[float | None, typer.Option(help="Keep one azimuth cut.")] = None,
+    cut_theta: Annotated[
+        float | None, typer.Option(help="Keep only the directions at this theta, in degrees.")
+    ] = None,
     drive: Annotated[
         Literal["wave", "source", "voltage", "current"] | None,
-        typer.Option(help="How each port was driven."),
+        typer.Option(help="How the solver drove each port, if the files do not say."),
     ] = None,
-    level: Annotated[float | None, typer.Option(help="Its watts, volts or amps.")] = None,
-    positions: Annotated[Path | None, typer.Option(help="HFSS's index of elements.")] = None,
+    level: Annotated[
+        float | None, typer.Option(help="The size of that drive, in watts, volts or amps.")
+    ] = None,
+    positions: Annotated[
+        Path | None,
+        typer.Option(help="HFSS's index of elements, which says where each pattern's origin is."),
+    ] = None,
     ignore_positions: Annotated[
-        bool, typer.Option("--ignore-positions", help="The patterns share one origin already.")
+        bool,
+        typer.Option(
+            "--ignore-positions", help="Use no such index, since the patterns share one origin."
+        ),
     ] = False,
     basis: Annotated[
         Literal["spherical", "ludwig3"] | None,
-        typer.Option(help="What circular or slant components were made from."),
+        typer.Option(help="The basis that circular or slant components were made from."),
     ] = None,
-    switch_on: Annotated[Path | None, typer.Option(help="A closed switch's .s2p.")] = None,
-    switch_off: Annotated[Path | None, typer.Option(help="An open switch's .s2p.")] = None,
+    switch_on: Annotated[
+        Path | None, typer.Option(help="The .s2p file of a closed switch.")
+    ] = None,
+    switch_off: Annotated[
+        Path | None, typer.Option(help="The .s2p file of an open switch.")
+    ] = None,
     source_ohm: Annotated[
-        float | None, typer.Option(help="The file's own, or else 50. 0 ignores mismatch.")
+        float | None,
+        typer.Option(
+            help="The resistance of the source. By default it is the file's own, or else 50. "
+            "With 0, mismatch is ignored."
+        ),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -74,7 +101,7 @@ def import_(
     text, facts = describe_antenna(antenna_from_arrays(arrays, str(ports)), None)
     with new_file(out) as file:
         np.savez_compressed(file, **arrays)
-    report(f"Wrote {out}: {text}", facts | {"output": str(out), "notes": notes}, as_json)
+    print_result(f"Wrote {out}: {text}", facts | {"output": str(out), "notes": notes}, as_json)
 
 
 def _hertz(text: str) -> float:
@@ -88,20 +115,31 @@ def _matching(pattern: Path) -> list[Path]:
     """A Windows shell leaves wildcards to the program."""
     if "*" not in pattern.name:
         return [pattern]
-    if files := sorted(pattern.parent.glob(re.sub(r"\*+", "*", pattern.name.replace("[", "[[]")))):
-        return files
-    raise InputError(f"{pattern}: no file has such a name. Check the folder")
+    literal_brackets = pattern.name.replace("[", "[[]")
+    single_stars = re.sub(r"\*+", "*", literal_brackets)  # ** would search every folder below
+    files = sorted(pattern.parent.glob(single_stars))
+    if not files:
+        raise InputError(f"{pattern}: no file has such a name. Check the folder")
+    return files
 
 
 def show(
-    antenna: Annotated[str, typer.Argument(help="An .npz, centre-fed or edge-fed.")],
-    coder: Annotated[str | None, typer.Option(help="Also this coder's pattern and match.")] = None,
+    antenna: Annotated[
+        str, typer.Argument(help="An .npz file, or a shipped grid such as free-space.")
+    ],
+    coder: Annotated[
+        str | None, typer.Option(help="Also show the pattern and the match of this coder.")
+    ] = None,
     out: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A new .png, .pdf or .svg figure.")
+        Path | None,
+        typer.Option("--output", "-o", help="The new .png, .pdf or .svg file for the figure."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """An antenna's N_eff and basis patterns, and a coder's pattern and match."""
+    """Describe an antenna, and draw its patterns.
+
+    N_eff is the number of independent patterns that its switches can mix.
+    """
     from hwctl.antennas.npz import load_antenna
     from hwctl.files.table import Row
     from hwctl.setting import parse_coders
@@ -109,7 +147,8 @@ def show(
     from hwctl.views.patterns import basis_figure
     from hwctl.views.style import save_figure
 
-    loaded, bits = load_antenna(antenna), None
+    loaded = load_antenna(antenna)
+    bits = None
     if coder is not None:
         typed = Row("the command line", {"--coder": coder}).coder("--coder", loaded.n_switches)
         bits = parse_coders([typed])[0]
@@ -119,4 +158,4 @@ def show(
     with new_file(out) as file:
         save_figure(basis_figure(loaded, bits), file, out.suffix[1:].lower())
     text, facts = describe_antenna(loaded, bits)
-    report(f"{text}\nPatterns: {out}", facts | {"figure": str(out)}, as_json)
+    print_result(f"{text}\nPatterns: {out}", facts | {"figure": str(out)}, as_json)

@@ -9,6 +9,7 @@ from hwctl.setting import Carrier
 
 
 def ask_to_radiate(bench: Bench, carriers: Collection[Carrier | None], *, yes: bool) -> None:
+    """A dry run asks nobody."""
     for carrier in carriers:
         bench.check_carrier(carrier)
     known = [carrier for carrier in carriers if carrier]
@@ -16,15 +17,16 @@ def ask_to_radiate(bench: Bench, carriers: Collection[Carrier | None], *, yes: b
         most_dbm = max(carrier.power_dbm for carrier in known)
         frequencies_hz = sorted({carrier.frequency_hz for carrier in known})
         bands = ", ".join(f"{one / 1e9:.9g}" for one in frequencies_hz)
+        antennas = "1 antenna" if bench.link.n_tx == 1 else f"{bench.link.n_tx} antennas"
         warning = (
-            f"About to radiate up to {most_dbm:g} dBm in all, at {bands} GHz, "
-            f"from {bench.link.n_tx} antenna(s)."
+            f"About to radiate up to {most_dbm:g} dBm in all, at {bands} GHz, from {antennas}."
         )
         ask(warning, "radiate", yes=yes)
     bench.allow(carriers)
 
 
 def ask(warning: str, action: str, *, yes: bool) -> None:
+    """Returns only if the operator agrees. `action` completes "Give --yes to ..."."""
     print(warning, file=sys.stderr)
     if yes:
         return

@@ -5,17 +5,20 @@ from typing import Annotated, Literal
 
 import typer
 
-from hwctl.cli import output
-from hwctl.cli.output import JsonOption
+from hwctl.cli.options import JsonOption
+from hwctl.cli.output import print_result
 
 
 def export(
-    log: Annotated[Path, typer.Argument(help="A log, finished or still growing.")],
+    log: Annotated[Path, typer.Argument(help="The log, which may still be growing.")],
     out: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A new .csv or .mat file.")
+        Path | None,
+        typer.Option(
+            "--output", "-o", help="The new .csv or .mat file. By default, a .csv beside the log."
+        ),
     ] = None,
     runs: Annotated[
-        bool, typer.Option("--runs", help="A row for each run, and not each measurement.")
+        bool, typer.Option("--runs", help="Write a row for each run, and not for each measurement.")
     ] = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -24,27 +27,36 @@ def export(
     from hwctl.views.export import export as write
 
     whole = read_log(log)
-    out = out or (log.with_name(f"{log.stem}-runs.csv") if runs else log.with_suffix(".csv"))
+    if out is None:
+        out = log.with_name(f"{log.stem}-runs.csv") if runs else log.with_suffix(".csv")
     write(whole, out, runs=runs)
-    output.report(f"Wrote {out}", {"output": str(out), "simulated": whole.simulated}, as_json)
+    print_result(f"Wrote {out}", {"output": str(out), "simulated": whole.simulated}, as_json)
 
 
 def report(
-    logs: Annotated[list[Path], typer.Argument(help="One log, or several to compare.")],
+    logs: Annotated[list[Path], typer.Argument(help="The log, or several logs to compare.")],
     out: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A new .html file, or one to refresh.")
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            help="The .html file to write or to refresh. By default, it is beside the log.",
+        ),
     ] = None,
     figures: Annotated[
-        Path | None, typer.Option(help="Also save each figure here, and as PNG too.")
+        Path | None, typer.Option(help="Also save each figure in this folder, for a paper.")
     ] = None,
-    figure_format: Literal["pdf", "svg", "png"] = "pdf",
+    figure_format: Annotated[
+        Literal["pdf", "svg", "png"],
+        typer.Option(help="The format of those figures. A PNG of each is saved too."),
+    ] = "pdf",
     as_json: JsonOption = False,
 ) -> None:
-    """Write one self-contained HTML page about runs or campaigns."""
+    """Write an HTML page with the results and figures of a log."""
     from hwctl.log.arrays import read_log
     from hwctl.views.report import write_report
 
     read = [read_log(log) for log in logs]
     out = out or logs[0].with_suffix(".html")
     write_report(read, out, figures, figure_format)
-    output.report(f"Wrote {out}", {"output": str(out)}, as_json)
+    print_result(f"Wrote {out}", {"output": str(out)}, as_json)

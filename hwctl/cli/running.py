@@ -5,40 +5,49 @@ from typing import Annotated
 
 import typer
 
-from hwctl.cli.output import (
-    BenchArgument,
-    JsonOption,
-    SimOption,
-    VirtualOption,
-    YesOption,
-    report,
-)
+from hwctl.cli.options import BenchArgument, JsonOption, SimOption, VirtualOption, YesOption
+from hwctl.cli.output import print_result
 from hwctl.errors import InputError
 
 MethodOption = Annotated[
-    str | None, typer.Option(help="auto, model, direct, sebo, random, or mine.py:name.")
+    str | None,
+    typer.Option(
+        help="How to search: auto, model, direct, sebo, random, or your own as mine.py:name."
+    ),
 ]
 BudgetOption = Annotated[int | None, typer.Option(help="The most measurements to take.")]
 SeedOption = Annotated[
-    int | None, typer.Option(help="Seeds the search, and a simulated room unless --room is given.")
+    int | None,
+    typer.Option(
+        help="The same seed repeats the same search. In a dry run it also picks the room, "
+        "unless --room or the bench file does."
+    ),
 ]
-LogOption = Annotated[Path | None, typer.Option(help="A new file; by default a dated one here.")]
+LogOption = Annotated[
+    Path | None,
+    typer.Option(help="The new file to log to. By default, a dated one in this folder."),
+]
 
 
 def demo(
     budget: BudgetOption = None,
     seed: SeedOption = None,
-    noise: Annotated[float, typer.Option(help="Scales the reading noise.")] = 1.0,
+    noise: Annotated[float, typer.Option(help="Multiply the meters' noise by this.")] = 1.0,
     faults: Annotated[
-        float, typer.Option(min=0, max=0.2, help="The share of exchanges that go wrong.")
+        float,
+        typer.Option(min=0, max=0.2, help="Make this share of the messages to devices go wrong."),
     ] = 0.0,
     method: MethodOption = None,
     log: LogOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Optimise a 4x4 link on virtual devices, via the real drivers."""
+    """Watch a whole run, with no hardware.
+
+    It optimises a link of four transmit and four receive antennas in a simulated room, through the
+    real drivers and virtual instruments.
+    """
     from hwctl.benchfile.build import TEMPLATE, read_bench_file
-    from hwctl.cli.watching import begin
+    from hwctl.cli.measuring import begin
 
     search = {"method": method, "budget": budget, "seed": seed}
     source = read_bench_file(TEMPLATE, "virtual", {"run": search, "simulation": {"noise": noise}})
@@ -52,7 +61,7 @@ def init(
         str | None,
         typer.Option(
             "--from",
-            help="An example to start from, such as vna, analyser or sdr.",
+            help="Start from this example, such as vna, analyser or sdr.",
         ),
     ] = None,
     as_json: JsonOption = False,
@@ -63,7 +72,7 @@ def init(
 
     written = copy_example(example_bench(example) if example else TEMPLATE, bench)
     text = f"Wrote {', '.join(map(str, written))}. Try it: hwctl run {bench} --sim"
-    report(text, {"bench": str(bench)}, as_json)
+    print_result(text, {"bench": str(bench)}, as_json)
 
 
 def run(
@@ -73,15 +82,33 @@ def run(
     method: MethodOption = None,
     budget: BudgetOption = None,
     seed: SeedOption = None,
-    room: Annotated[int | None, typer.Option(help="Which simulated room, in a dry run.")] = None,
-    objective: Annotated[str | None, typer.Option(help="sum, min, or mine.py:name.")] = None,
+    room: Annotated[
+        int | None, typer.Option(help="In a dry run, use the simulated room of this number.")
+    ] = None,
+    objective: Annotated[
+        str | None,
+        typer.Option(
+            help="What to raise: sum for the total power, min for the weakest receiver's, "
+            "or your own function as mine.py:name."
+        ),
+    ] = None,
     start: Annotated[Path | None, typer.Option(help="Begin from this log's result.")] = None,
     random_settings: Annotated[
-        int | None, typer.Option(help="Read this many first, to state a gain over their mean.")
+        int | None,
+        typer.Option(
+            help="Read this many random settings first, to state a gain over their mean. "
+            "At most a tenth of the budget goes to them, and under five are not read."
+        ),
     ] = None,
-    block_size: Annotated[int | None, typer.Option(help="Switches in a block of sebo.")] = None,
-    target_dbm: Annotated[float | None, typer.Option(help="Stop at this DC power.")] = None,
-    time_limit_s: Annotated[float | None, typer.Option(help="Stop after this long.")] = None,
+    block_size: Annotated[
+        int | None, typer.Option(help="How many switches sebo tries together.")
+    ] = None,
+    target_dbm: Annotated[
+        float | None, typer.Option(help="Stop once the total power has reached this.")
+    ] = None,
+    time_limit_s: Annotated[
+        float | None, typer.Option(help="Stop after this many seconds.")
+    ] = None,
     stall: Annotated[
         int | None, typer.Option(help="Stop after this many measurements with no gain.")
     ] = None,
@@ -89,10 +116,14 @@ def run(
     yes: YesOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Optimise a bench: on its real devices, unless told otherwise."""
+    """Search for the best setting of a bench.
+
+    It uses the real devices, unless you give --sim or --virtual. An option takes the place of the
+    same key in the bench file's [run] table.
+    """
     from hwctl.benchfile.build import choose_route, read_bench_file
     from hwctl.benchfile.rescue import rf_off_on_failure
-    from hwctl.cli.watching import begin
+    from hwctl.cli.measuring import begin
 
     search = {
         "method": method,
@@ -116,16 +147,20 @@ def run(
 
 def campaign(
     bench: BenchArgument,
-    plan: Annotated[Path, typer.Argument(help="The campaign file.")],
+    plan: Annotated[Path, typer.Argument(help="The file that lists the campaign's steps.")],
     sim: SimOption = False,
     virtual: VirtualOption = False,
     log: LogOption = None,
     yes: YesOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Carry out a campaign: sweeps, lists, baselines, tracking."""
+    """Carry out a campaign of many runs.
+
+    Its steps may sweep the power or the frequency, compare methods with fixed antennas, read lists
+    of settings, or track a room that changes. All of them go into one log.
+    """
     from hwctl.benchfile.build import choose_route, read_bench_file
-    from hwctl.cli.watching import begin
+    from hwctl.cli.measuring import begin
 
     source = read_bench_file(bench, choose_route(sim=sim, virtual=virtual))
     begin(source, plan, log, yes=yes, as_json=as_json)
@@ -137,12 +172,19 @@ def resume(
         Path | None, typer.Option(help="Take addresses and limits from this bench file.")
     ] = None,
     as_logged: Annotated[
-        bool, typer.Option("--as-logged", help="Use the log's copy of the bench file.")
+        bool,
+        typer.Option(
+            "--as-logged",
+            help="Use the log's own copy of the bench file, and not the file as it is today.",
+        ),
     ] = False,
     yes: YesOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Carry on from a log, measuring nothing twice."""
-    from hwctl.cli.watching import carry_on
+    """Carry on with a run or a campaign that was cut short.
+
+    The readings that its log holds are not taken again.
+    """
+    from hwctl.cli.measuring import carry_on
 
     carry_on(log, bench, as_logged=as_logged, yes=yes, as_json=as_json)

@@ -6,37 +6,57 @@ from typing import Annotated
 
 import typer
 
-from hwctl.cli.output import JsonOption, console, report
+from hwctl.cli.options import JsonOption
+from hwctl.cli.output import console, print_result
 from hwctl.errors import InputError
 
 
 def study(
-    paper: Annotated[bool, typer.Option("--paper", help="The paper's settings.")] = False,
-    realizations: Annotated[int, typer.Option(min=1, max=10**6, help="Channels.")] = 1000,
-    seed: Annotated[int, typer.Option(min=0)] = 0,
+    paper: Annotated[bool, typer.Option("--paper", help="Use the settings of the paper.")] = False,
+    realizations: Annotated[
+        int, typer.Option(min=1, max=10**6, help="How many random channels to average over.")
+    ] = 1000,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed draws the same channels.")] = 0,
     antenna: Annotated[
         str | None,
-        typer.Option(help="An .npz, or a shipped grid: centre-fed, or free-space in a room."),
+        typer.Option(
+            help="An .npz file, or a shipped grid. By default it is centre-fed, "
+            "or free-space with --room."
+        ),
     ] = None,
-    size: Annotated[list[str] | None, typer.Option(help="Such as 4x4; may be repeated.")] = None,
+    size: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="The numbers of transmit and receive antennas, such as 4x4. It may be repeated."
+        ),
+    ] = None,
     received_dbm: Annotated[
-        float, typer.Option(min=-100, max=20, help="Transmit power less path loss.")
+        float, typer.Option(min=-100, max=20, help="The transmit power less the path loss.")
     ] = -30,
-    lab: Annotated[bool, typer.Option("--lab", help="Real switches, mismatch, a diode.")] = False,
+    lab: Annotated[
+        bool, typer.Option("--lab", help="Allow for real switches, mismatch and a diode.")
+    ] = False,
     room: Annotated[
-        bool, typer.Option("--room", help="Coupled arrays in multipath, against matched dipoles.")
+        bool,
+        typer.Option("--room", help="Compare coupled arrays with matched dipoles, in multipath."),
     ] = False,
     spacing: Annotated[
-        float | None, typer.Option(min=0.01, max=100, help="Array spacing in wavelengths.")
+        float | None,
+        typer.Option(min=0.01, max=100, help="The distance between antennas, in wavelengths."),
     ] = None,
-    jobs: Annotated[int | None, typer.Option(min=1, help="Workers; by default all cores.")] = None,
-    dask: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="How many cores to use. By default, all of them.")
+    ] = None,
+    dask: Annotated[
+        str | None, typer.Option(help="Run on the Dask scheduler at this address.")
+    ] = None,
     figures: Annotated[
-        Path | None, typer.Option(help="A new folder for them; by default a dated one here.")
+        Path | None,
+        typer.Option(help="The new folder for the figures. By default, a dated one here."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Simulate pixel against fixed antennas over many channels."""
+    """Compare pixel and fixed antennas in simulated channels."""
     import time
 
     from rich.progress import Progress
@@ -80,7 +100,9 @@ def study(
         for suffix in ("pdf", "png"):
             with new_file(folder / f"{name}.{suffix}") as file:
                 save_figure(figure, file, suffix)
-    report(f"{study_table(rows)}\nFigures: {folder}", [row._asdict() for row in rows], as_json)
+    print_result(
+        f"{study_table(rows)}\nFigures: {folder}", [row._asdict() for row in rows], as_json
+    )
 
 
 def _parse_size(text: str) -> tuple[int, int]:

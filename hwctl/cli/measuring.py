@@ -15,7 +15,7 @@ from hwctl.campaign.plan import Plan, make_plan
 from hwctl.campaign.resume import Resumption
 from hwctl.campaign.schema import Campaign
 from hwctl.cli.consent import ask, ask_to_radiate
-from hwctl.cli.output import console, report
+from hwctl.cli.output import console, print_result
 from hwctl.errors import InputError, LimitError
 from hwctl.files.notes import resuming
 from hwctl.files.output import unused_name
@@ -44,7 +44,7 @@ def begin(
         with _watching(bench, plan, log, as_json) as view:
             progress = conduct(bench, plan, log, view)
     summary = Summary(source, plan, progress, log)
-    report(summary.text(), summary.json(), as_json)
+    print_result(summary.text(), summary.json(), as_json)
 
 
 def carry_on(
@@ -68,7 +68,7 @@ def carry_on(
             with _watching(bench, plan, log, as_json) as view:
                 resumption.carry_on(view)
     summary = Summary(source, plan, resumption.progress, log)
-    report(summary.text(), summary.json(), as_json)
+    print_result(summary.text(), summary.json(), as_json)
 
 
 def _rf_off_if_refused(bench_path: Path | None) -> AbstractContextManager[None]:
