@@ -1,4 +1,15 @@
-"""Hardware-in-the-loop control of pixel antennas. What is exported here is the public API."""
+"""Hardware-in-the-loop control of pixel antennas. What is exported here is the public API.
+
+`optimize` searches for the switch states and transmit weights that deliver the most power. It runs
+on the devices of a bench file (`open_bench`), on a `Simulator`, or on your own object (`Bench`).
+`read_log` gives back all that a run measured.
+
+    import hwctl
+
+    room = hwctl.Simulator()
+    result = hwctl.optimize(room, antenna=room.antenna, budget=100)
+    print(result.power_w)
+"""
 
 import importlib.util
 import pkgutil
@@ -60,19 +71,26 @@ def __getattr__(name: str) -> object:
     return pkgutil.resolve_name(_HOMES[name])
 
 
-def _refuse_shadowing() -> None:
-    for name in ("sim", "drivers"):
-        try:
-            spec = importlib.util.find_spec(name)
-        except ValueError:  # imported already, with no spec
-            continue
-        ours = Path(__file__).resolve().parents[1] / name / "__init__.py"
-        found = spec and (spec.origin or next(iter(spec.submodule_search_locations or []), None))
-        if found and Path(found).resolve() != ours:
-            raise ImportError(
-                f"{found} hides the package {name!r} that hwctl needs. "
-                f"Rename it, for example to my_{name}, or run from another folder"
-            )
+def __dir__() -> list[str]:
+    return __all__
 
 
-_refuse_shadowing()
+def _refuse_shadowing(package: str) -> None:
+    """A user's own sim.py or drivers folder would be imported in place of ours."""
+    try:
+        spec = importlib.util.find_spec(package)
+    except ValueError:  # imported already, with no spec
+        return
+    if spec is None:
+        return
+    found = spec.origin or next(iter(spec.submodule_search_locations or []), None)
+    ours = Path(__file__).resolve().parents[1] / package / "__init__.py"
+    if found and Path(found).resolve() != ours:
+        raise ImportError(
+            f"{found} hides the package {package!r} that hwctl needs. "
+            f"Rename it, for example to my_{package}, or run from another folder"
+        )
+
+
+_refuse_shadowing("sim")
+_refuse_shadowing("drivers")

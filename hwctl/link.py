@@ -15,6 +15,8 @@ Route = Literal["hardware", "virtual", "sim", "python"]
 
 
 class Link(BaseModel):
+    """The counts of switches are for each antenna, and 0 is fixed antennas."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     n_tx: int

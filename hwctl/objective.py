@@ -12,7 +12,7 @@ from hwctl.reading import Reading
 from hwctl.user_code import describe_failure
 from sim.arrays import Reals
 
-_FAR = 1e300
+_LARGEST_SCORE = 1e300
 
 
 @dataclass(frozen=True)
@@ -25,12 +25,22 @@ class Objective:
         return self.combine(reading.powers_w)
 
 
-SUM = Objective("sum", lambda powers_w: float(powers_w.sum()))
-MIN = Objective("min", lambda powers_w: float(np.min(powers_w)))
+def _total_w(powers_w: Reals) -> float:
+    return float(powers_w.sum())
+
+
+def _weakest_w(powers_w: Reals) -> float:
+    return float(np.min(powers_w))
+
+
+SUM = Objective("sum", _total_w)
+MIN = Objective("min", _weakest_w)
 OBJECTIVES = {one.name: one for one in (SUM, MIN)}
 
 
 def users_objective(name: str, function: Callable[[Reals], float]) -> Objective:
+    """Whatever the function raises or returns, the search gets a number or a clear error."""
+
     def combine(powers_w: Reals) -> float:
         try:
             answer = function(powers_w.copy())
@@ -44,6 +54,6 @@ def users_objective(name: str, function: Callable[[Reals], float]) -> Objective:
                 "It must return one real number, higher being better"
             )
         # The logarithm of a receiver that reads nothing is a fair score, but a log cannot hold it.
-        return float(np.clip(float(given[0]), -_FAR, _FAR))
+        return float(np.clip(float(given[0]), -_LARGEST_SCORE, _LARGEST_SCORE))
 
     return Objective(name, combine)

@@ -16,13 +16,20 @@ Values = Reals | Phasors
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Reading:
+    """What the receivers showed for one setting.
+
+    Use `power_w` for the total power and `powers_w` for each receiver's. They are in watts,
+    whatever the meters read.
+    """
+
     setting: Setting
-    """What was really applied, which differs from the request where weights are quantised."""
+    """What was really applied, which differs from the request where weights are rounded."""
     values: Values
     """One for each receiver, or just one for their combined output."""
     quantity: Quantity = "volts"
+    """What `values` holds: "volts" of DC, "watts" of RF, or the complex ratio "s21"."""
     load_ohm: float | None = None
-    """Behind each rectifier. Without it, volts count as if across 1 Ω."""
+    """The resistance behind each rectifier. Without it, volts count as if across 1 Ω."""
 
     @property
     def powers_w(self) -> Reals:
@@ -33,6 +40,7 @@ class Reading:
 
     @property
     def power_w(self) -> float:
+        """The power of all receivers together."""
         return math.fsum(self.powers_w.tolist())
 
     @property
@@ -42,12 +50,13 @@ class Reading:
 
     @property
     def volts(self) -> Reals:
+        """The same as `values`, for a bench that reads volts."""
         if self.quantity != "volts":
             raise AttributeError(f"this reading holds {self.quantity}. Use values or powers_w")
         return self.values.real
 
     def copy(self) -> "Reading":
-        """For a user's code, which may well change its arrays in place."""
+        """A reading with arrays of its own, which may be changed in place."""
         return replace(self, setting=self.setting.copy(), values=self.values.copy())
 
 

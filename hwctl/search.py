@@ -38,7 +38,8 @@ def _objective(text: str, info: ValidationInfo) -> str:
 def _coder(given: object) -> str:
     if not isinstance(given, str):
         raise ValueError('TOML reads this as a number. Put the coder in quotes, as in "0b010"')
-    if not (digits := coder_digits(given)) or set(digits) - {"0", "1"}:
+    digits = coder_digits(given)
+    if not digits or set(digits) - {"0", "1"}:
         raise ValueError("a coder holds only 0 (short) and 1 (open), one digit for each switch")
     return digits
 

@@ -41,6 +41,7 @@ def name_of(function: Callable[..., object]) -> str:
 
 
 def is_unnamed(text: str) -> bool:
+    """Whether `name_of` found no way to reach the function again."""
     return text.startswith("<") and text.endswith(">")
 
 
@@ -50,7 +51,8 @@ def load_function(name: str) -> Callable[..., Any]:
             f"the function {name} was passed in a Python program, so hwctl cannot load it. "
             "Call hwctl.optimize with it again, and with resume=True"
         )
-    if not callable(found := load(name)):
+    found = load(name)
+    if not callable(found):
         raise InputError(f"{name} is {found!r:.60}, which is not a function. Name one")
     return found
 
@@ -60,13 +62,16 @@ def anchored(reference: str, folder: Path | None) -> str:
     where, _, name = reference.rpartition(":")
     if not where.endswith(".py"):
         return reference
-    return f"{((folder or Path()) / Path(where).expanduser()).resolve()}:{name}"
+    path = (folder or Path()) / Path(where).expanduser()
+    return f"{path.resolve()}:{name}"
 
 
 def short_name(reference: str) -> str:
     """For a label: without the file's folder."""
+    if not is_reference(reference):
+        return reference.strip("<>")
     where, _, name = reference.rpartition(":")
-    return f"{Path(where).name}:{name}" if is_reference(reference) else reference.strip("<>")
+    return f"{Path(where).name}:{name}"
 
 
 def references_in(tables: object, key: str = "") -> Iterator[str]:

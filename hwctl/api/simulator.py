@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from drivers.settings import Settings
+from drivers.units import watts
 from hwctl.antennas.given import AntennaOrPair, antenna_pair, channel_blocks
 from hwctl.antennas.positions import require_count
 from hwctl.bench.bench import Clock
@@ -64,7 +65,15 @@ class _Freedom:
 
 
 class Simulator:
-    """A simulated link with rectifiers, to pass to `optimize` or to measure by hand."""
+    """A simulated link with rectifiers, to pass to `optimize` or to measure by hand.
+
+    Unlike a real bench, it can also tell you the truth: the power of any setting without noise, and
+    the best setting that is known. So you can score a method by how far short of that it ends.
+
+        room = hwctl.Simulator(seed=1)
+        result = hwctl.optimize(room, antenna=room.antenna)
+        print(room.shortfall_db(result))
+    """
 
     simulated = True
 
@@ -82,14 +91,32 @@ class Simulator:
         built: AntennaOrPair = None,
         **simulation: Any,
     ) -> None:
-        """`built` is what really stands there, if that is not `antenna`.
+        """Make a random room.
 
-        Other keywords are the keys of a bench file's `[simulation]` table.
+        Args:
+            n_tx: How many transmit antennas there are.
+            n_rx: How many receive antennas there are.
+            antenna: Their design, by name or from `load_antenna`, or a pair (transmit, receive).
+                In a pair, None is a side of fixed antennas.
+            model: "ideal" is the paper's world. "lab" adds real switches, mismatch and a diode.
+                "room" also lets the antennas couple, and sends the waves along scattered paths.
+            seed: The same seed gives the same room.
+            received_dbm: The transmit power less the path loss.
+            load_ohm: The resistance behind each rectifier.
+            combined: Whether one meter reads all rectifiers together.
+            built: What really stands in the room, if that is not `antenna`.
+            simulation: Any other key of a bench file's `[simulation]` table, such as `noise=0`.
         """
         if "path_loss_db" in simulation:
             raise InputError("Simulator: give received_dbm, the transmit power less path_loss_db")
-        given = {"n_tx": n_tx, "n_rx": n_rx, "received_dbm": received_dbm, "load_ohm": load_ohm}
-        link = validate(given | {"combined": combined}, _Link, "Simulator")
+        given = {
+            "n_tx": n_tx,
+            "n_rx": n_rx,
+            "received_dbm": received_dbm,
+            "load_ohm": load_ohm,
+            "combined": combined,
+        }
+        link = validate(given, _Link, "Simulator")
         settings = validate(simulation | {"model": model, "seed": seed}, Simulation, "Simulator")
         counts = link.n_tx, link.n_rx
         try:
@@ -105,17 +132,19 @@ class Simulator:
             raise InputError(
                 f'Simulator: the antenna cannot stand in a room, since {error}, or give model="lab"'
             ) from None
-        self._stand_in(room, link, (designs[0], designs[1]), _Freedom())
+        self._set_up(room, link, (designs[0], designs[1]), _Freedom())
 
-    def _stand_in(
+    def _set_up(
         self,
         room: Room,
         link: _Link,
         designs: tuple[Antenna | None, Antenna | None],
         freedom: _Freedom,
     ) -> None:
-        self._room, self._combined, self._freedom = room, link.combined, freedom
-        self._received_w = 10 ** ((link.received_dbm - 30) / 10)
+        self._room = room
+        self._combined = link.combined
+        self._freedom = freedom
+        self._received_w = watts(link.received_dbm)
         self._shapes = [stuck.shape for stuck in room.stuck]
         self.n_tx, self.n_rx, self.load_ohm = link.n_tx, link.n_rx, link.load_ohm
         self.n_switches = self._shapes[0][1], self._shapes[1][1]
@@ -126,7 +155,7 @@ class Simulator:
 
     @classmethod
     def from_bench_file(cls, path: str | os.PathLike[str], *, room: int | None = None) -> Self:
-        """The room that `hwctl run --sim` uses. `room` is a number from a campaign's `rooms`."""
+        """The room that `hwctl run --sim` uses for that file. `room` is the number of `--room`."""
         file = read_toml(Path(path), BenchFile)
         if file.measured != "volts" or file.load_ohm is None:
             raise InputError(
@@ -145,8 +174,8 @@ class Simulator:
         )
         tx, rx = (one and nominal_antenna(one, file.simulation.model) for one in layout.antennas)
         freedom = _Freedom(layout.limits.holds, layout.weighting.control)
-        made = cls.__new__(cls)
-        made._stand_in(simulated.at(layout.carrier.frequency_hz), link, (tx, rx), freedom)
+        made = cls.__new__(cls)  # `__init__` would make a room of its own
+        made._set_up(simulated.at(layout.carrier.frequency_hz), link, (tx, rx), freedom)
         return made
 
     @classmethod
@@ -158,7 +187,10 @@ class Simulator:
         received_dbm: float = -30,
         **options: Any,
     ) -> Self:
-        """Your own H_C, as `solve_known_channel` takes it. The model is "ideal" unless "lab"."""
+        """A link through your own channel matrix, which is given as for `solve_known_channel`.
+
+        The options are those of `Simulator`, but the model is "ideal" unless you ask for "lab".
+        """
         options = {"model": "ideal"} | options
         made_by_the_model = {"spacing_wavelengths", "drift_measurements", "change_measurements"}
         if options["model"] == "room" or made_by_the_model & options.keys():
@@ -195,10 +227,14 @@ class Simulator:
         return receiver_powers_w(volts, "volts", self.load_ohm, 1)
 
     def true_power_w(self, setting: HasSetting) -> float:
+        """The DC power of all rectifiers together, without noise."""
         return float(self.true_powers_w(setting).sum())
 
     def best_known(self, objective: Literal["sum", "min"] = "sum", restarts: int = 24) -> Setting:
-        """What a strong search finds, knowing the truth. It takes seconds, and is no proof."""
+        """The best setting that a long search finds when it is told the true channel.
+
+        It takes some seconds, and a still better setting may exist. More `restarts` search longer.
+        """
         if objective not in ("sum", "min") or not isinstance(restarts, int) or restarts < 1:
             raise InputError('best_known: give "sum" or "min", and at least 1 restart')
         room = copy.copy(self._room)
@@ -215,8 +251,9 @@ class Simulator:
         return Setting(tx_coders, rx_coders, weights)
 
     def shortfall_db(self, setting: HasSetting, best: HasSetting | None = None) -> float:
-        """How far the true power is below that of `best`, by default `best_known()`."""
-        power_w, best_w = self.true_power_w(setting), self.true_power_w(best or self.best_known())
+        """How far the setting's true power is below that of `best`, by default `best_known()`."""
+        power_w = self.true_power_w(setting)
+        best_w = self.true_power_w(best or self.best_known())
         if not (power_w and best_w):
             return math.inf if best_w else 0.0
         return 10 * math.log10(best_w / power_w)
@@ -230,14 +267,16 @@ class Simulator:
 
 def _sides(given: AntennaOrPair, counts: tuple[int, int], simulation: Simulation) -> list[Antenna]:
     """Each side's antenna as the model has it. None stands for a fixed one."""
-    loaded, in_room, sides = antenna_pair(given), simulation.model == "room", []
+    loaded = antenna_pair(given)
+    in_room = simulation.model == "room"
     frequency_hz = next((one.frequency_hz for one in loaded if one), None) or _USUAL_FREQUENCY_HZ
+    sides = []
     for antenna, count in zip(loaded, counts, strict=True):
         if antenna is None:
             antenna = matched_dipole(frequency_hz) if in_room else Antenna.fixed()
         require_count(antenna, count, "antenna")
         antenna = nominal_antenna(antenna, simulation.model)
-        sides.append(
-            in_a_row(antenna, count, simulation.spacing_wavelengths) if in_room else antenna
-        )
+        if in_room:
+            antenna = in_a_row(antenna, count, simulation.spacing_wavelengths)
+        sides.append(antenna)
     return sides

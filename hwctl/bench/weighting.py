@@ -64,13 +64,14 @@ class GeneratorEach(Weighting):
     def realize(self, weights: Phasors, power_dbm: float) -> Phasors:
         if not weights.any():
             return weights
-        least = 10 ** ((self._least_dbm - power_dbm) / 10)
-        most = 1 if self._most_dbm is None else 10 ** ((self._most_dbm - power_dbm) / 10)
-        shares = np.maximum(np.minimum(np.abs(weights) ** 2, most), least)
-        floor = self.n_tx * least
-        if shares.sum() > max(1 + _ROUNDING, floor):
+        least_share = 10 ** ((self._least_dbm - power_dbm) / 10)
+        most_share = 1 if self._most_dbm is None else 10 ** ((self._most_dbm - power_dbm) / 10)
+        shares = np.maximum(np.minimum(np.abs(weights) ** 2, most_share), least_share)
+        least_total = self.n_tx * least_share
+        if shares.sum() > max(1 + _ROUNDING, least_total):
             # The strong pay for those that cannot go lower.
-            shares = least + (shares - least) * max(0, 1 - floor) / (shares.sum() - floor)
+            to_spare = max(0, 1 - least_total)
+            shares = least_share + (shares - least_share) * to_spare / (shares.sum() - least_total)
         levels_dbm = _rounded_down_dbm(10 * np.log10(shares) + power_dbm)
         amplitudes = 10 ** ((levels_dbm - power_dbm) / 20)
         return np.asarray(amplitudes * np.exp(1j * np.radians(_phases_deg(weights))))
@@ -92,9 +93,9 @@ class _OneSource(Weighting):
 
     def refusal(self, asked: Phasors, applied: Phasors) -> str | None:
         asked_shares, shares = np.abs(asked) ** 2, np.abs(applied) ** 2
-        lit = np.flatnonzero((asked_shares == 0) & (shares > _DARK_SHARE / self.n_tx))
-        if len(lit):
-            problem = f"this transmitter cannot give antenna {lit[0] + 1} a weight of 0"
+        wrongly_lit = np.flatnonzero((asked_shares == 0) & (shares > _DARK_SHARE / self.n_tx))
+        if len(wrongly_lit):
+            problem = f"this transmitter cannot give antenna {wrongly_lit[0] + 1} a weight of 0"
         elif shares.sum() > _WORST_ROUNDING * asked_shares.sum():
             problem = f"this transmitter cannot go down to a norm of {np.linalg.norm(asked):.3g}"
         else:
@@ -117,7 +118,8 @@ class EqualSplit(_OneSource):
             return self.shares({})
         if not weights.any():
             return weights
-        level_dbm = max(self._level_dbm(weights, power_dbm), min(self._least_dbm, power_dbm))
+        least_dbm = min(self._least_dbm, power_dbm)
+        level_dbm = max(self._level_dbm(weights, power_dbm), least_dbm)
         return np.asarray(self.shares({}) * 10 ** ((level_dbm - power_dbm) / 20))
 
     def tones(self, weights: Phasors, carrier: Carrier) -> list[Tone]:
@@ -178,13 +180,17 @@ class Shifters(_OneSource):
         return self._weights(self._phase.get_codes(patterns), self._attenuator.get_codes(patterns))
 
     def _codes(self, weights: Phasors) -> tuple[np.ndarray, np.ndarray]:
-        error_rad = np.abs(np.angle(self._gains * np.exp(-1j * np.angle(weights))[:, None]))
-        phase = np.where(self._gains == 0, np.inf, error_rad).argmin(axis=1)
-        reachable = np.abs(self._gains[self._antennas, phase])[:, None] * self._attenuations
-        return phase, np.abs(reachable - np.abs(weights)[:, None]).argmin(axis=1)
+        """For each antenna, the nearest phase, and then the attenuation that comes nearest."""
+        turned_back = np.exp(-1j * np.angle(weights))[:, None]
+        errors_rad = np.abs(np.angle(self._gains * turned_back))
+        phase_codes = np.where(self._gains == 0, np.inf, errors_rad).argmin(axis=1)
+        sizes = np.abs(self._gains[self._antennas, phase_codes])[:, None] * self._attenuations
+        attenuator_codes = np.abs(sizes - np.abs(weights)[:, None]).argmin(axis=1)
+        return phase_codes, attenuator_codes
 
-    def _weights(self, phase: np.ndarray, attenuation: np.ndarray) -> Phasors:
-        return np.asarray(self._gains[self._antennas, phase] * self._attenuations[attenuation])
+    def _weights(self, phase_codes: np.ndarray, attenuator_codes: np.ndarray) -> Phasors:
+        gains = self._gains[self._antennas, phase_codes]
+        return np.asarray(gains * self._attenuations[attenuator_codes])
 
 
 def _rounded_down_dbm(levels_dbm: Reals | float) -> Reals:
@@ -193,6 +199,7 @@ def _rounded_down_dbm(levels_dbm: Reals | float) -> Reals:
 
 
 def _phases_deg(weights: Phasors) -> Reals:
+    """Rounded to what every generator takes. One past the highest goes to the nearer end."""
     phases_deg = np.round(np.angle(weights, deg=True), 2)
     nearer_end_deg = np.where(phases_deg > _HIGHEST_PHASE_DEG + 0.5, -180.0, _HIGHEST_PHASE_DEG)
     return np.where(phases_deg > _HIGHEST_PHASE_DEG, nearer_end_deg, phases_deg)

@@ -11,7 +11,7 @@ from sim.arrays import Bits
 
 Pin = tuple[str, int]
 
-_SPAN = re.compile(r"\s*(?:(.+?)\s*:)?\s*(\d+)\s*(?:[-–]\s*(\d+))?\s*")
+_SPAN = re.compile(r"\s*(?:(?P<board>.+?)\s*:)?\s*(?P<first>\d+)\s*(?:[-–]\s*(?P<last>\d+))?\s*")
 
 
 class _Place(NamedTuple):
@@ -24,19 +24,20 @@ class _Place(NamedTuple):
 
 def parse_pins(text: str, boards: Sequence[Outputs]) -> list[Pin]:
     """From "a:0-19, b:38-20, 7": spans run either way, and keep the board before them."""
-    places = {board.name: _Place(board.name, 0, board.outputs) for board in boards}
-    for owner in boards:
-        places |= {c.name: _Place(owner.name, at, c.n_bits) for c, at in owner.chip_outputs}
+    places = _places(boards)
     pins: list[Pin] = []
     board = None
     for span in text.split(","):
         match = _SPAN.fullmatch(span)
-        if not match or not (board := match[1] or board):
+        if match and match["board"]:
+            board = match["board"]
+        if not (match and board):
             raise ValueError(f'cannot read "{span.strip()}". Write "board:first-last"')
         if board not in places:
             raise ValueError(f'there is no board "{board}". Name one of: {", ".join(places)}')
         place = places[board]
-        first, last = int(match[2]), int(match[3] or match[2])
+        first = int(match["first"])
+        last = int(match["last"] or first)
         if max(first, last) >= place.size:
             raise ValueError(
                 f'board "{board}" has no output {max(first, last)}. Use 0 to {place.size - 1}'
@@ -44,6 +45,14 @@ def parse_pins(text: str, boards: Sequence[Outputs]) -> list[Pin]:
         step = 1 if last >= first else -1
         pins += [(place.board, place.first + output) for output in range(first, last + step, step)]
     return pins
+
+
+def _places(boards: Sequence[Outputs]) -> dict[str, _Place]:
+    places = {board.name: _Place(board.name, 0, board.outputs) for board in boards}
+    for board in boards:
+        for chip, first in board.chip_outputs:
+            places[chip.name] = _Place(board.name, first, chip.n_bits)
+    return places
 
 
 class Wiring:
@@ -58,17 +67,20 @@ class Wiring:
         self.width = self._shape[1]
 
     def put(self, bits: Bits, patterns: dict[str, int]) -> None:
+        """Write the bits into `patterns`, in which bit k of a board's number is its output k."""
         for (board, output), bit in zip(self._pins, bits.ravel().tolist(), strict=True):
-            if (patterns[board] >> output & 1) != bit ^ self._inverted:
-                patterns[board] ^= 1 << output
+            if bit != self._inverted:
+                patterns[board] |= 1 << output
+            else:
+                patterns[board] &= ~(1 << output)
 
     def get(self, patterns: Mapping[str, int]) -> Bits:
-        bits = [(patterns[board] >> output & 1) ^ self._inverted for board, output in self._pins]
-        return np.array(bits, dtype=np.uint8).reshape(self._shape)
+        levels = [(patterns[board] >> output) & 1 for board, output in self._pins]
+        return (np.array(levels, dtype=np.uint8) ^ np.uint8(self._inverted)).reshape(self._shape)
 
     def put_codes(self, codes: np.ndarray, patterns: dict[str, int]) -> None:
         """A whole number for each row, least significant bit first."""
-        bits = codes[:, None] >> np.arange(self.width) & 1
+        bits = (codes[:, None] >> np.arange(self.width)) & 1
         self.put(bits.astype(np.uint8), patterns)
 
     def get_codes(self, patterns: Mapping[str, int]) -> np.ndarray:

@@ -35,6 +35,8 @@ def conduct(bench: Bench, plan: Plan, log_path: Path | None, operator: Operator)
 
 
 class Conductor:
+    """Gives each run of a plan an engine in turn."""
+
     def __init__(self, bench: Bench, plan: Plan, recorder: Recorder) -> None:
         self._bench, self._plan, self._recorder = bench, plan, recorder
         self._engine: Engine | None = None
@@ -51,7 +53,8 @@ class Conductor:
             ):
                 yield self
         except BaseException as error:
-            if best := self._engine and self._engine.best:
+            best = self._engine.best if self._engine else None
+            if best is not None:
                 error.add_note(f"The best setting so far:\n{describe_setting(best)}")
                 error.best = best  # type: ignore[attr-defined]  # on any exception, as documented
             raise
@@ -90,23 +93,28 @@ class Conductor:
         self._engine.serve(partial(carry_out, brief))
 
     def _begin(self, planned: PlannedRun) -> RunStart:
-        run, started = planned.run, self._recorder.progress.started
-        if started is None or started.run != run.index:
-            started = RunStart(
-                t_s=self._recorder.elapsed_s,
-                run=run.index,
-                step=run.label,
-                budget=planned.budget,
-                conditions=run.conditions,
-                step_number=run.step_number,
-                kind=run.step.kind,
-                objective=short_name(getattr(run.step, "objective", "sum")),
-                **(planned.carrier._asdict() if planned.carrier else {}),
-            )
-            self._recorder.record(started)
+        """Record the run's start, unless a resumed log has it already."""
+        run, carrier = planned.run, planned.carrier
+        latest = self._recorder.progress.started
+        if latest and latest.run == run.index:
+            return latest
+        started = RunStart(
+            t_s=self._recorder.elapsed_s,
+            run=run.index,
+            step=run.label,
+            budget=planned.budget,
+            conditions=run.conditions,
+            step_number=run.step_number,
+            kind=run.step.kind,
+            objective=short_name(run.objective),
+            frequency_hz=carrier.frequency_hz if carrier else None,
+            power_dbm=carrier.power_dbm if carrier else None,
+        )
+        self._recorder.record(started)
         return started
 
     def _winners(self, asking: Run) -> list[Setting]:
+        """The results of the searches so far, in that run's room."""
         winners = []
         for result in self._recorder.progress.results:
             run = self._plan.runs[result.run].run

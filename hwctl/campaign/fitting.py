@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hwctl.bench.bench import Antennas, Bench
 from hwctl.bench.limits import FREE
@@ -18,11 +19,13 @@ from hwctl.errors import InputError
 from hwctl.files.notes import is_resuming
 from hwctl.log.reader import LogReader
 from hwctl.log.records import StoredSetting
-from hwctl.setting import Carrier, Setting, parse_coders
+from hwctl.setting import Carrier, parse_coders
 from sim.arrays import Bits
+from sim.physics.antenna import Antenna
 
 
 def fitted(step: Step, bench: Bench, antennas: Antennas) -> Step:
+    """The step, with its start, its fixed coders or its list filled in."""
     match step:
         case Optimize():
             _check_choices(step, bench)
@@ -54,7 +57,8 @@ def _check_choices(step: Optimize, bench: Bench) -> None:
         ("rx", step.rx_choices, holds.rx),
     ):
         for number, digits in enumerate(listed, start=1):
-            where, width = f"{side}_choices[{number}]", held.shape[1]
+            where = f"{side}_choices[{number}]"
+            width = held.shape[1]
             if len(digits) != width:
                 raise InputError(f"{where} has {len(digits)} digits. Give {width}")
             if ((held != FREE) & (held != parse_coders([digits]))).any():
@@ -92,25 +96,24 @@ def _with_fixed_coders(step: Baseline, bench: Bench, antennas: Antennas) -> Base
     elif is_resuming():
         return step  # a log of format 1, whose baselines hold their seed's random coders
     else:
-        fixed = _best_matched(bench, antennas)
+        fixed = holds.setting(
+            _best_matched_side("tx", antennas.tx, holds.tx),
+            _best_matched_side("rx", antennas.rx, holds.rx),
+        )
     return step.model_copy(update={"start_setting": StoredSetting.of(fixed)})
 
 
-def _best_matched(bench: Bench, antennas: Antennas) -> Setting:
-    holds, sides = bench.limits.holds, []
-    for side, antenna, held in (("tx", antennas.tx, holds.tx), ("rx", antennas.rx, holds.rx)):
-        if not held.size:
-            sides.append(held.astype(np.uint8))
-        elif antenna is None:
-            raise InputError(
-                "a baseline stands for good fixed antennas, and with no model of the antenna hwctl "
-                "cannot tell which coder is well matched. Give the step a coder of "
-                f"{held.shape[1]} digits, or name {side}.antenna in the bench file"
-            )
-        else:
-            found: dict[bytes, Bits] = {}  # antennas with the same holds share one search
-            for row in held:
-                if row.tobytes() not in found:
-                    found[row.tobytes()] = best_matched_coder(antenna, row)
-            sides.append(np.array([found[row.tobytes()] for row in held]))
-    return holds.setting(*sides)
+def _best_matched_side(side: str, antenna: Antenna | None, held: NDArray[np.int8]) -> Bits:
+    if not held.size:
+        return held.astype(np.uint8)
+    if antenna is None:
+        raise InputError(
+            "a baseline stands for good fixed antennas, and with no model of the antenna hwctl "
+            "cannot tell which coder is well matched. Give the step a coder of "
+            f"{held.shape[1]} digits, or name {side}.antenna in the bench file"
+        )
+    found: dict[bytes, Bits] = {}  # antennas with the same holds share one search
+    for row in held:
+        if row.tobytes() not in found:
+            found[row.tobytes()] = best_matched_coder(antenna, row)
+    return np.array([found[row.tobytes()] for row in held])

@@ -10,7 +10,10 @@ from sim.arrays import Bits, Reals
 from sim.physics.antenna import Antenna
 from sim.physics.neighbours import neighbour_currents, neighbours
 
-_STARTS, _CLIMBERS, _MOST_STEPS, _BUILDS = 400, 24, 12, 8
+_DRAWS = 400
+_CLIMBERS = 24  # the best of those draws, which are then improved
+_MOST_FLIPS = 12
+_BUILDS = 8  # copies with the usual tolerances, on which the climbers are judged
 _USUAL_SWITCHES = 39
 _SOURCE_OHM = 50 + 0j
 
@@ -18,12 +21,16 @@ _SOURCE_OHM = 50 + 0j
 def best_matched_coder(antenna: Antenna, held: NDArray[np.int8]) -> Bits:
     """The one that radiates the most of the available power, even when built a little wrongly."""
     antenna = replace(antenna, z_source_ohm=antenna.z_source_ohm or _SOURCE_OHM)
-    rng, free = np.random.default_rng(0), held == FREE
+    rng = np.random.default_rng(0)
+    free = held == FREE
     effort = min(1.0, (_USUAL_SWITCHES / len(held)) ** 2)  # bounds the time on large antennas
-    drawn = rng.integers(0, 2, (max(4, int(effort * _STARTS)), len(held)))
-    starts = np.where(free, drawn, held).astype(np.uint8)
-    order = np.argsort(-_radiated_share(antenna, antenna.currents(starts)))
-    coders = _climbed(antenna, starts[order[: max(2, int(effort * _CLIMBERS))]], free)
+    n_draws = max(4, int(effort * _DRAWS))
+    n_climbers = max(2, int(effort * _CLIMBERS))
+
+    drawn = np.where(free, rng.integers(0, 2, (n_draws, len(held))), held).astype(np.uint8)
+    best_first = np.argsort(-_radiated_share(antenna, antenna.currents(drawn)))
+    coders = _climbed(antenna, drawn[best_first[:n_climbers]], free)
+
     builds = [antenna.as_built(rng) for _ in range(_BUILDS)]
     shares = np.mean([_radiated_share(one, one.currents(coders)) for one in builds], axis=0)
     return np.asarray(coders[shares.argmax()])
@@ -31,14 +38,16 @@ def best_matched_coder(antenna: Antenna, held: NDArray[np.int8]) -> Bits:
 
 def _climbed(antenna: Antenna, coders: Bits, free: NDArray[np.bool_]) -> Bits:
     """Each coder takes its best single flip, until none helps."""
-    rows, shares = np.arange(len(coders)), _radiated_share(antenna, antenna.currents(coders))
-    for _ in range(_MOST_STEPS):
-        flipped = _radiated_share(antenna, neighbour_currents(antenna, coders)) * free
-        helps = flipped.max(axis=1) > shares
+    shares = _radiated_share(antenna, antenna.currents(coders))
+    for _ in range(_MOST_FLIPS):
+        flipped_shares = _radiated_share(antenna, neighbour_currents(antenna, coders)) * free
+        best_shares = flipped_shares.max(axis=1)
+        helps = best_shares > shares
         if not helps.any():
             break
-        coders = np.where(helps[:, None], neighbours(coders)[rows, flipped.argmax(axis=1)], coders)
-        shares = np.maximum(shares, flipped.max(axis=1))
+        best_flipped = neighbours(coders)[np.arange(len(coders)), flipped_shares.argmax(axis=1)]
+        coders = np.where(helps[:, None], best_flipped, coders)
+        shares = np.maximum(shares, best_shares)
     return coders
 
 

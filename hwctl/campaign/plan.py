@@ -7,7 +7,17 @@ from dataclasses import dataclass, replace
 
 from hwctl.bench.bench import Antennas, Bench
 from hwctl.campaign.fitting import carrier_of, fitted
-from hwctl.campaign.schema import Baseline, Campaign, Measure, Optimize, Run, Step, Track, Wait
+from hwctl.campaign.schema import (
+    Baseline,
+    Campaign,
+    Measure,
+    Optimize,
+    Run,
+    Step,
+    Track,
+    Wait,
+    methods_of,
+)
 from hwctl.campaign.steps import RECHECKS
 from hwctl.engine.references import SURVEY_SIZE, References
 from hwctl.errors import InputError
@@ -47,6 +57,7 @@ class Plan:
 
     @property
     def measurements(self) -> int:
+        """The most that it takes, reference readings included."""
         total = sum(one.budget for one in self.runs)
         if self.references:
             total += SURVEY_SIZE + math.ceil(total / (self.references.every - 1))
@@ -95,9 +106,10 @@ def _planned_runs(campaign: Campaign, bench: Bench, antennas_known: bool) -> Ite
     winners: Counter[int | None] = Counter()
     for run in campaign.runs():
         step = run.step
-        winners[run.room] += isinstance(step, Optimize)
+        if isinstance(step, Optimize):
+            winners[run.room] += 1
         if run.method:
-            listed = isinstance(step, Optimize) and bool(step.tx_choices or step.rx_choices)
+            listed = isinstance(step, Optimize) and step.choices.restrict
             method = resolve_method(run.method, antennas_known=antennas_known, has_choices=listed)
             run = replace(run, method=method)
         carrier = carrier_of(bench, run.frequency_hz, run.power_dbm)
@@ -105,7 +117,8 @@ def _planned_runs(campaign: Campaign, bench: Bench, antennas_known: bool) -> Ite
 
 
 def _functions(campaign: Campaign, given: Functions) -> Functions:
-    names = [name for step in campaign.step for name in getattr(step, "method", ())]
+    """The users' methods and objectives that the campaign names."""
+    names = [name for step in campaign.step for name in methods_of(step)]
     names += [step.objective for step in campaign.step if isinstance(step, Optimize | Baseline)]
     theirs = [name for name in dict.fromkeys(names) if name not in (*METHOD_NAMES, *OBJECTIVES)]
     return {name: given[name] if name in given else load_function(name) for name in theirs}
@@ -119,9 +132,12 @@ def _all_known(antennas: Antennas, link: Link) -> bool:
 
 
 def _check_swept_frequencies(campaign: Campaign, bench: Bench) -> None:
+    """Refuse any that is no radio frequency, and name the files that know only the bench's own."""
     swept_hz = []
     for number, step in enumerate(campaign.step, start=1):
-        for frequency_hz in () if isinstance(step, Wait) else step.frequency_hz:
+        if isinstance(step, Wait):
+            continue
+        for frequency_hz in step.frequency_hz:
             if problem := carrier_problem(frequency_hz):
                 refuse_unless_resuming(f"the campaign's step[{number}].frequency_hz: {problem}")
             swept_hz.append(frequency_hz)
@@ -155,7 +171,7 @@ def _budget(step: Step, winners: int) -> int:
         case Track():
             return step.measurements
         case Measure():
-            listed = winners if step.winners else step.random or len(step.settings)
-            return listed + RECHECKS * step.recheck
+            listed = winners if step.winners else (step.random or len(step.settings))
+            return listed + (RECHECKS if step.recheck else 0)
         case Wait():
             return 0

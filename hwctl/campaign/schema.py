@@ -28,10 +28,14 @@ from hwctl.user_code import short_name
 MAX_RUNS = 100_000
 
 _T = TypeVar("_T")
-Sweep = Annotated[
-    tuple[_T, ...],
-    BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given]),
-]
+
+
+def _as_list(given: object) -> object:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+Sweep = Annotated[tuple[_T, ...], BeforeValidator(_as_list)]
+"""One value, or a list of them."""
 
 
 class _Swept(Settings):
@@ -43,6 +47,8 @@ class _Swept(Settings):
 
 
 class Optimize(_Swept, CoderSearchRules):
+    """A search for the best coders and weights."""
+
     kind: Literal["optimize"]
     method: Sweep[MethodName] = ("auto",)
     start_setting: StoredSetting | None = None
@@ -50,8 +56,10 @@ class Optimize(_Swept, CoderSearchRules):
 
     @property
     def choices(self) -> Choices:
-        listed = self.tx_choices, self.rx_choices
-        return Choices(*(parse_coders(list(one)) if one else None for one in listed))
+        return Choices(
+            tx=parse_coders(list(self.tx_choices)) if self.tx_choices else None,
+            rx=parse_coders(list(self.rx_choices)) if self.rx_choices else None,
+        )
 
 
 class Baseline(_Swept, SearchRules):
@@ -65,6 +73,8 @@ class Baseline(_Swept, SearchRules):
 
 
 class Track(_Swept):
+    """Holds the best setting, and searches again whenever its power falls."""
+
     kind: Literal["track"]
     method: Sweep[MethodName] = ("auto",)
     measurements: Budget
@@ -75,6 +85,8 @@ class Track(_Swept):
 
 
 class Measure(_Swept):
+    """Reads each setting of a list once."""
+
     kind: Literal["measure"]
     file: RelativePath | None = None
     random: Count | None = None
@@ -91,6 +103,8 @@ class Measure(_Swept):
 
 
 class Wait(Settings):
+    """Makes the bench safe, and waits for the operator."""
+
     kind: Literal["wait"]
     name: str = ""
     message: str
@@ -99,8 +113,14 @@ class Wait(Settings):
 Step = Optimize | Baseline | Track | Measure | Wait
 
 
+def methods_of(step: Step) -> tuple[str, ...]:
+    return step.method if isinstance(step, Optimize | Track) else ()
+
+
 @dataclass(frozen=True)
 class Run:
+    """One combination of a step's swept values. None leaves the bench's own."""
+
     step_number: int
     step: Step
     room: int | None
@@ -115,6 +135,10 @@ class Run:
     @property
     def label(self) -> str:
         return self.step.name or f"step {self.step_number} ({self.step.kind})"
+
+    @property
+    def objective(self) -> str:
+        return self.step.objective if isinstance(self.step, Optimize | Baseline) else "sum"
 
     @property
     def conditions(self) -> Conditions:
@@ -158,28 +182,32 @@ class Campaign(Settings):
         if len(set(self.rooms)) < len(self.rooms):
             raise ValueError("rooms: one is listed twice, and would count double. Remove it")
         for step in self.step:
-            methods = set(step.method) if isinstance(step, Optimize | Track) else set()
+            methods = set(methods_of(step))
             if len(set(map(short_name, methods))) < len(methods):
                 raise ValueError("two of a step's methods would have one label. Rename a file")
-        for before in itertools.takewhile(lambda one: not isinstance(one, Optimize), self.step):
-            if isinstance(before, Measure) and before.winners:
+        for step in self.step:
+            if isinstance(step, Optimize):
+                break
+            if isinstance(step, Measure) and step.winners:
                 raise ValueError("a step measures winners before any is found. Optimise first")
         return self
 
     def runs(self) -> Iterator[Run]:
         """In the order of measuring."""
-        in_order = (run for room in self.rooms or [None] for run in self._runs_in(room))
-        return (replace(run, index=index) for index, run in enumerate(in_order))
+        index = itertools.count()
+        for room in self.rooms or [None]:
+            for run in self._runs_in(room):
+                yield replace(run, index=next(index))
 
     def _runs_in(self, room: int | None) -> Iterator[Run]:
-        runs = (
-            Run(number, step, room, *point)
-            for number, step in enumerate(self.step, start=1)
-            for point in itertools.product(*_axes(step))
-        )
-        for are_searches, group in itertools.groupby(runs, key=_is_search):
-            neighbours = list(group)
-            yield from _interleaved(neighbours) if are_searches and self.interleave else neighbours
+        runs = []
+        for number, step in enumerate(self.step, start=1):
+            runs += [Run(number, step, room, *values) for values in itertools.product(*_axes(step))]
+        for are_searches, neighbours in itertools.groupby(runs, key=_is_search):
+            if are_searches and self.interleave:
+                yield from _interleaved(neighbours)
+            else:
+                yield from neighbours
 
 
 def _is_search(run: Run) -> bool:
@@ -193,10 +221,10 @@ def _interleaved(runs: Iterable[Run]) -> Iterator[Run]:
     """
     rounds: dict[object, dict[object, list[Run]]] = {}
     for run in sorted(runs, key=lambda one: one.repeat):
-        carriers = rounds.setdefault((run.repeat, run.seed), {})
-        carriers.setdefault((run.power_dbm, run.frequency_hz), []).append(run)
-    for number, carriers in enumerate(rounds.values()):
-        one_round = list(itertools.chain(*carriers.values()))
+        by_carrier = rounds.setdefault((run.repeat, run.seed), {})
+        by_carrier.setdefault((run.power_dbm, run.frequency_hz), []).append(run)
+    for number, by_carrier in enumerate(rounds.values()):
+        one_round = list(itertools.chain(*by_carrier.values()))
         yield from reversed(one_round) if number % 2 else one_round
 
 
@@ -211,6 +239,10 @@ def _axes(step: Step) -> list[Sequence[Any]]:
     """The values of each swept field of `Run`, in its order."""
     if isinstance(step, Wait):
         return []
-    methods = step.method if isinstance(step, Optimize | Track) else ()
-    optional = [values or [None] for values in (step.power_dbm, step.frequency_hz, methods)]
-    return [*optional, step.seed or [0], range(1, step.repeats + 1)]
+    return [
+        step.power_dbm or [None],
+        step.frequency_hz or [None],
+        methods_of(step) or [None],
+        step.seed or [0],
+        range(1, step.repeats + 1),
+    ]

@@ -31,8 +31,11 @@ from sim.physics.goal import WeightControl
 RECHECKS = 3
 """Fresh readings of a result, where they can be afforded."""
 
+# Separate streams of random numbers, so that a change to one use leaves the others as they were.
 _START_STREAM, _METHOD_STREAM, _SAMPLE_STREAM = 11, 12, 13
-_LEAST_RANDOM, _MOST_RANDOM_SHARE = 5, 0.1
+_AFFORDS_RECHECKS = 100  # the least budget
+_LEAST_RANDOM = 5  # a mean of fewer settings would be too erratic to quote a gain over
+_MOST_RANDOM_SHARE = 0.1  # of the budget
 _COLLAPSE = 0.1
 _WATCHED = 3  # readings averaged before a fall is believed
 
@@ -68,10 +71,14 @@ def carry_out(
 def _optimize(
     step: Optimize | Baseline, brief: Brief, observer: Observer, taken: Sequence[Measurement]
 ) -> Asking[Outcome]:
-    n_first, n_final = (2, RECHECKS) if step.budget >= 100 else (1, 1)
-    first, drawn = _readings(taken, "start"), _readings(taken, "random")
-    searched, final = _readings(taken, "search"), _readings(taken, "final")
-    start, objective = first[0].setting if first else _start(brief), _objective(brief)
+    """Read the start and any random settings, search, and then read the result afresh."""
+    n_first, n_final = (2, RECHECKS) if step.budget >= _AFFORDS_RECHECKS else (1, 1)
+    first = _readings(taken, "start")
+    drawn = _readings(taken, "random")
+    searched = _readings(taken, "search")
+    final = _readings(taken, "final")
+    start = first[0].setting if first else _start(brief)
+    objective = _objective(brief)
     if not (searched or final):
         first += yield from read(start, "start", n_first - len(first))
         for setting in _random_settings(brief)[len(drawn) :]:
@@ -123,8 +130,10 @@ def _measure_list(step: Measure, brief: Brief, taken: Sequence[Measurement]) -> 
         settings = (brief.holds.random_setting(rng) for _ in range(step.random))
     tally = Tally(_readings(taken, "list"))
     for setting in itertools.islice(settings, len(tally.powers_w), None):
-        tally.add(*(yield from read(setting, "list")))
-    strongest, final = tally.strongest(), _readings(taken, "final")
+        (reading,) = yield from read(setting, "list")
+        tally.add(reading)
+    strongest = tally.strongest()
+    final = _readings(taken, "final")
     if step.recheck:
         final += yield from read(strongest[0].setting, "final", RECHECKS - len(final))
     return Outcome("list", tally.first, final or strongest, _sample(tally.powers_w))
@@ -139,11 +148,14 @@ def _start(brief: Brief) -> Setting:
 
 def _random_settings(brief: Brief) -> list[Setting]:
     """The same ones whatever the seed, so that all runs' gains are over the same thing."""
-    step, rng = brief.run.step, np.random.default_rng(_SAMPLE_STREAM)
+    step = brief.run.step
     if not isinstance(step, Optimize):
         return []
     count = min(step.random_settings, int(_MOST_RANDOM_SHARE * step.budget))
-    return [_random_setting(brief, rng) for _ in range(count if count >= _LEAST_RANDOM else 0)]
+    if count < _LEAST_RANDOM:
+        return []
+    rng = np.random.default_rng(_SAMPLE_STREAM)
+    return [_random_setting(brief, rng) for _ in range(count)]
 
 
 def _random_setting(brief: Brief, rng: np.random.Generator) -> Setting:
@@ -155,8 +167,7 @@ def _choices(brief: Brief) -> Choices:
 
 
 def _objective(brief: Brief) -> Objective:
-    step = brief.run.step
-    name = step.objective if isinstance(step, Optimize | Baseline) else "sum"
+    name = brief.run.objective
     return OBJECTIVES.get(name) or users_objective(short_name(name), brief.functions[name])
 
 

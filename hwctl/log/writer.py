@@ -1,8 +1,6 @@
 """Appending to a log, so that a crash, a power cut or another program costs as little as it can."""
 
 import os
-import shutil
-import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -16,27 +14,29 @@ from hwctl.errors import HwctlError, InputError
 from hwctl.files.output import unused_name
 from hwctl.locks import exclusive
 from hwctl.log.records import Entry, Header, Measurement
+from hwctl.log.spare import Spare, open_spare
 
 SYNC_INTERVAL_S = 0.5
 _LOOK_INTERVAL_S = 0.01  # so before every reading of a real bench, and not of a simulated one
-_CHUNK_BYTES = 1 << 20
 
 
 class LogWriter:
     """Each line reaches the system at once, and the disk within a second.
 
     A sync client or an editor may replace, cut or remove the file in mid-run. So every line also
-    goes to a nameless copy, from which the log is put back.
+    goes to a spare copy, from which the log is put back.
     """
 
-    def __init__(self, path: Path, file: FileIO, copy: IO[bytes]) -> None:
-        self._path, self._place = path, path.absolute()
-        self._file, self._copy = file, copy
+    def __init__(self, path: Path, file: FileIO, spare: Spare) -> None:
+        self._name = str(path)
+        self._path = path.absolute()  # a user's code may change the working folder
+        self._file, self._spare = file, spare
         self._inode = os.fstat(file.fileno()).st_ino
-        shutil.copyfileobj(file, copy)
+        spare.take_in(file)
         self._size_bytes = file.tell()
         self._replacing = threading.Lock()
-        self._look_at_s = 0.0
+        """Keeps the syncing thread off a file that is being replaced."""
+        self._next_look_s = 0.0
         self._unsynced = False
         self._sync_error: OSError | None = None
         self.notices: list[str] = []
@@ -45,9 +45,9 @@ class LogWriter:
     def write(self, record: Header | Entry) -> None:
         line = record.line().encode() + b"\n"
         try:
-            if not isinstance(record, Measurement) or time.monotonic() >= self._look_at_s:
+            if not isinstance(record, Measurement) or time.monotonic() >= self._next_look_s:
                 self._restore_if_changed()
-            self._copy.write(line)
+            self._spare.append(line)
             _write_all(self._file, line)
         except OSError as error:
             with suppress(OSError):  # take back half a line, or the next would make it damage
@@ -63,9 +63,8 @@ class LogWriter:
 
     def cut_to(self, size_bytes: int) -> None:
         """Drop a torn last line."""
-        for file in (self._file, self._copy):
-            file.truncate(size_bytes)
-            file.seek(size_bytes)
+        self._file.truncate(size_bytes)
+        self._spare.cut_to(size_bytes)
         self._size_bytes = size_bytes
 
     @contextmanager
@@ -89,6 +88,7 @@ class LogWriter:
             raise failure
 
     def _finish(self, closing: threading.Event, thread: threading.Thread) -> HwctlError | None:
+        """Returns a failure and does not raise it, since it must not hide an earlier one."""
         closing.set()
         thread.join()
         try:
@@ -112,40 +112,37 @@ class LogWriter:
                     self._sync_error = error
 
     def _restore_if_changed(self) -> None:
-        self._look_at_s = time.monotonic() + _LOOK_INTERVAL_S
-        try:
-            found = self._place.stat()
-            if (found.st_ino, found.st_size) == (self._inode, self._size_bytes):
-                return
-        except FileNotFoundError:
-            pass
-        with self._replacing:
-            self._restore(self._place)
+        self._next_look_s = time.monotonic() + _LOOK_INTERVAL_S
+        if not self._is_in_place():
+            with self._replacing:
+                self._restore()
 
-    def _restore(self, path: Path) -> None:
-        notice = f"another program changed or removed {self._path}, and the log was put back whole"
+    def _is_in_place(self) -> bool:
+        try:
+            found = self._path.stat()
+        except FileNotFoundError:
+            return False
+        return found.st_ino == self._inode and found.st_size == self._size_bytes
+
+    def _restore(self) -> None:
+        path = self._path
+        notice = f"another program changed or removed {self._name}, and the log was put back whole"
         path.parent.mkdir(parents=True, exist_ok=True)
-        if path.exists() and not self._copy_starts_with(path):
+        if path.exists() and not self._spare.starts_with(path):
             theirs = path.rename(unused_name(f"{path.with_suffix('')}-displaced", path.suffix))
             notice += f". What stood in its place is now {theirs.name}"
-        lost, self._file = self._file, FileIO(path, "a+")  # it holds the log's start, or nothing
-        lost.close()
-        self._inode = os.fstat(self._file.fileno()).st_ino
-        self._copy.seek(self._file.tell())
-        while chunk := self._copy.read(_CHUNK_BYTES):
-            _write_all(self._file, chunk)
+        found = FileIO(path, "a+")  # it holds the log's start, or nothing
+        self._file.close()
+        self._file = found
+        self._inode = os.fstat(found.fileno()).st_ino
+        for chunk in self._spare.chunks_from(found.tell()):
+            _write_all(found, chunk)
         self._unsynced = True
         self.notices.append(notice)
 
-    def _copy_starts_with(self, path: Path) -> bool:
-        self._copy.seek(0)
-        with path.open("rb") as found:
-            chunks = iter(lambda: found.read(_CHUNK_BYTES), b"")
-            return all(chunk == self._copy.read(len(chunk)) for chunk in chunks)
-
     def _failure(self, error: OSError) -> HwctlError:
         return HwctlError(
-            f"{self._path}: cannot write the log ({error.strerror}). Check its disk and that of "
+            f"{self._name}: cannot write the log ({error.strerror}). Check its disk and that of "
             f"{cache_folder()}, free some space, then carry on with `hwctl resume`"
         )
 
@@ -154,11 +151,6 @@ def _write_all(file: IO[bytes], data: bytes) -> None:
     written = 0
     while written < len(data):
         written += file.write(data[written:])
-
-
-def _discard(copy: IO[bytes]) -> None:
-    with suppress(OSError):  # on a full disk, closing tries to write once more
-        copy.close()
 
 
 def _appending(name: str, flags: int) -> int:
@@ -176,12 +168,12 @@ def refuse_existing(path: Path) -> None:
 
 @contextmanager
 def open_log(path: Path, *, new: bool) -> Iterator[LogWriter]:
+    """A new log, or one to resume. No other hwctl can write to it until the block ends."""
     with ExitStack() as stack:
         stack.enter_context(exclusive(str(path.resolve())))
         if new:
             refuse_existing(path)
-        copy = tempfile.TemporaryFile(dir=cache_folder())  # noqa: SIM115
-        stack.callback(_discard, copy)
+        spare = stack.enter_context(open_spare())
         try:
             file = stack.enter_context(FileIO(path, "x+" if new else "r+", opener=_appending))
         except OSError as error:
@@ -189,6 +181,6 @@ def open_log(path: Path, *, new: bool) -> Iterator[LogWriter]:
                 f"{path}: cannot write a log there ({error.strerror}). "
                 "Check that the folder exists and that you may write to it"
             ) from None
-        writer = LogWriter(path, file, copy)
+        writer = LogWriter(path, file, spare)
         stack.enter_context(writer.syncing())
         yield writer
