@@ -1,4 +1,4 @@
-"""What each voltmeter must be told. docs/instruments.md says which entries are confirmed.
+"""What each voltmeter must be told. docs/devices.md says which entries are confirmed.
 
 In a command, {range}, {nplc} and {count} stand for those values, {autozero} and {high_z} for one
 of an option's words, and {list} for the channel list.

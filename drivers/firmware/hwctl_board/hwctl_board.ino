@@ -1,5 +1,5 @@
 // A hwctl switch board: an Arduino and a chain of 74HC595 shift registers.
-// Output 0 is QA of the register nearest the Arduino. docs/boards.md has the wiring.
+// Output 0 is QA of the register nearest the Arduino. docs/arduino-board.md has the wiring.
 #include <Arduino.h>
 
 #include "hwctl_core.h"
