@@ -30,6 +30,16 @@ class Tone(NamedTuple):
 OFF = Tone(0.0, -math.inf, 0.0)
 
 
+class Steady(NamedTuple):
+    """A driver may return this when an output was in place before its checks were done.
+
+    The bench then counts its settling time from that moment, and not from the return.
+    """
+
+    since_s: float
+    """By `time.perf_counter`, since the monotonic clock ticks only every 16 ms on Windows."""
+
+
 class Device(Protocol):
     @property
     def name(self) -> str:
@@ -61,7 +71,7 @@ class Board(Device, Protocol):
     @property
     def n_outputs(self) -> int: ...
 
-    def latch(self, outputs: int) -> None:
+    def latch(self, outputs: int) -> Steady | None:
         """Drive output k with bit k. Sends nothing if the board holds that already."""
 
     def confirm(self) -> None:
@@ -92,7 +102,7 @@ class Generator(Device, Protocol):
     def tone(self) -> Tone | None:
         """What it is known to put out, or `OFF`. None before opening, and after any failure."""
 
-    def radiate(self, tone: Tone) -> None:
+    def radiate(self, tone: Tone) -> Steady | None:
         """Put out this tone, sending only what changed. RF goes on after the level is read back."""
 
     def confirm(self) -> None:

@@ -9,6 +9,7 @@ from drivers.boards.foreign import Numato, OpenSourceRis
 from drivers.boards.native import Native
 from drivers.boards.port import Port
 from drivers.boards.settings import BoardSettings
+from drivers.devices import Steady
 from drivers.errors import DeviceError, LinkFault
 from drivers.settings import refuse_placeholder
 
@@ -23,7 +24,7 @@ class Dialect(Protocol):
 
     def prepare(self) -> None: ...
 
-    def write(self, outputs: int) -> None: ...
+    def write(self, outputs: int) -> Steady | None: ...
 
     def holds(self, outputs: int) -> bool: ...
 
@@ -122,11 +123,13 @@ class SwitchBoard:
             )
         self.identity = identity
 
-    def latch(self, outputs: int) -> None:
-        if outputs != self._latched:
-            self._latched = None
-            self._dialect.write(outputs)
-            self._latched = outputs
+    def latch(self, outputs: int) -> Steady | None:
+        if outputs == self._latched:
+            return None
+        self._latched = None
+        steady = self._dialect.write(outputs)
+        self._latched = outputs
+        return steady
 
     def confirm(self) -> None:
         if self._latched is None or not self._dialect.holds(self._latched):

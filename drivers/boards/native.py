@@ -1,14 +1,23 @@
 """Boards that speak firmware_protocol.md."""
 
 import secrets
+import time
+from typing import NamedTuple
 
 from drivers.boards.port import Port
 from drivers.boards.protocol import VERSION, Decoder, Frame, format_pattern
 from drivers.boards.settings import BoardSettings
+from drivers.devices import Steady
 from drivers.errors import DeviceError, LinkFault
 
 _LAST_SEQUENCE = 0xFFFF
 _CHECK_IT = "Test its firmware with `hwctl board check`"
+
+
+class _Reply(NamedTuple):
+    words: tuple[str, ...]
+    begun_by_s: float
+    """The board had begun to send it by then."""
 
 
 class Native:
@@ -20,16 +29,24 @@ class Native:
 
     def request(self, *words: str, lead: bytes = b"") -> tuple[str, ...]:
         """The words of the reply. Late replies to earlier requests are passed over."""
+        return self._exchange(words, lead).words
+
+    def _exchange(self, words: tuple[str, ...], lead: bytes = b"") -> _Reply:
         self._sequence = self._sequence % _LAST_SEQUENCE + 1
-        decoder = Decoder()
-        words = next(
-            frame.words
-            for data in self._port.ask(lead + Frame(self._sequence, words).encode())
-            for frame in decoder.feed(data)
-            if frame.sequence == self._sequence
-        )
-        self._port.round_trips.answered()
-        return words
+        arriving = self._port.ask(lead + Frame(self._sequence, words).encode())
+        decoder, received = Decoder(), b""
+        first_byte_s = 0.0
+        while True:
+            data = next(arriving)  # it raises LinkFault when the time is up
+            now_s = time.perf_counter()
+            if not received:
+                first_byte_s = now_s
+            received += data
+            for frame in decoder.feed(data):
+                if frame.sequence == self._sequence:
+                    self._port.round_trips.answered()
+                    came_alone = received == frame.encode()
+                    return _Reply(frame.words, first_byte_s if came_alone else now_s)
 
     def identify(self) -> dict[str, str]:
         name, outputs = self._settings.name, self._settings.outputs
@@ -56,13 +73,15 @@ class Native:
                 self._settings.name, f"it refused CONFIG: {' '.join(reply)}. {_CHECK_IT}"
             )
 
-    def write(self, outputs: int) -> None:
-        reply = self.request("SET", self._hex(outputs))
+    def write(self, outputs: int) -> Steady:
+        """A board replies only once it has latched, so its switches settle as the reply comes."""
+        reply, begun_by_s = self._exchange(("SET", self._hex(outputs)))
         if reply != ("STATE", "SET", self._hex(outputs)):
             problem = f"it did not latch ({' '.join(reply)}). {_CHECK_IT}"
             if reply == ("ERROR", "UNCONFIGURED"):
                 problem = "it rebooted. Check that its supply can drive all the switches"
             raise LinkFault(self._settings.name, problem)
+        return Steady(begun_by_s)
 
     def holds(self, outputs: int) -> bool:
         return self.request("GET") == ("STATE", "SET", self._hex(outputs))

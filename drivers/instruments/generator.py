@@ -1,9 +1,10 @@
 """Signal generators that speak SCPI."""
 
 import math
+import time
 from contextlib import suppress
 
-from drivers.devices import OFF, Tone
+from drivers.devices import OFF, Steady, Tone
 from drivers.errors import DeviceError
 from drivers.instruments.generator_models import GENERATOR_MODELS, GeneratorModel
 from drivers.instruments.plain_carrier import PlainCarrier
@@ -106,15 +107,17 @@ class ScpiGenerator(LinkedSource[ScpiLink]):
         if state not in ("0", "+0", "OFF"):
             raise self._link.fault(f"its RF should be off, but its state is {state!r:.40}")
 
-    def _change(self, before: Tone, tone: Tone) -> None:
+    def _change(self, before: Tone, tone: Tone) -> Steady:
         self._may_hold = {before, tone} - {OFF}
         if before == OFF:
             self._switch_on(tone)
         else:
             self._check_reach(tone, before)
             self._link.carry_out(self._changes(before, tone))
+        steady = Steady(time.perf_counter())  # reading back changes nothing
         self._verify(tone, expect_on=True)
         self._may_hold = {tone}
+        return steady
 
     def _switch_on(self, tone: Tone) -> None:
         self._carrier.restore()  # somebody may have used the panel while RF was off

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from drivers.devices import OFF, Tone
+from drivers.devices import OFF, Steady, Tone
 from drivers.errors import LinkFault
 from drivers.instruments.link import AnyLink, Linked
 
@@ -29,7 +29,7 @@ class LinkedSource(Linked[AnyLink], ABC):
         """With RF off, undo whatever would change the tones to come."""
 
     @abstractmethod
-    def _change(self, before: Tone, tone: Tone) -> None:
+    def _change(self, before: Tone, tone: Tone) -> Steady | None:
         """From `OFF`, RF goes on only after the level has been read back."""
 
     @abstractmethod
@@ -58,17 +58,18 @@ class LinkedSource(Linked[AnyLink], ABC):
             return False
         return True
 
-    def radiate(self, tone: Tone) -> None:
+    def radiate(self, tone: Tone) -> Steady | None:
         if tone == self.tone:
-            return
+            return None
         if tone.power_dbm == OFF.power_dbm:
             self.rf_off()
-            return
+            return None
         if self.tone is None or not self._is_set_up:
             self.recover()
         with self._in_doubt() as before:
-            self._change(before, tone)
+            steady = self._change(before, tone)
         self.tone = tone
+        return steady
 
     def confirm(self) -> None:
         with self._in_doubt() as tone:

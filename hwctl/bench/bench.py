@@ -203,9 +203,10 @@ class Bench:
         self.connect()
         self.switches.latch(applied)
         self.transmitter.radiate(applied)
+        handed_over_s = time.perf_counter()
         self.rack.wait()
         if self.settle_s:
-            _sleep(self.settle_s)
+            _sleep_until(max(handed_over_s, self.rack.steady_since_s) + self.settle_s)
         return applied
 
     def read(self, applied: Setting) -> Reading:
@@ -247,8 +248,7 @@ def _attempt_all(*actions: Callable[[], None]) -> list[Exception]:
     return failures
 
 
-def _sleep(duration_s: float) -> None:
+def _sleep_until(until_s: float) -> None:
     """In short steps, since on Windows a closing console cannot break into a long one."""
-    until_s = time.monotonic() + duration_s
-    while (left_s := until_s - time.monotonic()) > 0:
+    while (left_s := until_s - time.perf_counter()) > 0:
         time.sleep(min(left_s, signals.POLL_S))

@@ -16,7 +16,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import NamedTuple
 
-from drivers.devices import Device
+from drivers.devices import Device, Steady
 from drivers.errors import DeviceError, LinkFault, Overload
 from hwctl.bench import signals
 from hwctl.errors import BenchError
@@ -30,7 +30,8 @@ _CLOSING_S = 2.0  # a meter in mid-reading is left to close by itself
 
 class _Outcome(NamedTuple):
     device: str
-    error: BaseException | None
+    error: BaseException | None = None
+    steady_since_s: float = 0.0
 
 
 @dataclass
@@ -42,15 +43,18 @@ class _Ledger:
     """How many jobs each device has left."""
     failures: dict[str, BaseException] = field(default_factory=dict)
     """The first error of each device that had one."""
+    steady_since_s: float = 0.0
+    """None of the finished jobs changed an output after this."""
 
     def wait_for(self, names: Sequence[str]) -> None:
         while any(self.unfinished[name] for name in names):
             try:
-                device, error = self.outcomes.get(timeout=signals.POLL_S)
+                device, error, steady_since_s = self.outcomes.get(timeout=signals.POLL_S)
             except Empty:
                 continue
             if error:
                 self.failures.setdefault(device, error)
+            self.steady_since_s = max(self.steady_since_s, steady_since_s)
             self.unfinished[device] -= 1
 
 
@@ -125,6 +129,11 @@ class Rack:
         if self._ledger.failures:
             raise min(self._finish_all().values(), key=_gravity)
 
+    @property
+    def steady_since_s(self) -> float:
+        """After `wait`, when the last of those jobs changed an output, by `time.perf_counter`."""
+        return self._ledger.steady_since_s
+
     def _finish_all(self) -> dict[str, BaseException]:
         """Returns what each device that failed raised."""
         ledger = self._ledger
@@ -193,11 +202,12 @@ class Rack:
 def _work(device: str, jobs: SimpleQueue[_Job | None]) -> None:
     while job := jobs.get():
         try:
-            job.action()
+            answer = job.action()
         except BaseException as error:  # it is raised again by whoever waits
             job.ledger.outcomes.put(_Outcome(device, error))
         else:
-            job.ledger.outcomes.put(_Outcome(device, None))
+            since_s = answer.since_s if isinstance(answer, Steady) else time.perf_counter()
+            job.ledger.outcomes.put(_Outcome(device, None, since_s))
 
 
 def _not_connected(failures: Collection[BaseException]) -> BaseException:

@@ -26,7 +26,10 @@ class Timing:
     baud: int | None = None
 
     def exchange_s(self, n_bytes: int) -> float:
-        return self.latency_s + (_BITS_PER_BYTE * n_bytes / self.baud if self.baud else 0)
+        return self.latency_s + self.on_the_wire_s(n_bytes)
+
+    def on_the_wire_s(self, n_bytes: int) -> float:
+        return _BITS_PER_BYTE * n_bytes / self.baud if self.baud else 0
 
 
 class Endpoint(ABC):
@@ -122,6 +125,9 @@ class Endpoint(ABC):
         if fault is Fault.SPLIT_REPLY:
             half = len(reply) // 2
             self._outbox.extend([(now_s, reply[:half]), (now_s + _SPLIT_GAP_S, reply[half:])])
+        elif reply and fault is None and self.timing and self.timing.baud:
+            first_byte_s = now_s - self.timing.on_the_wire_s(len(reply) - 1)
+            self._outbox.extend([(first_byte_s, reply[:1]), (now_s, reply[1:])])
         elif reply and fault is not Fault.LOSE_REPLY:
             self._outbox.append((later_s if fault is Fault.DELAY_REPLY else now_s, reply))
 

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+from drivers.devices import Steady
 from drivers.errors import LinkFault, Overload
 from hwctl.bench.limits import FREE, Holds
 from hwctl.bench.rack import Rack
@@ -184,19 +185,36 @@ def test_an_rf_reading_trips_just_past_its_limit_and_names_the_receiver():
         limits.check(Reading(setting(carrier=CARRIER), np.array([0, 1.01e-4]), "watts"))
 
 
-def test_settling_begins_once_every_device_has_finished():
-    bench, script = scripted_bench()
-    board, done_s = Device("board"), []
-    bench.rack, bench.settle_s = Rack([board]), 0.05
+@pytest.fixture
+def settled_until(monkeypatch):
+    """Applies a setting whose boards run those jobs, and returns when its settling would end."""
+
+    def apply(*jobs):
+        bench, script = scripted_bench()
+        boards = [Device(f"board {number}") for number in range(len(jobs))]
+        bench.rack, bench.settle_s = Rack(boards), 100
+        script.troubles["switches.latch"] = [lambda: list(map(bench.rack.submit, boards, jobs))]
+        ends_s = []
+        monkeypatch.setattr("hwctl.bench.bench._sleep_until", ends_s.append)
+        inside(bench, lambda: bench.apply(setting()))
+        return ends_s[0]
+
+    return apply
+
+
+def test_settling_begins_once_every_device_has_finished(settled_until):
+    done_s = []
 
     def latch_slowly():
-        time.sleep(0.05)
-        done_s.append(time.monotonic())
+        time.sleep(0.02)
+        done_s.append(time.perf_counter())
 
-    script.troubles["switches.latch"] = [partial(bench.rack.submit, board, latch_slowly)]
-    with bench.entered():
-        bench.apply(setting())
-        assert time.monotonic() >= done_s[0] + 0.05
+    assert settled_until(latch_slowly, lambda: Steady(0)) >= done_s[0] + 100
+
+
+def test_settling_runs_on_while_the_last_device_to_change_is_checked(settled_until):
+    later_s = time.perf_counter() + 50  # so that no job can end after it
+    assert settled_until(lambda: Steady(later_s), lambda: Steady(later_s - 1)) == later_s + 100
 
 
 def test_rf_goes_off_without_waiting_for_a_meter_that_hangs():
