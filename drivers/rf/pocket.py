@@ -94,6 +94,8 @@ class TinySa(_Shell):
         ):
             if complaint := self._dialogue.tell(command):
                 raise self._link.fault(f"{command} got {complaint[0]!r:.60}. Update its firmware")
+        # It keeps this offset through a restart. Firmware that complains of it has none.
+        self._dialogue.tell("ext_gain 0")
         self._tuned_hz = round(frequency_hz)
 
     def read(self) -> list[float]:

@@ -58,6 +58,8 @@ ANALYSER_MODELS = {
             Option("SENS:DET:TRAC", "AVER"),
             Option("SENS:AVER:TYPE", "RMS"),
             Option("TRAC:TYPE", "WRIT"),
+            # It is taken off every level, and a reset leaves it as the last user had it.
+            Option("SENS:CORR:SA:GAIN", "0", optional=True),
         ),
         frequency=_CENTRE,
         trigger=None,

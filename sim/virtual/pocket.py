@@ -69,6 +69,8 @@ class VirtualNanoVna(_Shell):
 
 class VirtualTinySa(_Shell):
     version, highest_hz = "tinySA4_v1.4-156-g4eb315d\r\nHW Version:V0.4.5.1", 6e9
+    knows_external_gain = True
+    """Early firmware has no such command."""
 
     def __init__(self, sense: SensePower) -> None:
         super().__init__()
@@ -78,6 +80,7 @@ class VirtualTinySa(_Shell):
         # As the last user may have left it.
         self.is_output, self.holds_maximum, self._rbw_hz = True, True, 600e3
         self._held_dbm = -math.inf
+        self.external_gain_db = 20 if self.knows_external_gain else 0
         return super().reboot()
 
     def _obey(self, name: str, arguments: list[str]) -> list[str]:
@@ -90,6 +93,8 @@ class VirtualTinySa(_Shell):
                 pass
             case "calc", ["off" | "maxh" as kind]:
                 self.holds_maximum = kind == "maxh"
+            case "ext_gain", ["0"] if self.knows_external_gain:
+                self.external_gain_db = 0
             case "mode" | "rbw" | "attenuate" | "calc", _:
                 return [f"usage: {name} ..."]
             case _:
@@ -98,5 +103,6 @@ class VirtualTinySa(_Shell):
 
     def _columns(self, frequency_hz: int, mask: int) -> str:
         measured_dbm = level_dbm(0 if self.is_output else self._sense(frequency_hz, self._rbw_hz))
+        measured_dbm -= self.external_gain_db
         self._held_dbm = max(self._held_dbm, measured_dbm) if self.holds_maximum else measured_dbm
         return f"{self._held_dbm:.6e} 0.000000000 " * bool(mask & 2)

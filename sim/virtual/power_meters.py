@@ -7,13 +7,23 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sim.virtual.scpi import ScpiError, ScpiInstrument, boolean, choosing, number, one_of, ranging
+from sim.virtual.scpi import (
+    ScpiError,
+    ScpiInstrument,
+    boolean,
+    choosing,
+    number,
+    one_of,
+    ranging,
+    within,
+)
 from sim.virtual.sweeps import Sweeps
 
 SensePower = Callable[[float, float], float]
 """The watts within a bandwidth about a frequency."""
 
 _FLOOR_DBM = -200.0
+_GAIN_LEFT_DB = 20.0  # by a last user who had an amplifier in front of it
 _RIPPLE = 0.05
 """A trace wavers about its mean in watts, so that a mean taken in dB is wrong."""
 
@@ -117,6 +127,8 @@ class VirtualAnalyser(_PowerInstrument):
     def __init__(self, model: str, sense: SensePower, serial_number: str) -> None:
         self._model = model
         self._sheet = sheet = ANALYSER_SHEETS[model]
+        self.external_gain_db = _GAIN_LEFT_DB if model == "X-series" else 0.0
+        """It is taken off every level shown, and no reset or restart clears it."""
         # No manual says that the two cheaper makes wait, or take joined commands.
         self.opc_waits = self.joins_commands = sheet.points is None
         super().__init__(sheet.idn.format(serial=serial_number), sense)
@@ -137,6 +149,8 @@ class VirtualAnalyser(_PowerInstrument):
             self.setting("INSTrument[:SELect]", "mode", choosing("SA"))
             self.setting(_SENSE + "AVERage:TYPE", "average", choosing("RMS", "LOG"))
             self.on("CONFigure:SANalyzer", lambda _: None)
+            self.on(_SENSE + "CORRection:SA[:RF]:GAIN", self._set_external_gain)
+            self.on(_SENSE + "CORRection:SA[:RF]:GAIN?", lambda _: f"{self.external_gain_db:+.8E}")
             self.on("READ:SANalyzer1?", self._read_pairs)
         elif model == "DSA800":
             self.setting(_SENSE + "SWEep:COUNt", "count", ranging(1, 9999))
@@ -151,9 +165,13 @@ class VirtualAnalyser(_PowerInstrument):
         self.state |= {"trace_mode": "WRIT", "format": "ASC", "points": self._sheet.points or 1001}
         self.state |= {"mode": "SA", "average": "LOG", "count": 1}
 
+    def _set_external_gain(self, text: str) -> None:
+        self.external_gain_db = within(number(text), -120, 120)
+
     def _sample(self) -> float:
         state = self.state
         power_w = self._sense(state["centre_hz"], state["rbw_hz"])
+        power_w /= 10 ** (self.external_gain_db / 10)
         if state["span_hz"]:  # the tone fills only a part of the trace
             power_w *= min(1, state["rbw_hz"] / state["span_hz"])
         if state["trace_mode"] == "MAXH":

@@ -162,3 +162,12 @@ def test_a_tinysa_left_as_a_generator_becomes_a_receiver_and_a_short_scan_is_ref
             measure(meter)
         with pytest.raises(LinkFault, match=r"range is invalid.*reaches that frequency"):
             measure(meter, 9e9)
+
+
+def test_a_tinysa_whose_firmware_has_no_external_gain_is_read_too(server):
+    meter, tone, endpoint = connect(server, "tinySA")
+    endpoint.device.knows_external_gain = False
+    endpoint.device.reboot()
+    with closing(meter):
+        meter.open()
+        assert measure(meter) == pytest.approx(tone.power_w, rel=1e-5)
