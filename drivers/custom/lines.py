@@ -6,10 +6,18 @@ from statistics import fmean
 
 from drivers.custom.dialogue import QUIET_S, Wariness
 from drivers.custom.settings import LineMeterSettings
+from drivers.errors import LinkFault
 from drivers.instruments.link import Link, Linked
 
-# Digits that end a label, as in "A0=512", are no number.
-_NUMBER = re.compile(r"(?<![\w.])(?:[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|nan|inf|ovf)", re.I)
+_NUMBER = re.compile(
+    r"""(?<![\w.])(?:                      # digits that end a label, as in "A0=512", are no number
+        0x[\da-f]+
+      | [+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?
+      | (?:nan|inf|ovf)\b                  # what an Arduino prints in the place of one
+    )""",
+    re.IGNORECASE | re.VERBOSE,
+)
+_GARBLED = "\N{REPLACEMENT CHARACTER}"
 _IN_TRANSIT_S = 0.02  # a USB adapter holds bytes back for up to 16 ms
 _ASK_AGAIN_S = 0.25
 _LINES_UNDER_WAY = 2
@@ -94,8 +102,8 @@ class LineMeter(Linked[Link]):
     def _next_numbers(self, wait_s: float) -> list[float] | None:
         deadline_s = time.monotonic() + wait_s
         while (line := self._link.listen(deadline_s - time.monotonic())) is not None:
-            text = line.decode("latin-1").strip()
-            if line.isascii() and (numbers := self._numbers_in(text)):
+            text = line.decode(errors="replace").replace("−", "-").strip()
+            if _GARBLED not in text and (numbers := self._numbers_in(text)):
                 return numbers
             self._passed_over = text or self._passed_over
             if time.monotonic() > deadline_s + QUIET_S:
@@ -111,9 +119,9 @@ class LineMeter(Linked[Link]):
         if len(found) < max(settings.columns):
             return None
         chosen = [found[column - 1] for column in settings.columns]
-        return None if any(one.isalpha() for one in chosen) else list(map(float, chosen))
+        return None if any(one.isalpha() for one in chosen) else list(map(_value, chosen))
 
-    def _silent(self, waited_s: float) -> Exception:
+    def _silent(self, waited_s: float) -> LinkFault:
         if self._passed_over:
             return self._link.fault(
                 f"it printed no reading within {waited_s:g} s, only lines such as "
@@ -123,3 +131,7 @@ class LineMeter(Linked[Link]):
             f"it printed no line within {waited_s:g} s. Check resource, baud and read_termination, "
             "and give ask if it must be asked"
         )
+
+
+def _value(number: str) -> float:
+    return float.fromhex(number) if "x" in number.lower() else float(number)

@@ -64,6 +64,23 @@ def test_other_lines_are_passed_over(server, ask):
         assert [measure(meter), measure(meter)] == [[0.1], [0.1]]
 
 
+@pytest.mark.parametrize(
+    ("form", "millivolts"),
+    [
+        ("[INFO] nano: 412.5mV", 412.5),
+        ("A0=0x1F4", 500),
+        ("ch1: −12.5", -12.5),
+        ("rectifier 412 µV", 412),
+    ],
+)
+def test_a_number_is_read_as_a_person_would(server, form, millivolts):
+    meter, sketch, _ = connect(server, None, columns=[1])
+    sketch.form = form.encode().decode("latin-1")  # as UTF-8 on the wire
+    with closing(meter):
+        meter.open()
+        assert measure(meter) == pytest.approx([millivolts / 1000])
+
+
 @asked_or_not
 def test_under_faults_no_reading_is_stale(server, ask, readings_under_faults):
     meter, sketch, endpoint = connect(server, ask, timeout_s=0.04, columns=[2])
