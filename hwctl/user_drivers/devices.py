@@ -64,8 +64,9 @@ class _UserDevice:
 
     def _check(self) -> None:
         held, self._held = self._held, None
-        if self._instance.has("check") and self._call("check") is False:
-            raise LinkFault(self.name, f"{self._instance.label}.check returned False")
+        verdict = self._call("check") if self._instance.has("check") else None
+        if isinstance(verdict, int | np.bool_ | np.integer) and not verdict:
+            raise LinkFault(self.name, f"{self._instance.label}.check returned {verdict}")
         self._held = held
 
     def _require_known(self) -> None:
@@ -111,6 +112,12 @@ class UserMeter(_UserDevice):
 
     def read(self) -> list[complex]:
         settings, answer = self._settings, self._call("read")
+        if _carries_a_unit(answer):
+            raise DeviceError(
+                self.name,
+                f"{self._instance.label}.read returned {answer!r:.100}, a number with a unit of "
+                f"its own. Convert it to {settings.unit}, and return the plain number",
+            )
         numbers = self._numbers(answer)
         if numbers is None:
             count = "one number" if settings.readings == 1 else f"{settings.readings} numbers"
@@ -136,6 +143,12 @@ class UserMeter(_UserDevice):
 
     def confirm(self) -> None:
         self._check()
+
+
+def _carries_a_unit(answer: object) -> bool:
+    """As those of pint and astropy do. numpy would drop the unit, and take millivolts for volts."""
+    parts = answer if isinstance(answer, list | tuple) else [answer]
+    return any(hasattr(type(part), name) for part in parts for name in ("units", "unit"))
 
 
 class UserGenerator(_UserDevice):

@@ -1,5 +1,6 @@
 """The object that a user's class makes, kept on a thread of its own and trusted for nothing."""
 
+import inspect
 import threading
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -64,14 +65,25 @@ class Instance:
         return maker(**self._settings.options)
 
     def has(self, method: str) -> bool:
-        return callable(getattr(self._object, method, None))
+        try:
+            return callable(getattr(self._object, method))
+        except Exception:  # a wrapper's __getattr__ may raise anything for a name that it lacks
+            return False
 
     def call(self, device: str, method: str, *arguments: object, **keywords: object) -> Any:
         with self._turn:
             if self._object is None:
                 raise LinkFault(device, f"{self.label} is not open")
             bound = partial(getattr(self._object, method), *arguments, **keywords)
-            return self._run(device, method, bound, self._settings.timeout_s)
+            answer = self._run(device, method, bound, self._settings.timeout_s)
+        if inspect.iscoroutine(answer) or inspect.isgenerator(answer):
+            answer.close()
+            raise DeviceError(
+                device,
+                f"{self.label}.{method} returned before it had done its work, as a method with "
+                "async or yield does. Make it a plain method",
+            )
+        return answer
 
     def _run(self, device: str, method: str, call: Callable[[], Any], allowed_s: float) -> Any:
         where = f"{self.label}.{method}"
@@ -106,11 +118,16 @@ class Instance:
                 action(target)
 
     def identity(self, device: str) -> Mapping[str, str]:
-        read = partial(getattr, self._object, "serial_number", "")
         with self._turn:
-            serial = self._run(device, "serial_number", read, self._settings.timeout_s)
+            serial = self._run(device, "serial_number", self._serial, self._settings.timeout_s)
         identity = {"model": self.label, "serial": str(serial)[:80]}
         return identity if self._stand_in is None else identity | {"stand_in": "yes"}
+
+    def _serial(self) -> object:
+        try:
+            return self._object.serial_number
+        except (AttributeError, KeyError):
+            return ""
 
     def release(self, device: str) -> None:
         """The last device to let go closes the object."""

@@ -4,6 +4,7 @@ import sys
 import threading
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import hwctl
@@ -172,6 +173,12 @@ def test_a_radio_that_is_the_meter_too_goes_off_before_it_is_made_anew(lab, cli)
     assert hwctl.read_log("a.jsonl").columns["power_w"].min() > 1e-8  # none was read in the dark
 
 
+class WithUnit(float):
+    """As pint's quantities are."""
+
+    units = "dBW"
+
+
 def fails_with(error):
     def fail():
         raise error
@@ -192,6 +199,7 @@ def fails_with(error):
         (lambda: [-30, -31], "returned [-30, -31]"),
         (lambda: [[1], [2, 3]], "returned [[1], [2, 3]]"),
         (lambda: 1j, "returned 1j"),
+        (lambda: WithUnit(-30), "a number with a unit of its own"),
         (lambda: 9.9e37, "past range_dbm"),
         ("hangs", "read did not return within 0.5 s"),
     ],
@@ -225,6 +233,35 @@ def test_a_radiate_that_hangs_and_then_ends_leaves_rf_off(lab, cli):
 def test_an_rf_off_that_fails_is_reported_loudly(lab, cli):
     lab.edit("lab.levels_dbm.pop(channel, None)", "raise OSError('stuck')", "mine.py")
     assert "RF MAY STILL BE ON" in cli(*RUN, status=1)
+
+
+@pytest.mark.parametrize("verdict", [False, np.False_, 0])
+def test_a_check_that_says_no_in_any_way_drops_the_reading(lab, cli, verdict):
+    lab.verdicts = iter([None, True, np.True_, verdict])
+    check = "    def check(self):\n        return next(lab.verdicts, None)\n"
+    lab.edit("class Receiver:\n", "class Receiver:\n" + check, "mine.py")
+    assert cli(*RUN, "--json")["retries"] == 1
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("def rf_off", "async def rf_off"),
+        ("lab.levels_dbm.pop(channel, None)", "yield lab.levels_dbm.pop(channel, None)"),
+    ],
+)
+def test_an_rf_off_whose_body_never_runs_is_not_believed(lab, cli, old, new):
+    lab.edit(old, new, "mine.py")
+    printed = cli(*RUN, status=1)
+    assert "RF MAY STILL BE ON" in printed
+    assert "async or yield" in printed
+    assert lab.peak_mw == 0
+
+
+def test_a_wrapper_that_raises_for_what_it_lacks_just_lacks_it(lab, cli):
+    lookup = "    def __getattr__(self, name):\n        raise KeyError(name)\n"
+    lab.edit("class Pins:\n", "class Pins:\n" + lookup, "mine.py")
+    assert cli(*RUN, "--json")["power_w"] == pytest.approx(10 ** (-65 / 10))
 
 
 def test_too_much_power_trips_and_the_log_is_not_resumed(lab, cli):
