@@ -61,8 +61,17 @@ def require_whole_grid(theta_deg: Reals, phi_deg: Reals) -> None:
             "variations. Export one of them to a file"
         )
     n_whole = len(np.unique(theta_deg)) * len(np.unique(phi_deg))
-    if n_directions < n_whole:
+    if n_directions < n_whole and not _is_full_circle(theta_deg, phi_deg):
         raise ExportError(
             f"it is cut short, with {n_directions} of its grid's {n_whole} directions. "
             "Export it again"
         )
+
+
+def _is_full_circle(theta_deg: Reals, phi_deg: Reals) -> bool:
+    """CST's polar cut goes down one side and up the other, and so passes each pole only once."""
+    azimuths_deg = np.unique(phi_deg)
+    if len(azimuths_deg) != 2 or not np.isclose(np.ptp(azimuths_deg), 180):
+        return False
+    down, up = ({*theta_deg[phi_deg == azimuth], 0, 180} for azimuth in azimuths_deg)
+    return down == up

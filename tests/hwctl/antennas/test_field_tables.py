@@ -115,6 +115,17 @@ def test_a_field_keeps_its_scale_in_any_unit(read, unit, size, delay):
     assert_is_dipole(read(cst(components, ("Horiz", "Verti"), unit, size)), [3, 3j, 1])
 
 
+def test_a_polar_cut_that_passes_each_pole_once_is_whole(read):
+    theta_deg = np.r_[0:181:30, 150:0:-30].astype(float)
+    phi_deg = np.r_[[90.0] * 7, [270.0] * 5]
+    text = cst(dipole([0, 5, 1], theta_deg, phi_deg)["spherical"], angles=(theta_deg, phi_deg))
+    field = read(text)
+    assert len(field.theta_deg) == 12
+    assert_is_dipole(field, [0, 5, 1])
+    with pytest.raises(InputError, match="cut short"):
+        read(text.rstrip().rpartition("\n")[0])
+
+
 def test_the_first_row_is_kept_when_the_dashes_are_gone(read):
     text = cst(dipole([5, 0, 0])["spherical"]).replace("-" * 80 + "\n", "")
     assert read(text).e_v.shape == (2, len(THETA))
