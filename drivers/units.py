@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from drivers.errors import Overload
 from drivers.settings import DeviceSettings
@@ -52,6 +52,17 @@ class StatedUnit(DeviceSettings):
     """Multiplies each number first: the size of one count of a converter, say."""
     range_v: Annotated[float, Field(gt=0)] = 1.0
     range_dbm: Dbm = 20.0
+
+    @model_validator(mode="after")
+    def _range_fits_the_unit(self) -> Self:
+        """A range in the other unit would guard nothing."""
+        used, unused = ("range_v", "range_dbm")
+        if self.quantity != "volts":
+            used, unused = unused, used
+        if getattr(self, unused) != type(self).model_fields[unused].default:
+            cure = "Remove it" if self.quantity == "s21" else f"Use {used}, or correct unit"
+            raise ValueError(f'{unused} does not go with unit = "{self.unit}". {cure}')
+        return self
 
     @property
     def quantity(self) -> Quantity:

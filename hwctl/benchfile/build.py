@@ -1,11 +1,12 @@
 """Putting a bench together from its file, and entering it."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from drivers.devices import Generator, Tone
 from hwctl.bench.bench import Antennas, Bench, Clock, Origin
 from hwctl.bench.limits import Limits
 from hwctl.bench.parts import Detectors, Switches, Transmitter, Untouched
@@ -22,6 +23,7 @@ from hwctl.errors import InputError
 from hwctl.files.rectifier_curve import read_rectifier
 from hwctl.files.toml import read_toml, validate
 from hwctl.link import Route
+from hwctl.setting import Carrier
 from sim.truth.room import nominal_antenna
 from sim.virtual.server import Server
 
@@ -76,6 +78,8 @@ def enter_meters(source: BenchSource) -> Iterator[Bench]:
     layout = lay_out(source.file, source.name)
     with ExitStack() as stack:
         addressed, drivers = _with_addresses(source, layout, Clock(), stack)
+        if source.route == "virtual" and addressed.file.vna:
+            _leave_transmitting(drivers.generator(addressed.file.vna), layout.carrier)
         detectors, rack = meter_parts(addressed, source.route, drivers)
         bench = Bench(
             origin=Origin(source.name, source.route),
@@ -91,6 +95,13 @@ def enter_meters(source: BenchSource) -> Iterator[Bench]:
         )
         bench.allow([bench.carrier])
         yield stack.enter_context(bench.entered())
+
+
+def _leave_transmitting(twin_vna: Generator, carrier: Carrier) -> None:
+    """A VNA reads only after `hwctl set`, and a twin does not outlive that command."""
+    with closing(twin_vna):
+        twin_vna.open()
+        twin_vna.radiate(Tone(carrier.frequency_hz, carrier.power_dbm, 0))
 
 
 def _assemble(source: BenchSource, stack: ExitStack) -> Bench:

@@ -150,6 +150,13 @@ def test_a_vna_is_left_on_by_set_read_as_it_is_and_switched_off_by_safe(tmp_path
     assert not vna.rf_on
 
 
+def test_a_dry_run_reads_a_vna_as_if_it_had_been_set(tmp_path, cli):
+    path = write(tmp_path, LINK.replace("= 40 }", "= 40, noise = 0 }") + meter("PNA"))
+    every_output_low = cli("set", path, "--rx", "11111", "--virtual", "--json")
+    found = cli("read", path, "--virtual", "--json")
+    assert found["power_w"] == pytest.approx(every_output_low["power_w"], rel=1e-6, abs=0)
+
+
 def test_safe_switches_a_custom_generator_off_in_a_file_that_is_not_toml(tmp_path, server, cli):
     text = CUSTOM_GENERATOR.replace('write_termination = ""\n', "")
     path = write(tmp_path, LINK + meter("auto") + text)
@@ -197,6 +204,8 @@ def test_a_measured_curve_turns_rf_into_dc_and_says_so(tmp_path, model, caplog):
         (meter("FSV") + meter("auto").replace('"m"', '"n"'), "m reads watts, n reads volts"),
         (meter("custom"), "a commands table go together"),
         (meter("lines", 'unit = "dB"'), "'dB' is not a known unit"),
+        (meter("lines", 'unit = "dBm"\nrange_v = 5'), "range_v does not .* Use range_dbm"),
+        (meter("lines", "range_dbm = -10"), "range_dbm does not .* Use range_v"),
         (meter("lines", 'unit = "S21"'), "only a VNA"),
         (meter("auto", 'driver = "a.py:B"'), "it has a driver, so"),
         ('[[meter]]\nname = "m"\ndriver = "mine.py"', 'write it as "mine.py:Class"'),

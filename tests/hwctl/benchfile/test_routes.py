@@ -132,6 +132,10 @@ def test_only_a_carrier_that_was_agreed_to_is_radiated():
         (('"tx:0-38"', '"tx:2-40"'), r"tx:40 is used by tx.wiring\[1\] too"),
         (('"tx:0-38"', '"zz:0-38"'), 'no board "zz"'),
         (('"tx:120-158"', '"tx:130-168"'), "no output 168"),
+        (
+            ("# hold = [", 'hold = [{ antenna = 1, switch = 7, state = "short" }, '),
+            "switch 7 of antenna 1 both open and short",
+        ),
         (("101, 102, 103, 104", "101, 102"), "2 readings for 4 rectifiers"),
         (("power_dbm = 10", "power_dbm = 20"), "past limits.max_total_dbm"),
         (('"centre-fed"', r'"C:\temp\new.npz"'), "backslash"),
