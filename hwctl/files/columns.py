@@ -13,6 +13,7 @@ from hwctl.files.frequency import HERTZ_IN
 Units = Mapping[str, Callable[[float], float]]
 """For each unit's bare spelling, what takes a value from that unit to the column's own."""
 
+_TRAILING_UNIT = re.compile(r"(.*[\d.])\s*([^\d.\s]+)")
 _SYMBOLS = str.maketrans(
     {"%": "percent", "°": "deg", "μ": "u", "ω": "ohm", "η": "eta", "φ": "phi", "θ": "theta"}
 )
@@ -22,6 +23,12 @@ def bare(text: str) -> str:
     """Letters and digits alone, so that case, spaces and brackets make no difference."""
     plain = unicodedata.normalize("NFKC", text.replace("º", "°")).lower()
     return re.sub(r"[\W_]+", "", plain.translate(_SYMBOLS))
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """A number's text, and the unit that follows it, if any does."""
+    parts = _TRAILING_UNIT.fullmatch(cell[:100])
+    return (parts[1], parts[2]) if parts else (cell, "")
 
 
 def scales(**factors: float) -> Units:
@@ -78,6 +85,14 @@ class Heading:
     column: Column
     unit: str
     """Bare, and empty if the file states none."""
+
+    def number_and_conversion(self, cell: str) -> tuple[str, Callable[[float], float] | None]:
+        """A cell's own unit outranks the heading's."""
+        units = self.column.units
+        number, own_unit = split_unit(cell)
+        if own_unit and bare(own_unit) in units:
+            return number, units[bare(own_unit)]
+        return cell, units.get(self.unit or bare(self.column.usual_unit))
 
 
 def match_headings(texts: Sequence[str], columns: Sequence[Column]) -> dict[str, Heading]:

@@ -15,6 +15,7 @@ from hwctl.files.notes import listed, note
 from hwctl.files.table import Row, read_table
 
 _ROUNDED_NORM = 1.01  # typed or exported weights may be this far over by rounding alone
+_MANY_ROWS = 20_000
 _LOOKS_LIKE_A_WEIGHT = re.compile(r"(?:^|_)(?:w|weight)_?\d|^weights?(?:_|$)")
 
 
@@ -23,19 +24,25 @@ def read_setting_rows(path: Path, pixel_antennas: Sequence[str], n_tx: int) -> l
     coders = [_coder_column(name, pixel_antennas) for name in pixel_antennas]
     weights = [column for number in range(1, n_tx + 1) for column in _weight_columns(number)]
     rows = read_table(path, coders, weights)
-    found = rows[0].headings
-    unread = [name for name in rows[0].cells if name not in found]
-    suspects = [name for name in unread if _LOOKS_LIKE_A_WEIGHT.search(name)]
-    if suspects and not any(column.name in found for column in weights):
+    _name_unused_weights(path, rows[0], pixel_antennas, n_tx)
+    if len(rows) > _MANY_ROWS:
+        note(
+            f"{path}: checking its {len(rows)} settings before the first is measured takes a while"
+        )
+    return rows
+
+
+def _name_unused_weights(path: Path, row: Row, pixel_antennas: Sequence[str], n_tx: int) -> None:
+    weights = {name: one for name, one in row.headings.items() if name not in pixel_antennas}
+    suspects = [name for name in row.cells if _LOOKS_LIKE_A_WEIGHT.search(name)]
+    if suspects and not weights:
         raise InputError(
             f"{path}: hwctl cannot tell how to read {listed(suspects)} as weights. "
             "Name the columns w1_re and w1_im, or w1_mag and w1_deg, and so on for each antenna"
         )
-    used = [part for at in range(n_tx) for part in _weight_parts(f"w{at + 1}", found)]
-    spare = [one.text for name, one in found.items() if name not in (*used, *pixel_antennas)]
-    if spare:
+    used = [column for at in range(n_tx) for column in _columns_of(f"w{at + 1}", weights)]
+    if spare := [heading.text for name, heading in weights.items() if name not in used]:
         note(f"{path}: it gives weights in two forms. These columns are not used: {listed(spare)}")
-    return rows
 
 
 def _coder_column(name: str, all_names: Sequence[str]) -> Column:
@@ -84,36 +91,37 @@ def within_norm(weights: NDArray[np.complex128]) -> NDArray[np.complex128]:
     return weights / norm if 1 < norm < _ROUNDED_NORM else weights
 
 
-def _weight_parts(name: str, columns: Container[str]) -> list[str]:
-    """The columns that one weight is read from, of the several forms that a file may give."""
-
-    def first(*parts: str) -> list[str]:
-        return [f"{name}_{part}" for part in parts if f"{name}_{part}" in columns][:1]
-
-    if first("re", "im"):
-        return [f"{name}_re", f"{name}_im"]
-    if name in columns and not first("deg", "rad"):
-        return [name]
-    size = first("mag", "db") or ([name] if name in columns else [])
-    if phase := first("deg", "rad"):
-        return size + phase
-    return [*size, f"{name}_deg"] if size else []
+def _columns_of(weight: str, present: Container[str]) -> list[str]:
+    """The columns that a weight such as "w1" is read from, though the file may lack one of them."""
+    real, imaginary, degrees = f"{weight}_re", f"{weight}_im", f"{weight}_deg"
+    if real in present or imaginary in present:
+        return [real, imaginary]
+    sizes = [name for name in (f"{weight}_mag", f"{weight}_db", weight) if name in present]
+    phases = [name for name in (degrees, f"{weight}_rad") if name in present]
+    if phases:
+        return [*sizes[:1], phases[0]]
+    if weight in present:  # by itself, it holds a complex number
+        return [weight]
+    return [sizes[0], degrees] if sizes else []
 
 
-def _weight(row: Row, name: str, n_tx: int) -> complex | None:
-    columns = _weight_parts(name, row.cells)
+def _weight(row: Row, weight: str, n_tx: int) -> complex | None:
+    columns = _columns_of(weight, row.cells)
     if lacking := [column for column in columns if column not in row.cells]:
         raise InputError(f"{row.where}: some weights are missing. Add {', '.join(lacking)}")
     if not columns:
         return None
-    if columns == [name]:
-        return _complex_cell(row, name)
-    parts = {column.removeprefix(name).lstrip("_"): row.number(column) for column in columns}
-    if "re" in parts:
-        return complex(parts["re"], parts["im"])
-    equal_share = n_tx**-0.5
-    size = _from_db(parts["db"]) if "db" in parts else parts.get("mag", parts.get("", equal_share))
-    return cmath.rect(size, math.radians(parts["deg"]) if "deg" in parts else parts["rad"])
+    if columns == [weight]:
+        return _complex_cell(row, weight)
+    first, last = columns[0], columns[-1]
+    if first.endswith("_re"):
+        return complex(row.number(first), row.number(last))
+    if len(columns) == 1:  # a phase alone, at an equal share of the power
+        size = n_tx**-0.5
+    else:
+        size = _from_db(row.number(first)) if first.endswith("_db") else row.number(first)
+    phase = row.number(last)
+    return cmath.rect(size, math.radians(phase) if last.endswith("_deg") else phase)
 
 
 def _from_db(level_db: float) -> float:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from hwctl.errors import InputError
-from hwctl.files.columns import HERTZ, Column, Heading, bare
+from hwctl.files.columns import HERTZ, Column, Heading, bare, split_unit
 from hwctl.files.delimited import MAX_TITLE_LINES, Header, find_header, records
 from hwctl.files.frequency import (
     HERTZ_IN,
@@ -29,7 +29,7 @@ _MOST_SPREADSHEET_ROWS = 1 << 20  # a spreadsheet may save them all, however few
 _FREQUENCY = Column("frequency", ("frequency", "freq", "f", "f0", "fc", "carrier"), HERTZ)
 _FILLED_LINE = re.compile(r"\w.*")
 _MAY_BE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
-_TRAILING_UNIT = re.compile(r"(.*[\d.])\s*([^\d.\s]+)")
+_GROUPING = re.compile(r'[\s_"]')
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,9 @@ class Row:
     def number(self, column: str) -> float:
         """In the column's own unit, from the one that the cell or else its heading gives."""
         text, convert = unicodedata.normalize("NFKC", self.cells[column]), None
-        if heading := self.headings.get(column):
-            units = heading.column.units
-            convert = units.get(heading.unit or bare(heading.column.usual_unit))
-            if (parts := _TRAILING_UNIT.fullmatch(text[:100])) and bare(parts[2]) in units:
-                text, convert = parts[1], units[bare(parts[2])]
+        heading = self.headings.get(column)
+        if heading and heading.column.units:
+            text, convert = heading.number_and_conversion(text)
         try:
             value = float(text.replace("−", "-").replace(",", "."))
         except ValueError:
@@ -63,23 +61,26 @@ class Row:
 
     def coder(self, column: str, n_switches: int) -> str:
         bits = coder_digits(self.cells[column])
+        if len(bits) != n_switches or bits.strip("01"):
+            raise self.error(column, self._coder_problem(column, bits, n_switches))
+        return bits
+
+    def _coder_problem(self, column: str, bits: str, n_switches: int) -> str:
         cure = "Put 0b before each coder, or format the column as text, and enter them again"
         if re.fullmatch(r"\d([.,]\d+)?e\+?\d+", bits):
-            raise self.error(column, f"a coder that a spreadsheet turned into a number. {cure}")
-        if not re.fullmatch("[01]*", bits):
-            raise self.error(column, "but a coder holds only 0 (short) and 1 (open)")
-        if len(bits) != n_switches:
-            hint = "Give one digit for each switch"
-            as_a_number = re.fullmatch("0|1[01]*", self.cells[column])
-            if self.headings and as_a_number and len(bits) < n_switches:
-                hint = f"A spreadsheet may have dropped its leading zeros. {cure}"
-            raise self.error(column, f"with {len(bits)} digits for {n_switches} switches. {hint}")
-        return bits
+            return f"a coder that a spreadsheet turned into a number. {cure}"
+        if bits.strip("01"):
+            return "but a coder holds only 0 (short) and 1 (open)"
+        problem = f"with {len(bits)} digits for {n_switches} switches"
+        looks_like_a_number = re.fullmatch("0|1[01]*", self.cells[column])
+        if self.headings and looks_like_a_number and len(bits) < n_switches:
+            return f"{problem}. A spreadsheet may have dropped its leading zeros. {cure}"
+        return f"{problem}. Give one digit for each switch"
 
 
 def coder_digits(text: str) -> str:
     """A coder without the marks that keep it text in a spreadsheet, or that group its digits."""
-    return re.sub(r"[\s_\"]", "", text.lower()).lstrip("'=").removeprefix("0b")
+    return _GROUPING.sub("", text.lower()).lstrip("'=").removeprefix("0b")
 
 
 def read_table(
@@ -198,7 +199,7 @@ def _note_doubts(path: Path, header: Header, body: list[list[str]]) -> None:
             f"so {grouped} is not thousands"
         )
     for heading in header.found.values():
-        cells_have_units = _TRAILING_UNIT.fullmatch(body[0][heading.place][:100])
+        cells_have_units = split_unit(body[0][heading.place])[1]
         if heading.column.usual_unit and not heading.unit and not cells_have_units:
             unit = heading.column.usual_unit
             note(f"{path}: {quoted(heading.text)} has no unit, and was taken to be in {unit}")

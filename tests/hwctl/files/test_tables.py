@@ -187,3 +187,10 @@ def test_a_table_past_its_limits_is_refused_before_it_is_read(saved):
     with pytest.raises(InputError, match="more cells than the limit"):
         table.read_table(saved("tx1" + "," * 2000 + "\n1" * 5001), ["tx1"])
     assert len(table.read_table(saved("tx1,\n1,\n" + ",\n" * 400_000), ["tx1"])) == 1
+
+
+def test_a_long_list_says_why_the_start_is_slow(saved, caplog):
+    read_setting_rows(saved("tx1\n" + "0b01\n" * 20_000), ["tx1"], 1)
+    assert not caplog.text
+    read_setting_rows(saved("tx1\n" + "0b01\n" * 20_001), ["tx1"], 1)
+    assert "checking its 20001 settings" in caplog.text
