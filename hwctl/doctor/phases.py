@@ -40,11 +40,20 @@ def check_phases(probe: Probe, bases: list[Setting]) -> Iterator[Finding]:
 class _Fringe(NamedTuple):
     """What turning one antenna's phase did to the receiver that showed it best."""
 
+    base: Setting
     blur_deg: float
     """How far noise alone moves the phase at which that reading peaks."""
     wander_deg: float
     was_loud: bool
     """Whether both waves stood so far above the noise that turning one had to show."""
+
+    @property
+    def shows_the_turning(self) -> bool:
+        return self.blur_deg < math.degrees(1 / SIGMAS)
+
+    @property
+    def holds_still(self) -> bool:
+        return self.wander_deg <= _MOST_WANDER_DEG + SIGMAS * self.blur_deg
 
 
 def _check_antenna(probe: Probe, bases: list[Setting], antenna: int) -> Finding | None:
@@ -55,14 +64,15 @@ def _check_antenna(probe: Probe, bases: list[Setting], antenna: int) -> Finding 
         tried.append(_fringe(probe, base, antenna))
         if tried[-1].blur_deg < _CLEAR_DEG:
             break
-    blur_deg, wander_deg, _ = min(tried)
-    if blur_deg < math.degrees(1 / SIGMAS):
-        if wander_deg <= _MOST_WANDER_DEG + SIGMAS * blur_deg:
+    clearest = min(tried, key=lambda fringe: fringe.blur_deg)
+    if clearest.shows_the_turning:
+        # A phase that wanders does so again, and a run of glitches does not.
+        if clearest.holds_still or _fringe(probe, clearest.base, antenna).holds_still:
             return None
         against = "the others" if is_shifter else f"tx{_partner(antenna) + 1}"
         cure = "lock the generators to one reference, and keep cables and people still"
-        return Finding(subject, f"it moved {wander_deg:.0f} deg against {against}", cure)
-    if not any(one.was_loud for one in tried):
+        return Finding(subject, f"it moved {clearest.wander_deg:.0f} deg against {against}", cure)
+    if not any(fringe.was_loud for fringe in tried):
         cure = "check the RF cables, or raise power_dbm"
         return Finding(subject, "the waves were too weak to show whether turning it works", cure)
     if is_shifter:
@@ -83,16 +93,19 @@ def _fringe(probe: Probe, base: Setting, antenna: int) -> _Fringe:
         pair = antenna, _partner(antenna)
         setting, levels = _lit(base, *pair), [probe.level(_lit(base, one)) for one in pair]
     # Volts go as power, so two waves in step give up to twice what they give apart.
-    noise = 2 * np.linalg.norm(
-        [level.noise + _LEAST_NOISE * np.abs(level.mean) for level in levels], axis=0
-    )
+    noises = [level.noise + _LEAST_NOISE * np.abs(level.mean) for level in levels]
+    noise = 2 * np.linalg.norm(noises, axis=0)
     swings = _swings(probe, setting, antenna)
     blurs_rad = np.arctan2(noise + TINY, np.abs(swings).mean(axis=0))
-    best = int(blurs_rad.argmin())
-    turned_deg = np.angle(swings[:, best] * swings[0, best].conjugate(), deg=True)
+    receiver = int(blurs_rad.argmin())
+    peaks_deg = np.angle(swings[:, receiver] * swings[0, receiver].conjugate(), deg=True)
     weaker = np.abs([level.mean for level in levels]).min(axis=0)
-    was_loud = bool((weaker > 2 * SIGMAS * noise).any())
-    return _Fringe(math.degrees(blurs_rad[best]), float(np.ptp(turned_deg)), was_loud)
+    return _Fringe(
+        base,
+        blur_deg=math.degrees(blurs_rad[receiver]),
+        wander_deg=float(np.ptp(peaks_deg)),
+        was_loud=bool((weaker > 2 * SIGMAS * noise).any()),
+    )
 
 
 def _partner(antenna: int) -> int:

@@ -12,7 +12,7 @@ from hwctl.doctor.phases import check_phases
 from hwctl.doctor.probe import SIGMAS, Level, Probe
 from hwctl.doctor.settling import check_settling
 from hwctl.doctor.switches import check_switches, strengthened
-from hwctl.reading import Reading
+from hwctl.reading import Quantity, Reading
 
 _CANDIDATES = 12
 _BASES = 4
@@ -31,12 +31,14 @@ def check_readings(bench: Bench) -> Iterator[Finding]:
         dark = probe.level(replace(candidates[0], weights=0 * candidates[0].weights))
         yield from _dark_volts(dark) if quantity == "volts" else _dark_power(dark)
 
-    signal = _signal(probe, probe.ranked(candidates)[-1], dark)
+    # A glitch may have put a weak setting first, so the best few are read again.
+    finalists = [reading.setting for reading in probe.ranked(candidates)[-_BASES:]]
+    signal = _signal(probe, probe.ranked(finalists)[-1], dark)
     yield signal
     if signal.fatal:
         return
     yield check_settling(probe, candidates)
-    bases = [reading.setting for reading in probe.ranked(candidates)[: -_BASES - 1 : -1]]
+    bases = [reading.setting for reading in reversed(probe.ranked(candidates))][:_BASES]
     level = probe.level(bases[0])
     if (np.abs(level.mean) < _CLEAR_OF_NOISE * level.noise).any():
         bases[:2] = [strengthened(probe, base) for base in bases[:2]]
@@ -62,20 +64,23 @@ def _dark_power(dark: Level) -> Iterator[Finding]:
 
 
 def _signal(probe: Probe, strongest: Reading, dark: Level | None) -> Finding:
-    quantity, largest = strongest.quantity, float(np.abs(strongest.values).max())
-    if quantity == "volts":
-        offsets_v, noise_v = dark or Level(np.zeros(1), np.zeros(1))
-        stands_out = np.abs(strongest.values - offsets_v).max() > SIGMAS * noise_v.max()
+    largest = float(np.abs(strongest.values).max())
+    if strongest.quantity == "volts":
         size, quieter = f"{1e3 * largest:.3g} mV", "raise nplc"
-    elif quantity == "watts":
-        floor = np.abs(dark.mean).max() if dark else 0
-        stands_out = strongest.levels.max() > _LEAST_OVER_DARK * floor
+    elif strongest.quantity == "watts":
         size, quieter = f"{dbm(largest):.1f} dBm", "lower rbw_hz or range_dbm"
     else:
-        level = probe.level(strongest.setting)
-        stands_out = (np.abs(level.mean) > level.margin).any()
         size, quieter = f"S21 = {dbm(1e-3 * largest**2):.1f} dB", "lower if_bandwidth_hz"
-    if stands_out:
+    if _stands_out(probe.level(strongest.setting), dark, strongest.quantity):
         return Finding("signal", f"up to {size} from random coders")
     cure = f"check the RF path and which inputs the meter reads, or raise power_dbm, or {quieter}"
     return Finding("signal", "no setting stood out from the noise", cure, fatal=True)
+
+
+def _stands_out(lit: Level, dark: Level | None, quantity: Quantity) -> bool:
+    """`lit` is measured afresh, since the largest of many readings may be just the luckiest."""
+    if dark is None:
+        return lit.differs_from(np.zeros_like(lit.mean))
+    if quantity == "volts":
+        return dark.differs_from(lit.mean)
+    return bool((np.abs(lit.mean) > _LEAST_OVER_DARK * np.abs(dark.mean)).any())

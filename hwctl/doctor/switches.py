@@ -19,11 +19,14 @@ from hwctl.setting import Setting
 
 _UP, _DOWN = 1, -1
 _MOST_LOOKED_AT = 16  # if more than this are all silent, the fault is a shared one
+_PLAIN_MARGINS = 1.5  # since a noise that was found from a few readings may be too low
 _VARIANTS = 24
 _FINALISTS = 2  # of each kind
 _FLIPS_TO_CHOOSE = 8
 _FLIPS_TO_JUDGE = 32
-_LEAST_STANDARD_ERRORS = 4.5
+_FLIPS_TO_SETTLE_A_HINT = 160
+_MOST_OVER_USUAL = 3  # a larger change is cut down to this, so that a glitch counts little
+_HINT, _PROOF = 2.0, 4.5  # standard errors
 
 
 class _Switch(NamedTuple):
@@ -115,15 +118,23 @@ def _without_plain_effect(
 
 
 def _differs(probe: Probe, setting: Setting, level: Level) -> bool:
-    """Twice over, since one reading may be a glitch."""
-    return all(level.differs_from(probe.signal(setting)) for _ in range(2))
+    """The same receiver must show much the same change twice, since one may be a glitch."""
+    first, margin = probe.signal(setting) - level.mean, _PLAIN_MARGINS * level.margin
+    if not (np.abs(first) > margin).any():
+        return False
+    second = probe.signal(setting) - level.mean
+    smaller = np.minimum(np.abs(first), np.abs(second))
+    return bool((smaller > margin + np.abs(first - second)).any())
 
 
 def _shows_on_average(probe: Probe, switch: _Switch, own: list[_Switch], base: Setting) -> bool:
     """The verdict comes from fresh flips, or the luck that chose the setting would count."""
     finalists = _promising(probe, switch, _variants(base, own, seed=switch.number))
     best = max(finalists, key=lambda one: _standard_errors(probe, switch, one, _FLIPS_TO_CHOOSE))
-    return _standard_errors(probe, switch, best, _FLIPS_TO_JUDGE) > _LEAST_STANDARD_ERRORS
+    score = _standard_errors(probe, switch, best, _FLIPS_TO_JUDGE)
+    if _HINT < score <= _PROOF:
+        score = _standard_errors(probe, switch, best, _FLIPS_TO_SETTLE_A_HINT)
+    return score > _PROOF
 
 
 def _variants(base: Setting, own: list[_Switch], seed: int) -> list[Setting]:
@@ -155,6 +166,8 @@ def _standard_errors(probe: Probe, switch: _Switch, setting: Setting, flips: int
     """How far the mean change stands from zero. Readings come in pairs, so that drift cancels."""
     flipped = switch.flipped_in(setting)
     changes = np.array([probe.signal(flipped) - probe.signal(setting) for _ in range(flips)])
+    sizes = np.abs(changes) + TINY
+    changes *= np.minimum(1, _MOST_OVER_USUAL * np.median(sizes, axis=0) / sizes)
     standard_error = changes.std(axis=0, ddof=1) / math.sqrt(flips)
     return float((np.abs(changes.mean(axis=0)) / (standard_error + TINY)).max())
 

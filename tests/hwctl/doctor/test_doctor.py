@@ -21,6 +21,7 @@ from sim.physics.network import LIVE
 from sim.virtual.endpoints import Timing
 
 EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
+SURFACE = EXAMPLES / "bench-surface.toml"
 BENCH = """
 load_ohm = 5000
 settle_s = 0
@@ -120,18 +121,25 @@ def advice_from_readings(path, **simulation):
 
 
 @pytest.mark.parametrize(
-    "path", [TEMPLATE, *sorted(EXAMPLES.glob("bench-*.toml"))], ids=lambda path: path.stem
+    "path", sorted({TEMPLATE, *EXAMPLES.glob("bench-*.toml")} - {SURFACE}), ids=lambda p: p.stem
 )
 def test_no_example_raises_a_false_alarm(path):
     advice, _ = advice_from_readings(path)
-    # In that example's room, one element gets under 1 % of the usual field.
-    unlit = {"tx1": "no effect above the noise from switch 96"}
-    assert advice == (unlit if path.stem == "bench-surface" else {})
+    assert advice == {}
 
 
-@pytest.mark.parametrize("burst_share", [0, 0.02])
-def test_dead_switches_are_named_and_no_others_even_among_glitches(burst_share):
-    advice, room = advice_from_readings(TEMPLATE, dead_switches=1, burst_share=burst_share)
+def test_of_a_sound_surface_only_elements_that_the_room_hardly_lights_are_named():
+    advice, room = advice_from_readings(SURFACE)
+    coders, fixed = np.eye(257, 256, dtype=np.uint8), np.empty((1, 0), dtype=np.uint8)
+    *one_open, none_open = [room.channel_matrix(coder[None], fixed).item() for coder in coders]
+    effects = np.abs(np.array(one_open) - none_open)
+    named = [int(number) - 1 for number in re.findall(r"\d+", advice.pop("tx1"))]
+    assert effects[named].max() < 0.15 * np.median(effects)
+    assert advice == {}
+
+
+def test_dead_switches_are_named_and_no_others_even_among_glitches():
+    advice, room = advice_from_readings(TEMPLATE, dead_switches=1, burst_share=0.02)
     assert advice == {
         f"{side}{antenna + 1}": f"no effect above the noise from switch {switch + 1}"
         for side, stuck in zip(("tx", "rx"), room.stuck, strict=True)
@@ -193,7 +201,7 @@ def test_a_slow_line_is_timed_on_plain_exchanges(lab, cli):
     assert "FAIL  a: it answers *IDN? with 'hello'" in printed
 
 
-@pytest.mark.parametrize("example", ["analyser", "vna"])
+@pytest.mark.parametrize("example", ["analyser", "vna", "one-antenna"])
 def test_a_receiver_that_hears_nothing_fails(tmp_path, server, cli, example):
     text = (EXAMPLES / f"bench-{example}.toml").read_text()
     lab = Lab(tmp_path / "bench.toml", server, text + "\n[simulation]\npath_loss_db = 160")
