@@ -35,7 +35,9 @@ def main(folder: Path) -> bool:
     plan.write_text(PLAN)
     start("campaign", TEMPLATE, plan, "--sim", "--log", whole).wait()
     sizes = sorted(random.Random(0).sample(range(10_000, whole.stat().st_size * 4 // 5), KILLS))
-    process, kept, kills, lost = start("campaign", TEMPLATE, plan, "--sim", "--log", cut), b"", 0, 0
+    process = start("campaign", TEMPLATE, plan, "--sim", "--log", cut)
+    kept = b""  # the whole lines that the last kill left
+    kills = lost = 0
     for size in sizes:
         wanted = max(size, len(kept) + 1000)
         while process.poll() is None and (not cut.exists() or cut.stat().st_size < wanted):
@@ -49,9 +51,8 @@ def main(folder: Path) -> bool:
         process = start("resume", cut)
     process.wait()
     ours, theirs = read_log(cut).columns, read_log(whole).columns
-    same = all(
-        np.array_equal(ours[k].astype(str), theirs[k].astype(str)) for k in ours if k != "t_s"
-    )
+    names = ours.keys() - {"t_s"}
+    same = all(np.array_equal(ours[name].astype(str), theirs[name].astype(str)) for name in names)
     print(f"{kills} kills, {lost} lost a line; same {len(ours['n'])} measurements: {same}")
     return same and not lost
 

@@ -47,7 +47,8 @@ def instant_bench() -> Bench:
 
 
 def settings(count: int) -> itertools.islice:
-    rng, few = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    few = []
     for _ in range(100):
         coders = Holds.none(LINK).random_setting(rng)
         few.append(Setting(coders.tx_coders, coders.rx_coders, np.exp(6j * rng.random(4)) / 2))

@@ -60,6 +60,7 @@ def main(log: Path, count: int, fault_rate: float) -> int:
 
 
 if __name__ == "__main__":
-    measurements, rate = [*sys.argv[1:], *("100000", "0.002")[len(sys.argv) - 1 :]]
+    measurements = int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
+    rate = float(sys.argv[2]) if len(sys.argv) > 2 else 0.002
     with tempfile.TemporaryDirectory() as scratch:
-        sys.exit(bool(main(Path(scratch, "soak.jsonl"), int(measurements), float(rate))))
+        sys.exit(bool(main(Path(scratch, "soak.jsonl"), measurements, rate)))

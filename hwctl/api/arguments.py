@@ -43,7 +43,7 @@ def listed_coders(argument: str, given: ArrayLike | None) -> list[str]:
         return [str(row) for row in rows]
     if rows.ndim != 2 or not rows.size or not np.isin(rows, (0, 1)).all():
         raise InputError(f"{argument} is {given!r:.60}. {cure}")
-    return format_coders(rows.astype(np.uint8))
+    return format_coders((rows == 1).astype(np.uint8))
 
 
 def stored_start(start: object, link: Link) -> StoredSetting | None:

@@ -12,8 +12,9 @@ from hwctl.antennas.given import AntennaOrPair
 from hwctl.api.arguments import antennas_for, enter_function, listed_coders, stored_start
 from hwctl.api.opened import OpenBench
 from hwctl.api.result import Result, result_of
+from hwctl.api.simulator import Simulator
 from hwctl.bench.bench import Bench
-from hwctl.bench.user_object import BenchLike, bench_around
+from hwctl.bench.user_object import BenchLike, Freedom, bench_around
 from hwctl.benchfile.build import BenchSource
 from hwctl.benchfile.logged import logged_source, refuse_another_experiment
 from hwctl.campaign.conduct import conduct
@@ -118,7 +119,8 @@ def optimize(
     if isinstance(bench, OpenBench):
         composed, source = bench._bench, bench._source
     else:
-        composed, source = bench_around(bench), None
+        freedom = bench._freedom if isinstance(bench, Simulator) else Freedom()
+        composed, source = bench_around(bench, freedom), None
     campaign = Campaign.of_one_search(search, stored_start(start, composed.link))
     plan = make_plan(campaign, composed, antennas_for(antenna, composed.link), functions)
 

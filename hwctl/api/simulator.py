@@ -3,7 +3,6 @@
 import copy
 import math
 import os
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Protocol, Self
 
@@ -16,7 +15,8 @@ from drivers.units import watts
 from hwctl.antennas.given import AntennaOrPair, antenna_pair, channel_blocks
 from hwctl.antennas.positions import require_count
 from hwctl.bench.bench import Clock
-from hwctl.bench.limits import FREE, Holds
+from hwctl.bench.limits import FREE
+from hwctl.bench.user_object import Freedom
 from hwctl.benchfile.layout import lay_out
 from hwctl.benchfile.schema import BenchFile, Simulation
 from hwctl.benchfile.simulated import SimulatedRoom, read_volts, rectifier_of, room_of
@@ -29,7 +29,6 @@ from sim.arrays import Reals
 from sim.physics.antenna import Antenna
 from sim.physics.coupling import CouplingError
 from sim.physics.dipole import matched_dipole
-from sim.physics.goal import WeightControl
 from sim.truth.channel import Fading
 from sim.truth.paths import BeamspacePaths
 from sim.truth.room import Room, in_a_row, nominal_antenna
@@ -54,14 +53,6 @@ class _Link(Settings):
     received_dbm: Annotated[float, Field(ge=-150, le=30)]
     load_ohm: Annotated[float, Field(gt=0)]
     combined: bool
-
-
-@dataclass(frozen=True)
-class _Freedom:
-    """What a bench file leaves a search free to do."""
-
-    holds: Holds | None = None
-    control: WeightControl = "full"
 
 
 class Simulator:
@@ -132,14 +123,14 @@ class Simulator:
             raise InputError(
                 f'Simulator: the antenna cannot stand in a room, since {error}, or give model="lab"'
             ) from None
-        self._set_up(room, link, (designs[0], designs[1]), _Freedom())
+        self._set_up(room, link, (designs[0], designs[1]), Freedom())
 
     def _set_up(
         self,
         room: Room,
         link: _Link,
         designs: tuple[Antenna | None, Antenna | None],
-        freedom: _Freedom,
+        freedom: Freedom,
     ) -> None:
         self._room = room
         self._combined = link.combined
@@ -173,7 +164,7 @@ class Simulator:
             combined=file.n_readings < file.rx.antennas,
         )
         tx, rx = (one and nominal_antenna(one, file.simulation.model) for one in layout.antennas)
-        freedom = _Freedom(layout.limits.holds, layout.weighting.control)
+        freedom = Freedom(layout.limits.holds, layout.weighting.control)
         made = cls.__new__(cls)  # `__init__` would make a room of its own
         made._set_up(simulated.at(layout.carrier.frequency_hz), link, (tx, rx), freedom)
         return made

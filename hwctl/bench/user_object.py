@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from hwctl.link import MAX_ANTENNAS, MAX_SWITCHES, Link
 from hwctl.reading import Quantity, Values
 from hwctl.setting import Setting
 from sim.arrays import Bits, Phasors
+from sim.physics.goal import WeightControl
 
 _OVERLOAD = 9e37  # what SCPI meters send in place of a reading
 _HIGHEST_DBM = 100
@@ -58,18 +59,27 @@ class BenchLike(Protocol):
         """
 
 
-def bench_around(theirs: BenchLike) -> Bench:
+class Freedom(NamedTuple):
+    """What a search may change. By default that is every switch, and the weights in full."""
+
+    holds: Holds | None = None
+    control: WeightControl = "full"
+
+
+def bench_around(theirs: BenchLike, freedom: Freedom) -> Bench:
     """Raises InputError if the object lacks a member, or has one that makes no sense."""
     parts = _ObjectParts(theirs)
     admits_simulating = getattr(theirs, "simulated", False) is True
+    weighting = Weighting(parts.link.n_tx)
+    weighting.control = freedom.control
     return Bench(
         origin=Origin(parts.name, "python", admits_simulating=admits_simulating),
         link=parts.link,
         switches=parts,
         transmitter=parts,
         detectors=parts,
-        limits=Limits(Holds.none(parts.link)),
-        weighting=Weighting(parts.link.n_tx),
+        limits=Limits(freedom.holds or Holds.none(parts.link)),
+        weighting=weighting,
     )
 
 

@@ -34,7 +34,6 @@ def fitted(step: Step, bench: Bench, antennas: Antennas) -> Step:
             return _with_fixed_coders(step, bench, antennas)
         case Measure(file=str(file), settings=()):
             strongest = carrier_of(bench, None, max(step.power_dbm, default=None))
-            bench.check_carrier(strongest)
             settings = read_settings(Path(file), bench, strongest)
             return step.model_copy(update={"settings": tuple(map(StoredSetting.of, settings))})
     return step

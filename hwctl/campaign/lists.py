@@ -17,6 +17,7 @@ from sim.arrays import Bits
 
 def read_settings(path: Path, bench: Bench, carrier: Carrier | None) -> list[Setting]:
     """A column for each pixel antenna, and perhaps the weights, as an export has them."""
+    bench.check_carrier(carrier)
     link = bench.link
     pixel_antennas = []
     if link.tx_switches:
@@ -24,7 +25,11 @@ def read_settings(path: Path, bench: Bench, carrier: Carrier | None) -> list[Set
     if link.rx_switches:
         pixel_antennas += _antenna_names("rx", link.n_rx)
     rows = read_setting_rows(path, pixel_antennas, link.n_tx)
-    return [admitted(_setting_of(row, link, carrier), bench, row.where) for row in rows]
+    settings = []
+    for row in rows:
+        settings.append(_setting_of(row, link, carrier))
+        _check_setting(settings[-1], bench, row.where, clipping=False)
+    return settings
 
 
 def typed_setting(bench: Bench, tx: list[str], rx: list[str], weights: list[str]) -> Setting:
@@ -46,13 +51,17 @@ def admitted(setting: Setting, bench: Bench, where: str, *, clipping: bool = Fal
     """Weights past a limit are refused, unless they may be clipped to it as a search's are."""
     setting = replace(setting, carrier=setting.carrier or bench.carrier)
     bench.check_carrier(setting.carrier)
+    _check_setting(setting, bench, where, clipping=clipping)
+    return setting
+
+
+def _check_setting(setting: Setting, bench: Bench, where: str, *, clipping: bool) -> None:
     if not clipping and (problem := bench.limits.refusal(setting)):
         raise InputError(f"{where}: {problem}")
     try:
         bench.admit(setting)
     except LimitError as error:
         raise InputError(f"{where}: {error}") from None
-    return setting
 
 
 def _antenna_names(side: str, count: int) -> list[str]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hwctl import hints
 from hwctl.cli.options import BenchArgument, JsonOption, VirtualOption, YesOption
 from hwctl.cli.output import console, print_result
 from hwctl.errors import BenchError, HwctlError
@@ -131,7 +132,7 @@ def _leave_radiating(bench: "Bench", setting: "Setting", *, yes: bool, as_json: 
     if bench.origin.simulated:
         state = SIMULATED
     elif reading.setting.weights.any():
-        state = f"RF IS ON. End with: hwctl safe {bench.origin.name}"
+        state = f"RF IS ON. End with: {hints.command('safe', bench.origin.name)}"
     else:
         state = "RF is off, since every weight is 0."
     print_result(f"{describe_setting(reading.setting)}\n{text}\n{state}", value, as_json)

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 
+from hwctl import hints
 from hwctl.bench.bench import Bench
 from hwctl.benchfile.build import BenchSource, enter_bench
 from hwctl.benchfile.logged import logged_source, present_source, refuse_another_experiment
@@ -99,5 +100,5 @@ def _watching(bench: Bench, plan: Plan, log: Path, as_json: bool) -> Iterator[Li
             yield view
     except BaseException as error:
         if view.has_begun and not isinstance(error, LimitError):
-            error.add_note(f"Carry on with: hwctl resume {log}")
+            error.add_note(f"Carry on with: {hints.command('resume', log)}")
         raise

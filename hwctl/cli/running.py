@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from hwctl import hints
 from hwctl.cli.options import BenchArgument, JsonOption, SimOption, VirtualOption, YesOption
 from hwctl.cli.output import print_result
 from hwctl.errors import InputError
@@ -71,7 +72,7 @@ def init(
     from hwctl.benchfile.examples import copy_example, example_bench
 
     written = copy_example(example_bench(example) if example else TEMPLATE, bench)
-    text = f"Wrote {', '.join(map(str, written))}. Try it: hwctl run {bench} --sim"
+    text = f"Wrote {', '.join(map(str, written))}. Try it: {hints.command('run', bench)} --sim"
     print_result(text, {"bench": str(bench)}, as_json)
 
 

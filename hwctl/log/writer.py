@@ -9,6 +9,7 @@ from io import FileIO
 from pathlib import Path
 from typing import IO
 
+from hwctl import hints
 from hwctl.cache import cache_folder
 from hwctl.errors import HwctlError, InputError
 from hwctl.files.output import unused_name
@@ -162,7 +163,7 @@ def refuse_existing(path: Path) -> None:
     if path.exists():
         raise InputError(
             f"{path}: it exists already, and a log is never overwritten. "
-            f"Choose another name, or carry on with `hwctl resume {path}`"
+            f"Choose another name, or carry on with `{hints.command('resume', path)}`"
         )
 
 

@@ -171,14 +171,13 @@ def gain(rival: Rival, point: Point, rivals: Sequence[Rival]) -> Estimate | None
 
 
 def _unpaired_gain(ours: Mapping[object, float], theirs: Mapping[object, float]) -> Estimate:
-    """A baseline that was run once is taken as it is. Otherwise its own spread counts too."""
+    """The spreads of both count. If either was run once, its own is not known."""
     gain_db = statistics.fmean(ours.values()) - statistics.fmean(theirs.values())
-    if len(ours) == 1:
-        return Estimate(gain_db, None, 1)
-    repeated = [list(side.values()) for side in (ours, theirs) if len(side) > 1]
-    error_db = math.hypot(*map(standard_error, repeated))
-    degrees_of_freedom = min(map(len, repeated)) - 1  # the cautious choice
-    return Estimate(gain_db, half_width(error_db, degrees_of_freedom), len(ours))
+    fewest = min(len(ours), len(theirs))
+    if fewest == 1:
+        return Estimate(gain_db, None, len(ours))
+    error_db = math.hypot(standard_error([*ours.values()]), standard_error([*theirs.values()]))
+    return Estimate(gain_db, half_width(error_db, fewest - 1), len(ours))
 
 
 def _grouped(rows: Iterable[RunRow], key: Callable[[RunRow], _K]) -> dict[_K, list[RunRow]]:

@@ -5,7 +5,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from hwctl.log.arrays import Log
 from hwctl.views import comparison
@@ -18,6 +20,7 @@ from hwctl.views.style import DARK, Drawn, add_legend, column_figure, label_text
 _MOST_RIVALS = 12
 _MOST_PANELS = 6
 _MOST_TICKS = 8
+_SPREAD_STEP_PT, _WIDEST_SPREAD_PT = 3.0, 14.0
 
 _Estimates = dict[Rival, dict[Point, Estimate]]
 
@@ -55,7 +58,10 @@ def comparison_figures(logs: Sequence[Log], rivals: Sequence[Rival]) -> Iterator
         for number, panel in enumerate(panels[:_MOST_PANELS], start=1):
             if figure := _plot(topic, shown, panel.points):
                 name = topic.name if number == 1 else f"{topic.name}-{number}"
-                yield Drawn(name, f"{topic.title}{panel.where}: {remarks}", figure)
+                caption = f"{topic.title}{panel.where}: {remarks}"
+                if _is_sweep(panel.points) and len(figure.axes[0].containers) > 1:
+                    caption += " The lines are shifted a little sideways, to keep their bars apart."
+                yield Drawn(name, caption, figure)
     if drawn := convergence_figure(logs, shown):
         yield drawn
 
@@ -101,9 +107,13 @@ def _plot(topic: _Topic, rivals: Sequence[Rival], points: list[Point]) -> Figure
                 estimates[rival][point] = found
     if not any(estimates.values()):
         return None
-    if len(points) > 1 and Point(None, None) not in points:
+    if _is_sweep(points):
         return _against_sweep(topic, estimates, points)
     return _side_by_side(topic, estimates)
+
+
+def _is_sweep(points: list[Point]) -> bool:
+    return len(points) > 1 and Point(None, None) not in points
 
 
 def _against_sweep(topic: _Topic, estimates: _Estimates, points: list[Point]) -> Figure:
@@ -125,12 +135,24 @@ def _against_sweep(topic: _Topic, estimates: _Estimates, points: list[Point]) ->
             label=label_text(rival.label),
             **_style(number, rival),
         )
+    _spread_sideways(axes)
     if len(places) <= _MOST_TICKS:
         axes.set_xticks(sorted(places.values()))
     if topic.is_gain:
         axes.axhline(0, color=DARK, linewidth=0.6)
     add_legend(figure)
     return figure
+
+
+def _spread_sideways(axes: Axes) -> None:
+    """Or the lines' error bars would hide each other. It moves the drawing, and not the data."""
+    lines = axes.containers
+    step_pt = min(_SPREAD_STEP_PT, _WIDEST_SPREAD_PT / len(lines))
+    for number, line in enumerate(lines):
+        shift_pt = step_pt * (number - (len(lines) - 1) / 2)
+        shift = ScaledTranslation(shift_pt / 72, 0, axes.figure.dpi_scale_trans)
+        for part in line.get_children():
+            part.set_transform(axes.transData + shift)
 
 
 def _side_by_side(topic: _Topic, estimates: _Estimates) -> Figure:

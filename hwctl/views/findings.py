@@ -71,6 +71,8 @@ def caveats(rivals: Sequence[Rival], *, simulated: bool) -> Iterator[str]:
     else:
         yield "Each figure is of one run. Add repeats to see how much they vary."
 
+    if _lacks_repeats_of_the_baseline(rivals):
+        yield "A gain has no interval where the fixed antennas were run once. Give them repeats."
     if len({rival.source for rival in rivals}) > 1:
         yield "These are separate logs, and nothing shows that they met the same room."
     elif simulated and most_rooms == 1:
@@ -82,6 +84,15 @@ def caveats(rivals: Sequence[Rival], *, simulated: bool) -> Iterator[str]:
         )
     if any(rival.kind == "measure" for rival in rivals):
         yield "A list's figure is the mean power of its settings."
+
+
+def _lacks_repeats_of_the_baseline(rivals: Sequence[Rival]) -> bool:
+    for rival in rivals:
+        for point in rival.points:
+            found = gain(rival, point, rivals)
+            if found and found.reach_db is None and found.samples > 1:
+                return True
+    return False
 
 
 def _followed_one_another(rivals: Sequence[Rival]) -> bool:

@@ -119,7 +119,12 @@ def _save_figures(drawn: Sequence[Drawn], folder: Path, suffix: str, mark: str) 
         files[folder / f"{one.name}.png"] = one.figure
     for path in files:
         _refuse_unless_ours(path, mark)
-    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot make a folder there ({error.strerror}). Give --figures another name"
+        ) from None
     for path, figure in files.items():
         with new_file(path, replace=path.exists()) as file:
             save_figure(figure, file, path.suffix[1:], mark)

@@ -36,11 +36,13 @@ def test_a_bench_file_gives_the_room_of_its_dry_run(cli, name):
     found, room = hwctl.read_log("a").results[0], hwctl.Simulator.from_bench_file(path, room=3)
     true_power_w = room.true_power_w(found.setting.restore())
     assert found.power_w == pytest.approx(true_power_w, rel=0.05, abs=0)
-    best = room.best_known(restarts=1)
-    if name == "combined-output":
-        assert best.rx_coders[1, 4] == 0, "that switch is held"
-    else:
-        assert np.abs(best.weights) == pytest.approx([0.5**0.5] * 2), "shifters set only phases"
+    tried = [room.best_known(restarts=1)]
+    hwctl.optimize(room, "direct", 60, progress=lambda _, reading: tried.append(reading.setting))
+    for setting in tried:
+        if name == "combined-output":
+            assert setting.rx_coders[1, 4] == 0, "that switch is held"
+        else:
+            assert np.abs(setting.weights) == pytest.approx([0.5**0.5] * 2), "only phases move"
 
 
 def test_a_users_channel_gives_the_power_that_the_papers_solver_says():

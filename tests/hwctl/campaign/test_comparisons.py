@@ -40,7 +40,7 @@ def test_a_baseline_holds_the_best_matched_coder_whatever_the_seed(bench_file, c
     bench_file()
     campaign(cli, BASELINE + "seed = [1, 2]")
     log = hwctl.read_log("a.jsonl")
-    (coder,) = {*log.columns["tx2"], *log.columns["rx4"]}
+    (coder,) = set(np.ravel([log.columns[f"{side}{n}"] for side in ("tx", "rx") for n in "1234"]))
     antenna = hwctl.load_antenna(log.header.bench["tx"]["antenna"]).with_lab_switches()
     assert accepted_share(antenna, list(map(int, coder))) > 0.9
 

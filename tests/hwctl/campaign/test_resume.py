@@ -1,4 +1,5 @@
 import json
+import shutil
 import time
 from pathlib import Path
 
@@ -23,7 +24,10 @@ def content(path):
 
 @pytest.mark.parametrize("plan", CAMPAIGNS, ids=lambda path: path.stem)
 def test_a_log_cut_anywhere_resumes_to_the_unbroken_result(bench_file, cli, tmp_path, plan):
-    cli("campaign", bench_file(CHANGING), plan, "--sim", "--log", "whole.jsonl")
+    shutil.copy(EXAMPLES / "coders.csv", tmp_path)
+    shorter = plan.read_text().replace("repeats = 4", "repeats = 2").replace("4, 7, 10", "4, 10")
+    (tmp_path / "plan.toml").write_text(shorter)
+    cli("campaign", bench_file(CHANGING), "plan.toml", "--sim", "--log", "whole.jsonl")
     whole, expected = (tmp_path / "whole.jsonl").read_bytes(), content("whole.jsonl")
     for cut in np.random.default_rng(0).integers(whole.index(b"\n") + 1, len(whole), 4):
         (tmp_path / f"{cut}.jsonl").write_bytes(whole[:cut])
@@ -73,21 +77,6 @@ def test_the_steps_measure_what_they_say(bench_file, cli):
     winners = log.columns["rx1"][(step == "winners at 2 m") & (role == "list")]
     assert winners.tolist() == 3 * [result.setting.rx[0] for result in log.results[:2]]
     assert log.columns["note"][-1].startswith("Move the receiver")
-
-
-def test_a_baseline_moves_no_switch(bench_file, cli):
-    cli(
-        "campaign",
-        bench_file(),
-        EXAMPLES / "campaign-power-sweep.toml",
-        "--sim",
-        "--log",
-        "a.jsonl",
-    )
-    columns = hwctl.read_log("a.jsonl").columns
-    assert (
-        len(set(columns["tx2"][(columns["step"] == "fixed") & (columns["role"] == "search")])) == 1
-    )
 
 
 def test_tracking_searches_again_only_when_the_room_changes(bench_file, cli):

@@ -1,6 +1,12 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
+import typer.main
+
+from hwctl.cli import app
+
+CODER = "0" * 39
 
 
 def test_the_demo_gains_ten_decibels_and_prints_the_contract(cli):
@@ -21,3 +27,31 @@ def test_the_template_dials_nothing_and_is_never_overwritten(cli):
 def test_the_sketch_is_copied_out(cli, tmp_path):
     cli("board", "firmware")
     assert {path.suffix for path in (tmp_path / "hwctl_board").iterdir()} == {".ino", ".c", ".h"}
+
+
+def commands_under(group):
+    for command in group.commands.values():
+        yield from commands_under(command) if hasattr(command, "commands") else [command]
+
+
+def test_every_command_and_option_is_explained_in_sentences():
+    texts = {}
+    for command in commands_under(typer.main.get_command(app)):
+        texts[command.name] = command.help
+        texts |= {f"{command.name} {one.name}": one.help for one in command.params}
+    assert "import feed" in texts
+    assert [name for name, text in texts.items() if not (text or "").endswith(".")] == []
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (f"--rx {CODER}", "--tx is missing. Give --tx with 39 digits"),
+        (f"--tx {CODER} --rx 0101", "--rx 0101 has 4 digits"),
+        (f"--tx {CODER} --tx {CODER} --rx {CODER}", "--tx was given 2 times"),
+        (f"--tx {CODER} --rx {CODER} --weight 1", "that of transmit antennas is 4"),
+    ],
+    ids=["missing", "short", "twice", "one weight"],
+)
+def test_set_says_what_is_wrong_with_its_options(bench_file, cli, options, message):
+    assert message in cli("set", bench_file(), "--virtual", *options.split(), status=2)

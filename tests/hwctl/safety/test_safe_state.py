@@ -2,6 +2,7 @@
 
 import builtins
 import re
+import shlex
 import signal
 import time
 from pathlib import Path
@@ -237,3 +238,10 @@ def test_an_object_that_cannot_be_made_safe_is_named_loudly(own_bench):
     with pytest.raises(TimeoutError) as caught:
         hwctl.optimize(Stuck(), budget=10)
     assert re.match(r"RF MAY STILL BE ON.*Stuck\.make_safe", caught.value.__notes__[0])
+
+
+def test_the_command_that_set_tells_you_to_end_with_can_be_pasted(lab, cli):
+    lab.path.rename("my bench (2).toml")
+    printed = cli("set", "my bench (2).toml", *SET[2:])
+    cli(*shlex.split(re.search("End with: hwctl (.*)", printed)[1]))
+    lab.assert_safe()

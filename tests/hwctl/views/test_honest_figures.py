@@ -155,3 +155,11 @@ def test_on_hardware_searches_that_did_not_take_turns_are_flagged(order, warned)
     table = rows("baseline", np.zeros((1, 2)), 1) + rows("optimize", np.zeros((1, 2)), 2)
     table = [row._replace(run=run) for row, run in zip(table, order, strict=True)]
     assert ("drift may favour one" in said_of(table, simulated=False)) == warned
+
+
+def test_a_gain_over_a_baseline_that_was_run_once_claims_no_interval():
+    """One from the method's spread alone would leave out the baseline's, and cover too seldom."""
+    table = rows("baseline", np.full((1, 1), -55), 1) + rows("optimize", np.array([[-44, -46]]), 2)
+    rivals = rivals_of([table])
+    assert gain(rivals[1], POINT, rivals)[:2] == (pytest.approx(10), None)
+    assert "were run once" in said_of(table)

@@ -19,12 +19,16 @@ from hwctl.views.setting_figure import setting_figure
 HOSTILE = "=1+1 <script>document.title=7*7</script> $x^$ é"
 
 
+# Drawing patterns takes most of a report's time.
+ONE_SIDE_UNKNOWN = 'antenna = "centre-fed"', ""
+
+
 @pytest.fixture
 def log(bench_file, cli, tmp_path):
     step = f'[[step]]\nkind = "optimize"\nmethod = "direct"\nname = "{HOSTILE}"'
     step += "\nbudget = 30\nseed = [1, 2]"
     (tmp_path / "plan.toml").write_text(f'name = "{HOSTILE}"\nreference_every = 9\n{step}', "utf-8")
-    cli("campaign", bench_file(), "plan.toml", "--sim", "--log", "a.jsonl")
+    cli("campaign", bench_file(ONE_SIDE_UNKNOWN), "plan.toml", "--sim", "--log", "a.jsonl")
     return hwctl.read_log("a.jsonl")
 
 
@@ -76,23 +80,30 @@ def test_the_table_of_runs_goes_to_pandas_and_to_files(log, cli):
 
 
 def test_a_report_is_refreshed_as_its_log_grows_and_overwrites_nothing_else(log, cli):
-    lines, report = (
-        Path("a.jsonl").read_text().splitlines(True),
-        ("report", "a.jsonl", "--figures=f"),
-    )
+    lines = Path("a.jsonl").read_text().splitlines(True)
+    report = "report", "a.jsonl", "--figures=f", "--figure-format=png"
     for count in (1, 2, 45):
         Path("a.jsonl").write_text("".join(lines[:count]))
         cli(*report)
         assert "It is not finished" in Path("a.html").read_text("utf-8")
+    early_figure = Path("f/power.png").read_bytes()
     Path("a.jsonl").write_text("".join(lines))
     cli(*report)
     assert "not finished" not in Path("a.html").read_text("utf-8")
+    assert Path("f/power.png").read_bytes() != early_figure
 
     shutil.copy("a.jsonl", "b.jsonl")
     assert "exists already" in cli("report", "b.jsonl", "-o", "a.html", status=2)
     Path("f/power.png").write_text("mine")
     assert "power.png: it exists already" in cli(*report, status=2)
     assert Path("f/power.png").read_text() == "mine"
+
+
+def test_figures_cannot_go_into_a_file(own_bench, cli):
+    hwctl.optimize(own_bench(switches=(0, 0)), "direct", 10, log="a.jsonl")
+    assert "a.jsonl: cannot make a folder" in cli(
+        "report", "a.jsonl", "--figures=a.jsonl", status=2
+    )
 
 
 def test_a_sweep_is_plotted_and_tabled_against_what_was_swept(bench_file, cli):
@@ -110,6 +121,8 @@ def test_a_sweep_is_plotted_and_tabled_against_what_was_swept(bench_file, cli):
     assert [text.get_text() for text in drawn["gain"].legends[0].texts] == ["sebo", "random"]
     line, _, (bars,) = axes.containers[0]
     np.testing.assert_allclose(line.get_xydata(), np.c_[[4, 10], gains_db.mean()])
+    drawn_at = [one[0].get_transform().transform((4, 0))[0] for one in axes.containers]
+    assert drawn_at[0] < drawn_at[1], "or their bars would hide each other"
     reach_db = stats.t.ppf(0.975, 2) * gains_db.sem()
     np.testing.assert_allclose([np.ptp(bar[:, 1]) / 2 for bar in bars.get_segments()], reach_db)
     ends_dbm = [line.get_ydata()[-1] for line in drawn["power"].axes[0].lines]
