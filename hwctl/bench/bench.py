@@ -78,7 +78,7 @@ class Bench:
     _allowed: set[Carrier | None] = field(default_factory=set, init=False)
     _needs_making_safe: bool = field(default=True, init=False)
     _safety_failure: Exception | None = field(default=None, init=False)
-    """What `make_safe` raised, the last time that it failed."""
+    """What `make_safe` raised, if it failed and the bench has not been used since."""
 
     @contextmanager
     def entered(self) -> Iterator[Self]:
@@ -173,7 +173,7 @@ class Bench:
 
     def connect(self) -> list[str]:
         """Open the devices that are not open, and recover any that faulted. Returns the latter."""
-        self._needs_making_safe = True
+        self._needs_making_safe, self._safety_failure = True, None
         return self.rack.connect()
 
     def realize(self, setting: Setting) -> Setting:

@@ -52,6 +52,21 @@ def test_a_failure_to_switch_off_is_what_is_raised_and_hides_nothing():
     assert caught.value.__notes__ == ["no board", "The run itself: interrupted"]
 
 
+def test_an_old_failure_to_be_made_safe_does_not_excuse_leaving_new_rf_on():
+    bench, script = scripted_bench()
+    script.troubles["switches.make_safe"] = [BenchError("no board")]
+
+    def radiate_while_handling_it():
+        try:
+            bench.make_safe()
+        finally:
+            bench.apply(setting())
+
+    with pytest.raises(BenchError, match="no board"):
+        inside(bench, radiate_while_handling_it)
+    assert script.calls[-3:] == ["transmitter.radiate", *SAFE]
+
+
 def test_a_signal_waits_for_a_pause_to_be_made_safe_and_is_not_lost():
     bench, script = scripted_bench()
     script.troubles["transmitter.switch_off"] = [lambda: (interrupt(), interrupt())]
