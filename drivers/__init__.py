@@ -1,1 +1,1 @@
-"""Real devices: switch boards over serial, meters and generators over VISA. Internal to hwctl."""
+"""Real devices: switch boards, meters, RF detectors and generators. Internal to hwctl."""

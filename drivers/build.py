@@ -12,7 +12,7 @@ from drivers.custom.settings import CustomGeneratorSettings, CustomMeterSettings
 from drivers.devices import Board, Generator, Meter
 from drivers.instruments.generator import ScpiGenerator
 from drivers.instruments.meter import ScpiMeter
-from drivers.instruments.models import METER_MODELS
+from drivers.instruments.meter_models import METER_MODELS
 from drivers.instruments.settings import GeneratorSettings, Identified, MeterSettings, find_model
 from drivers.rf.pocket import NanoVna, TinySa
 from drivers.rf.power_meter import PowerMeter

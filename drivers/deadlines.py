@@ -85,9 +85,14 @@ class Worker:
 
 def call_within(allowed_s: float, call: Callable[[], T], discard: Callable[[T], None]) -> T:
     """The call's result, or `Overdue`. A result that comes too late goes to `discard`."""
+
+    def when_late(result: T | None) -> None:
+        if result is not None:
+            discard(result)
+
     worker = Worker("opening")
     try:
-        return worker.call(allowed_s, call, lambda late: discard(late) if late else None)
+        return worker.call(allowed_s, call, when_late)
     finally:
         worker.stop()
 

@@ -20,11 +20,13 @@ class Tone(NamedTuple):
 
     def changes_from(self, before: "Tone") -> list[str]:
         """The fields to send, in order: a falling level first and a rising one last."""
-        order = ["frequency_hz", "phase_deg"]
-        order.insert(0 if self.power_dbm < before.power_dbm else len(order), "power_dbm")
-        return [
-            name for name in order if before == OFF or getattr(self, name) != getattr(before, name)
-        ]
+        if self.power_dbm < before.power_dbm:
+            order = ["power_dbm", "frequency_hz", "phase_deg"]
+        else:
+            order = ["frequency_hz", "phase_deg", "power_dbm"]
+        if before == OFF:  # nothing is known of what it is set to
+            return order
+        return [name for name in order if getattr(self, name) != getattr(before, name)]
 
 
 OFF = Tone(0.0, -math.inf, 0.0)

@@ -19,3 +19,8 @@ class LinkFault(DeviceError):
 
 class Overload(LinkFault):
     """The meter's input was beyond its range, so there is no reading."""
+
+
+def readable(data: bytes) -> str:
+    """Bytes as a message shows them: short, quoted, and with control characters spelt out."""
+    return repr(data[:60]).removeprefix("b") + ("..." if len(data) > 60 else "")

@@ -14,6 +14,7 @@ Dbm = Annotated[float, Field(ge=-150, le=80)]
 
 OVER_RANGE = 1.2
 """How far past its range a meter still reads."""
+_RANGE_KEYS = "range_v", "range_dbm"
 _HIGHEST_DBM = 300  # keeps an overload code, taken as dBm, a finite number
 
 _UNITS: dict[str, tuple[Quantity, float]] = {
@@ -56,9 +57,7 @@ class StatedUnit(DeviceSettings):
     @model_validator(mode="after")
     def _range_fits_the_unit(self) -> Self:
         """A range in the other unit would guard nothing."""
-        used, unused = ("range_v", "range_dbm")
-        if self.quantity != "volts":
-            used, unused = unused, used
+        used, unused = _RANGE_KEYS if self.quantity == "volts" else reversed(_RANGE_KEYS)
         if getattr(self, unused) != type(self).model_fields[unused].default:
             cure = "Remove it" if self.quantity == "s21" else f"Use {used}, or correct unit"
             raise ValueError(f'{unused} does not go with unit = "{self.unit}". {cure}')

@@ -22,13 +22,16 @@ class Dialect(Protocol):
     def identify(self) -> dict[str, str]:
         """Also gets the conversation back in step."""
 
-    def prepare(self) -> None: ...
+    def prepare(self) -> None:
+        """Make it ready for `write`."""
 
     def write(self, outputs: int) -> Steady | None: ...
 
-    def holds(self, outputs: int) -> bool: ...
+    def holds(self, outputs: int) -> bool:
+        """Ask whether it still shows them."""
 
-    def release(self) -> None: ...
+    def release(self) -> None:
+        """Disarm any watchdog, so that the outputs stay after the port is closed."""
 
 
 _DIALECTS: dict[str, Callable[[Port, BoardSettings], Dialect]] = {
@@ -71,12 +74,13 @@ class SwitchBoard:
         self._latched = None
         self._keep_trying(self._find_and_prepare)
 
-    def _keep_trying(self, attempt: Callable[[], None]) -> None:
+    def _keep_trying(self, attempt: Callable[[], object]) -> None:
         """For `boot_s`, while a board that was reset or plugged in again starts up."""
         deadline_s = time.monotonic() + self._settings.boot_s
         while True:
             try:
-                return attempt()
+                attempt()
+                return
             except LinkFault:
                 if time.monotonic() > deadline_s:
                     raise
@@ -86,12 +90,16 @@ class SwitchBoard:
         # Opening a port resets an Arduino, so one that is open is asked again as it is.
         if self._port.is_open:
             self._check_identity()
-        elif len(names := self._port.candidates()) == 1:
+        else:
+            self._find(self._port.candidates())
+        self._dialect.prepare()
+
+    def _find(self, names: list[str]) -> None:
+        if len(names) > 1:
+            self._search(names)
+        else:
             self._port.open(names[0])
             self._check_identity()
-        else:
-            self._search(names)
-        self._dialect.prepare()
 
     def _search(self, names: list[str]) -> None:
         """Each candidate gets its time to start, unless it says that it is another board."""
@@ -99,7 +107,7 @@ class SwitchBoard:
         for name in names:
             try:
                 self._port.open(name)
-                self._keep_trying(self._await_an_answer)
+                self._keep_trying(self._dialect.identify)
                 self._check_identity()
             except DeviceError as error:
                 self._port.close()
@@ -107,9 +115,6 @@ class SwitchBoard:
             else:
                 return
         raise LinkFault(self.name, f"it is on none of {len(names)} ports. {'; '.join(problems)}")
-
-    def _await_an_answer(self) -> None:
-        self._dialect.identify()
 
     def _check_identity(self) -> None:
         identity = self._dialect.identify()

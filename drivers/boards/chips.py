@@ -82,11 +82,21 @@ def waveform(chips: Sequence[Chip], codes: Mapping[str, int]) -> Iterator[int]:
         queues.setdefault(chip.data, []).append(chip.word_for(codes[chip.name]))
     for turn in range(max(map(len, queues.values()))):
         words = {data: queue[turn % len(queue)] for data, queue in queues.items()}
-        # Counted from the end, since a chip keeps the last bits that it was given.
-        for place in range(-max(map(len, words.values())), 0):
-            levels = sum(word[place] << data for data, word in words.items() if -place <= len(word))
+        for levels in _data_levels(words):
             yield levels
             yield levels | clock
         yield 0
         yield latch
         yield 0
+
+
+def _data_levels(words: Mapping[int, list[int]]) -> list[int]:
+    """The data lines at each tick of the clock, given the word for each line.
+
+    The words all end together, since a chip keeps the last bits that it was given.
+    """
+    levels = [0] * max(map(len, words.values()))
+    for line, word in words.items():
+        for tick, bit in enumerate(word, start=len(levels) - len(word)):
+            levels[tick] |= bit << line
+    return levels

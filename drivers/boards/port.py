@@ -13,8 +13,7 @@ from serial.tools import list_ports
 
 from drivers.boards.settings import BoardSettings
 from drivers.boards.tcp import SCHEMES, TcpLine
-from drivers.errors import LinkFault
-from drivers.instruments.replies import readable
+from drivers.errors import LinkFault, readable
 from drivers.round_trips import RoundTrips
 
 _POLL_S = 0.01
@@ -30,40 +29,43 @@ else:
     _PORT_ERRORS = (OSError, termios.error)
 
 
+def _usb_serial_numbers() -> dict[str, str | None]:
+    """Of every serial port that the system lists. Listing them opens none."""
+    return {port.device: port.serial_number for port in list_ports.comports()}
+
+
 class Port:
     def __init__(self, settings: BoardSettings) -> None:
         self._settings = settings
-        self._serial: serial.Serial | TcpLine | None = None
+        self._line: serial.Serial | TcpLine | None = None
         self._usb_serial_number: str | None = None
         self.exchanges = 0
         self.round_trips = RoundTrips()
 
     @property
     def is_open(self) -> bool:
-        return self._serial is not None
+        return self._line is not None
 
     def candidates(self) -> list[str]:
         """Where the board may be. No other port is ever opened."""
         port = self._settings.port
         if self._usb_serial_number:
-            seen = list_ports.comports()
-            if found := [
-                one.device for one in seen if one.serial_number == self._usb_serial_number
-            ]:
-                return found
+            seen = _usb_serial_numbers()
+            if same := [name for name in seen if seen[name] == self._usb_serial_number]:
+                return same
         if "*" not in port:
             return [port]
         # On Windows a port is no file, so only pyserial's list has it.
-        listed = fnmatch.filter([one.device for one in list_ports.comports()], port)
+        listed = fnmatch.filter(_usb_serial_numbers(), port)
         return sorted({*glob.glob(port), *listed}) or [port]  # noqa: PTH207
 
     def open(self, name: str) -> None:
         self.close()
         try:
             if name.lower().startswith(SCHEMES):
-                self._serial = TcpLine(name, _POLL_S, self._settings.timeout_s)
+                self._line = TcpLine(name, _POLL_S, self._settings.timeout_s)
             else:
-                self._serial = self._open_serial(name)
+                self._line = self._open_serial(name)
         except (*_PORT_ERRORS, ValueError) as error:
             cause = str(error) or "timed out"
             raise LinkFault(self._settings.name, f"cannot open {name} ({cause}). {_CURE}") from None
@@ -81,26 +83,26 @@ class Port:
         return line
 
     def remember_usb_identity(self) -> None:
-        if isinstance(self._serial, serial.Serial) and self._usb_serial_number is None:
-            name = str(self._serial.port)
-            seen = {one.device: one.serial_number for one in list_ports.comports()}
+        if isinstance(self._line, serial.Serial) and self._usb_serial_number is None:
+            name = str(self._line.port)
+            seen = _usb_serial_numbers()
             own = seen.get(name) or seen.get(str(Path(name).resolve()))
             # The ports of a multi-port adapter share one number, which then identifies nothing.
             self._usb_serial_number = own if own and list(seen.values()).count(own) == 1 else ""
 
     def close(self) -> None:
-        if self._serial:
+        if self._line:
             with suppress(*_PORT_ERRORS):
-                self._serial.close()
-        self._serial = None
+                self._line.close()
+        self._line = None
 
     def ask(self, request: bytes) -> Iterator[bytes]:
         """Send, then yield what arrives until the caller has enough or the deadline passes."""
         deadline_s = time.monotonic() + self._settings.timeout_s
         self.exchanges += 1
         self.round_trips.sent()
-        with self._using() as link:
-            link.write(request)
+        with self._using() as line:
+            line.write(request)
         received = b""
         while len(received) < _MAX_REPLY_BYTES:
             late = time.monotonic() > deadline_s  # look once more: it may be we who were slow
@@ -109,16 +111,16 @@ class Port:
             yield data
             if late:
                 break
-        if isinstance(self._serial, TcpLine):
+        if isinstance(self._line, TcpLine):
             self.close()  # only a new connection shows whether the other end is still there
         raise self._unanswered(request.strip(), received.strip())
 
     def _take(self) -> bytes:
-        with self._using() as link:
-            if isinstance(link, TcpLine):
-                return link.take()
-            data = link.read(1)
-            return data + link.read(min(link.in_waiting, _MAX_REPLY_BYTES))
+        with self._using() as line:
+            if isinstance(line, TcpLine):
+                return line.take()
+            data = line.read(1)
+            return data + line.read(min(line.in_waiting, _MAX_REPLY_BYTES))
 
     def _unanswered(self, request: bytes, received: bytes) -> LinkFault:
         if not received:
@@ -135,15 +137,15 @@ class Port:
         return LinkFault(self._settings.name, f"{readable(request)} got {problem}. {cure}")
 
     def discard_input(self) -> None:
-        with self._using() as link:
-            link.reset_input_buffer()
+        with self._using() as line:
+            line.reset_input_buffer()
 
     @contextmanager
     def _using(self) -> Iterator[serial.Serial | TcpLine]:
-        if self._serial is None:
+        if self._line is None:
             raise LinkFault(self._settings.name, "its port is closed")
         try:
-            yield self._serial
+            yield self._line
         except _PORT_ERRORS as error:
             self.close()  # an open handle would keep the old name taken
             raise LinkFault(self._settings.name, f"its port failed ({error}). {_CURE}") from None

@@ -45,8 +45,9 @@ class Chip(Settings):
 
     @model_validator(mode="after")
     def _address_fits(self) -> Self:
-        if self.address >> self._count("a"):
-            raise ValueError(f"address must be below {1 << self._count('a')} for this word")
+        n_addresses = 2 ** self._count("a")
+        if self.address >= n_addresses:
+            raise ValueError(f"address must be below {n_addresses} for this word")
         return self
 
     def _count(self, letter: str) -> int:
@@ -57,11 +58,13 @@ class Chip(Settings):
         return self._count("d")
 
     def word_for(self, code: int) -> list[int]:
-        numbers = {"d": code, "a": self.address}
-        return [
-            int(bit) if bit.isdigit() else numbers[bit[0]] >> int(bit[1:]) & 1
-            for bit in self.word.split()
-        ]
+        return [self._level(bit, code) for bit in self.word.split()]
+
+    def _level(self, bit: str, code: int) -> int:
+        if bit.isdigit():
+            return int(bit)
+        number = code if bit.startswith("d") else self.address
+        return number >> int(bit[1:]) & 1
 
 
 class Outputs(DeviceSettings):
@@ -129,7 +132,8 @@ class BoardSettings(Outputs):
     def _fits_the_model(self) -> Self:
         sizes = _FIXED_SIZES.get(self.model)
         if sizes and self.outputs not in sizes:
-            raise ValueError(f"a {self.model} board has {sizes} outputs. Set outputs to its size")
+            choices = " or ".join(map(str, sizes))
+            raise ValueError(f"a {self.model} board has {choices} outputs. Set outputs to its size")
         if self.watchdog_s and self.model != "hwctl":
             raise ValueError(f"a {self.model} board has no watchdog. Remove watchdog_s")
         return self

@@ -1,12 +1,9 @@
 """Commands and replies with a device that may echo and prompt."""
 
-import time
-
 from drivers.instruments.link import Link
 
 QUIET_S = 0.05
 """A silence that is longer than any gap within one reply."""
-_WARY_TIMEOUTS = 10
 _MAX_STALE_REPLIES = 8
 
 
@@ -55,38 +52,3 @@ class Dialogue:
             raise self._link.fault(
                 f"{command} was echoed as {line!r:.60}. Check its cable, and whether it does echo"
             )
-
-
-class Wariness:
-    """How long to listen after a reading, for a device that has no query with a known answer.
-
-    Such a device can be one reply behind with nothing ever left unread. Only the true reply,
-    arriving a little later, gives it away.
-    """
-
-    def __init__(self, timeout_s: float) -> None:
-        self._timeout_s = timeout_s
-        self._may_be_behind = False
-        self._until_s = self._slowest_reply_s = 0.0
-
-    def suspect(self) -> None:
-        self._may_be_behind = True
-
-    def note_fault(self) -> None:
-        """The reply that was given up on may yet turn up, and need not come in its turn."""
-        self._may_be_behind = True
-        self._until_s = time.monotonic() + _WARY_TIMEOUTS * self._timeout_s
-
-    def note_reply(self, asked_s: float) -> None:
-        self._slowest_reply_s = max(self._slowest_reply_s, time.monotonic() - asked_s)
-
-    def note_silence(self) -> None:
-        self._may_be_behind = False
-
-    def silence_s(self, working_s: float = 0) -> float:
-        longest_s = self._timeout_s + working_s
-        if self._may_be_behind:
-            return longest_s
-        if time.monotonic() < self._until_s:
-            return min(2 * self._slowest_reply_s + QUIET_S, longest_s)
-        return 0

@@ -7,9 +7,10 @@ from drivers.custom.settings import CustomGeneratorSettings
 from drivers.devices import OFF, Tone
 from drivers.instruments import replies
 from drivers.instruments.link import Link
-from drivers.instruments.source import LinkedSource
+from drivers.instruments.linked import LinkedSource
 
 _ROUNDING = 1e-6
+_HALF_A_STEP = 0.51  # and a little for rounding
 
 
 class CustomGenerator(LinkedSource[Link]):
@@ -70,19 +71,24 @@ class CustomGenerator(LinkedSource[Link]):
             )
 
     def _check_tone(self, tone: Tone) -> None:
-        settings = self._settings
-        steps = Tone(settings.frequency_step_hz, settings.power_step_db, settings.phase_step_deg)
         for field, query in self._commands.queries.items():
             answer, sent = self._ask(query), self._sent(tone, field)
-            number = replies.number(answer, "HZ", "KHZ", "MHZ", "GHZ", "DBM", "DEG", "RAD")
-            error = math.inf if number is None else number * self._templates[field].per_unit - sent
-            if field == "phase_deg" and number is not None:
-                error = math.remainder(error, 360)
-            if abs(error) > 0.51 * getattr(steps, field):
+            if not self._agrees(field, sent, answer):
                 raise self._link.fault(
                     f"after {self._templates[field].command(sent)}, {query} gives {answer!r:.40}. "
                     "Check its range, that the two use one unit, and the step that it sets it in"
                 )
+
+    def _agrees(self, field: str, sent: float, answer: str) -> bool:
+        number = replies.number(answer, "HZ", "KHZ", "MHZ", "GHZ", "DBM", "DEG", "RAD")
+        if number is None or not math.isfinite(number):
+            return False
+        error = number * self._templates[field].per_unit - sent
+        if field == "phase_deg":
+            error = math.remainder(error, 360)
+        settings = self._settings
+        steps = Tone(settings.frequency_step_hz, settings.power_step_db, settings.phase_step_deg)
+        return bool(abs(error) <= _HALF_A_STEP * getattr(steps, field))
 
     def _ask(self, query: str) -> str:
         self._link.expect_silence()

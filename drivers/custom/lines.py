@@ -4,10 +4,12 @@ import re
 import time
 from statistics import fmean
 
-from drivers.custom.dialogue import QUIET_S, Wariness
+from drivers.custom.dialogue import QUIET_S
 from drivers.custom.settings import LineMeterSettings
+from drivers.custom.wariness import Wariness
 from drivers.errors import LinkFault
-from drivers.instruments.link import Link, Linked
+from drivers.instruments.link import Link
+from drivers.instruments.linked import Linked
 
 _NUMBER = re.compile(
     r"""(?<![\w.])(?:                      # digits that end a label, as in "A0=512", are no number
@@ -73,7 +75,8 @@ class LineMeter(Linked[Link]):
             time.sleep(_IN_TRANSIT_S / 4)
             self._link.discard()
         self._link.listen(self._settings.timeout_s)  # perhaps just the end of a line
-        for _ in range(_LINES_UNDER_WAY - (0 if self._settings.starts_with else 1)):
+        # Where it prints other lines too, the one just dropped may not have been a reading.
+        for _ in range(_LINES_UNDER_WAY if self._settings.starts_with else _LINES_UNDER_WAY - 1):
             self._sample()
 
     def _sample(self) -> list[float]:

@@ -2,10 +2,12 @@
 
 import time
 
-from drivers.custom.dialogue import QUIET_S, Dialogue, Wariness
+from drivers.custom.dialogue import QUIET_S, Dialogue
 from drivers.custom.settings import CustomMeterSettings
+from drivers.custom.wariness import Wariness
 from drivers.instruments import replies
-from drivers.instruments.link import Link, Linked
+from drivers.instruments.link import Link
+from drivers.instruments.linked import Linked
 
 
 class CustomMeter(Linked[Link]):

@@ -6,35 +6,44 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from drivers.devices import Tone
 from drivers.instruments.settings import Scanning, VisaSettings
 from drivers.settings import Settings
 from drivers.units import StatedUnit
 
 Command = Annotated[str, Field(pattern=r"^[ -~]+$")]
-Commands = Annotated[
-    tuple[Command, ...], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
-]
 
 FREQUENCY_FIELDS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 POWER_FIELDS = {"dbm": 1.0}
 PHASE_FIELDS = {"deg": 1.0, "deg360": 1.0, "rad": math.degrees(1)}
 
 
+def _only_field(text: str) -> str:
+    """The name in the one pair of braces. Empty unless a number can be put there."""
+    try:
+        parts = string.Formatter().parse(text)
+        (field,) = (name for _, name, _, _ in parts if name is not None)
+        text.format(**{field: 1.0})
+    except (ValueError, KeyError, IndexError, AttributeError, TypeError):
+        return ""
+    return field
+
+
+def _as_list(given: object) -> object:
+    return [given] if isinstance(given, str) else given
+
+
+Commands = Annotated[tuple[Command, ...], BeforeValidator(_as_list)]
+
+
 class Template:
     """A command with one number in it, such as "FREQ {mhz} MHZ" or "f{mhz:.3f}"."""
 
     def __init__(self, key: str, text: str, fields: dict[str, float]) -> None:
-        choices = " or ".join(f"{{{name}}}" for name in fields)
-        wrong = ValueError(f"{key} must hold {choices} once, where the number goes")
-        try:
-            named = [part[1] for part in string.Formatter().parse(text) if part[1] is not None]
-            if len(named) != 1 or named[0] not in fields:
-                raise wrong
-            text.format(**{named[0]: 1.0})
-        except (ValueError, KeyError, IndexError):
-            raise wrong from None
-        self._field = field = named[0]
+        field = _only_field(text)
+        if field not in fields:
+            choices = " or ".join(f"{{{name}}}" for name in fields)
+            raise ValueError(f"{key} must hold {choices} once, where the number goes")
+        self._field = field
         self.text = text.replace(f"{{{field}}}", f"{{{field}:.12g}}")
         self.per_unit = fields[field]
         """Hertz, dB or degrees for each unit of the number."""
@@ -44,7 +53,7 @@ class Template:
         return self.text.format(**{self._field: value / self.per_unit})
 
 
-class Manners(Settings):
+class _CommonCommands(Settings):
     setup: Commands = ()
     echo: bool = False
     """Whether it sends each command back."""
@@ -52,7 +61,7 @@ class Manners(Settings):
     """What it sends when it has finished with a command."""
 
 
-class MeterCommands(Manners):
+class MeterCommands(_CommonCommands):
     read: Command
     frequency: Command | None = None
 
@@ -62,7 +71,8 @@ class MeterCommands(Manners):
 
     @model_validator(mode="after")
     def _has_a_sound_template(self) -> Self:
-        _ = self.tuning
+        if self.frequency:
+            Template("frequency", self.frequency, FREQUENCY_FIELDS)  # raises for a bad one
         return self
 
 
@@ -103,7 +113,7 @@ class LineMeterSettings(VisaSettings, _RealUnit):
         return 0.01 * (self.samples + self.skip_lines + (0 if self.ask else 4))
 
 
-class GeneratorCommands(Manners):
+class GeneratorCommands(_CommonCommands):
     frequency: Command
     power: Command
     phase: Command | None = None
@@ -117,17 +127,23 @@ class GeneratorCommands(Manners):
     @property
     def templates(self) -> dict[str, Template]:
         """For each field of a `Tone` that it can set."""
-        frequency, power, phase = Tone._fields
-        found = {
-            frequency: Template("frequency", self.frequency, FREQUENCY_FIELDS),
-            power: Template("power", self.power, POWER_FIELDS),
+        templates = {
+            "frequency_hz": Template("frequency", self.frequency, FREQUENCY_FIELDS),
+            "power_dbm": Template("power", self.power, POWER_FIELDS),
         }
-        return found | ({phase: Template("phase", self.phase, PHASE_FIELDS)} if self.phase else {})
+        if self.phase:
+            templates["phase_deg"] = Template("phase", self.phase, PHASE_FIELDS)
+        return templates
 
     @property
     def queries(self) -> dict[str, str]:
-        asked = zip(Tone._fields, (self.ask_frequency, self.ask_power, self.ask_phase), strict=True)
-        return {field: query for field, query in asked if query}
+        """For each field of a `Tone` that it can read back."""
+        queries = {
+            "frequency_hz": self.ask_frequency,
+            "power_dbm": self.ask_power,
+            "phase_deg": self.ask_phase,
+        }
+        return {field: query for field, query in queries.items() if query}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -7,10 +7,10 @@ from contextlib import suppress
 from drivers.devices import OFF, Steady, Tone
 from drivers.errors import DeviceError
 from drivers.instruments.generator_models import GENERATOR_MODELS, GeneratorModel
+from drivers.instruments.linked import LinkedSource
 from drivers.instruments.plain_carrier import PlainCarrier
 from drivers.instruments.scpi import ScpiLink
 from drivers.instruments.settings import GeneratorSettings, find_model
-from drivers.instruments.source import LinkedSource
 
 _FREQUENCY_SLACK_HZ = 1.0
 _POWER_SLACK_DB = 0.006
@@ -77,7 +77,7 @@ class ScpiGenerator(LinkedSource[ScpiLink]):
         wanted = self._settings.model
         if wanted != "auto" and self._model is not GENERATOR_MODELS[wanted]:
             self.tone = OFF
-            raise self._link.wrong_model(self._found)
+            raise self._link.wrong_model(self._found["model"])
         if self.identity.get("model") != self._found["model"]:
             self._carrier = PlainCarrier(self._link, self._model, self._settings)
             self.identity = dict(self._found)

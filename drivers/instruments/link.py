@@ -3,12 +3,10 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Generic, TypeVar
 
 import pyvisa
 
-from drivers.errors import DeviceError, LinkFault
-from drivers.instruments.replies import readable
+from drivers.errors import DeviceError, LinkFault, readable
 from drivers.instruments.settings import VisaSettings
 from drivers.instruments.visa import MAX_REPLY_BYTES, VisaWire, open_wire
 from drivers.round_trips import RoundTrips
@@ -26,6 +24,7 @@ class Link:
     def __init__(
         self,
         settings: VisaSettings,
+        *,
         serial_ending: str = "\n",
         stop_bits: int = 1,
         other_ending: str = "\n",
@@ -33,7 +32,8 @@ class Link:
         self.name = settings.name
         self.exchanges = 0
         self.round_trips = RoundTrips()
-        self.serial_ending, self._other_ending = serial_ending, other_ending
+        self.serial_ending = serial_ending
+        self._other_ending = other_ending
         self.is_serial = settings.is_serial
         """Once connected, this also holds for an alias such as COM3."""
         self._settings = settings
@@ -46,6 +46,7 @@ class Link:
         return self._open_wire().is_stream
 
     def connect(self, *, ending_half_a_command: bool = True) -> None:
+        """A serial line may hold half a command from before, which an empty line ends."""
         self.abort()
         with self._translating(f"opening {self._settings.resource}"):
             self._wire = open_wire(self._settings, self._stop_bits)
@@ -196,26 +197,3 @@ class Link:
             # Backends raise anything, down to a bare Exception.
             cause = error.description if isinstance(error, pyvisa.VisaIOError) else str(error)
             raise self.fault(f"{doing} failed ({cause or 'timed out'}). {self._cure}") from None
-
-
-AnyLink = TypeVar("AnyLink", bound=Link)
-
-
-class Linked(Generic[AnyLink]):
-    """The part of a `Device` that is the same for every driver that has a link."""
-
-    def __init__(self, link: AnyLink) -> None:
-        self.name = link.name
-        self.identity: dict[str, str] = {}
-        self._link = link
-
-    @property
-    def exchanges(self) -> int:
-        return self._link.exchanges
-
-    @property
-    def round_trip_s(self) -> float | None:
-        return self._link.round_trips.usual_s
-
-    def close(self) -> None:
-        self._link.close()

@@ -4,8 +4,9 @@ import time
 
 from drivers.errors import Overload
 from drivers.instruments import replies
-from drivers.instruments.link import Linked, NoReply
-from drivers.instruments.models import METER_MODELS, MeterModel, Option
+from drivers.instruments.link import NoReply
+from drivers.instruments.linked import Linked
+from drivers.instruments.meter_models import METER_MODELS, MeterModel, MeterOption
 from drivers.instruments.scpi import ScpiLink
 from drivers.instruments.settings import MeterSettings, find_model
 
@@ -22,10 +23,10 @@ class ScpiMeter(Linked[ScpiLink]):
         model = METER_MODELS.get(settings.model)
         # Until the model is known: every meter acts on one of CR and LF, and takes 2 stop bits.
         ending, stop_bits = (model.serial_ending, model.stop_bits) if model else ("\r\n", 2)
-        super().__init__(ScpiLink(settings, ending, stop_bits))
+        super().__init__(ScpiLink(settings, serial_ending=ending, stop_bits=stop_bits))
         self._settings = settings
         self._scanned = sorted(settings.channels)  # some scanners sort the list and some do not
-        self._list = f"(@{','.join(map(str, self._scanned))})"
+        self._channel_list = f"(@{','.join(map(str, self._scanned))})"
         self._read_command = self._last_reply = ""
         self._overload_was_reported = False
 
@@ -39,8 +40,6 @@ class ScpiMeter(Linked[ScpiLink]):
         link.serial_ending = model.serial_ending
         link.joins_commands = model.joins_commands
         self.identity = identity | self._configure(model)
-
-    recover = open
 
     def _connect(self) -> dict[str, str]:
         link = self._link
@@ -57,36 +56,43 @@ class ScpiMeter(Linked[ScpiLink]):
     def _model_of(self, reported: str) -> MeterModel:
         key = find_model(reported, METER_MODELS)
         if key is None:
-            problem = (
+            raise self._link.fault(
                 f"{reported} is not a known voltmeter. An analyser or a sensor needs its model "
                 'named, and any other meter needs model = "custom" with its commands'
             )
-        elif self._settings.model not in ("auto", key):
-            problem = f"it is a {reported}, not a {self._settings.model}. Check resource and model"
-        elif not (problem := self._settings.misfit(key) or ""):
-            return METER_MODELS[key]
-        raise self._link.fault(problem)
+        if self._settings.model not in ("auto", key):
+            raise self._link.wrong_model(reported)
+        if misfit := self._settings.misfit(key):
+            raise self._link.fault(misfit)
+        return METER_MODELS[key]
 
     def _configure(self, model: MeterModel) -> dict[str, str]:
         values = self._values(model)
-        for command in model.serial_setup if self._link.is_serial else ():
-            self._link.write(command)
+        if self._link.is_serial:
+            for command in model.serial_setup:
+                self._link.write(command)
         self._select_language(model)
         self._link.carry_out(["*RST", "*CLS"])
         self._select_language(model)  # a reset may bring another back
-        closes_one = len(self._scanned) == 1 and model.scan_one
-        scan = closes_one or (model.scan if self._scanned else ())
-        for command in (*model.setup, *scan):
+        channel_setup, by_channel = self._channel_setup(model)
+        for command in (*model.setup, *channel_setup):
             self._link.carry_out([command.format(**values)])  # paces a meter with no handshake
-        # Settings that name a channel serve scans, not a channel that is simply closed.
-        listed = bool(self._scanned) and not closes_one
-        read_back = {one.header: self._set(one, values, listed) for one in model.options}
+        read_back = {one.header: self._set(one, values, by_channel) for one in model.options}
         if errors := self._link.errors():
             raise self._link.fault(f"it refused its set-up: {'; '.join(errors)}. Check channels")
         self._check_status()
         read = model.scan_read if self._scanned and model.scan_read else model.read
         self._read_command = read.format(**values)
         return read_back
+
+    def _channel_setup(self, model: MeterModel) -> tuple[tuple[str, ...], bool]:
+        """The commands, and whether the options must then name the channels."""
+        if not self._scanned:
+            return (), False
+        if len(self._scanned) == 1 and model.close_one:
+            # Options that name a channel serve scans, and not a channel that is simply closed.
+            return model.close_one, False
+        return model.scan, True
 
     def _select_language(self, model: MeterModel) -> None:
         if model.language is None:
@@ -108,15 +114,18 @@ class ScpiMeter(Linked[ScpiLink]):
             "rate": dict(zip(model.nplcs, _RIGOL_RATES, strict=False)).get(settings.nplc),
             "autozero": int(settings.autozero),
             "high_z": model.high_z_words[high_z],
-            "list": self._list,
+            "list": self._channel_list,
             "count": settings.n_readings,
         }
 
-    def _set(self, option: Option, values: dict[str, object], listed: bool) -> str:
+    def _set(self, option: MeterOption, values: dict[str, object], by_channel: bool) -> str:
         value = option.value.format(**values)
-        listed = listed and option.per_channel
-        self._link.write(f"{option.header} {value}" + (f",{self._list}" if listed else ""))
-        reply = self._link.query(f"{option.header}?" + (f" {self._list}" if listed else ""))
+        command, query = f"{option.header} {value}", f"{option.header}?"
+        if by_channel and option.per_channel:
+            command += f",{self._channel_list}"
+            query += f" {self._channel_list}"
+        self._link.write(command)
+        reply = self._link.query(query)
         if not all(replies.reads_back(value, answer) for answer in reply.split(",")):
             raise self._link.fault(
                 f"{option.header} was set to {value} but reads back {reply:.60}. Check model"

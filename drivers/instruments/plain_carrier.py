@@ -12,8 +12,9 @@ from drivers.instruments.generator_models import GeneratorModel, Mode
 from drivers.instruments.scpi import ScpiLink
 from drivers.instruments.settings import GeneratorSettings
 
+_LEVEL_OFFSET = "{source}:POW:OFFS?"
 _OFFSETS = {
-    "{source}:POW:OFFS?": ("level_offset_db", "level offset"),
+    _LEVEL_OFFSET: ("level_offset_db", "level offset"),
     "{source}:FREQ:OFFS?": ("frequency_offset_hz", "frequency offset"),
     "{source}:FREQ:MULT?": ("frequency_multiplier", "frequency multiplier"),
 }
@@ -44,18 +45,21 @@ class PlainCarrier:
 
     def restore(self) -> None:
         """Undo every mode, and refuse an offset that the bench file does not declare."""
-        if left := self._modes_left(with_attenuator=True):
-            self._link.carry_out([f"{self._model.spelt(one.header)} {one.plain}" for one in left])
-            for mode in self._modes_left(with_attenuator=True):
-                raise self._link.fault(
-                    f"{self._model.spelt(mode.header)} will not go to {mode.plain}, so its output "
-                    "is no plain carrier. Press its Preset key, and set its reference again"
-                )
+        left = self._modes_left(with_attenuator=True)
+        if not left:
+            return
+        self._link.carry_out([f"{self._model.spelt(mode.header)} {mode.plain}" for mode in left])
+        if stuck := self._modes_left(with_attenuator=True):
+            raise self._link.fault(
+                f"{self._model.spelt(stuck[0].header)} will not go to {stuck[0].plain}, so its "
+                "output is no plain carrier. Press its Preset key, and set its reference again"
+            )
 
     def is_intact(self) -> bool:
         return not self._modes_left(with_attenuator=self._settings.fixed_attenuator_dbm is None)
 
     def _modes_left(self, *, with_attenuator: bool) -> list[Mode]:
+        """Those that are not plain. The same message fetches the offsets and the level limit."""
         model = self._model
         modes = [*model.modes, model.attenuator] if with_attenuator else model.modes
         modes = [mode for mode in modes if self._is_fitted[mode.header]]
@@ -94,9 +98,9 @@ class PlainCarrier:
         if not replies.reads_back(model.fixed_attenuator, self._link.query(f"{header}?")):
             raise self._link.fault("its attenuator did not hold. Remove fixed_attenuator_dbm")
         ends = [self._link.ask_if_known(model.spelt(query)) for query in model.fixed_range]
-        match [self._link.number(end) + self._settings.level_offset_db for end in ends if end]:
-            case [least_dbm, most_dbm]:
-                return least_dbm, most_dbm
+        ends_dbm = [self._link.number(end) + self._settings.level_offset_db for end in ends if end]
+        if len(ends_dbm) == 2:
+            return ends_dbm[0], ends_dbm[1]
         return level_dbm - _USUAL_FIXED_RANGE_DB, level_dbm
 
     @property
@@ -104,17 +108,18 @@ class PlainCarrier:
         """What to ask with every read-back, for `trouble` to judge."""
         model = self._model
         alarms = dict.fromkeys(alarm.query for alarm in model.alarms)
-        level_offset = next(iter(_OFFSETS))
-        return [*self._fitted(level_offset, *alarms, model.standing_errors), "SYST:ERR?"]
+        return [*self._fitted(_LEVEL_OFFSET, *alarms, model.standing_errors), "SYST:ERR?"]
 
     def trouble(self, answers: Mapping[str, str], *, is_on: bool) -> str | None:
         """What is wrong with the output, and the cure. With RF off, nothing is levelled."""
         self._check_offsets(answers)
-        for alarm in self._model.alarms if is_on else ():
-            if int(self._link.number(answers.get(alarm.query, "0"))) & alarm.bits:
-                return alarm.meaning
-        standing = answers.get(self._model.standing_errors or "", "") if is_on else ""
-        for entry in (standing, answers["SYST:ERR?"]):
+        error_queries = ["SYST:ERR?"]
+        if is_on:
+            for alarm in self._model.alarms:
+                if int(self._link.number(answers.get(alarm.query, "0"))) & alarm.bits:
+                    return alarm.meaning
+            error_queries = [*self._fitted(self._model.standing_errors), *error_queries]
+        for entry in (answers[query] for query in error_queries):
             if entry.strip('"') and replies.error_code(entry) != 0:
                 return f"it reports {entry:.120}. Check its reference, its load and its range"
         return None

@@ -7,6 +7,7 @@ _NUMBER = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([A-Za-z
 _BLOCK = re.compile(r"#([1-9])(\d.*)", re.DOTALL)
 _ANSWER = re.compile(r'(?:^|;)((?:"[^"]*"|[^;])*)')
 _ERROR_ENTRY = re.compile(r'\s*([+-]?\d+)\s*(,\s*"?[A-Za-z].*)?')
+_QUOTES = " \"'"
 _WORDS_FOR_NUMBERS = {"ON": "1", "OFF": "0"}
 
 
@@ -47,7 +48,8 @@ def is_model(name: str, pattern: str) -> bool:
 
 def reads_back(sent: str, answer: str, tolerance: float = 1e-4) -> bool:
     """Whether a query's answer is the value that was sent, however the instrument spells it."""
-    sent, answer = (text.strip(" \"'").upper() for text in (sent, answer))
+    sent = sent.strip(_QUOTES).upper()
+    answer = answer.strip(_QUOTES).upper()
     sent_number = number(_WORDS_FOR_NUMBERS.get(sent, sent))
     answered_number = number(_WORDS_FOR_NUMBERS.get(answer, answer), "HZ", "DB", "DBM", "S")
     if sent_number is None:
@@ -55,8 +57,3 @@ def reads_back(sent: str, answer: str, tolerance: float = 1e-4) -> bool:
     return answered_number is not None and math.isclose(
         sent_number, answered_number, rel_tol=tolerance
     )
-
-
-def readable(data: bytes) -> str:
-    """Bytes as a message shows them: short, quoted, and with control characters spelt out."""
-    return repr(data[:60]).removeprefix("b") + ("..." if len(data) > 60 else "")

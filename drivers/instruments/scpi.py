@@ -1,6 +1,7 @@
 """What all SCPI instruments share: an identity, an error queue, and options that they may lack."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from drivers.errors import LinkFault
 from drivers.instruments import replies
@@ -16,13 +17,20 @@ _NOT_FITTED = (-100, -110, -113, -114, -241)
 """The errors for a header that the instrument does not know, or has no hardware for."""
 
 
+class _Asking(NamedTuple):
+    """What came of a query. With neither an answer nor a refusal, it was lost on the way."""
+
+    answer: str | None = None
+    was_refused: bool = False
+
+
 def joined(commands: Sequence[str]) -> str:
     """One message, in which each header starts from the root."""
     first, *others = commands
     return ";".join([first, *(one if one[0] in "*:" else f":{one}" for one in others)])
 
 
-def has_serial(identity: Mapping[str, str], wanted: str | None) -> bool:
+def _has_serial(identity: Mapping[str, str], wanted: str | None) -> bool:
     """R&S puts the part number and a slash before the serial number that is on the label."""
     return wanted in (None, identity["serial"], identity["serial"].rpartition("/")[2])
 
@@ -31,6 +39,7 @@ class ScpiLink(Link):
     joins_commands = True
     """Whether it is known to take several commands in one message."""
     _ignores_whole_messages = False
+    """Whether one unknown query has made it drop the answers to the others beside it."""
 
     def identify(self) -> dict[str, str]:
         """Only an answered *IDN? counts as connected. Replies that come before it are stale."""
@@ -54,18 +63,17 @@ class ScpiLink(Link):
     def identify_as(self, pattern: str) -> dict[str, str]:
         identity = self.identify()
         if not replies.is_model(identity["model"], pattern):
-            raise self.wrong_model(identity)
+            raise self.wrong_model(identity["model"])
         return identity
 
-    def wrong_model(self, identity: Mapping[str, str]) -> LinkFault:
-        return self.fault(
-            f"it is a {identity['model']}, not a {self._settings.model}. Check resource and model"
-        )
+    def wrong_model(self, reported: str) -> LinkFault:
+        wanted = self._settings.model
+        return self.fault(f"it is a {reported}, not a {wanted}. Check resource and model")
 
     def check_serial(self, identity: Mapping[str, str], known: Mapping[str, str]) -> None:
         """Refuse any instrument but the one that the bench file names, or that was first seen."""
         wanted = self._settings.serial_number or known.get("serial")
-        if not has_serial(identity, wanted):
+        if not _has_serial(identity, wanted):
             raise self.fault(
                 f"found serial number {identity['serial']}, not {wanted}. "
                 "Check resource and serial_number"
@@ -76,7 +84,8 @@ class ScpiLink(Link):
         if not self.joins_commands:
             return list(map(self.query, commands))
         reply = self.query(joined(commands))
-        found, count = replies.answers(reply), sum("?" in command for command in commands)
+        found = replies.answers(reply)
+        count = sum("?" in command for command in commands)
         if len(found) != count:
             raise self.fault(f"expected {count} answers, got {reply!r:.80}. {self._cure}")
         return found
@@ -87,10 +96,14 @@ class ScpiLink(Link):
         An instrument may put settings off until the message ends, so a query in the same message
         could get the old value. Read back in another.
         """
-        message = joined([*commands, "*OPC?"]) if self.joins_commands else "*OPC?"
-        for command in () if self.joins_commands else commands:
-            self.write(command)
-        if (reply := self.query(message, working_s)) not in ("1", "+1"):
+        if self.joins_commands:
+            message = joined([*commands, "*OPC?"])
+        else:
+            message = "*OPC?"
+            for command in commands:
+                self.write(command)
+        reply = self.query(message, working_s)
+        if reply not in ("1", "+1"):
             raise self.fault(f"{message} got {reply!r:.60}, so its replies are out of step")
 
     def check_status(self, answer: str, healthy: Sequence[int] = (0,)) -> None:
@@ -142,7 +155,7 @@ class ScpiLink(Link):
                 return answer
         return None
 
-    def _ask_after_opc(self, query: str) -> tuple[str | None, bool]:
+    def _ask_after_opc(self, query: str) -> _Asking:
         """An unknown query gets no reply, but most instruments still answer the one before it."""
         try:
             _, *answer = replies.answers(self.query(joined(["*OPC?", query])))
@@ -150,20 +163,20 @@ class ScpiLink(Link):
             answer, self._ignores_whole_messages = [], True
             self.connect()
             self.identify()
-        return (answer[0], False) if answer else (None, bool(self.errors()))
+        return _Asking(answer[0]) if answer else _Asking(was_refused=bool(self.errors()))
 
-    def _ask_before_the_error_queue(self, query: str) -> tuple[str | None, bool]:
+    def _ask_before_the_error_queue(self, query: str) -> _Asking:
         """On a stream, what comes first shows with no waiting whether the query was answered."""
         self.write(query)
         first = self.query("SYST:ERR?")
         code = replies.error_code(first) if "," in first else None
         if code is None:
             self.read("SYST:ERR?")
-            return first, False
+            return _Asking(first)
         if code not in _NOT_FITTED and query.endswith("ERR?") and self.listen(_SECOND_REPLY_S):
-            return first, False  # its own answer looks like an entry of the queue
+            return _Asking(first)  # its own answer looks like an entry of the queue
         if code:
             self.errors()
         if code == _INTERRUPTED:  # it had an answer, and dropped it for the next query
-            return self.query(query), False
-        return None, bool(code)
+            return _Asking(self.query(query))
+        return _Asking(was_refused=bool(code))

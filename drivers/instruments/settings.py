@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, Protocol, Self
 from pydantic import Field, field_validator, model_validator
 
 from drivers.instruments.generator_models import GENERATOR_MODELS
-from drivers.instruments.models import METER_MODELS
+from drivers.instruments.meter_models import METER_MODELS
 from drivers.instruments.replies import is_model
 from drivers.settings import DeviceSettings
 from drivers.units import OVER_RANGE, Dbm, Quantity
@@ -29,7 +29,9 @@ def find_model(name: str, models: Mapping[str, Identified]) -> str | None:
 
 
 def _known_model(name: str, models: Mapping[str, Identified]) -> str:
-    if key := "auto" if name.lower() == "auto" else find_model(name, models):
+    if name.lower() == "auto":
+        return "auto"
+    if key := find_model(name, models):
         return key
     known = ", ".join(["auto", "custom", *models])
     raise ValueError(f"{name!r} is not a known model. Use one of {known}")
@@ -119,7 +121,7 @@ class MeterSettings(Scanning):
         if model.nplc_is_continuous and not model.nplcs[0] <= self.nplc <= model.nplcs[1]:
             return f"a {key} needs nplc from {model.nplcs[0]} to {model.nplcs[1]}"
         if not model.nplc_is_continuous and self.nplc not in model.nplcs:
-            return f"a {key} needs nplc to be one of {model.nplcs}"
+            return f"a {key} needs nplc to be one of {', '.join(map(str, model.nplcs))}"
         return None
 
     @property

@@ -7,7 +7,8 @@ from statistics import fmean
 
 from drivers.custom.dialogue import Dialogue
 from drivers.instruments import replies
-from drivers.instruments.link import Link, Linked
+from drivers.instruments.link import Link
+from drivers.instruments.linked import Linked
 from drivers.rf.power_meter import mean_power_w
 from drivers.rf.settings import NanoVnaSettings, TinySaSettings
 from drivers.units import watts
@@ -38,8 +39,6 @@ class _Shell(Linked[Link]):
             )
         serial = self._settings.serial_number or ""
         self.identity = {"model": found, "serial": serial, "firmware": firmware[:80]}
-
-    recover = open
 
     def _scan(self, columns: int) -> list[tuple[float, float]]:
         """Two numbers for each point."""

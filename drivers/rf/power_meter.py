@@ -6,7 +6,7 @@ from statistics import fmean
 
 from drivers.errors import Overload
 from drivers.instruments import replies
-from drivers.instruments.link import Linked
+from drivers.instruments.linked import Linked
 from drivers.instruments.scpi import ScpiLink
 from drivers.rf.power_models import POWER_MODELS, SWEEP_TIME, Poll
 from drivers.rf.settings import AnalyserSettings, SensorSettings, TinySaSettings
@@ -16,6 +16,7 @@ from drivers.units import dbm, watts
 _RESET_S = 10
 _POLL_EVERY_S = 0.002
 _SWEEP_MARGIN = 1.2
+_ABSURD_DBM = 100
 
 
 class PowerMeter(Linked[ScpiLink]):
@@ -48,12 +49,10 @@ class PowerMeter(Linked[ScpiLink]):
             self._sweep_s = set_up.number(SWEEP_TIME)
         self.identity = identity | set_up.held
 
-    recover = open
-
     def tune(self, frequency_hz: float) -> None:
         if frequency_hz != self._tuned_hz:
             self._tuned_hz = None
-            self._set_up.apply([Option(self._model.frequency, f"{frequency_hz:.0f}")], {})
+            self._set_up.apply([Option(self._model.frequency, f"{frequency_hz:.0f}")])
             self._tuned_hz = frequency_hz
 
     def read(self) -> list[float]:
@@ -95,7 +94,7 @@ def mean_power_w(
 ) -> float:
     """Raises `Overload` if any part of the sweep was past the range."""
     if (peak_w := max(powers_w)) > settings.full_scale:
-        level = f"{dbm(peak_w):.1f} dBm" if dbm(peak_w) < 100 else "its overload code"
+        level = f"{dbm(peak_w):.1f} dBm" if dbm(peak_w) < _ABSURD_DBM else "its overload code"
         raise Overload(
             settings.name,
             f"it read {level}, which is past range_dbm = {settings.range_dbm:g}. "

@@ -26,7 +26,8 @@ class SetUp:
         self._link = link
         self._absent: set[str] = set()
 
-    def apply(self, options: Sequence[Option], values: Mapping[str, object]) -> None:
+    def apply(self, options: Sequence[Option], values: Mapping[str, object] | None = None) -> None:
+        values = values or {}
         for option in options:
             header, value = option.header.format_map(values), option.value.format_map(values)
             if header in self._absent:

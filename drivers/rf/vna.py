@@ -5,13 +5,20 @@ from contextlib import suppress
 from drivers.devices import OFF, Tone
 from drivers.errors import DeviceError
 from drivers.instruments import replies
+from drivers.instruments.linked import LinkedSource
 from drivers.instruments.scpi import ScpiLink
-from drivers.instruments.source import LinkedSource
+from drivers.instruments.settings import find_model
 from drivers.rf.settings import VnaSettings
 from drivers.rf.setup import Option, SetUp
 from drivers.rf.vna_models import CORRECTION, OUTPUT, POWER, VNA_MODELS
 
 _NO_DATA = 9e37
+
+
+def _trace_names(number: int, port: int, source_port: int) -> dict[str, str]:
+    """What a model's commands may call one trace."""
+    parameter = f"S{port}{source_port}"
+    return {"s": parameter, "name": f"HWCTL_{parameter}", "trace": str(number)}
 
 
 class VnaSource(LinkedSource[ScpiLink]):
@@ -25,30 +32,38 @@ class VnaSource(LinkedSource[ScpiLink]):
         self._found: dict[str, str] = {}
         self._has_traces = False
         self._users_sweep: list[str] = []
+        """The commands that put it back as it was found."""
         self._traces = [
-            {"s": (s := f"S{port}{settings.source_port}"), "name": f"HWCTL_{s}", "trace": trace}
-            for trace, port in enumerate(settings.ports, start=1)
+            _trace_names(number, port, settings.source_port)
+            for number, port in enumerate(settings.ports, start=1)
         ]
+        self._option_values = settings.model_dump() | {"n_traces": len(self._traces)}
 
     def _prepare(self) -> None:
-        link, model, found = self._link, self._model, self._found
-        if not replies.is_model(found["model"], model.identifies_as):
-            raise link.wrong_model(found)
+        link, model = self._link, self._model
+        if not replies.is_model(self._found["model"], model.identifies_as):
+            raise link.wrong_model(self._found["model"])
         link.carry_out(["*CLS"])
         if not self._users_sweep:
-            answers = link.ask_all([f"{header}?" for header in (CORRECTION, *model.users_sweep)])
-            is_calibrated = replies.reads_back("1", answers.pop(0))
-            self.identity = found | {"calibration": "on" if is_calibrated else "off"}
-            self._users_sweep = list(map(" ".join, zip(model.users_sweep, answers, strict=True)))
-        values = self._settings.model_dump() | {"n_traces": len(self._traces)}
+            self._note_how_it_was_found()
         for command in model.commands:
             link.carry_out([command])
         self._set_up.held.clear()
-        self._set_up.apply(model.options, values)
+        self._set_up.apply(model.options, self._option_values)
         self._define_traces()
         self._clear_ports()
         self.identity |= self._set_up.held
         self._set_up.held[OUTPUT] = link.query(f"{OUTPUT}?")
+
+    def _note_how_it_was_found(self) -> None:
+        answers = self._ask([CORRECTION, *self._model.users_sweep])
+        is_calibrated = replies.reads_back("1", answers.pop(CORRECTION))
+        self.identity = self._found | {"calibration": "on" if is_calibrated else "off"}
+        self._users_sweep = [f"{header} {answer}" for header, answer in answers.items()]
+
+    def _ask(self, headers: list[str]) -> dict[str, str]:
+        answers = self._link.ask_all([f"{header}?" for header in headers])
+        return dict(zip(headers, answers, strict=True))
 
     def _define_traces(self) -> None:
         link, model = self._link, self._model
@@ -70,10 +85,8 @@ class VnaSource(LinkedSource[ScpiLink]):
     def _connect(self) -> dict[str, str]:
         self._link.connect()
         found = self._link.identify()
-        if not any(
-            replies.is_model(found["model"], one.identifies_as) for one in VNA_MODELS.values()
-        ):
-            raise self._link.wrong_model(found)
+        if find_model(found["model"], VNA_MODELS) is None:
+            raise self._link.wrong_model(found["model"])
         return found
 
     def _connect_and_switch_off(self) -> None:
@@ -87,20 +100,24 @@ class VnaSource(LinkedSource[ScpiLink]):
         found = self._connect()
         self._link.check_serial(found, self.identity)
         self._link.carry_out(["*CLS"])
-        headers = OUTPUT, self._model.frequency, POWER
-        answers = self._link.ask_all([f"{header}?" for header in headers])
-        values = {"n_traces": len(self._traces)}
-        required = [one for one in self._model.options if not (one.optional or one.rounded)]
-        held = self._link.ask_all([f"{option.header}?" for option in required])
-        wanted = [option.value.format_map(values) for option in required]
-        if not all(map(replies.reads_back, ["1", *wanted], [answers[0], *held])):
+        frequency = self._model.frequency
+        source = self._ask([OUTPUT, frequency, POWER])
+        if not (replies.reads_back("1", source[OUTPUT]) and self._has_our_options()):
             raise DeviceError(self.name, "it reads only while it transmits. Run `hwctl set` first")
-        self._set_up.held = dict(zip(headers, answers, strict=True))
+        self._set_up.held = source
         self.identity = self.identity or found
-        self.tone = Tone(self._set_up.number(headers[1]), self._set_up.number(POWER), 0.0)
+        self.tone = Tone(self._set_up.number(frequency), self._set_up.number(POWER), 0.0)
+
+    def _has_our_options(self) -> bool:
+        exact = [one for one in self._model.options if not (one.optional or one.rounded)]
+        answers = self._ask([option.header for option in exact])
+        return all(
+            replies.reads_back(option.value.format_map(self._option_values), answers[option.header])
+            for option in exact
+        )
 
     def _switch_off(self) -> None:
-        self._set_up.apply([Option(OUTPUT, "0")], {})
+        self._set_up.apply([Option(OUTPUT, "0")])
 
     def _change(self, before: Tone, tone: Tone) -> None:
         options = {
@@ -108,12 +125,12 @@ class VnaSource(LinkedSource[ScpiLink]):
             "power_dbm": Option(POWER, f"{tone.power_dbm:.2f}"),
         }
         changes = [options[field] for field in tone.changes_from(before) if field in options]
-        self._set_up.apply(changes, {})
+        self._set_up.apply(changes)
         self._check_calibration(tone)
         self._set_up.confirm()
         self._sweep()  # between sweeps, its source stays where the last one left it
         if before == OFF:
-            self._set_up.apply([Option(OUTPUT, "1")], {})
+            self._set_up.apply([Option(OUTPUT, "1")])
 
     def _check_calibration(self, tone: Tone) -> None:
         state = self._set_up.held[CORRECTION] = self._link.query(f"{CORRECTION}?")
@@ -183,7 +200,8 @@ class VnaReceiver:
         if self.source.tone is None:
             self.source.adopt()
 
-    recover = open
+    def recover(self) -> None:
+        self.open()
 
     def tune(self, frequency_hz: float) -> None:
         """It listens where its source is."""

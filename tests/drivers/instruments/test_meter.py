@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from drivers.errors import DeviceError, LinkFault, Overload
 from drivers.instruments.meter import ScpiMeter
-from drivers.instruments.models import METER_MODELS
+from drivers.instruments.meter_models import METER_MODELS
 from drivers.instruments.settings import MeterSettings
 from sim.virtual.endpoints import Timing
 from sim.virtual.faults import Fault, Faults

@@ -1,16 +1,45 @@
-"""What every source of RF on a link shares: its tone is known only while nothing has failed."""
+"""The parts of a driver that are the same for every instrument on a `Link`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Generic, TypeVar
 
 from drivers.devices import OFF, Steady, Tone
 from drivers.errors import LinkFault
-from drivers.instruments.link import AnyLink, Linked
+from drivers.instruments.link import Link
+
+AnyLink = TypeVar("AnyLink", bound=Link)
 
 
-class LinkedSource(Linked[AnyLink], ABC):
-    """A `Generator`, given how to do each step."""
+class Linked(ABC, Generic[AnyLink]):
+    """A `Device`, given how to open it."""
+
+    def __init__(self, link: AnyLink) -> None:
+        self.name = link.name
+        self.identity: dict[str, str] = {}
+        self._link = link
+
+    @property
+    def exchanges(self) -> int:
+        return self._link.exchanges
+
+    @property
+    def round_trip_s(self) -> float | None:
+        return self._link.round_trips.usual_s
+
+    @abstractmethod
+    def open(self) -> None: ...
+
+    def recover(self) -> None:
+        self.open()
+
+    def close(self) -> None:
+        self._link.close()
+
+
+class LinkedSource(Linked[AnyLink]):
+    """A `Generator`, given how to do each step. Its tone is known only while nothing has failed."""
 
     def __init__(self, link: AnyLink) -> None:
         super().__init__(link)
@@ -40,9 +69,6 @@ class LinkedSource(Linked[AnyLink], ABC):
         self._connect_and_switch_off()
         self._prepare()
         self.tone, self._is_set_up = OFF, True
-
-    def recover(self) -> None:
-        self.open()
 
     def rf_off(self) -> None:
         was_known, self.tone = self.tone is not None, None

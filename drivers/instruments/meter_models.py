@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
-class Option:
+class MeterOption:
     """Set by `header value`, and read back by `header?`."""
 
     header: str
@@ -24,17 +24,20 @@ class MeterModel:
     nplcs: tuple[float, ...]
     """The allowed values, or with `nplc_is_continuous` the two ends."""
     setup: tuple[str, ...]
-    options: tuple[Option, ...]
+    options: tuple[MeterOption, ...]
     read: str = "READ?"
     refetch: str | None = "FETC?"
     """Gives the last reading again, to catch a digit that a serial line changed."""
     nplc_is_continuous: bool = False
     high_z_words: tuple[str, str] = ("0", "1")
+    """For an input of 10 MΩ, and for one of many gigaohms."""
     max_high_z_range_v: float = 10
     scan: tuple[str, ...] = ()
     """Sets the channels up. Empty for a meter that has none."""
-    scan_one: tuple[str, ...] | None = None
+    close_one: tuple[str, ...] = ()
+    """Takes the place of `scan` where a scan needs two channels or more."""
     scan_read: str | None = None
+    """Takes the place of `read` for a scan."""
     needs_channels: bool = False
     language: tuple[str, str] | None = None
     """A query for the active command set, and the answer that is needed."""
@@ -51,16 +54,21 @@ class MeterModel:
 
 _DECADES = (0.1, 1, 10, 100, 1000)
 _TWOS = (0.2, 2, 20, 200, 1000)
-_RANGE = Option("VOLT:DC:RANG", "{range}")
-_NPLC = Option("VOLT:DC:NPLC", "{nplc}")
+_RANGE = MeterOption("VOLT:DC:RANG", "{range}")
+_NPLC = MeterOption("VOLT:DC:NPLC", "{nplc}")
 
 # CONF puts the input back to 10 MΩ, so it goes first and once.
 _34401A = MeterModel(
-    "34401A",
-    _DECADES,
-    (0.02, 0.2, 1, 10, 100),
+    identifies_as="34401A",
+    ranges_v=_DECADES,
+    nplcs=(0.02, 0.2, 1, 10, 100),
     setup=("CONF:VOLT:DC",),
-    options=(_RANGE, _NPLC, Option("ZERO:AUTO", "{autozero}"), Option("INP:IMP:AUTO", "{high_z}")),
+    options=(
+        _RANGE,
+        _NPLC,
+        MeterOption("ZERO:AUTO", "{autozero}"),
+        MeterOption("INP:IMP:AUTO", "{high_z}"),
+    ),
     read="INIT;:FETC?",  # its READ? keeps nothing to fetch again
     serial_setup=("SYST:REM",),
     stop_bits=2,
@@ -68,8 +76,8 @@ _34401A = MeterModel(
 _TRUEVOLT_OPTIONS = (
     _RANGE,
     _NPLC,
-    Option("VOLT:DC:ZERO:AUTO", "{autozero}"),
-    Option("VOLT:DC:IMP:AUTO", "{high_z}"),
+    MeterOption("VOLT:DC:ZERO:AUTO", "{autozero}"),
+    MeterOption("VOLT:DC:IMP:AUTO", "{high_z}"),
 )
 _34970A = replace(
     _34401A,
@@ -83,31 +91,31 @@ _34970A = replace(
     stop_bits=1,
 )
 _KEITHLEY_2000 = MeterModel(
-    "2000",
-    _DECADES,
-    (0.01, 10),
+    identifies_as="2000",
+    ranges_v=_DECADES,
+    nplcs=(0.01, 10),
     nplc_is_continuous=True,
     setup=("INIT:CONT OFF", "FORM:DATA ASCII", "FORM:ELEM READ", "SENS:FUNC 'VOLT:DC'"),
     options=(
         _RANGE,
         _NPLC,
-        Option("SYST:AZER:STAT", "{autozero}", per_channel=False),
-        Option("VOLT:DC:AVER:STAT", "0"),  # a moving average would blend successive coders
+        MeterOption("SYST:AZER:STAT", "{autozero}", per_channel=False),
+        MeterOption("VOLT:DC:AVER:STAT", "0"),  # a moving average would blend successive coders
     ),
     serial_ending="\r",
 )
 _DMM6500 = MeterModel(
-    "DMM6500|DAQ6510",
-    _DECADES,
-    (0.0005, 12),
+    identifies_as="DMM6500|DAQ6510",
+    ranges_v=_DECADES,
+    nplcs=(0.0005, 12),
     nplc_is_continuous=True,
     language=("*LANG?", "SCPI"),
     setup=("SENS:FUNC 'VOLT:DC'", "COUN 1"),
     options=(
         _RANGE,
         _NPLC,
-        Option("VOLT:DC:AZER", "{autozero}"),
-        Option("VOLT:DC:INP", "{high_z}"),
+        MeterOption("VOLT:DC:AZER", "{autozero}"),
+        MeterOption("VOLT:DC:INP", "{high_z}"),
     ),
     high_z_words=("MOHM10", "AUTO"),
     scan=("SENS:FUNC 'VOLT:DC',{list}", "ROUT:SCAN:CRE {list}", "ROUT:SCAN:COUN:SCAN 1"),
@@ -115,11 +123,11 @@ _DMM6500 = MeterModel(
     refetch=None,
 )
 _SDM3055 = MeterModel(
-    "SDM3055.*",
-    _TWOS,
-    (0.3, 1, 10),
+    identifies_as="SDM3055.*",
+    ranges_v=_TWOS,
+    nplcs=(0.3, 1, 10),
     setup=("CONF:VOLT:DC",),
-    options=(_RANGE, _NPLC, Option("VOLT:DC:IMP", "{high_z}")),
+    options=(_RANGE, _NPLC, MeterOption("VOLT:DC:IMP", "{high_z}")),
     high_z_words=("10M", "10G"),
     max_high_z_range_v=2,
     refetch=None,
@@ -147,17 +155,20 @@ METER_MODELS = {
             "ROUT:SCAN:TSO IMM",
             "ROUT:SCAN:LSEL INT",
         ),
-        scan_one=("SENS:FUNC 'VOLT:DC',{list}", "ROUT:SCAN:LSEL NONE", "ROUT:CLOS {list}"),
+        close_one=("SENS:FUNC 'VOLT:DC',{list}", "ROUT:SCAN:LSEL NONE", "ROUT:CLOS {list}"),
     ),
     "DMM6500": _DMM6500,
     # Rigol's own command set has an index for the range and a rate for the NPLC.
     "DM30x8": MeterModel(
-        "DM30[56]8.*",
-        _TWOS,
-        (0.4, 2.5, 20),
+        identifies_as="DM30[56]8.*",
+        ranges_v=_TWOS,
+        nplcs=(0.4, 2.5, 20),
         language=("CMDSET?", "RIGOL"),
         setup=(":FUNC:VOLT:DC", ":MEAS:VOLT:DC {range_index}"),
-        options=(Option(":RATE:VOLT:DC", "{rate}"), Option(":MEAS:VOLT:DC:IMPE", "{high_z}")),
+        options=(
+            MeterOption(":RATE:VOLT:DC", "{rate}"),
+            MeterOption(":MEAS:VOLT:DC:IMPE", "{high_z}"),
+        ),
         high_z_words=("10M", "10G"),
         max_high_z_range_v=2,
         read=":MEAS:VOLT:DC?",
@@ -171,7 +182,7 @@ METER_MODELS = {
         _SDM3055,
         identifies_as="SDM3065X.*",
         nplcs=(0.005, 0.05, 0.5, 1, 10, 100),
-        options=(*_SDM3055.options, Option("VOLT:DC:AZ", "{autozero}")),
+        options=(*_SDM3055.options, MeterOption("VOLT:DC:AZ", "{autozero}")),
         max_high_z_range_v=20,
     ),
 }
