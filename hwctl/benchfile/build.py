@@ -15,7 +15,8 @@ from hwctl.bench.weighting import Weighting
 from hwctl.benchfile.drivers import Drivers, driver_parts, meter_parts, refuse_placeholders
 from hwctl.benchfile.layout import Layout, lay_out, table_checksum
 from hwctl.benchfile.rectified import RectifiedDetectors
-from hwctl.benchfile.rescue import rf_off_on_failure, salvage_tables
+from hwctl.benchfile.rescue import rf_off_on_failure
+from hwctl.benchfile.salvage import salvage_tables
 from hwctl.benchfile.schema import BenchFile
 from hwctl.benchfile.simulated import SimulatedParts, SimulatedRoom
 from hwctl.benchfile.virtual import VirtualLab

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from drivers.boards.settings import BoardSettings
 from drivers.build import build_board, build_generator, build_meter, with_chips
 from drivers.devices import Board, Generator, Meter
 from drivers.errors import DeviceError
@@ -14,7 +15,7 @@ from hwctl.bench.rack import Rack
 from hwctl.bench.wired import BoardSwitches, MeterDetectors, RatioDetectors
 from hwctl.benchfile.layout import Layout, keeping_holds
 from hwctl.benchfile.schema import BenchFile
-from hwctl.benchfile.tables import BoardTable, GeneratorTable, MeterTable
+from hwctl.benchfile.tables import BoardTable, DeviceTable, GeneratorTable, MeterTable
 from hwctl.errors import InputError
 from hwctl.link import Route
 from hwctl.user_drivers.devices import UserBoard, UserGenerator, UserMeter
@@ -100,12 +101,12 @@ def refuse_placeholders(file: BenchFile, name: str) -> None:
         raise InputError(f"{name}: {error}") from None
 
 
-def refuse_placeholders_in(table: BoardTable | GeneratorTable | MeterTable) -> None:
+def refuse_placeholders_in(table: DeviceTable) -> None:
     if isinstance(table, DriverSettings):
         for key, value in table.options.items():
             if isinstance(value, str) and "<" in value and ">" in value:
                 refuse_placeholder(table.name, f"options.{key}", value)
+    elif isinstance(table, BoardSettings):
+        refuse_placeholder(table.name, "port", table.port)
     else:
-        refuse_placeholder(
-            table.name, "port" if hasattr(table, "port") else "resource", table.address
-        )
+        refuse_placeholder(table.name, "resource", table.resource)

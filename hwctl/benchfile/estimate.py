@@ -1,6 +1,6 @@
 """What a dry run would cost on the real bench, from data sheets' figures and not from timing."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from drivers.boards.settings import BoardSettings
@@ -13,6 +13,7 @@ _ROUND_TRIP_S = 0.003
 _RELAY_S = 1 / 60  # an armature multiplexer
 _FRAME_BYTES = 40  # a board's request and reply, less their patterns
 _READING_BYTES = 16
+_STATES_IN_A_LATCH_PULSE = 3
 
 
 class Estimate(NamedTuple):
@@ -38,11 +39,10 @@ def _relays(meter: MeterTable) -> int:
 
 def _latches(board: BoardTable) -> int:
     """If every chip gets a new word. Those that share a data line take turns."""
-    steps: Counter[tuple[int, int]] = Counter()
+    states: dict[int, Counter[int]] = defaultdict(Counter)  # by latch line, then by data line
     for chip in board.chip:
-        steps[chip.latch, chip.data] += 2 * len(chip.word.split()) + 3
-    longest = {latch: max(n for (its, _), n in steps.items() if its == latch) for latch, _ in steps}
-    return 1 + sum(longest.values())
+        states[chip.latch][chip.data] += 2 * len(chip.word.split()) + _STATES_IN_A_LATCH_PULSE
+    return 1 + sum(max(by_data_line.values()) for by_data_line in states.values())
 
 
 def _board_exchange_s(board: BoardTable) -> float:

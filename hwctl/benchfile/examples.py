@@ -21,8 +21,11 @@ def example_bench(name: str) -> Path:
 def copy_example(example: Path, bench: Path) -> list[Path]:
     """Returns what was written. A driver or a table that is there already is the user's own."""
     refuse_taken(bench)
-    copies = {bench.with_name(one.name): one for one in _files_named_in(example)}
-    copies = {bench: example} | {copy: one for copy, one in copies.items() if not copy.exists()}
+    copies = {bench: example}
+    for original in _files_named_in(example):
+        copy = bench.with_name(original.name)
+        if not copy.exists():
+            copies[copy] = original
     for copy, original in copies.items():
         with new_file(copy) as file:
             file.write(original.read_bytes())

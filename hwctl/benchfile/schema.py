@@ -12,7 +12,7 @@ from drivers.rf.settings import NanoVnaSettings, VnaSettings
 from drivers.settings import Settings
 from drivers.units import Dbm
 from hwctl.bench.wiring import parse_pins
-from hwctl.benchfile.tables import BoardTable, GeneratorTable, MeterTable
+from hwctl.benchfile.tables import BoardTable, DeviceTable, GeneratorTable, MeterTable
 from hwctl.files.toml import RelativePath, beside_its_file
 from hwctl.link import MAX_ANTENNAS, MAX_SWITCHES
 from hwctl.reading import Quantity
@@ -54,7 +54,8 @@ class Side(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if len(self.wiring) != (wanted := self.antennas if self.switches else 0):
+        wanted = self.antennas if self.switches else 0
+        if len(self.wiring) != wanted:
             raise ValueError(
                 f"wiring has {len(self.wiring)} entries for {wanted} pixel antennas. "
                 "Give one for each, or correct antennas and switches"
@@ -180,7 +181,7 @@ class BenchFile(Settings):
         return not (self.generator or self.vna)
 
     @property
-    def devices(self) -> list[BoardTable | GeneratorTable | MeterTable]:
+    def devices(self) -> list[DeviceTable]:
         return [*self.board, *self.generator, *self.meter]
 
     @property
@@ -196,7 +197,9 @@ class BenchFile(Settings):
     def _problems(self) -> Iterator[str]:
         names = Counter(one.name for one in self.devices)
         names.update(chip.name for board in self.board for chip in board.chip)
-        yield from (f'name: two devices are "{n}". Rename one' for n in names if names[n] > 1)
+        for name, count in names.items():
+            if count > 1:
+                yield f'name: two devices are "{name}". Rename one'
         for address, count in Counter(self.addresses).items():
             if count > 1 and "<" not in address and "*" not in address:
                 yield f"two devices have the address {address}. Correct one"
@@ -246,15 +249,18 @@ class BenchFile(Settings):
         if transmitter.kind != "generators" and len(self.generator) > 1:
             yield 'generator: this transmitter has one source. Keep one, or use kind = "generators"'
         if transmitter.kind == "shifters":
-            if {len(transmitter.phase_wiring), len(transmitter.attenuator_wiring) or n_tx} != {
-                n_tx
-            }:
+            n_phases, n_attenuators = (
+                len(transmitter.phase_wiring),
+                len(transmitter.attenuator_wiring),
+            )
+            if n_phases != n_tx or n_attenuators not in (0, n_tx):
                 yield f"transmitter: phase_wiring, and any attenuator_wiring, need {n_tx} entries"
         elif transmitter.phase_wiring or transmitter.attenuator_wiring or transmitter.phase_table:
             yield 'transmitter: phase and attenuator keys need kind = "shifters"'
 
     def _wiring_problems(self) -> Iterator[str]:
         owners = {(b.name, line): "a chip" for b in self.board for line in b.chip_lines}
+        # A width of 0 is taken from the first entry.
         maps = (
             ("tx.wiring", self.tx.wiring, self.tx.switches),
             ("rx.wiring", self.rx.wiring, self.rx.switches),

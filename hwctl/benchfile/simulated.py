@@ -12,7 +12,7 @@ from drivers.errors import Overload
 from hwctl.bench.bench import Clock
 from hwctl.benchfile.layout import Layout
 from hwctl.benchfile.schema import Simulation
-from hwctl.benchfile.stand_ins import simulated_antenna
+from hwctl.benchfile.simulated_antennas import simulated_antenna
 from hwctl.files.rectifier_curve import read_rectifier
 from hwctl.reading import Values
 from hwctl.setting import Carrier, Setting

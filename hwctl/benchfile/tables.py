@@ -23,9 +23,9 @@ def _board(given: Any, info: ValidationInfo) -> BaseModel:
 def _generator(given: Any, info: ValidationInfo) -> BaseModel:
     if _names_a_driver(given):
         return UserGeneratorSettings.model_validate(given, context=info.context)
-    return (CustomGeneratorSettings if _is_custom(given) else GeneratorSettings).model_validate(
-        given
-    )
+    if _is_custom(given):
+        return CustomGeneratorSettings.model_validate(given)
+    return GeneratorSettings.model_validate(given)
 
 
 def _meter(given: Any, info: ValidationInfo) -> BaseModel:
@@ -49,8 +49,11 @@ def _meter(given: Any, info: ValidationInfo) -> BaseModel:
 def _names_a_driver(given: Any) -> bool:
     if not isinstance(given, dict) or "driver" not in given:
         return False
-    for key in {"model", "port", "resource"}.intersection(given):
-        raise ValueError(f"it has a driver, so {key} means nothing. Put what that needs in options")
+    for key in ("model", "port", "resource"):
+        if key in given:
+            raise ValueError(
+                f"it has a driver, so {key} means nothing. Put what that needs in options"
+            )
     return True
 
 
@@ -64,7 +67,7 @@ def _is_custom(given: Any) -> bool:
 
 
 def _refuse_keys_of_other_meters(table: dict[str, Any], model: str) -> None:
-    for key in table.keys() - METER_TABLES[model].model_fields.keys():
+    for key in sorted(table.keys() - METER_TABLES[model].model_fields.keys()):
         if owners := [name for name, one in METER_TABLES.items() if key in one.model_fields]:
             named = ["a voltmeter"] if "auto" in owners else [f'"{name}"' for name in owners]
             raise ValueError(
@@ -78,3 +81,4 @@ GeneratorTable = SerializeAsAny[
     Annotated[AnyGeneratorSettings | UserGeneratorSettings, PlainValidator(_generator)]
 ]
 MeterTable = SerializeAsAny[Annotated[AnyMeterSettings | UserMeterSettings, PlainValidator(_meter)]]
+DeviceTable = BoardTable | GeneratorTable | MeterTable

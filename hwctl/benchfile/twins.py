@@ -1,6 +1,5 @@
 """The virtual device that stands in for each table of a bench file."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Protocol
 
@@ -18,7 +17,7 @@ from hwctl.benchfile.tables import BoardTable, GeneratorTable, MeterTable
 from hwctl.user_drivers.settings import UserBoardSettings, UserGeneratorSettings, UserMeterSettings
 from sim.virtual.boards import VIRTUAL_BOARDS, VirtualBoard
 from sim.virtual.chips import VirtualChip
-from sim.virtual.custom import CustomGenerator, CustomMeter, LinePrinter
+from sim.virtual.custom import LinePrinter, VirtualCustomGenerator, VirtualCustomMeter
 from sim.virtual.device import VirtualDevice
 from sim.virtual.generators import VirtualGenerator
 from sim.virtual.meters import VirtualMeter
@@ -27,7 +26,7 @@ from sim.virtual.power_meters import VirtualAnalyser, VirtualSensor
 from sim.virtual.stand_ins import StandInBoard, StandInGenerator, StandInMeter
 from sim.virtual.vnas import VirtualVna
 
-VirtualSource = VirtualGenerator | CustomGenerator | StandInGenerator | VirtualVna
+VirtualSource = VirtualGenerator | VirtualCustomGenerator | StandInGenerator | VirtualVna
 
 
 class Inputs(Protocol):
@@ -44,7 +43,8 @@ class Inputs(Protocol):
 def board_twin(table: BoardTable, serial_number: str) -> VirtualBoard:
     kind = StandInBoard if isinstance(table, UserBoardSettings) else VIRTUAL_BOARDS[table.model]
     twin = kind(table.outputs, serial_number)
-    twin.chips = [VirtualChip(c.word, c.data, c.clock, c.latch, c.address) for c in table.chip]
+    for chip in table.chip:
+        twin.chips.append(VirtualChip(chip.word, chip.data, chip.clock, chip.latch, chip.address))
     return twin
 
 
@@ -59,7 +59,7 @@ def generator_twin(table: GeneratorTable, serial_number: str) -> VirtualSource:
                 frequency_multiplier=table.frequency_multiplier,
             )
         case CustomGeneratorSettings(commands=commands):
-            return CustomGenerator(
+            return VirtualCustomGenerator(
                 {name: (one.text, one.per_unit) for name, one in commands.templates.items()},
                 commands.queries | {"rf_on": commands.ask_on},
                 (commands.off[-1], commands.on[-1]),
@@ -78,10 +78,10 @@ def meter_twin(
             sense = partial(_on_channel, table, inputs)
             return VirtualMeter(table.stand_in_model, sense, serial_number, on_rs232=on_rs232)
         case CustomMeterSettings(commands=commands):
-            return CustomMeter(
+            return VirtualCustomMeter(
                 commands.read,
                 table.channels,
-                _in_its_unit(table, partial(_on_channel, table, inputs)),
+                partial(_in_its_unit, table, inputs),
                 echo=commands.echo,
                 prompt=commands.prompt or "",
             )
@@ -94,7 +94,7 @@ def meter_twin(
         case TinySaSettings():
             return VirtualTinySa(partial(_in_band, inputs))
         case NanoVnaSettings():
-            return VirtualNanoVna(lambda _: inputs.value(0))
+            return VirtualNanoVna(partial(_at_any_frequency, inputs))
         case VnaSettings():
             return VirtualVna(table.model, partial(_between_ports, table, inputs), serial_number)
         case UserMeterSettings():
@@ -108,10 +108,12 @@ def _on_channel(
     return inputs.value(wired.index(channel)).real if channel in wired else 0.0
 
 
-def _in_its_unit(
-    table: CustomMeterSettings, sense: Callable[[int | None], float]
-) -> Callable[[int | None], float]:
-    return lambda channel: table.as_it_answers(sense(channel))
+def _in_its_unit(table: CustomMeterSettings, inputs: Inputs, channel: int | None) -> float:
+    return table.as_it_answers(_on_channel(table, inputs, channel))
+
+
+def _at_any_frequency(inputs: Inputs, _: float) -> complex:
+    return inputs.value(0)
 
 
 def _in_band(inputs: Inputs, centre_hz: float, bandwidth_hz: float) -> float:

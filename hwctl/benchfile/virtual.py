@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drivers.boards.settings import BoardSettings
-from drivers.custom.settings import CustomMeterSettings
+from drivers.custom.settings import CustomMeterSettings, LineMeterSettings
 from drivers.devices import Tone
 from drivers.instruments.settings import GeneratorSettings, VisaSettings
 from hwctl.bench.bench import Clock
 from hwctl.benchfile.layout import Layout
 from hwctl.benchfile.simulated import SimulatedRoom
-from hwctl.benchfile.tables import BoardTable, GeneratorTable, MeterTable
+from hwctl.benchfile.tables import BoardTable, DeviceTable, GeneratorTable, MeterTable
 from hwctl.benchfile.twins import VirtualSource, board_twin, generator_twin, meter_twin
 from hwctl.reading import Values
 from hwctl.user_drivers.settings import DriverSettings
@@ -28,7 +28,7 @@ _FAULTY_TIMEOUT_S = 0.05  # each lost reply costs this much
 _PATIENT_TIMEOUT_S = 5.0
 
 
-class _Scene(NamedTuple):
+class _LabState(NamedTuple):
     """All that the meters' readings depend on."""
 
     patterns: dict[str, int]
@@ -54,8 +54,8 @@ class VirtualLab:
         """For the devices that name a user's class, which a dry run never loads."""
         self.boards: dict[str, VirtualBoard] = {}
         self.generators: list[VirtualSource] = []
-        self._sensed: tuple[_Scene | None, Values] = None, np.empty(0)
-        self._readings_taken = 0
+        self._last_read: tuple[_LabState | None, Values] = None, np.empty(0)
+        self._readings_wired = 0
         file = layout.file
         tables = {
             "board": tuple(map(self._add_board, file.board)),
@@ -69,30 +69,29 @@ class VirtualLab:
         return self._serve(table, twin, serial=not table.address.lower().startswith("tcp:"))
 
     def _add_generator(self, table: GeneratorTable) -> object:
-        self.generators.append(twin := generator_twin(table, self._serial_number(table)))
+        twin = generator_twin(table, self._serial_number(table))
+        self.generators.append(twin)
         return self._serve(table, twin, serial=False)
 
     def _add_meter(self, table: MeterTable) -> object:
-        inputs = _MeterInputs(self, self._readings_taken)
-        self._readings_taken += table.n_readings
+        inputs = _MeterInputs(self, self._readings_wired)
+        self._readings_wired += table.n_readings
         serial = isinstance(table, VisaSettings) and table.is_serial and self._server.has_terminals
         twin = meter_twin(table, self._serial_number(table), inputs, on_rs232=serial)
         if isinstance(twin, VirtualVna):
             self.generators.append(twin)
         return self._serve(table, twin, serial=serial)
 
-    def _serial_number(self, table: BoardTable | GeneratorTable | MeterTable) -> str:
+    def _serial_number(self, table: DeviceTable) -> str:
         return table.serial_number or str(len(self.endpoints) + len(self.stand_ins) + 1)
 
-    def _serve(
-        self, table: BoardTable | GeneratorTable | MeterTable, twin: Any, *, serial: bool
-    ) -> object:
+    def _serve(self, table: DeviceTable, twin: Any, *, serial: bool) -> object:
         if isinstance(table, DriverSettings):
             self.stand_ins[table.name] = twin
             return table
         faults = Faults(self._fault_rate, len(self.endpoints) + 100 * self._layout.file.run.seed)
-        endpoint = (self._server.on_serial if serial else self._server.on_socket)(twin, faults)
-        self.endpoints[table.name] = endpoint
+        serve = self._server.on_serial if serial else self._server.on_socket
+        endpoint = self.endpoints[table.name] = serve(twin, faults)
         changes: dict[str, object] = {"timeout_s": self._timeout_s(table)}
         if isinstance(table, BoardSettings):
             return table.model_copy(update=changes | {"port": endpoint.port})
@@ -107,26 +106,26 @@ class VirtualLab:
         if self._fault_rate:
             return _FAULTY_TIMEOUT_S
         # These wait out a whole time-out after their first reading, to be sure of silence.
-        listens = isinstance(table, CustomMeterSettings) or getattr(table, "ask", None)
+        is_asked = isinstance(table, LineMeterSettings) and table.ask
+        listens = is_asked or isinstance(table, CustomMeterSettings)
         return table.timeout_s if listens else _PATIENT_TIMEOUT_S
 
     def values(self) -> Values:
         """From what the boards have latched and what leaves the sources, and nothing else."""
-        scene, (sensed, values) = (
-            _Scene(self._patterns(), self.tones(), replace(self._clock)),
-            self._sensed,
-        )
-        if scene != sensed:  # a scan's channels all see one scene
-            values = self._values_in(scene)
-            self._sensed = scene, values
+        state = _LabState(self._patterns(), self.tones(), replace(self._clock))
+        last_state, values = self._last_read
+        if state != last_state:  # a scan's channels all see one state
+            values = self._values_in(state)
+            self._last_read = state, values
         return values
 
     def _patterns(self) -> dict[str, int]:
         patterns = {}
         for table in self._layout.file.board:
             twin = self.boards[table.name]
-            chips = zip(twin.chips, table.chip_outputs, strict=True)
-            patterns[table.name] = twin.outputs | sum(c.code << first for c, (_, first) in chips)
+            patterns[table.name] = twin.outputs
+            for chip, (_, first_output) in zip(twin.chips, table.chip_outputs, strict=True):
+                patterns[table.name] |= chip.code << first_output
         return patterns
 
     def tones(self) -> list[Tone]:
@@ -144,25 +143,23 @@ class VirtualLab:
                 )
         return tones
 
-    def _values_in(self, scene: _Scene) -> Values:
+    def _values_in(self, state: _LabState) -> Values:
         layout = self._layout
-        waves = [
-            cmath.rect(10 ** (t.power_dbm / 20), math.radians(t.phase_deg)) for t in scene.tones
-        ]
-        strongest = _strongest(scene.tones)
+        waves = list(map(_wave, state.tones))
+        strongest = _strongest(state.tones)
         is_dark = strongest.power_dbm == -math.inf
         # A VNA divides by its own wave. Any other meter of S21 is taken to divide by the carrier.
         is_own_reference = layout.file.vna is not None and not is_dark
         tx_wiring, rx_wiring = layout.wirings
         return self.room.values(
-            tx_wiring.get(scene.patterns),
-            rx_wiring.get(scene.patterns),
-            np.array(waves) * layout.weighting.shares(scene.patterns),
+            tx_wiring.get(state.patterns),
+            rx_wiring.get(state.patterns),
+            np.array(waves) * layout.weighting.shares(state.patterns),
             layout.carrier._replace(
                 frequency_hz=layout.carrier.frequency_hz if is_dark else strongest.frequency_hz,
                 power_dbm=strongest.power_dbm if is_own_reference else layout.carrier.power_dbm,
             ),
-            scene.clock.ticks,
+            state.clock.ticks,
         )
 
 
@@ -178,6 +175,11 @@ class _MeterInputs:
     def frequency_hz(self) -> float | None:
         tone = _strongest(self.lab.tones())
         return tone.frequency_hz if tone.power_dbm > -math.inf else None
+
+
+def _wave(tone: Tone) -> complex:
+    """Its size squared is milliwatts."""
+    return cmath.rect(10 ** (tone.power_dbm / 20), math.radians(tone.phase_deg))
 
 
 def _strongest(tones: list[Tone]) -> Tone:

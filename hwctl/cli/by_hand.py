@@ -31,13 +31,13 @@ def safe(bench: BenchArgument, virtual: VirtualOption = False, as_json: JsonOpti
     file is wrong.
     """
     from hwctl.bench.generators import HAND_SET_WARNING
-    from hwctl.benchfile import rescue
+    from hwctl.benchfile import rescue, salvage
     from hwctl.benchfile.build import enter_bench, read_bench_file
     from hwctl.views.words import SIMULATED
 
-    tables = rescue.salvage_tables(bench)
+    tables = salvage.salvage_tables(bench)
     screen = console(as_json)
-    reachable = bool(rescue.generator_tables(tables))
+    reachable = bool(salvage.generator_tables(tables))
     if not reachable:
         screen.print(HAND_SET_WARNING)
     if virtual:

@@ -10,7 +10,8 @@ from hwctl import hints
 from hwctl.bench.bench import Bench
 from hwctl.benchfile.build import BenchSource, enter_bench
 from hwctl.benchfile.logged import logged_source, present_source, refuse_another_experiment
-from hwctl.benchfile.rescue import rf_off_on_failure, salvage_tables
+from hwctl.benchfile.rescue import rf_off_on_failure
+from hwctl.benchfile.salvage import salvage_tables
 from hwctl.campaign.conduct import conduct
 from hwctl.campaign.plan import Plan, make_plan
 from hwctl.campaign.resume import Resumption

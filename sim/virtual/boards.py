@@ -77,6 +77,11 @@ class NativeBoard(VirtualBoard):
         return "STATE", self._mode, format_pattern(self.outputs, self.n_outputs)
 
 
+def _mirrored(pattern: int) -> int:
+    """On the wire, a surface's first element is the most significant of 256 bits."""
+    return int(f"{pattern:0256b}"[::-1], 2)
+
+
 class OpenSourceRisBoard(VirtualBoard):
     """Anything malformed, a carriage return included, gets silence."""
 
@@ -94,10 +99,10 @@ class OpenSourceRisBoard(VirtualBoard):
 
     def _answer(self, line: bytes) -> bytes:
         if re.fullmatch(rb"!0x[0-9a-f]{64}", line):
-            self._show(int(f"{int(line[3:], 16):0256b}"[::-1], 2))
+            self._show(_mirrored(int(line[3:], 16)))
             return b"#OK\n"
         if line == b"?pattern":
-            return b"#0X%064X\n" % int(f"{self.outputs:0256b}"[::-1], 2)
+            return b"#0X%064X\n" % _mirrored(self.outputs)
         if line == b"?serialno":
             return f"#SerNo: {self.serial_number:>3}\n".encode()
         return self.reboot() if line == b"!reset" else b""

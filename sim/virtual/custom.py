@@ -1,50 +1,15 @@
-"""Stand-ins for devices that the user described by their commands or their lines."""
+"""Twins of the devices that the user described by their commands or their lines."""
 
 import math
 import re
-from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 
-from sim.virtual.device import VirtualDevice
 from sim.virtual.meters import Sense
+from sim.virtual.text_device import TextDevice
 
 
-class TextDevice(VirtualDevice):
-    """It takes one line at a time and answers in order, perhaps with an echo and a prompt."""
-
-    def __init__(self, *, echo: bool = False, prompt: str = "") -> None:
-        self._echo, self._prompt = echo, prompt
-        self._now_s = -math.inf
-        self.reboot()
-
-    @abstractmethod
-    def _answer(self, line: str) -> tuple[str, float]:
-        """The text of the reply, and how long it takes."""
-
-    def reboot(self) -> bytes:
-        self._partial = b""
-        self._replies: deque[tuple[float, str]] = deque()
-        return b""
-
-    def tick(self, now_s: float) -> bytes:
-        self._now_s = now_s
-        due = ""
-        while self._replies and self._replies[0][0] <= now_s:
-            due += self._replies.popleft()[1]
-        return due.encode("latin-1")
-
-    def receive(self, data: bytes) -> bytes:
-        *lines, self._partial = re.split(b"\r\n?|\n", self._partial + data)
-        for line in (one.decode("latin-1") for one in lines):
-            reply, takes_s = self._answer(line) if line else ("", 0)
-            started_s = self._replies[-1][0] if self._replies else self._now_s
-            echo = line + "\r\n" if self._echo else ""
-            self._replies.append((started_s + takes_s, echo + reply + self._prompt))
-        return self.tick(self._now_s)
-
-
-class CustomMeter(TextDevice):
+class VirtualCustomMeter(TextDevice):
     """It answers the read command, and takes any other line in silence."""
 
     def __init__(
@@ -110,7 +75,7 @@ class LinePrinter(TextDevice):
         return self._line() + "\r\n", self.delays_s.popleft() if self.delays_s else 0
 
 
-class CustomGenerator(TextDevice):
+class VirtualCustomGenerator(TextDevice):
     """`setters` has a command with one {number} in it, and the size of its unit, for each of
     frequency_hz, power_dbm and phase_deg. `queries` has the query for each, and for rf_on."""
 
@@ -126,37 +91,36 @@ class CustomGenerator(TextDevice):
         super().__init__(echo=echo, prompt=prompt)
         self._queries = {query: name for name, query in queries.items()}
         self._units = {name: per_unit for name, (_, per_unit) in setters.items()}
-        self._patterns = {
-            name: r"([-+.\deE]+)".join(map(re.escape, re.split(r"\{.*?\}", command)))
-            for name, (command, _) in setters.items()
-        }
+        self._patterns = {name: _pattern_of(command) for name, (command, _) in setters.items()}
         self._off, self._on = switches
 
     def reboot(self) -> bytes:
-        self.rf_on, self.connector_hz, self.power_dbm, self.phase_deg = False, 1e9, 10.0, 0.0
+        self.rf_on = False
+        self.frequency_hz, self.power_dbm, self.phase_deg = 1e9, 10.0, 0.0
         self._changed()
         return super().reboot()
+
+    @property
+    def connector_hz(self) -> float:
+        return self.frequency_hz
 
     @property
     def connector_dbm(self) -> float:
         return self.power_dbm if self.rf_on else -math.inf
 
     def _answer(self, line: str) -> tuple[str, float]:
-        attributes = {"frequency_hz": "connector_hz"}
         if name := self._queries.get(line):
-            value = getattr(self, attributes.get(name, name)) / self._units.get(name, 1)
+            value = getattr(self, name) / self._units.get(name, 1)
             return f"{value:.12g}\n", 0
         if line in (self._off, self._on):
             self.rf_on = line == self._on
         for name, pattern in self._patterns.items():
-            if (match := re.fullmatch(pattern, line)) and (value := _number(match[1])) is not None:
-                setattr(self, attributes.get(name, name), value * self._units[name])
+            if match := re.fullmatch(pattern, line):
+                setattr(self, name, float(match[1]) * self._units[name])
         self._changed()
         return "", 0
 
 
-def _number(text: str) -> float | None:
-    try:
-        return float(text)
-    except ValueError:
-        return None
+def _pattern_of(command: str) -> str:
+    before, after = re.split(r"\{.*?\}", command, maxsplit=1)
+    return re.escape(before) + r" *([-+]?[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?)" + re.escape(after)

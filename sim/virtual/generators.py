@@ -4,47 +4,72 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from sim.virtual.scpi import ScpiError, ScpiInstrument, boolean, number, one_of, within
 
 _SOURCE, _OUTPUT = "[SOURce[1]:]", "OUTPut[1]:"
-_SWITCH = ("0", "1")
 _DBUV_AT_0_DBM = 106.99
 _FREQUENCY_RANGE_HZ = 1e6, 6e9
 _POWER_RANGE_DBM = -120, 25
 _HELD_RANGE_DB = -20, 5
 """How far the level can go from where the attenuator was fixed."""
-_LIST_DBM, _LIST_HZ, _REFERENCE_DBM, _REFERENCE_HZ, _DEVIATION_HZ = 15, 915e6, 8, 100e6, 1e6
-_PEAKS_DB = {"am": 6.0, "iq": 3.0}
+
+# What each leftover does to the output.
+_LIST_DBM, _LIST_HZ = 15, 915e6
+_REFERENCE_DBM, _REFERENCE_HZ = 8, 100e6
+_DEVIATION_HZ = 1e6
+_UNLEVELED_DB = -3.0
+_EXTRA_DB = {"am": 6.0, "iq": 3.0, "user correction": 4.0, "alc off": 1.5}
 _MODULATIONS = "am", "fm", "pm", "pulse", "iq"
 
-Modes = Mapping[str, tuple[str, tuple[str, ...]]]
-"""Each mode's header and its words. The first word is the preset, and the second spoils a tone."""
+
+class _Mode(NamedTuple):
+    header: str
+    preset: str = "0"
+    spoiling: str = "1"
+    """The word that spoils a tone."""
+    others: tuple[str, ...] = ()
+
+    def word_for(self, text: str) -> str:
+        if self.preset.isdigit():
+            return "1" if boolean(text) else "0"
+        return one_of(text, self.preset, self.spoiling, *self.others)
+
+
+Modes = Mapping[str, _Mode]
 
 _COMMON_MODES: Modes = {
-    "frequency list": (_SOURCE + "FREQuency:MODE", ("CW", "LIST", "SWE", "FIX")),
-    "level unit": ("UNIT:POWer", ("DBM", "DBUV")),
-    "am": (_SOURCE + "AM:STATe", _SWITCH),
-    "fm": (_SOURCE + "FM:STATe", _SWITCH),
-    "pm": (_SOURCE + "PM:STATe", _SWITCH),
-    "pulse": (_SOURCE + "PULM:STATe", _SWITCH),
-    "user correction": (_SOURCE + "CORRection[:STATe]", _SWITCH),
-    "alc off": (_SOURCE + "POWer:ALC[:STATe]", ("1", "0")),
+    "frequency list": _Mode(
+        _SOURCE + "FREQuency:MODE",
+        "CW",
+        "LIST",
+        others=(
+            "SWE",
+            "FIX",
+        ),
+    ),
+    "level unit": _Mode("UNIT:POWer", "DBM", "DBUV"),
+    "am": _Mode(_SOURCE + "AM:STATe"),
+    "fm": _Mode(_SOURCE + "FM:STATe"),
+    "pm": _Mode(_SOURCE + "PM:STATe"),
+    "pulse": _Mode(_SOURCE + "PULM:STATe"),
+    "user correction": _Mode(_SOURCE + "CORRection[:STATe]"),
+    "alc off": _Mode(_SOURCE + "POWer:ALC[:STATe]", "1", "0"),
 }
 _ROHDE_MODES: Modes = {
     **_COMMON_MODES,
-    "level sweep": (_SOURCE + "POWer:MODE", ("CW", "SWE", "FIX")),
-    "iq": (_SOURCE + "IQ:STATe", _SWITCH),
-    "attenuator hold": (_OUTPUT + "AMODe", ("AUTO", "FIX")),
+    "level sweep": _Mode(_SOURCE + "POWer:MODE", "CW", "SWE", others=("FIX",)),
+    "iq": _Mode(_SOURCE + "IQ:STATe"),
+    "attenuator hold": _Mode(_OUTPUT + "AMODe", "AUTO", "FIX"),
 }
 _KEYSIGHT_MODES: Modes = {
     **_COMMON_MODES,
-    "level sweep": (_SOURCE + "POWer:MODE", ("FIX", "LIST")),
-    "iq": (_SOURCE + "DM:STATe", _SWITCH),
-    "attenuator hold": (_SOURCE + "POWer:ATTenuation:AUTO", ("1", "0")),
-    "level reference": (_SOURCE + "POWer:REFerence:STATe", _SWITCH),
-    "frequency reference": (_SOURCE + "FREQuency:REFerence:STATe", _SWITCH),
+    "level sweep": _Mode(_SOURCE + "POWer:MODE", "FIX", "LIST"),
+    "iq": _Mode(_SOURCE + "DM:STATe"),
+    "attenuator hold": _Mode(_SOURCE + "POWer:ATTenuation:AUTO", "1", "0"),
+    "level reference": _Mode(_SOURCE + "POWer:REFerence:STATe"),
+    "frequency reference": _Mode(_SOURCE + "FREQuency:REFerence:STATe"),
 }
 
 
@@ -122,22 +147,23 @@ class VirtualGenerator(ScpiInstrument):
         """How often the step attenuator has switched with RF on."""
         super().__init__(sheet.idn.format(serial=serial_number))
         self._learn_tone()
-        for name, (header, words) in self._modes.items():
-            self.on(header, partial(self._set_mode, name, words))
-            self.on(header + "?", partial(self._mode, name))
+        for name, mode in self._modes.items():
+            self.on(mode.header, partial(self._set_mode, name))
+            self.on(mode.header + "?", partial(self._mode, name))
         if sheet.maker == "rohde":
             self._learn_rohde()
         else:
             self._learn_keysight()
 
     def reset(self) -> None:
-        self.rf_on, self.frequency_hz, self.power_dbm, self.phase_deg = False, 1e9, -30.0, 0.0
+        self.rf_on = False
+        self.frequency_hz, self.power_dbm, self.phase_deg = 1e9, -30.0, 0.0
         self.level_offset_db, self.frequency_offset_hz, self.frequency_multiplier = (
             self._power_on_offsets
         )
         self.limit_dbm = 30.0
         self.is_unleveled = self.is_unlocked = False
-        self.modes = {name: words[0] for name, (_, words) in self._modes.items()}
+        self.modes = {name: mode.preset for name, mode in self._modes.items()}
         self._held_dbm = self.power_dbm
         self._is_settled = True
 
@@ -148,7 +174,7 @@ class VirtualGenerator(ScpiInstrument):
         if leftover == "queued error":
             self.queue_error(ScpiError(-222, "Data out of range;POW 99"))
         elif leftover in self._modes:
-            self.modes[leftover] = self._modes[leftover][1][1]
+            self.modes[leftover] = self._modes[leftover].spoiling
             if leftover == "attenuator hold":
                 self._held_dbm = _POWER_RANGE_DBM[1]
         offset_before_db = self.level_offset_db
@@ -161,9 +187,8 @@ class VirtualGenerator(ScpiInstrument):
         """The peak power that truly leaves it."""
         if not self.rf_on:
             return -math.inf
-        level_dbm = self._reachable_dbm - 3 * self.is_unleveled
-        level_dbm += sum(peak_db for name, peak_db in _PEAKS_DB.items() if self._is_left(name))
-        return level_dbm + 4 * self._is_left("user correction") + 1.5 * self._is_left("alc off")
+        extra_db = sum(db for mode, db in _EXTRA_DB.items() if self._is_left(mode))
+        return self._reachable_dbm + extra_db + (_UNLEVELED_DB if self.is_unleveled else 0)
 
     @property
     def connector_hz(self) -> float:
@@ -203,7 +228,7 @@ class VirtualGenerator(ScpiInstrument):
         return self.rf_on and (self.is_unleveled or self._reachable_dbm != self._wanted_dbm)
 
     def _is_left(self, mode: str) -> bool:
-        return mode in self.modes and self.modes[mode] in (self._modes[mode][1][1], "SWE")
+        return mode in self.modes and self.modes[mode] in (self._modes[mode].spoiling, "SWE")
 
     def _learn_tone(self) -> None:
         self.on(_SOURCE + "FREQuency[:CW]", self._set_frequency)
@@ -242,8 +267,8 @@ class VirtualGenerator(ScpiInstrument):
     def _mode(self, name: str, _: str) -> str:
         return self.modes[name]
 
-    def _set_mode(self, name: str, words: tuple[str, ...], text: str) -> None:
-        word = str(int(boolean(text))) if "1" in words else one_of(text, *words)
+    def _set_mode(self, name: str, text: str) -> None:
+        word = self._modes[name].word_for(text)
         if name == "attenuator hold" and not self._is_left(name):
             self._held_dbm = self._wanted_dbm
         self.modes[name] = word
@@ -251,7 +276,8 @@ class VirtualGenerator(ScpiInstrument):
     def _set_frequency(self, text: str) -> None:
         connector_hz = (number(text) - self.frequency_offset_hz) / self.frequency_multiplier
         within(connector_hz, *_FREQUENCY_RANGE_HZ)
-        self.frequency_hz, self._is_settled = number(text), False
+        self.frequency_hz = number(text)
+        self._is_settled = False
 
     def _set_power(self, text: str) -> None:
         power_dbm = number(text.removesuffix(" DBM"))
@@ -262,7 +288,8 @@ class VirtualGenerator(ScpiInstrument):
             power_dbm = min(power_dbm, self.limit_dbm + self.level_offset_db)
         if self.rf_on and not self._is_left("attenuator hold"):
             self.attenuator_steps += power_dbm // 5 != self.power_dbm // 5
-        self.power_dbm, self._is_settled = power_dbm, False
+        self.power_dbm = power_dbm
+        self._is_settled = False
 
     def _displayed_level(self, _: str) -> str:
         return f"{self.power_dbm + _DBUV_AT_0_DBM * self._is_left('level unit'):.2f}"
@@ -270,10 +297,12 @@ class VirtualGenerator(ScpiInstrument):
     def _set_phase(self, text: str) -> None:
         scale = 1 if text.endswith(" DEG") else self._degrees_per_unit
         phase_deg = number(text.removesuffix(" DEG")) * scale
-        self.phase_deg, self._is_settled = within(phase_deg, *self._sheet.phase_range_deg), False
+        self.phase_deg = within(phase_deg, *self._sheet.phase_range_deg)
+        self._is_settled = False
 
     def _set_output(self, text: str) -> None:
-        self.rf_on, self._is_settled = boolean(text), False
+        self.rf_on = boolean(text)
+        self._is_settled = False
 
     def _settle(self, _: str) -> str:
         if not self._is_settled:

@@ -4,10 +4,9 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Literal
 
-from sim.virtual.scpi import ScpiError, ScpiInstrument, boolean, number, one_of
+from sim.virtual.scpi import ScpiError, ScpiInstrument, boolean, choosing, number, one_of
 
 Sense = Callable[[int | None], float]
 """The volts on a channel, or for None on the front terminals."""
@@ -36,15 +35,16 @@ class _Sheet:
     needs_remote: bool = False
 
 
-_DECADES, _TWOS = (0.1, 1, 10, 100, 1000), (0.2, 2, 20, 200, 1000)
+_DECADES = (0.1, 1, 10, 100, 1000)
+_TWOS = (0.2, 2, 20, 200, 1000)
 _TRUEVOLT = (_VOLTS + "ZERO:AUTO", _VOLTS + "IMPedance:AUTO")
 _34401A = _Sheet(
-    "HEWLETT-PACKARD,34401A,{serial},11-5-2",
-    "keysight",
-    _DECADES,
-    (0.02, 0.2, 1, 10, 100),
-    ("[SENSe:]ZERO:AUTO", "INPut:IMPedance:AUTO"),
-    {},
+    idn="HEWLETT-PACKARD,34401A,{serial},11-5-2",
+    family="keysight",
+    ranges_v=_DECADES,
+    nplcs=(0.02, 0.2, 1, 10, 100),
+    switches=("[SENSe:]ZERO:AUTO", "INPut:IMPedance:AUTO"),
+    words={},
 )
 _34970A = replace(
     _34401A,
@@ -55,20 +55,20 @@ _34970A = replace(
     has_front_terminals=False,
 )
 _2000 = _Sheet(
-    "KEITHLEY INSTRUMENTS INC.,MODEL 2000,{serial},A20  /A02  ",
-    "keithley",
-    _DECADES,
-    (0.01, 10),
-    ("SYSTem:AZERo:STATe", _VOLTS + "AVERage:STATe"),
-    {"FORMat:DATA": ("ASCII",), "ROUTe:SCAN:TSOurce": ("IMM",)},
+    idn="KEITHLEY INSTRUMENTS INC.,MODEL 2000,{serial},A20  /A02  ",
+    family="keithley",
+    ranges_v=_DECADES,
+    nplcs=(0.01, 10),
+    switches=("SYSTem:AZERo:STATe", _VOLTS + "AVERage:STATe"),
+    words={"FORMat:DATA": ("ASCII",), "ROUTe:SCAN:TSOurce": ("IMM",)},
 )
 _SDM3055 = _Sheet(
-    "Siglent Technologies,SDM3055,{serial},1.01.01.20R2",
-    "keysight",
-    _TWOS,
-    (0.3, 1, 10),
-    (),
-    {_VOLTS + "IMPedance": ("10M", "10G")},
+    idn="Siglent Technologies,SDM3055,{serial},1.01.01.20R2",
+    family="keysight",
+    ranges_v=_TWOS,
+    nplcs=(0.3, 1, 10),
+    switches=(),
+    words={_VOLTS + "IMPedance": ("10M", "10G")},
 )
 SHEETS = {
     "34401A": replace(_34401A, needs_remote=True),
@@ -82,12 +82,12 @@ SHEETS = {
     "2000": _2000,
     "2700": replace(_2000, idn=_2000.idn.replace("2000", "2700"), nplcs=(0.01, 50), scans=True),
     "DMM6500": _Sheet(
-        "KEITHLEY INSTRUMENTS,MODEL DMM6500,{serial},1.7.3c",
-        "touchscreen",
-        _DECADES,
-        (0.0005, 12),
-        (_VOLTS + "AZERo[:STATe]",),
-        {
+        idn="KEITHLEY INSTRUMENTS,MODEL DMM6500,{serial},1.7.3c",
+        family="touchscreen",
+        ranges_v=_DECADES,
+        nplcs=(0.0005, 12),
+        switches=(_VOLTS + "AZERo[:STATe]",),
+        words={
             _VOLTS + "INPutimpedance": ("MOHM10", "AUTO"),
             "[SENSe:]COUNt": ("1",),
             "*LANG": ("SCPI",),
@@ -95,12 +95,12 @@ SHEETS = {
         scans=True,
     ),
     "DM30x8": _Sheet(
-        "Rigol Technologies,DM3058,{serial},01.01",
-        "rigol",
-        _TWOS,
-        (),
-        (),
-        {
+        idn="Rigol Technologies,DM3058,{serial},01.01",
+        family="rigol",
+        ranges_v=_TWOS,
+        nplcs=(),
+        switches=(),
+        words={
             "CMDSET": ("AGILENT", "RIGOL", "FLUKE"),
             "RATE:VOLTage:DC": ("S", "M", "F"),
             "MEASure:VOLTage:DC:IMPEdance": ("10M", "10G"),
@@ -120,6 +120,14 @@ def _or_front(channels: Sequence[int]) -> Sequence[int | None]:
     return channels or (None,)
 
 
+def _as_digit(text: str) -> str:
+    return "1" if boolean(text) else "0"
+
+
+def _as_count(text: str) -> str:
+    return str(int(number(text)))
+
+
 class VirtualMeter(ScpiInstrument):
     def __init__(self, model: str, sense: Sense, serial_number: str, *, on_rs232: bool) -> None:
         self._sheet = sheet = SHEETS[model]
@@ -132,10 +140,18 @@ class VirtualMeter(ScpiInstrument):
             ends_with=b"\r\n" if on_rs232 else b"\n",
         )
         for header in sheet.switches:
-            self._option(header, "0", lambda text: str(int(boolean(text))))
+            self._option(header, "0", _as_digit)
         for header, words in sheet.words.items():
-            self._option(header, words[0], partial(lambda words, text: one_of(text, *words), words))
-        getattr(self, f"_learn_{sheet.family}")()
+            self._option(header, words[0], choosing(*words))
+        match sheet.family:
+            case "keysight":
+                self._learn_keysight()
+            case "keithley":
+                self._learn_keithley()
+            case "touchscreen":
+                self._learn_touchscreen()
+            case "rigol":
+                self._learn_rigol()
 
     def reboot(self) -> bytes:
         self._remote = self._overloaded = self.waits_for_trigger = False
@@ -167,36 +183,36 @@ class VirtualMeter(ScpiInstrument):
 
     def _learn_keysight(self) -> None:
         self._learn_range_and_nplc()
-        self._option("TRIGger:COUNt", "1", lambda text: one_of(text, "1"))
-        self._option("[SENSe:]FUNCtion", '"VOLT"', lambda text: one_of(text, '"VOLT"', '"VOLT:DC"'))
+        self._option("TRIGger:COUNt", "1", choosing("1"))
+        self._option("[SENSe:]FUNCtion", '"VOLT"', choosing('"VOLT"', '"VOLT:DC"'))
         self.on("CONFigure:VOLTage[:DC]", self._configure)
         self.on("INITiate", lambda _: self._acquire(self._scan))
         self.on("FETCh?", self._fetch)
         self.on("READ?", lambda _: self._read(self._scan))
         if self._sheet.scans:
-            self.on("ROUTe:SCAN", lambda text: setattr(self, "_scan", sorted(self._listed(text))))
+            self.on("ROUTe:SCAN", self._set_sorted_scan)
         if self._sheet.needs_remote:
             self.on("SYSTem:REMote", self._go_remote)
 
     def _learn_keithley(self) -> None:
         self._learn_range_and_nplc()
-        self._option("[SENSe:]FUNCtion", "", lambda text: one_of(text, "'VOLT:DC'", "'VOLT'"))
-        self._option("INITiate:CONTinuous", "1", lambda text: str(int(boolean(text))), "free")
-        self._option("FORMat:ELEMents", "ALL", lambda text: one_of(text, "READ"), "elements")
-        self._option("TRIGger:COUNt", "1", lambda text: one_of(text, "1"))
-        self._option("SAMPle:COUNt", "1", lambda text: str(int(number(text))), "samples")
-        self._option("ROUTe:SCAN:LSELect", "NONE", lambda text: one_of(text, "INT", "NONE"), "scan")
+        self._option("[SENSe:]FUNCtion", "", choosing("'VOLT:DC'", "'VOLT'"))
+        self._option("INITiate:CONTinuous", "1", _as_digit, "free")
+        self._option("FORMat:ELEMents", "ALL", choosing("READ"), "elements")
+        self._option("TRIGger:COUNt", "1", choosing("1"))
+        self._option("SAMPle:COUNt", "1", _as_count, "samples")
+        self._option("ROUTe:SCAN:LSELect", "NONE", choosing("INT", "NONE"), "scan")
         self.on("TRACe:CLEar", lambda _: self._memory.clear())
         self.on("ROUTe:SCAN", self._set_keithley_scan)
-        self.on("ROUTe:CLOSe", lambda text: setattr(self, "_closed", self._listed(text)[0]))
+        self.on("ROUTe:CLOSe", self._close_channel)
         self.on("READ?", self._read_keithley)
         self.on("FETCh?", self._fetch)
 
     def _learn_touchscreen(self) -> None:
         self._learn_range_and_nplc()
-        self._option("[SENSe:]FUNCtion", "", lambda text: one_of(text, "'VOLT:DC'"))
-        self._option("ROUTe:SCAN:COUNt:SCAN", "1", lambda text: one_of(text, "1"))
-        self.on("ROUTe:SCAN:CREate", lambda text: setattr(self, "_scan", self._listed(text)))
+        self._option("[SENSe:]FUNCtion", "", choosing("'VOLT:DC'"))
+        self._option("ROUTe:SCAN:COUNt:SCAN", "1", choosing("1"))
+        self.on("ROUTe:SCAN:CREate", self._set_scan)
         self.on("TRACe:CLEar", lambda _: self._memory.clear())
         self.on("INITiate", lambda _: self._acquire(self._scan))
         self.on("TRACe:DATA?", self._fetch_buffer)
@@ -251,8 +267,9 @@ class VirtualMeter(ScpiInstrument):
         asked, nplcs = number(text), self._sheet.nplcs
         if not nplcs[0] <= asked <= nplcs[-1]:
             raise ScpiError(-222, "Data out of range")
-        is_listed = self._sheet.family == "keysight"
-        return f"{min(one for one in nplcs if one >= asked) if is_listed else asked:+.8E}"
+        if self._sheet.family == "keysight":  # it takes the next value up that it has
+            asked = min(one for one in nplcs if one >= asked)
+        return f"{asked:+.8E}"
 
     def _configure(self, text: str) -> None:
         """Presets every option, the input impedance among them, and replaces the scan list."""
@@ -264,6 +281,15 @@ class VirtualMeter(ScpiInstrument):
         if not self._on_rs232:
             raise ScpiError(514, "Command allowed only with RS-232")
         self._remote = True
+
+    def _set_scan(self, text: str) -> None:
+        self._scan = self._listed(text)
+
+    def _set_sorted_scan(self, text: str) -> None:
+        self._scan = sorted(self._listed(text))
+
+    def _close_channel(self, text: str) -> None:
+        self._closed = self._listed(text)[0]
 
     def _set_keithley_scan(self, text: str) -> None:
         if len(channels := self._listed(text)) < 2:

@@ -4,16 +4,17 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 
-from sim.virtual.custom import TextDevice
 from sim.virtual.power_meters import SensePower, level_dbm
+from sim.virtual.text_device import TextDevice
 
-_LONGEST_COMMAND, _MOST_ARGUMENTS = 48, 4
+_LONGEST_COMMAND = 48
+_MOST_ARGUMENTS = 4
+_HIGHEST_HZ = 6e9
 
 
 class _Shell(TextDevice):
     is_on_usb = True
     version: str
-    highest_hz: float
     points_lost = 0
     """By the next scan, as when somebody touches the screen."""
 
@@ -40,7 +41,7 @@ class _Shell(TextDevice):
         if len(arguments) != 4 or not all(one.isascii() and one.isdigit() for one in arguments):
             return ["usage: scan {start(Hz)} {stop(Hz)} [points] [outmask]"]
         start_hz, stop_hz, points, mask = map(int, arguments)
-        if not 0 < start_hz <= stop_hz <= self.highest_hz:
+        if not 0 < start_hz <= stop_hz <= _HIGHEST_HZ:
             return ["frequency range is invalid"]
         if not 2 <= points <= 101:
             return ["sweep points exceeds range 101"]
@@ -55,7 +56,7 @@ class _Shell(TextDevice):
 
 
 class VirtualNanoVna(_Shell):
-    version, highest_hz = "1.2.27", 6e9
+    version = "1.2.27"
 
     def __init__(self, sense: Callable[[float], complex]) -> None:
         """`sense` gives S21 at a frequency."""
@@ -64,11 +65,13 @@ class VirtualNanoVna(_Shell):
 
     def _columns(self, frequency_hz: int, mask: int) -> str:
         s21 = self._sense(frequency_hz)
-        return "0.1 0.0 " * bool(mask & 2) + f"{s21.real:.9f} {s21.imag:.9f} " * bool(mask & 4)
+        reflection = "0.1 0.0 " if mask & 2 else ""
+        transmission = f"{s21.real:.9f} {s21.imag:.9f} " if mask & 4 else ""
+        return reflection + transmission
 
 
 class VirtualTinySa(_Shell):
-    version, highest_hz = "tinySA4_v1.4-156-g4eb315d\r\nHW Version:V0.4.5.1", 6e9
+    version = "tinySA4_v1.4-156-g4eb315d\r\nHW Version:V0.4.5.1"
     knows_external_gain = True
     """Early firmware has no such command."""
 
@@ -78,7 +81,8 @@ class VirtualTinySa(_Shell):
 
     def reboot(self) -> bytes:
         # As the last user may have left it.
-        self.is_output, self.holds_maximum, self._rbw_hz = True, True, 600e3
+        self.is_output = self.holds_maximum = True
+        self._rbw_hz = 600e3
         self._held_dbm = -math.inf
         self.external_gain_db = 20 if self.knows_external_gain else 0
         return super().reboot()
@@ -105,4 +109,4 @@ class VirtualTinySa(_Shell):
         measured_dbm = level_dbm(0 if self.is_output else self._sense(frequency_hz, self._rbw_hz))
         measured_dbm -= self.external_gain_db
         self._held_dbm = max(self._held_dbm, measured_dbm) if self.holds_maximum else measured_dbm
-        return f"{self._held_dbm:.6e} 0.000000000 " * bool(mask & 2)
+        return f"{self._held_dbm:.6e} 0.000000000 " if mask & 2 else ""

@@ -4,6 +4,7 @@ Each starts as it leaves the factory, sweeping freely, and so serves stale data 
 """
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -24,6 +25,7 @@ SensePower = Callable[[float, float], float]
 
 _FLOOR_DBM = -200.0
 _GAIN_LEFT_DB = 20.0  # by a last user who had an amplifier in front of it
+_PRESET_SENSOR_HZ = 50e6
 _RIPPLE = 0.05
 """A trace wavers about its mean in watts, so that a mean taken in dB is wrong."""
 
@@ -50,8 +52,9 @@ class _PowerInstrument(ScpiInstrument):
         self.sweeps.tick(now_s)
         return b""
 
+    @abstractmethod
     def _sample(self) -> float:
-        raise NotImplementedError
+        """The watts that a sweep would show if it began now."""
 
     def _initiate(self, _: str) -> None:
         if self.state["continuous"] or self.sweeps.is_running:
@@ -87,37 +90,37 @@ class _AnalyserSheet:
 _SENSE = "[SENSe:]"
 ANALYSER_SHEETS = {
     "X-series": _AnalyserSheet(
-        "Keysight Technologies,N9020B,{serial},A.25.08",
-        "BANDwidth[:RESolution]",
-        _SENSE + "POWer[:RF]:ATTenuation",
-        "DETector:TRACe[1]",
-        "TRACe[1]:TYPE",
-        "FORMat[:TRACe][:DATA]",
+        idn="Keysight Technologies,N9020B,{serial},A.25.08",
+        rbw="BANDwidth[:RESolution]",
+        attenuation=_SENSE + "POWer[:RF]:ATTenuation",
+        detector="DETector:TRACe[1]",
+        trace_mode="TRACe[1]:TYPE",
+        data_format="FORMat[:TRACe][:DATA]",
     ),
     "FSV": _AnalyserSheet(
-        "Rohde&Schwarz,FSV-7,{serial},3.40",
-        "BANDwidth[:RESolution]",
-        "INPut:ATTenuation",
-        "DETector[:FUNCtion]",
-        "DISPlay[:WINDow]:TRACe:MODE",
-        "FORMat[:DATA]",
+        idn="Rohde&Schwarz,FSV-7,{serial},3.40",
+        rbw="BANDwidth[:RESolution]",
+        attenuation="INPut:ATTenuation",
+        detector="DETector[:FUNCtion]",
+        trace_mode="DISPlay[:WINDow]:TRACe:MODE",
+        data_format="FORMat[:DATA]",
     ),
     "DSA800": _AnalyserSheet(
-        "Rigol Technologies,DSA832E,{serial},00.01.04",
-        "BANDwidth:RESolution",
-        _SENSE + "POWer[:RF]:ATTenuation",
-        "DETector[:FUNCtion]",
-        "TRACe1:MODE",
-        "FORMat[:TRACe][:DATA]",
+        idn="Rigol Technologies,DSA832E,{serial},00.01.04",
+        rbw="BANDwidth:RESolution",
+        attenuation=_SENSE + "POWer[:RF]:ATTenuation",
+        detector="DETector[:FUNCtion]",
+        trace_mode="TRACe1:MODE",
+        data_format="FORMat[:TRACe][:DATA]",
         points=601,
     ),
     "SSA3000X": _AnalyserSheet(
-        "Siglent Technologies,SSA3032X,{serial},1.2.9.2",
-        "BWIDth[:RESolution]",
-        _SENSE + "POWer[:RF]:ATTenuation",
-        "DETector:TRACe1[:FUNCtion]",
-        "TRACe1:MODE",
-        "FORMat[:TRACe][:DATA]",
+        idn="Siglent Technologies,SSA3032X,{serial},1.2.9.2",
+        rbw="BWIDth[:RESolution]",
+        attenuation=_SENSE + "POWer[:RF]:ATTenuation",
+        detector="DETector:TRACe1[:FUNCtion]",
+        trace_mode="TRACe1:MODE",
+        data_format="FORMat[:TRACe][:DATA]",
         points=751,
     ),
 }
@@ -160,10 +163,22 @@ class VirtualAnalyser(_PowerInstrument):
 
     def reset(self) -> None:
         super().reset()
-        self.state |= {"centre_hz": 1.5e9, "span_hz": 3e9, "rbw_hz": 1e6, "sweep_s": 0.05}
-        self.state |= {"attenuation_db": 10, "reference_dbm": 0, "unit": "DBM", "detector": "POS"}
-        self.state |= {"trace_mode": "WRIT", "format": "ASC", "points": self._sheet.points or 1001}
-        self.state |= {"mode": "SA", "average": "LOG", "count": 1}
+        self.state |= {
+            "centre_hz": 1.5e9,
+            "span_hz": 3e9,
+            "rbw_hz": 1e6,
+            "sweep_s": 0.05,
+            "attenuation_db": 10,
+            "reference_dbm": 0,
+            "unit": "DBM",
+            "detector": "POS",
+            "trace_mode": "WRIT",
+            "format": "ASC",
+            "points": self._sheet.points or 1001,
+            "mode": "SA",
+            "average": "LOG",
+            "count": 1,
+        }
 
     def _set_external_gain(self, text: str) -> None:
         self.external_gain_db = within(number(text), -120, 120)
@@ -179,7 +194,8 @@ class VirtualAnalyser(_PowerInstrument):
         return power_w * (1.5 if state["detector"] == "POS" else 1)
 
     def _levels(self, power_w: float) -> list[str]:
-        high, low, mean = (f"{level_dbm(power_w * (1 + s * _RIPPLE)):.6e}" for s in (1, -1, 0))
+        shares = 1 + _RIPPLE, 1 - _RIPPLE, 1
+        high, low, mean = (f"{level_dbm(share * power_w):.6e}" for share in shares)
         pairs, odd = divmod(int(self.state["points"]), 2)
         return [high, low] * pairs + [mean] * odd
 
@@ -189,7 +205,7 @@ class VirtualAnalyser(_PowerInstrument):
         if self._model == "DSA800":
             trace = " " + ", ".join(levels)
             return f"#9{len(trace):09d}{trace}"
-        return ",".join(levels) + "," * (self._model == "SSA3000X")
+        return ",".join(levels) + ("," if self._model == "SSA3000X" else "")
 
     def _read_pairs(self, _: str) -> str:
         levels = self._levels(self._fresh_w())
@@ -229,12 +245,19 @@ class VirtualSensor(_PowerInstrument):
 
     def reset(self) -> None:
         super().reset()
-        self.state |= {"frequency_hz": 50e6, "unit": "DBM", "auto_averages": True, "averages": 4}
-        self.state |= {"refills": False, "function": '"POW:AVG"', "sweep_s": 0.002}
+        self.state |= {
+            "frequency_hz": _PRESET_SENSOR_HZ,
+            "unit": "DBM",
+            "auto_averages": True,
+            "averages": 4,
+            "refills": False,
+            "function": '"POW:AVG"',
+            "sweep_s": 0.002,
+        }
 
     def _sample(self) -> float:
         power_w = self._sense(self.state["frequency_hz"], math.inf)
-        if self.state["frequency_hz"] == 50e6:  # with the correction for another frequency
+        if self.state["frequency_hz"] == _PRESET_SENSOR_HZ:  # so it corrects for the wrong one
             power_w *= 0.9
         if self.state["refills"] in (True, "REP"):
             return power_w

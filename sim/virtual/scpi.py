@@ -8,6 +8,7 @@ from typing import Any
 from sim.virtual.device import VirtualDevice
 
 Handler = Callable[[str], str | None]
+"""Given a command's argument. That of a query returns the answer."""
 
 _QUEUE_LENGTH = 20
 _POWER_ON, _COMMAND_ERROR, _EXECUTION_ERROR = 128, 32, 16
@@ -57,8 +58,9 @@ def _spelt(value: object) -> str:
 
 def _header_pattern(notation: str) -> re.Pattern[str]:
     """From a manual's notation, such as [SENSe:]VOLTage[:DC]:RANGe?"""
-    escaped = re.sub(r"[*?]", r"\\\g<0>", notation).replace("[", "(?:").replace("]", ")?")
-    return re.compile(re.sub("[a-z]+", lambda tail: f"(?:{tail[0].upper()})?", escaped))
+    escaped = notation.replace("*", r"\*").replace("?", r"\?")
+    long_forms_optional = re.sub("[a-z]+", r"[\g<0>]", escaped).upper()
+    return re.compile(long_forms_optional.replace("[", "(?:").replace("]", ")?"))
 
 
 def _commands(message: str) -> Iterator[tuple[str, str]]:
@@ -93,12 +95,20 @@ class ScpiInstrument(VirtualDevice):
         self.reboot()
 
     def on(self, notation: str, handler: Handler) -> None:
+        """Teach it a header. Of two that match, the one taught later counts."""
         self._handlers.append((_header_pattern(notation), handler))
 
     def setting(self, notation: str, name: str, check: Callable[[str], object]) -> None:
         """A header that keeps `check` of its argument in `self.state[name]`, and its query."""
-        self.on(notation, lambda text: self.state.__setitem__(name, check(text)))
-        self.on(notation + "?", lambda _: _spelt(self.state[name]))
+
+        def store(text: str) -> None:
+            self.state[name] = check(text)
+
+        def recall(_: str) -> str:
+            return _spelt(self.state[name])
+
+        self.on(notation, store)
+        self.on(notation + "?", recall)
 
     def reset(self) -> None:
         """Go back to the factory settings."""

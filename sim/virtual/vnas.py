@@ -21,6 +21,8 @@ _OTHER_CHANNEL_DBM, _OTHER_CHANNEL_HZ = 8.0, 915e6
 _SLOPE_DB = 2.0
 _N_PORTS, _MOST_TRACES = 4, 8
 _SENSE = "SENSe[1]:"
+_PORT_EXTRAS_LEFT_DB = {"pna": {"MODE2": 3}, "znb": {"OFFS2": 6, "PERM2": 3}, "ena": {}}
+"""Port 2 was left with a level of its own, or transmitting all the time."""
 
 
 @dataclass(frozen=True)
@@ -62,25 +64,45 @@ class VirtualVna(ScpiInstrument):
         self.setting("OUTPut[1][:STATe]", "rf_on", boolean)
         self.setting("SOURce[1]:POWer", "power_dbm", ranging(-60, 15))
         self.setting(_SENSE + "SWEep:TYPE", "type", choosing("LIN", sheet.one_frequency))
-        self.setting(_SENSE + "SWEep:POINts", "points", ranging(1 + (sheet.family == "ena"), 20001))
+        least_points = 2 if sheet.family == "ena" else 1
+        self.setting(_SENSE + "SWEep:POINts", "points", ranging(least_points, 20001))
         self.setting(_SENSE + sheet.bandwidth, "bandwidth_hz", ranging(1, 1e6))
         self.setting(_SENSE + "AVERage[:STATe]", "averages", boolean)
         self.setting(_SENSE + "FREQuency:STARt", "start_hz", ranging(300e3, 20e9))
         self.setting(_SENSE + "FREQuency:STOP", "stop_hz", ranging(300e3, 20e9))
         self.on("FORMat[:DATA]", lambda text: self.state.update(format=text.partition(",")[0]))
         self.on(_SENSE + "CORRection[:STATe]?", lambda _: str(int(self.is_corrected)))
-        getattr(self, f"_learn_{sheet.family}")()
+        match sheet.family:
+            case "pna":
+                self._learn_pna()
+            case "ena":
+                self._learn_ena()
+            case "znb":
+                self._learn_znb()
 
     def reset(self) -> None:
-        self.state = {"rf_on": True, "power_dbm": 0.0, "type": "LIN", "points": 201}
-        self.state |= {"start_hz": 1e9, "stop_hz": 3e9, "cw_hz": 1e9, "bandwidth_hz": 1e5}
-        self.state |= {"averages": True, "format": "REAL", "slope": self._sheet.family != "znb"}
-        self.state |= {"continuous": True, "trigger": "INT", "others_sweep": True, "coupled": True}
-        self.state |= {"interpolates": self._sheet.family != "pna", "count": 1, "scope": "ALL"}
-        # Port 2 was left with a level of its own, or transmitting all the time.
-        self.port_extras_db = {"pna": {"MODE2": 3}, "znb": {"OFFS2": 6, "PERM2": 3}}.get(
-            self._sheet.family, {}
-        )
+        family = self._sheet.family
+        self.state = {
+            "rf_on": True,
+            "power_dbm": 0.0,
+            "type": "LIN",
+            "points": 201,
+            "start_hz": 1e9,
+            "stop_hz": 3e9,
+            "cw_hz": 1e9,
+            "bandwidth_hz": 1e5,
+            "averages": True,
+            "format": "REAL",
+            "slope": family != "znb",
+            "continuous": True,
+            "trigger": "INT",
+            "others_sweep": True,
+            "coupled": True,
+            "interpolates": family != "pna",
+            "count": 1,
+            "scope": "ALL",
+        }
+        self.port_extras_db = dict(_PORT_EXTRAS_LEFT_DB[family])
         self.traces, self._selected = {"1": "S11"}, "1"
         self.sweeps: Sweeps[dict[str, complex]] = Sweeps(self._sample, {})
         self._parked = self._stimulus
@@ -128,10 +150,13 @@ class VirtualVna(ScpiInstrument):
     @property
     def _stimulus(self) -> tuple[float, float]:
         """In a swept channel, the frequency at the far end."""
-        state, frequency_hz = self.state, self.state["stop_hz"]
-        if self._is_at_one_frequency:
-            is_ena = self._sheet.family == "ena"
-            frequency_hz = (state["start_hz"] + state["stop_hz"]) / 2 if is_ena else state["cw_hz"]
+        state = self.state
+        if not self._is_at_one_frequency:
+            frequency_hz = state["stop_hz"]
+        elif self._sheet.family == "ena":
+            frequency_hz = self._range()["centre"]
+        else:
+            frequency_hz = state["cw_hz"]
         ports = "".join(self.traces.values())
         extra_db = sum(db for name, db in self.port_extras_db.items() if name[-1] in ports)
         return frequency_hz, state["power_dbm"] + _SLOPE_DB * state["slope"] + extra_db
@@ -176,9 +201,11 @@ class VirtualVna(ScpiInstrument):
         self.on(f"CALCulate[1]:PARameter:{catalogue}?", self._catalogue)
         self.on("CALCulate[1]:PARameter:SELect", lambda text: self._select(text.strip("'")))
         self.on("CALCulate[1]:PARameter:DELete", self._delete)
-        self.on(
-            "CALCulate[1]:DATA?", lambda text: one_of(text, data) and self._data(self._selected)
-        )
+        self.on("CALCulate[1]:DATA?", partial(self._selected_data, data))
+
+    def _selected_data(self, only_kind: str, text: str) -> str:
+        one_of(text, only_kind)
+        return self._data(self._selected)
 
     def _define_named(self, text: str) -> None:
         name, _, s = text.replace("'", "").partition(",")

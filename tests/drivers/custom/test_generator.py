@@ -9,7 +9,7 @@ from drivers.build import build_generator
 from drivers.custom.settings import CustomGeneratorSettings
 from drivers.devices import OFF, Tone
 from drivers.errors import LinkFault
-from sim.virtual.custom import CustomGenerator
+from sim.virtual.custom import VirtualCustomGenerator
 
 TONE = Tone(2.4005e9, -3.25, -120.5)
 COMMANDS = {
@@ -27,7 +27,7 @@ COMMANDS = {
 
 
 def connect(server, manners=None, commands=None, **keys):
-    twin = CustomGenerator(
+    twin = VirtualCustomGenerator(
         {
             "frequency_hz": ("f{}", 1e6),
             "power_dbm": ("W{}", 1),

@@ -6,7 +6,7 @@ from pydantic import ValidationError
 from drivers.build import build_meter
 from drivers.custom.settings import CustomMeterSettings
 from drivers.errors import LinkFault, Overload
-from sim.virtual.custom import CustomMeter
+from sim.virtual.custom import VirtualCustomMeter
 
 TIMEOUT_S = 0.1
 
@@ -20,7 +20,7 @@ class Input:
 
 def connect(server, serial=True, manners=None, commands=None, **keys):
     source, manners = Input(), manners or {}
-    twin = CustomMeter("VAL1?", [], source, **manners)
+    twin = VirtualCustomMeter("VAL1?", [], source, **manners)
     endpoint = (server.on_serial if serial else server.on_socket)(twin)
     told = {key: one.strip() if key == "prompt" else one for key, one in manners.items()}
     settings = CustomMeterSettings(

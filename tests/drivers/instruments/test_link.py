@@ -9,7 +9,7 @@ import pyvisa
 from drivers.errors import LinkFault
 from drivers.instruments.link import Link
 from drivers.instruments.settings import VisaSettings
-from sim.virtual.custom import CustomMeter
+from sim.virtual.custom import VirtualCustomMeter
 
 
 def link_to(resource):
@@ -18,7 +18,9 @@ def link_to(resource):
 
 @pytest.mark.parametrize("serial", [False, True], ids=["lan", "rs232"])
 def test_a_wait_ends_though_the_wall_clock_steps_back(server, monkeypatch, serial):
-    endpoint = (server.on_serial if serial else server.on_socket)(CustomMeter("A?", [], float))
+    endpoint = (server.on_serial if serial else server.on_socket)(
+        VirtualCustomMeter("A?", [], float)
+    )
     with closing(link_to(endpoint.resource)) as link:
         link.connect()
         wall_s, step_at_s = time.time, time.monotonic() + 0.03

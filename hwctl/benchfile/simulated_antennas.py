@@ -49,12 +49,10 @@ def _stand_in(layout: Layout, key: str, side: Side) -> Antenna:
         )
     kept = slice(side.switches + 1)  # leaving a port out of the network is leaving it open
     z_ohm, e_oc = grid.z_ohm[kept, kept], grid.e_oc[:, kept]
+    if not in_room and not side.switches:
+        return Antenna.fixed()
     if not in_room:
-        return (
-            Antenna(z_ohm, e_oc, frequency_hz=grid.frequency_hz)
-            if side.switches
-            else Antenna.fixed()
-        )
+        return Antenna(z_ohm, e_oc, frequency_hz=grid.frequency_hz)
     # The grid is scaled to the carrier, so that it fits the file's positions.
     scaled = replace(grid, z_ohm=z_ohm, e_oc=e_oc, frequency_hz=frequency_hz, port_ends=None)
     antenna = scaled if side.switches else matched_dipole(frequency_hz)
