@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from drivers.settings import Settings
 from hwctl import user_code
-from hwctl.files.table import coder_digits
+from hwctl.files.row import coder_digits
 from hwctl.files.toml import RelativePath
 from hwctl.objective import OBJECTIVES
 

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -19,6 +20,16 @@ from hwctl.files.text import read_text
 
 MAX_INDEX_BYTES = 16 << 20
 
+_DAMAGE = (
+    ValueError,
+    TypeError,
+    LookupError,
+    AttributeError,
+    SyntaxError,
+    RecursionError,
+    OverflowError,
+)
+"""What comes of walking through XML or JSON that is not laid out as an index."""
 _LONGEST_HEADER = 300
 _AXES = [Column(f"{axis}_m", (axis, f"pos {axis}", f"{axis} pos"), METRES, "m") for axis in "xyz"]
 _FILE = Column("file", ("file name", "pattern", "pattern file", "ffd"))
@@ -65,15 +76,7 @@ def read_index(path: Path) -> list[Element]:
             elements = list(_from_text(text))
     except InputError:
         raise
-    except (
-        ValueError,
-        TypeError,
-        LookupError,
-        AttributeError,
-        SyntaxError,
-        RecursionError,
-        OverflowError,
-    ):
+    except _DAMAGE:
         elements = []
     if not elements:
         raise InputError(
@@ -137,9 +140,7 @@ def _from_text(text: str) -> Iterator[Element]:
         words = [word.strip(',;"') for word in line.split()]
         if len(words) < 4:
             words = [word.strip(' "') for word in re.split(";" if ";" in line else ",", line)]
-        n_numbers = next(
-            (count for count, word in enumerate(reversed(words)) if not _NUMBER.fullmatch(word)), 0
-        )
-        if n_numbers >= 3:
+        n_numbers = len(list(takewhile(_NUMBER.fullmatch, reversed(words))))
+        if 3 <= n_numbers < len(words):
             names, numbers = words[:-n_numbers], words[-n_numbers:]
             yield Element(names[0], " ".join(names), _position_m(numbers[:3], metres_in_unit))

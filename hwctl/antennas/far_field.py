@@ -10,8 +10,6 @@ from sim.arrays import Phasors, Reals
 Drive = Literal["wave", "source", "voltage", "current"]
 """The other ports are matched for the first two, shorted for the third and open for the last."""
 
-FREE_SPACE_OHM = 376.73
-LIGHT_M_PER_S = 299_792_458
 _DECIMALS = 6
 
 
@@ -34,19 +32,19 @@ class FarField:
 def canonical(theta_deg: Reals, phi_deg: Reals, e_v: Phasors) -> tuple[Reals, Reals, Phasors]:
     """θ from 0 to 180 and φ from 0 up to 360, θ fastest, each direction once."""
     theta = np.asarray(np.round(theta_deg, _DECIMALS) % 360, dtype=float)
+    is_past_a_pole = theta > 180
+    theta = np.round(np.where(is_past_a_pole, 360 - theta, theta), _DECIMALS)
     # Past a pole the same direction has its φ opposite, and both unit vectors reversed.
-    folded = theta > 180
-    poles = (theta % 180 == 0) & folded.any()
-    source = np.r_[np.arange(len(theta)), np.flatnonzero(poles)]
-    turned = np.r_[folded, np.ones(poles.sum(), dtype=bool)]
-    theta = np.round(np.where(folded, 360 - theta, theta)[source], _DECIMALS)
-    phi = np.round((phi_deg[source] + 180 * turned) % 360, _DECIMALS) % 360
+    phi = phi_deg + 180 * is_past_a_pole
+    e_v = np.where(is_past_a_pole, -e_v, e_v)
+    if is_past_a_pole.any():  # the azimuths that this adds need their poles too
+        at_a_pole = theta % 180 == 0
+        theta = np.r_[theta, theta[at_a_pole]]
+        phi = np.r_[phi, phi[at_a_pole] + 180]
+        e_v = np.c_[e_v, -e_v[:, at_a_pole]]
+    phi = np.round(phi % 360, _DECIMALS) % 360
     _, first = np.unique(np.c_[phi, theta], axis=0, return_index=True)
-    return (
-        theta[first].astype(float),
-        phi[first],
-        (e_v[:, source] * np.where(turned, -1, 1))[:, first],
-    )
+    return theta[first].astype(float), phi[first], e_v[:, first]
 
 
 def solid_angles_sr(theta_deg: Reals, phi_deg: Reals) -> Reals | None:
@@ -66,9 +64,3 @@ def _widths(azimuths: Reals) -> Reals:
     if gaps[widest] > 1.5 * gaps[second]:  # a sector: the rest of the circle is not covered
         gaps[widest] = np.median(np.delete(gaps, widest))
     return np.asarray((gaps + np.roll(gaps, 1)) / 2)
-
-
-def unit_vectors(theta_deg: Reals, phi_deg: Reals) -> Reals:
-    """(3, K): the x, y and z of each direction."""
-    theta, phi = np.radians(theta_deg), np.radians(phi_deg)
-    return np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])

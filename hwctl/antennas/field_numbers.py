@@ -9,6 +9,7 @@ from hwctl.files.frequency import in_words
 from hwctl.files.notes import listed
 from sim.arrays import Reals
 
+DAMAGED = "it is cut short or damaged. Export it again"
 _FREQUENCY_TOLERANCE = 1e-4
 _PIECE = re.compile(r"(?s).{1,1000000}\S*")
 """A whole file's words at once would take ten times its size in memory."""
@@ -38,9 +39,10 @@ def parse_numbers(text: str, columns: int = 1, rows: int | None = None) -> Reals
 
 
 def pick_frequency(frequencies_hz: Sequence[float] | Reals, wanted_hz: float) -> int:
-    found = np.flatnonzero(np.isclose(frequencies_hz, wanted_hz, rtol=_FREQUENCY_TOLERANCE, atol=0))
+    """The place of the wanted one."""
     if not len(frequencies_hz):
         raise ExportError("it lists no frequency. Export it again")
+    found = np.flatnonzero(np.isclose(frequencies_hz, wanted_hz, rtol=_FREQUENCY_TOLERANCE, atol=0))
     if not len(found):
         nearest = sorted(frequencies_hz, key=lambda one: abs(one - wanted_hz))
         choices = listed([in_words(one) for one in nearest])

@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from hwctl.antennas.arrays import DIRECTION_KEYS, antenna_from_arrays
 from hwctl.antennas.import_options import ImportOptions
 from hwctl.antennas.matlab import read_mat
-from hwctl.antennas.npz import antenna_from_arrays, read_npz
+from hwctl.antennas.npz import read_npz
 from hwctl.antennas.physical_checks import network_problem, note_doubts, switch_problem
 from hwctl.antennas.solver_runs import solver_arrays
 from hwctl.antennas.touchstone import read_switch_ohm
 from hwctl.errors import InputError
-from hwctl.files.frequency import carrier_problem, check_name, in_words, same_frequency
+from hwctl.files.frequency import carrier_problem, in_words, same_frequency
+from hwctl.files.named_frequency import check_name
 from hwctl.files.notes import listed, note
 
 Arrays = dict[str, Any]
@@ -56,7 +58,7 @@ def _from_matrices(path: Path, patterns: Sequence[Path], options: ImportOptions)
         raise InputError(f"{path}: {problem}")
     # MATLAB has only matrices, so a number or a list comes with axes to spare.
     arrays |= {key: np.squeeze(one) for key, one in arrays.items() if key.startswith("z_")}
-    for key in arrays.keys() & {"theta_deg", "phi_deg", "solid_angle_sr", "port_ends"}:
+    for key in arrays.keys() & {*DIRECTION_KEYS, "port_ends"}:
         arrays[key] = getattr(antenna, key)
     frequency_hz = _agreed_frequency_hz(path, antenna.frequency_hz, options.frequency_hz)
     return arrays | {"Z": z_ohm, "frequency_hz": frequency_hz}
@@ -87,7 +89,7 @@ def _with_feed_first(arrays: Arrays, feed: int, path: Path) -> Arrays:
     count = len(antenna_from_arrays(arrays, str(path)).z_ohm if is_array else arrays["Z"])
     if not 1 <= feed <= count:
         raise InputError(f"--feed {feed}: {path} has ports 1 to {count}")
-    order = sorted(range(count), key=lambda port: port != feed - 1)
+    order = [feed - 1, *(port for port in range(count) if port != feed - 1)]
     every = np.arange(len(arrays["Z"])).reshape(-1, count)[:, order].ravel()
     z_ohm = arrays["Z"][np.ix_(every, every)]
     ordered = {"Z": (z_ohm + z_ohm.T) / 2, "E_oc": arrays["E_oc"][:, every]}

@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hwctl.antennas.far_field import FREE_SPACE_OHM
 from hwctl.errors import InputError
 from hwctl.files.frequency import carrier_problem, in_words
 from hwctl.files.notes import note
 from sim.arrays import Phasors, Reals
-from sim.physics.antenna import Antenna
+from sim.physics.antenna import FREE_SPACE_OHM, Antenna
 
 _MAX_ASYMMETRY = 0.1
 _PASSIVITY_SLACK = 0.01  # of the size of Z
@@ -86,9 +85,7 @@ def check_power_balance(
     accepted = _resistance(z_ohm)
     weighted = e_oc * np.sqrt(np.tile(solid_angle_sr, 2))[:, None]
     radiated = weighted.conj().T @ weighted / FREE_SPACE_OHM
-    given, sent = (
-        np.sum(runs.conj() * (runs @ one.T), axis=1).real for one in (accepted, radiated)
-    )
+    given, sent = _power_of_each(runs, accepted), _power_of_each(runs, radiated)
     efficiency = sent / np.maximum(given, 1e-12 * sent.max() + np.finfo(float).tiny)
     best = int(np.argmax(efficiency))
     if np.linalg.eigvalsh(accepted - radiated)[0] < -_BALANCE_SLACK * np.linalg.norm(accepted, 2):
@@ -105,6 +102,11 @@ def check_power_balance(
             "it accepts. Unless the antenna is that lossy, --level is too high, or an E-field was "
             "exported at more than 1 m"
         )
+
+
+def _power_of_each(currents: Phasors, resistance_ohm: Phasors) -> Reals:
+    """iᴴ·R·i for each row, which is twice the mean power."""
+    return np.asarray(np.sum(currents.conj() * (currents @ resistance_ohm.T), axis=1).real)
 
 
 def _resistance(z_ohm: Phasors) -> Phasors:

@@ -11,10 +11,11 @@ from typing import Literal
 
 import numpy as np
 
-from hwctl.antennas.far_field import FarField, canonical, unit_vectors
+from hwctl.antennas.far_field import FarField, canonical
 from hwctl.errors import InputError
 from hwctl.files.notes import note
 from sim.arrays import Phasors, Reals
+from sim.physics.sphere import unit_vectors
 
 Basis = Literal["spherical", "ludwig3"]
 
@@ -95,7 +96,8 @@ def _roughness(field: FarField, with_cap: bool) -> float:
         near = from_pole_deg <= (max(rings_deg[-1], _CAP_DEG) if with_cap else 0)
         # The field as seen from above the pole, which the wrong basis would twist round it.
         seen = from_ludwig3(e_v[:, near] * [[outwards], [1]], -phi_deg[near]).T
-        x, y, _ = unit_vectors(theta_deg[near], phi_deg[near]).round(12)
+        directions, _ = unit_vectors(theta_deg[near], phi_deg[near])
+        x, y, _ = directions.T.round(12)
         terms = np.transpose([x**i * y**j for i in range(4) for j in range(4 - i)])
         unexplained = seen - terms @ np.linalg.lstsq(terms, seen)[0]
         roughness += float(np.mean(np.abs(unexplained) ** 2))

@@ -12,7 +12,12 @@ from hwctl.antennas.element_index import Element
 from hwctl.antennas.far_field import Drive, FarField, solid_angles_sr
 from hwctl.antennas.import_options import ImportOptions
 from hwctl.antennas.physical_checks import check_power_balance, network_problem
-from hwctl.antennas.placing import found_elements, given_elements, note_if_spread_far, placed
+from hwctl.antennas.placing import (
+    found_elements,
+    given_elements,
+    moved_into_place,
+    note_if_spread_far,
+)
 from hwctl.antennas.port_order import port_order
 from hwctl.antennas.solver_files import read_far_fields
 from hwctl.antennas.touchstone import Ports, read_ports
@@ -81,7 +86,7 @@ def _as_indexed(field: FarField, element: Element, frequency_hz: float) -> FarFi
     """In its place, and with the incident power that the index gives if the file gives none."""
     powers_w = [w for hz, w in element.incident_w.items() if same_frequency(hz, frequency_hz)]
     level = field.level or next(iter(powers_w), None)
-    return replace(field, e_v=placed(field, element, frequency_hz), level=level)
+    return replace(field, e_v=moved_into_place(field, element, frequency_hz), level=level)
 
 
 def _drive_of(field: FarField, file: Path, options: ImportOptions) -> tuple[Drive, complex]:
@@ -111,11 +116,11 @@ def _currents(
     unit = np.eye(len(ports.z_ohm), dtype=complex)[port]
     if drive == "current":
         return np.asarray(level * unit, dtype=complex)
-    reference_ohm = ports.reference_ohm * (drive != "voltage")
+    # What each port saw behind it: nothing with a bare voltage, and otherwise its reference.
+    reference_ohm = np.zeros_like(unit) if drive == "voltage" else ports.reference_ohm
     if drive == "wave":
         if np.any(reference_ohm.imag):
             raise InputError(f"{file}: its ports have complex references. Export all at 50 ohms")
-        level = np.sqrt(8 * reference_ohm[port].real * level)
-    return np.asarray(
-        np.linalg.lstsq(ports.z_ohm + np.diag(reference_ohm), level * unit)[0], dtype=complex
-    )
+        level = np.sqrt(8 * reference_ohm[port].real * level)  # the volts that offer those watts
+    currents, *_ = np.linalg.lstsq(ports.z_ohm + np.diag(reference_ohm), level * unit)
+    return np.asarray(currents, dtype=complex)

@@ -1,6 +1,7 @@
 """Touchstone files, through scikit-rf's parser alone: its `Network(path)` would try to unpickle."""
 
 import io
+import math
 import re
 import warnings
 from pathlib import Path
@@ -12,7 +13,8 @@ from skrf.network import s2z
 
 from hwctl.antennas.switches import series_ohm
 from hwctl.errors import InputError
-from hwctl.files.frequency import check_name, in_words
+from hwctl.files.frequency import in_words
+from hwctl.files.named_frequency import check_name
 from hwctl.files.notes import note
 from hwctl.files.packing import unpacked_name
 from hwctl.files.text import read_text
@@ -77,7 +79,8 @@ def _read_scattering(path: Path, frequency_hz: float) -> _Scattering:
         )
     check_name(path, frequency_hz, stated_inside=True)
     place = float(np.interp(frequency_hz, points_hz, np.arange(len(points_hz))))
-    below, above, share = int(np.floor(place)), int(np.ceil(place)), place % 1
+    below, above = math.floor(place), math.ceil(place)
+    share = place - below
     step = np.abs(file.s[above] - file.s[below]).max()
     if step * 4 * share * (1 - share) > _COARSE_STEP:
         note(
@@ -85,10 +88,12 @@ def _read_scattering(path: Path, frequency_hz: float) -> _Scattering:
             f"{in_words(points_hz[above])}, so its value in between is a guess. "
             f"Export a point at {in_words(frequency_hz)}"
         )
-    s, reference_ohm = (
-        ((1 - share) * one[below] + share * one[above]).astype(complex) for one in (file.s, file.z0)
-    )
-    return _Scattering(s, reference_ohm, file.s_def or "power", list(file.port_names or ()))
+
+    def interpolated(values: Phasors) -> Phasors:
+        return np.asarray((1 - share) * values[below] + share * values[above], dtype=complex)
+
+    names = list(file.port_names or ())
+    return _Scattering(interpolated(file.s), interpolated(file.z0), file.s_def or "power", names)
 
 
 def _parse(path: Path) -> Any:
@@ -136,10 +141,10 @@ def _as_scikit_rf_needs(text: str, path: Path) -> str:
             f"{path}: cannot read its option line, {line[0].strip()!r:.60}. "
             "It should be like '# GHz S RI R 50'"
         )
+    kind = chosen[1].upper()
     is_version_2 = re.search(r"(?im)^[ \t]*\[Version\][ \t]*2", text)
-    if chosen[1] != "s" and not is_version_2:
-        if chosen[1] != "z":
-            kind = chosen[1].upper()
+    if kind != "S" and not is_version_2:
+        if kind != "Z":
             raise InputError(
                 f"{path}: scikit-rf misreads version 1 {kind} data. Export S-parameters"
             )

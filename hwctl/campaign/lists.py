@@ -8,8 +8,8 @@ import numpy as np
 from hwctl.bench.bench import Bench
 from hwctl.errors import InputError, LimitError
 from hwctl.files.notes import note
+from hwctl.files.row import Row, coder_digits
 from hwctl.files.setting_list import read_setting_rows, weights_of, within_norm
-from hwctl.files.table import Row, coder_digits
 from hwctl.link import Link
 from hwctl.setting import Carrier, Setting, equal_weights, parse_coders
 from sim.arrays import Bits

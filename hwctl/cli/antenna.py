@@ -75,9 +75,9 @@ def import_(
     """Build an antenna file from a field solver's exports."""
     import numpy as np
 
+    from hwctl.antennas.arrays import antenna_from_arrays
     from hwctl.antennas.import_options import ImportOptions
     from hwctl.antennas.importing import import_antenna
-    from hwctl.antennas.npz import antenna_from_arrays
     from hwctl.views.antenna import describe_antenna
 
     options = ImportOptions(
@@ -141,7 +141,7 @@ def show(
     N_eff is the number of independent patterns that its switches can mix.
     """
     from hwctl.antennas.npz import load_antenna
-    from hwctl.files.table import Row
+    from hwctl.files.row import Row
     from hwctl.setting import parse_coders
     from hwctl.views.antenna import describe_antenna
     from hwctl.views.patterns import basis_figure

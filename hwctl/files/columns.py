@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from operator import mul
+from operator import add, mul
 
 from hwctl.files.frequency import HERTZ_IN
 
@@ -44,7 +44,7 @@ _RADIAN_DEG = math.degrees(1)
 
 DBM: Units = {
     "dbm": float,
-    "dbw": lambda dbw: dbw + 30,
+    "dbw": partial(add, 30),
     **{unit: partial(_watts_to_dbm, watts) for unit, watts in _WATTS_IN.items()},
 }
 WATTS = scales(**_WATTS_IN)

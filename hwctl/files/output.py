@@ -1,7 +1,6 @@
 """The one way that a file gets out: whole, or not at all."""
 
 import errno
-import itertools
 import os
 import secrets
 import shutil
@@ -20,8 +19,11 @@ _NO_ROOM = (errno.ENOSPC, errno.EFBIG)
 
 def unused_name(stem: str, suffix: str) -> Path:
     """In the working folder, numbered if need be."""
-    names = (Path(f"{stem}{f'-{n}' if n > 1 else ''}{suffix}") for n in itertools.count(1))
-    return next(name for name in names if not name.exists())
+    path, number = Path(f"{stem}{suffix}"), 1
+    while path.exists():
+        number += 1
+        path = Path(f"{stem}-{number}{suffix}")
+    return path
 
 
 def refuse_taken(path: Path) -> None:

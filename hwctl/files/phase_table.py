@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from hwctl.errors import InputError
 from hwctl.files.columns import DEGREES, Column, scales
 from hwctl.files.notes import note, refuse_unless_resuming
-from hwctl.files.table import Row, read_table
+from hwctl.files.row import Row
+from hwctl.files.table import read_table
 
 _CODE = Column("code", ("state", "word", "phase code", "control code", "control word", "setting"))
 _PHASE = Column(

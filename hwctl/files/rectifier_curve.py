@@ -8,7 +8,8 @@ import numpy as np
 from hwctl.errors import InputError
 from hwctl.files.columns import DBM, VOLTS, WATTS, Column, scales
 from hwctl.files.notes import listed, note
-from hwctl.files.table import Row, read_table
+from hwctl.files.row import Row
+from hwctl.files.table import read_table
 from sim.truth.rectifier import MeasuredRectifier
 
 _LEVEL = Column(

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from hwctl.errors import InputError
 from hwctl.files.columns import DEGREES, Column, scales
 from hwctl.files.notes import listed, note
-from hwctl.files.table import Row, read_table
+from hwctl.files.row import Row
+from hwctl.files.table import read_table
 
 _ROUNDED_NORM = 1.01  # typed or exported weights may be this far over by rounding alone
 _MANY_ROWS = 20_000

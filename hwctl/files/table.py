@@ -1,24 +1,17 @@
 """Tables in CSV files, as rows whose cells are found by column and converted from their units."""
 
-import math
 import re
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 from hwctl.errors import InputError
 from hwctl.files.columns import HERTZ, Column, Heading, bare, split_unit
 from hwctl.files.delimited import MAX_TITLE_LINES, Header, find_header, records
-from hwctl.files.frequency import (
-    HERTZ_IN,
-    Agreement,
-    check_name,
-    in_words,
-    mentioned,
-    same_frequency,
-)
+from hwctl.files.frequency import HERTZ_IN, in_words, same_frequency
+from hwctl.files.named_frequency import Agreement, check_name, mentioned
 from hwctl.files.notes import listed, note, quoted, refuse_unless_resuming
+from hwctl.files.row import Row
 from hwctl.files.text import read_text
 
 MAX_TABLE_BYTES = 64 << 20
@@ -29,58 +22,6 @@ _MOST_SPREADSHEET_ROWS = 1 << 20  # a spreadsheet may save them all, however few
 _FREQUENCY = Column("frequency", ("frequency", "freq", "f", "f0", "fc", "carrier"), HERTZ)
 _FILLED_LINE = re.compile(r"\w.*")
 _MAY_BE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
-_GROUPING = re.compile(r'[\s_"]')
-
-
-@dataclass(frozen=True)
-class Row:
-    where: str
-    cells: dict[str, str]
-    headings: Mapping[str, Heading] = field(default_factory=dict)
-
-    def error(self, column: str, problem: str) -> InputError:
-        name = self.headings[column].text if column in self.headings else column
-        return InputError(f"{self.where}: {name} is {quoted(self.cells[column])}, {problem}")
-
-    def number(self, column: str) -> float:
-        """In the column's own unit, from the one that the cell or else its heading gives."""
-        text, convert = unicodedata.normalize("NFKC", self.cells[column]), None
-        heading = self.headings.get(column)
-        if heading and heading.column.units:
-            text, convert = heading.number_and_conversion(text)
-        try:
-            value = float(text.replace("−", "-").replace(",", "."))
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
-            raise self.error(column, "which is not a plain number. Correct it, or drop the row")
-        value = convert(value) if convert else value
-        if not math.isfinite(value):
-            raise self.error(column, "which cannot be so in its unit. Correct it, or drop the row")
-        return value
-
-    def coder(self, column: str, n_switches: int) -> str:
-        bits = coder_digits(self.cells[column])
-        if len(bits) != n_switches or bits.strip("01"):
-            raise self.error(column, self._coder_problem(column, bits, n_switches))
-        return bits
-
-    def _coder_problem(self, column: str, bits: str, n_switches: int) -> str:
-        cure = "Put 0b before each coder, or format the column as text, and enter them again"
-        if re.fullmatch(r"\d([.,]\d+)?e\+?\d+", bits):
-            return f"a coder that a spreadsheet turned into a number. {cure}"
-        if bits.strip("01"):
-            return "but a coder holds only 0 (short) and 1 (open)"
-        problem = f"with {len(bits)} digits for {n_switches} switches"
-        looks_like_a_number = re.fullmatch("0|1[01]*", self.cells[column])
-        if self.headings and looks_like_a_number and len(bits) < n_switches:
-            return f"{problem}. A spreadsheet may have dropped its leading zeros. {cure}"
-        return f"{problem}. Give one digit for each switch"
-
-
-def coder_digits(text: str) -> str:
-    """A coder without the marks that keep it text in a spreadsheet, or that group its digits."""
-    return _GROUPING.sub("", text.lower()).lstrip("'=").removeprefix("0b")
 
 
 def read_table(

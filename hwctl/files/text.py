@@ -7,10 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from hwctl.errors import InputError
-from hwctl.files.output import new_file, unused_name
 from hwctl.files.packing import UNPACKING_ERRORS, open_unpacked
-
-__all__ = ["MAX_TEXT_BYTES", "new_file", "read_text", "unused_name"]
 
 MAX_TEXT_BYTES = 256 << 20
 

@@ -11,7 +11,8 @@ from hwctl.errors import InputError
 from hwctl.files.model_types import keys_of, parts_of
 from hwctl.files.notes import listed
 from hwctl.files.text import read_text
-from hwctl.files.toml_messages import BACKSLASH_CURE, explain_errors, explain_syntax
+from hwctl.files.toml_messages import explain_errors
+from hwctl.files.toml_syntax import BACKSLASH_CURE, explain_syntax
 
 MAX_TOML_BYTES = 4 << 20
 MAX_DEPTH = 32

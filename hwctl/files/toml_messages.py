@@ -1,8 +1,7 @@
-"""What is wrong with a TOML file, in the words of the person who typed it."""
+"""What is wrong with a TOML file's keys and values, in the words of the person who typed it."""
 
 import difflib
 import re
-import tomllib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, get_args, get_origin
@@ -12,32 +11,9 @@ from pydantic_core import ErrorDetails
 
 from hwctl.files.model_types import keys_of, parts_of, tables_of
 from hwctl.files.notes import listed
-
-BACKSLASH_CURE = "Write a path with forward slashes, or in 'single quotes'"
+from hwctl.files.toml_syntax import LONGEST_QUOTE, printable
 
 _MOST_PROBLEMS = 10
-_LONGEST_QUOTE = 80
-_HINTS_BY_COMPLAINT = (
-    ("overwrite|twice", "This key or table is given twice. Remove one, or write [[name]] for each"),
-    ("Unclosed array", "A list needs commas between its entries, and ] at its end"),
-)
-_HINTS_BY_LINE = (
-    (r"^\s*\{", "This looks like a log or other JSON, and not like TOML. Is it the right file?"),
-    (r"\\", f"A backslash in double quotes starts an escape. {BACKSLASH_CURE}"),
-    ("[“”‘’„]", "It has curly quotes. Type straight ones"),
-    (r"=[\s\[]*[−–—]", "Its minus sign is a typeset one. Type a hyphen"),
-    (r'^[^"]*"[^"]*$', "A quote is not closed"),
-    (r"^\s*(;|//|%)", "A comment starts with #"),
-    (r"^[^=]*:", "Write key = value, with = and not a colon"),
-    (r"=\s*(#|$)", "The key has no value. Give one, or remove the line"),
-    (r"=\s*-?\d+,\d", "Write numbers with a decimal point, not a comma"),
-    (r"=\s*[-+]?(\.\d|\d+\.(?!\d))", "A decimal point needs a digit on each side, as in 0.5"),
-    (r"=\s*[-+]?0\d", "Write a number with no leading zero, and a coder in quotes"),
-    (r"=\s*(True|False|TRUE|FALSE)", "Write true and false in lower case"),
-    (r"=\s*[A-Za-z/~<]|=\s*\[\s*[A-Za-z]", "Text needs quotes round it"),
-    (r"=[^\"']*\d ?([a-df-zA-DF-Zµμ%Ω])", "Write the number alone, in the unit that the key names"),
-    ("", "Each line should be [table] or key = value"),
-)
 _WANTED = {
     "float": "a number, with no quotes or unit",
     "int": "a whole number",
@@ -46,17 +22,6 @@ _WANTED = {
     "string": "text in quotes",
 }
 _BOUNDS = {"gt": "more than", "ge": "at least", "lt": "less than", "le": "at most"}
-
-
-def explain_syntax(error: tomllib.TOMLDecodeError, text: str) -> str:
-    """What follows the file's name in the message."""
-    lines = text.split("\n")
-    where = re.search(r"\(at line (\d+)", str(error))
-    number = int(where[1]) if where else len(text.rstrip().split("\n"))
-    line = lines[number - 1][: 4 * _LONGEST_QUOTE]
-    hints = [hint for words, hint in _HINTS_BY_COMPLAINT if re.search(words, str(error))]
-    hints += [hint for pattern, hint in _HINTS_BY_LINE if re.search(pattern, line)]
-    return f", line {number}: cannot read this as TOML: {_printable(line.strip())}\n{hints[0]}"
 
 
 @dataclass(frozen=True)
@@ -84,7 +49,9 @@ def explain_errors(errors: Sequence[ErrorDetails], model: type[BaseModel]) -> li
         if not any(other.startswith((f"{key}[", f"{key}.")) for other in chosen)
     ]
     problems = [_explain(error, place, model) for error, place in causes[:_MOST_PROBLEMS]]
-    return problems + (["there are more faults after these"] * (len(causes) > _MOST_PROBLEMS))
+    if len(causes) > _MOST_PROBLEMS:
+        problems.append("there are more faults after these")
+    return problems
 
 
 def _place(error: ErrorDetails, model: type[BaseModel]) -> _Place:
@@ -97,7 +64,7 @@ def _place(error: ErrorDetails, model: type[BaseModel]) -> _Place:
         elif tagged := _table_of_kind(place.annotation, step):
             place = _Place(place.key, tagged, place.siblings)
         elif step in keys or unknown:
-            key = f"{place.key}.{_printable(step)}".lstrip(".")
+            key = f"{place.key}.{printable(step)}".lstrip(".")
             place = _Place(key, keys.get(step), list(keys))
     return place
 
@@ -122,16 +89,16 @@ def _explain(error: ErrorDetails, place: _Place, model: type[BaseModel]) -> str:
     key = place.key
     match error["type"]:
         case "extra_forbidden":
-            return (
-                f"{key} is not a key here. {_cure_for_unknown(str(error['loc'][-1]), place, model)}"
-            )
+            cure = _cure_for_unknown(str(error["loc"][-1]), place, model)
+            return f"{key} is not a key here. {cure}"
         case "union_tag_invalid" | "union_tag_not_found":
             kinds = [kind for table in tables_of(place.annotation) for kind in _kinds(table)]
             return f"{key}.kind is missing or unknown. Make it one of {_choices(kinds)}"
         case "missing":
             return f"{key} is missing. Add {_table_form(place) or 'it'}"
         case "value_error" | "assertion_error":
-            return f"{key}{': ' if key else ''}{error['msg'].partition(', ')[2]}"
+            _pydantics_prefix, _, our_words = error["msg"].partition(", ")
+            return f"{key}: {our_words}" if key else our_words
     if form := _table_form(place):
         if error["type"] == "too_short":
             return f"{key} is empty. Add {form}"
@@ -153,7 +120,7 @@ def _cure_for_unknown(name: str, place: _Place, model: type[BaseModel]) -> str:
     homes = list(_homes(name, model))
     if homes:
         return f"It belongs {' or '.join(homes[:3])}"
-    close = difflib.get_close_matches(name[:_LONGEST_QUOTE], place.siblings, 1, 0.5)
+    close = difflib.get_close_matches(name[:LONGEST_QUOTE], place.siblings, 1, 0.5)
     return f"Did you mean {close[0]}?" if close else f"Known keys: {', '.join(place.siblings)}"
 
 
@@ -201,16 +168,11 @@ def _choices(names: Sequence[str]) -> str:
 
 def _as_typed(value: object) -> str:
     if isinstance(value, list | tuple):
-        return _printable(f"[{', '.join(map(_as_typed, value[:_LONGEST_QUOTE]))}]")
+        return printable(f"[{', '.join(map(_as_typed, value[:LONGEST_QUOTE]))}]")
     if isinstance(value, dict):
         return "{...}"
     if isinstance(value, str) and value not in ("true", "false"):
-        return f'"{_printable(value)}"'
-    if isinstance(value, int) and value.bit_length() > 4 * _LONGEST_QUOTE:
+        return f'"{printable(value)}"'
+    if isinstance(value, int) and value.bit_length() > 4 * LONGEST_QUOTE:
         return "a huge number"
-    return _printable(str(value))
-
-
-def _printable(text: str) -> str:
-    shown = "".join(one if one.isprintable() else repr(one)[1:-1] for one in text[:_LONGEST_QUOTE])
-    return shown + ("..." if len(text) > _LONGEST_QUOTE else "")
+    return printable(str(value))

@@ -5,7 +5,7 @@ import pytest
 
 from hwctl import InputError
 from hwctl.antennas.far_field import solid_angles_sr
-from hwctl.antennas.solver_files import read_far_field, read_far_fields
+from hwctl.antennas.solver_files import read_far_fields
 
 THETA, PHI = (one.ravel() for one in np.meshgrid(np.arange(0, 181, 30), np.arange(0, 360, 45)))
 AT_ONE_METRE = np.exp(-2j * np.pi * 2.4e9 / 299_792_458)
@@ -52,7 +52,7 @@ def decibels(field):
 def read(tmp_path):
     def read_text(text, name="field.txt", frequency_hz=2.4e9):
         (tmp_path / name).write_text(text)
-        return read_far_field(tmp_path / name, frequency_hz)
+        return read_far_fields([tmp_path / name], frequency_hz)[0]
 
     return read_text
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import hwctl
 from hwctl.antennas.element_index import read_index
-from hwctl.antennas.solver_files import read_far_field
+from hwctl.antennas.solver_files import read_far_fields
 from hwctl.antennas.touchstone import read_ports, read_switch_ohm
 from hwctl.benchfile.schema import BenchFile
 from hwctl.campaign.schema import Campaign
@@ -67,7 +67,7 @@ def npz():
 
 
 def far_field(path):
-    return read_far_field(path, 2.4e9).e_v
+    return read_far_fields([path], 2.4e9)[0].e_v
 
 
 def positions(path):

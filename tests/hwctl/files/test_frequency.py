@@ -1,6 +1,7 @@
 import pytest
 
-from hwctl.files.frequency import Agreement, carrier_problem, mentioned, parse_frequency_hz
+from hwctl.files.frequency import carrier_problem, parse_frequency_hz
+from hwctl.files.named_frequency import Agreement, mentioned
 
 
 @pytest.mark.parametrize(
