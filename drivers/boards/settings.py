@@ -132,8 +132,8 @@ class BoardSettings(Outputs):
     def _fits_the_model(self) -> Self:
         sizes = _FIXED_SIZES.get(self.model)
         if sizes and self.outputs not in sizes:
-            choices = " or ".join(map(str, sizes))
-            raise ValueError(f"a {self.model} board has {choices} outputs. Set outputs to its size")
+            choices = ", ".join(map(str, sizes))
+            raise ValueError(f"outputs must be the size of the {self.model} board: {choices}")
         if self.watchdog_s and self.model != "hwctl":
             raise ValueError(f"a {self.model} board has no watchdog. Remove watchdog_s")
         return self

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from operator import add, mul
 
+from drivers.units import watts
 from hwctl.files.frequency import HERTZ_IN
 
 Units = Mapping[str, Callable[[float], float]]
@@ -44,10 +45,12 @@ _RADIAN_DEG = math.degrees(1)
 
 DBM: Units = {
     "dbm": float,
+    "dbmw": float,
     "dbw": partial(add, 30),
-    **{unit: partial(_watts_to_dbm, watts) for unit, watts in _WATTS_IN.items()},
+    **{unit: partial(_watts_to_dbm, size_w) for unit, size_w in _WATTS_IN.items()},
 }
-WATTS = scales(**_WATTS_IN)
+WATTS: Units = {**scales(**_WATTS_IN), "dbm": watts}
+OHMS = scales(ohm=1, ohms=1, k=1e3, kohm=1e3, kohms=1e3)
 VOLTS = scales(v=1, volt=1, volts=1, kv=1e3, mv=1e-3, uv=1e-6, nv=1e-9)
 DEGREES = scales(deg=1, degree=1, degrees=1, rad=_RADIAN_DEG, radians=_RADIAN_DEG)
 HERTZ = scales(**HERTZ_IN)

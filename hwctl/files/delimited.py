@@ -85,7 +85,7 @@ def _delimiter(lines: Sequence[str]) -> str:
 def records(path: Path, lines: Sequence[str], header: Header) -> Iterator[tuple[int, list[str]]]:
     """Each record under the header that is not blank, with the number of its first line."""
     start = header.first_line + header.n_lines
-    if any(_is_a_row(line, header) for line in lines[header.first_line + 1 : start]):
+    if any(is_a_row(line, header) for line in lines[header.first_line + 1 : start]):
         raise _stray_quote(path, header.first_line)
     body = (line.rstrip(" ") for line in itertools.islice(lines, start, None))
     reader = csv.reader(body, delimiter=header.delimiter, skipinitialspace=True)
@@ -112,11 +112,12 @@ def _swallows_rows(lines: Sequence[str], header: Header) -> bool:
     never_closed = sum(line.count('"') for line in lines) % 2
     if never_closed and any(line.strip() for line in lines[1:]):
         return True
-    rows = sum(_is_a_row(line, header) for line in lines)
+    rows = sum(is_a_row(line, header) for line in lines)
     return rows > (0 if lines[0].startswith("# ") else 1)
 
 
-def _is_a_row(line: str, header: Header) -> bool:
+def is_a_row(line: str, header: Header) -> bool:
+    """Whether it has a value in the place of each required column."""
     cells = line.split() if header.delimiter == " " else line.split(header.delimiter)
     places = [header.found[column.name].place for column in header.required]
     return all(place < len(cells) and _VALUE.fullmatch(cells[place]) for place in places)

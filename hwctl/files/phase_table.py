@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ _PHASE = Column(
 _LOSS = Column("loss_db", ("loss", "insertion loss", "il", "attenuation"), scales(db=1), "dB")
 _GAIN = Column("gain_db", ("gain", "s21", "s21 magnitude", "s21 mag"), scales(db=1), "dB")
 _ANTENNA = Column("antenna", ("ant", "antenna no", "channel", "ch", "element", "shifter", "tx"))
+_WITH_A_BASE = re.compile("0b[01]+|0x[0-9a-f]+", re.IGNORECASE)
 _MOST_LOSS_DB = 100
 
 
@@ -34,9 +36,9 @@ def read_phase_table(
     if {_LOSS.name, _GAIN.name} <= set(rows[0].headings):
         note(f"{path}: it gives both a loss and a gain. Only the loss is used")
     gains = np.zeros((n_tx, n_codes), dtype=complex)
-    for row in rows:
-        antennas, code = _antennas(row, n_tx), row.number(_CODE.name)
-        if not code.is_integer() or not 0 <= code < n_codes or gains[antennas, int(code)].any():
+    for row, code in zip(rows, _codes(rows, n_codes), strict=True):
+        antennas = _antennas(row, n_tx)
+        if code not in range(n_codes) or gains[antennas, int(code)].any():
             raise row.error(_CODE.name, f"but each of 0 to {n_codes - 1} may be listed once")
         phase_rad = math.radians(row.number(_PHASE.name))
         gains[antennas, int(code)] = cmath.rect(10 ** (-_loss_db(row) / 20), phase_rad)
@@ -46,6 +48,18 @@ def read_phase_table(
     if len(rows) > 1 and max(phases_deg) - min(phases_deg) <= 2 * math.pi:
         note(f'{path}: its phases span under 7°. If they are radians, head them "phase (rad)"')
     return gains
+
+
+def _codes(rows: list[Row], n_codes: int) -> list[float]:
+    """A column of 0 and 1 that is as wide as the shifter's word is binary, as in a data sheet."""
+    cells = [row.cells[_CODE.name] for row in rows]
+    n_bits = (n_codes - 1).bit_length()
+    if all(re.fullmatch(f"[01]{{{n_bits}}}", cell) for cell in cells):
+        return [int(cell, 2) for cell in cells]
+    return [
+        int(cell, 0) if _WITH_A_BASE.fullmatch(cell) else row.number(_CODE.name)
+        for row, cell in zip(rows, cells, strict=True)
+    ]
 
 
 def _antennas(row: Row, n_tx: int) -> slice:

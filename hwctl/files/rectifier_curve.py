@@ -1,13 +1,14 @@
 """A rectifier's measured curve, from CSV."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from hwctl.errors import InputError
-from hwctl.files.columns import DBM, VOLTS, WATTS, Column, scales
-from hwctl.files.notes import listed, note
+from hwctl.files.columns import DBM, OHMS, VOLTS, WATTS, Column, scales
+from hwctl.files.notes import listed, note, refuse_unless_resuming
 from hwctl.files.row import Row
 from hwctl.files.table import read_table
 from sim.truth.rectifier import MeasuredRectifier
@@ -44,7 +45,11 @@ _VOLTS = Column(
 _DC_POWER = Column(
     "pwr_pw", ("pwr", "pdc", "pout", "dc power", "output power", "dc output power"), WATTS, "pW"
 )
+_OUTPUTS = _EFFICIENCY, _VOLTS, _DC_POWER
+"""The first of these that a file has is used."""
+_LOAD = Column("load_ohm", ("load", "load resistance", "rload", "rl"), OHMS, "ohm")
 
+_SAME_LOAD = 0.05
 _FAILED_READING = "4294967295"  # what a logger writes as the DC power when it has no reading
 _TRACING_ERROR = 0.01
 """How far below zero an efficiency that was read off a plot may land."""
@@ -52,33 +57,52 @@ _TRACING_ERROR = 0.01
 
 def read_rectifier(path: Path, load_ohm: float, frequency_hz: float) -> MeasuredRectifier:
     """An input level, and the efficiency, or else the volts across `load_ohm`, or the DC power."""
-    outputs = _EFFICIENCY, _VOLTS, _DC_POWER
-    listed_rows = read_table(path, [_LEVEL], outputs, frequency_hz=frequency_hz)
-    headings = listed_rows[0].headings
-    given = [column for column in outputs if column.name in headings]
-    if not given:
-        names = [headings[name].text if name in headings else name for name in listed_rows[0].cells]
-        raise InputError(
-            f"{path}: it needs a column efficiency or volts, and has only {listed(names)}. "
-            "Rename or add one"
-        )
+    listed_rows = read_table(path, [_LEVEL], [*_OUTPUTS, _LOAD], frequency_hz=frequency_hz)
+    output = _output_column(path, listed_rows[0])
     rows = _without_failed_readings(path, listed_rows)
     if len(rows) < 2:
         raise InputError(f"{path}: a curve needs two rows or more. Add some")
-    if len(given) > 1:
-        used, *others = (headings[column.name].text for column in given)
-        note(f"{path}: the curve is taken from {listed([used])}, and not from {listed(others)}")
+    if output is _VOLTS:
+        _check_load(rows, load_ohm)
     points: dict[float, float] = {}
     for row in rows:
         power_w = _input_w(row)
         if power_w in points:
             raise row.error(_LEVEL.name, "a level that is listed twice. Keep one curve")
-        points[power_w] = _efficiency(row, given[0], power_w, load_ohm)
+        points[power_w] = _efficiency(row, output, power_w, load_ohm)
     levels_w, efficiency = np.array(sorted(points.items())).T
-    _check_scale(path, rows, given[0], float(efficiency.max()))
+    _check_scale(path, rows, output, float(efficiency.max()))
     if efficiency.min() < 0:
         note(f"{path}: an efficiency just below zero was taken as zero")
     return MeasuredRectifier(levels_w, np.maximum(efficiency, 0), load_ohm)
+
+
+def _output_column(path: Path, row: Row) -> Column:
+    given = [column for column in _OUTPUTS if column.name in row.headings]
+    if not given:
+        raise InputError(
+            f"{path}: it needs a column efficiency or volts, and has only {listed(row.header)}. "
+            "Rename or add one"
+        )
+    used, *spare = given
+    if used is not _VOLTS and _LOAD.name in row.headings:
+        spare.append(_LOAD)
+    if spare:
+        taken = listed([row.headings[used.name].text])
+        others = listed([row.headings[column.name].text for column in spare])
+        note(f"{path}: the curve is taken from {taken}, and not from {others}")
+    return used
+
+
+def _check_load(rows: Sequence[Row], load_ohm: float) -> None:
+    """Volts across another load would give a wrong power."""
+    if _LOAD.name not in rows[0].headings:
+        return
+    for row in rows:
+        if not math.isclose(row.number(_LOAD.name), load_ohm, rel_tol=_SAME_LOAD):
+            problem = f"but the bench's load_ohm is {load_ohm:g}. Use the curve for that load"
+            refuse_unless_resuming(str(row.error(_LOAD.name, problem)))
+            return
 
 
 def _without_failed_readings(path: Path, rows: list[Row]) -> list[Row]:

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from hwctl.errors import InputError
@@ -18,6 +18,9 @@ class Row:
     where: str
     cells: dict[str, str]
     headings: Mapping[str, Heading] = field(default_factory=dict)
+    """Of the columns that the reader looked for."""
+    header: Sequence[str] = ()
+    """Every heading, as it is written."""
 
     def error(self, column: str, problem: str) -> InputError:
         name = self.headings[column].text if column in self.headings else column

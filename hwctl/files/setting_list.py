@@ -35,8 +35,10 @@ def read_setting_rows(path: Path, pixel_antennas: Sequence[str], n_tx: int) -> l
 
 def _name_unused_weights(path: Path, row: Row, pixel_antennas: Sequence[str], n_tx: int) -> None:
     weights = {name: one for name, one in row.headings.items() if name not in pixel_antennas}
-    suspects = [name for name in row.cells if _LOOKS_LIKE_A_WEIGHT.search(name)]
-    if suspects and not weights:
+    unread = [name for name in row.cells if name not in row.headings]
+    suspects = [name for name in unread if _LOOKS_LIKE_A_WEIGHT.search(name)]
+    # With no weights, or with phases alone, every antenna would get an equal share of the power.
+    if suspects and all(name.endswith(("_deg", "_rad")) for name in weights):
         raise InputError(
             f"{path}: hwctl cannot tell how to read {listed(suspects)} as weights. "
             "Name the columns w1_re and w1_im, or w1_mag and w1_deg, and so on for each antenna"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hwctl.errors import InputError
 from hwctl.files.columns import HERTZ, Column, Heading, bare, split_unit
-from hwctl.files.delimited import MAX_TITLE_LINES, Header, find_header, records
+from hwctl.files.delimited import MAX_TITLE_LINES, Header, find_header, is_a_row, records
 from hwctl.files.frequency import HERTZ_IN, in_words, same_frequency
 from hwctl.files.named_frequency import Agreement, check_name, mentioned
 from hwctl.files.notes import listed, note, quoted, refuse_unless_resuming
@@ -49,16 +49,17 @@ def read_table(
             f"{path}: it has more cells than the limit of {MAX_CELLS}. Drop columns, or split it"
         )
     _refuse_twins(path, header)
+    _note_rows_above(path, lines, header)
     body = list(_data_records(path, lines, header))
     if body and (headings := _with_units(header.found, body[0][1])):
         header, body = replace(header, found=headings), body[1:]
     if not body:
         raise InputError(f"{path}: there are no rows under the header. Add some")
     places = _places(header)
-    rows = [
-        Row(f"{path}, line {line}", {name: cells[at] for name, at in places.items()}, header.found)
-        for line, cells in body
-    ]
+    rows = []
+    for line, cells in body:
+        named = {name: cells[at] for name, at in places.items()}
+        rows.append(Row(f"{path}, line {line}", named, header.found, header.cells))
     if optional is not None:
         _note_doubts(path, header, [cells for _, cells in body])
     if frequency_hz:
@@ -86,6 +87,14 @@ def _refuse_twins(path: Path, header: Header) -> None:
                 f"{quoted(cell)}. Remove one"
             )
         seen.add(_plain_name(cell))
+
+
+def _note_rows_above(path: Path, lines: list[str], header: Header) -> None:
+    """All that comes before the header is taken for a title."""
+    for number, line in enumerate(lines[: header.first_line], start=1):
+        if is_a_row(line, header):
+            note(f"{path}, line {number}: it lies above the header, and so is not used")
+            return
 
 
 def _places(header: Header) -> dict[str, int]:
@@ -157,6 +166,8 @@ def _at_frequency(path: Path, rows: list[Row], title: str, frequency_hz: float) 
             nearest = rows[listed_hz.index(nearest_hz)]
             refuse_unless_resuming(str(nearest.error(_FREQUENCY.name, f"{problem}. {cure}")))
         rows = [row for row, one in zip(rows, listed_hz, strict=True) if one == nearest_hz]
+        if n_others := len(listed_hz) - len(rows):
+            note(f"{path}: {n_others} of its rows are for other frequencies, and are not used")
     elif (mention := mentioned(title, frequency_hz)) and mention[1] == Agreement.OTHER:
         bench = in_words(frequency_hz)
         note(f"{path}: its title says {mention[0]}, but it is used at the bench's {bench}")

@@ -29,6 +29,8 @@ def saved(tmp_path):
         "Input power / µW\tEfficiency (fraction)\n100\t0.2\n1000\t0.5",
         '"Pin, dBm","Vout, mV"\n-10,316.228\n0,1581.139',
         '"Input power\n(dBW)","DC power\n(uW)"\n-40,20\n-30,500',
+        "Pin (dBmW),Pout (dBm)\n-10,-16.9897\n0,-3.0103",
+        "Pin (dBm),Vout (mV),Load (kΩ)\n-10,316.228,5\n0,1581.139,5",
         "Pin,Efficiency\nmW,%\n0.1,20\n1,50",
         "level_dbm,efficiency\n-,-\n－１０,２０\n0,50",
         "Level,Efficiency\n-10 dBm,20%\n1 mW,50 %",
@@ -49,7 +51,13 @@ def test_one_curve_under_many_headings(saved, text):
     [
         ("level_dbm,efficiency\n-10,0.2\n0,0.5", "never passes 1 %. If these are fractions"),
         ("level_dbm,efficiency\n-30,-0.02\n0,50", "just below zero was taken as zero"),
-        ("level_dbm,efficiency,Load,\n-10,20,5k,\n0,50,5k,x", "not used: Load, column 4"),
+        ("level_dbm,efficiency,Diode,\n-10,20,D1,\n0,50,D1,x", "not used: Diode, column 4"),
+        ("level_dbm,efficiency,Load\n-10,20,open\n0,50,5k", "from efficiency, and not from Load"),
+        ("-20,3\nlevel_dbm,efficiency\n-10,20\n0,50", "line 1: it lies above the header"),
+        (
+            "f,level_dbm,efficiency\n2.4,-10,20\n2.4,0,50\n2.4001,5,60",
+            "1 of its rows are for other",
+        ),
         ("Pin,efficiency\n-10,20\n0,50", "'Pin' has no unit, and was taken to be in dBm"),
         ("level_dbm;Vdc [mV]\n-10;316,2\n0;1.581", "so 1.581 is not thousands"),
         ("At 915 MHz\nlevel_dbm,efficiency\n-10,20\n0,50", "its title says 915 MHz"),
@@ -71,7 +79,11 @@ def test_a_plain_curve_gets_no_note(saved, caplog):
     [
         ("Frequency (GHz),level_dbm,efficiency\n0.915,-10,20\n0.915,0,50", "is '0.915', the near"),
         ("RF,Result\n-10,20\n0,50", "names level_dbm. Line 1 has only: RF, Result"),
-        ("level_dbm,Result\n-10,20\n0,50", "has only result, level_dbm"),
+        ("level_dbm,Result\n-10,20\n0,50", "has only level_dbm, Result"),
+        (
+            "level_dbm,volts,RL\n-10,0.1,1k\n0,0.7,1k",
+            "RL is '1k', but the bench's load_ohm is 5000",
+        ),
         ("level_dbm,volts\n-10,316\n0,1581", "outside 0 to 100 %. Check its unit"),
         ("level_dbm,efficiency\n-10,-7\n0,-3", "outside 0 to 100 %"),
         ("Pin [mW],efficiency\n-10,20\n0,50", "cannot be so in its unit"),
@@ -116,6 +128,17 @@ def test_one_phase_table_under_many_headings(saved, text):
 
 
 @pytest.mark.parametrize(
+    "codes", ["0 1 2 10", "0000 0001 0010 1010", "0b0 0b1 0b10 0B1010", "0x0 0x1 0x02 0xA"]
+)
+def test_codes_are_read_in_the_base_that_they_are_written_in(saved, codes):
+    text = "code,phase_deg\n" + "".join(
+        f"{code},{9 * at}\n" for at, code in enumerate(codes.split())
+    )
+    gains = read_phase_table(saved(text), 1, 16, 2.4e9)
+    assert np.flatnonzero(gains).tolist() == [0, 1, 2, 10]
+
+
+@pytest.mark.parametrize(
     ("header", "cells"),
     [
         ("w1_re,w1_im,w2_re,w2_im", "0.6,0,0,-0.8"),
@@ -139,6 +162,7 @@ def test_weights_under_many_headings(saved, header, cells):
         ("w1_re,w1_im", "Add w2_re, w2_im"),
         ("w1_re,w2_re", "Add w1_im"),
         ("w1_mag,w2_mag", "Add w1_deg"),
+        ("w1_deg,w1 level (dBm)", "cannot tell how to read w1_level_dbm"),
     ],
 )
 def test_weights_that_cannot_be_read_are_never_replaced_by_equal_ones(saved, header, cause):
