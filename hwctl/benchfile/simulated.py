@@ -19,8 +19,8 @@ from hwctl.setting import Carrier, Setting
 from sim.arrays import Bits, Phasors, Reals
 from sim.physics.antenna import Antenna
 from sim.truth.rectifier import DiodeRectifier, HarvesterRectifier, Rectifier
-from sim.truth.room import Noise, Room, build_room
-from sim.truth.troubles import Troubles
+from sim.truth.room import Room, build_room
+from sim.truth.troubles import Noise, Troubles
 from sim.virtual.rf_noise import detected
 
 _PAPER_RECEIVED_DBM = -30

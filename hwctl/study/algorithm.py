@@ -3,23 +3,24 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from drivers.units import watts
 from hwctl.antennas.given import channel_blocks
 from hwctl.errors import InputError
 from hwctl.methods.beamforming import best_weights, svd_weights
 from hwctl.methods.sebo import PAPER_BLOCK_SIZE
 from hwctl.search import MAX_BLOCK_SIZE
-from sim.arrays import Bits, Phasors, Reals
+from sim.arrays import Bits, Indices, Phasors, Reals, squared_size
 from sim.physics.antenna import Antenna
 from sim.physics.blocks import block_patterns
 from sim.truth.rectifier import Rectifier, TaylorRectifier
 
 BeamformerName = Literal["opt", "svd"]
-BlockSolver = Callable[[Antenna, Bits, NDArray[np.intp]], Phasors]
+BlockSolver = Callable[[Antenna, Bits, Indices], Phasors]
 
 LOAD_OHM = 5e3
 _MAX_ITERATIONS = 8
@@ -35,6 +36,14 @@ class Solution:
     rx_coders: Bits
     weights: Phasors
     power_w: float
+
+
+class _Found(NamedTuple):
+    """The best that one antenna's blocks gave."""
+
+    value: float
+    coder: Bits
+    pattern: Phasors
 
 
 def solve_known_channel(
@@ -54,7 +63,7 @@ def solve_known_channel(
     if not 1 <= block_size <= MAX_BLOCK_SIZE or beamformer not in ("opt", "svd"):
         raise InputError(f'give a block_size from 1 to {MAX_BLOCK_SIZE}, and "opt" or "svd"')
     n_rx, _, n_tx, _ = blocks.shape
-    scaled = blocks * 10 ** ((received_dbm - 30) / 20)
+    scaled = blocks * np.sqrt(watts(received_dbm))
     search = KnownChannelSearch(
         scaled, [antenna] * n_tx, [antenna] * n_rx, TaylorRectifier(), block_size
     )
@@ -84,11 +93,15 @@ class KnownChannelSearch:
         self._solve_block = solve_block
         self._antennas, self._n_tx = [*tx, *rx], len(tx)
         self._block_size = block_size
+        self._coders: list[Bits] = []
+        self._patterns: list[Phasors] = []
+        self._weights = np.zeros(len(tx), dtype=complex)
 
     def solve(self, beamformer: BeamformerName, rng: np.random.Generator) -> Solution:
         self._coders = [rng.integers(0, 2, one.n_switches, np.uint8) for one in self._antennas]
         self._patterns = [
-            a.pattern_coders(c) for a, c in zip(self._antennas, self._coders, strict=True)
+            antenna.pattern_coders(coder)
+            for antenna, coder in zip(self._antennas, self._coders, strict=True)
         ]
         best = self._beamform(beamformer)
         settled = False
@@ -108,9 +121,7 @@ class KnownChannelSearch:
 
     def _dc(self, fields: Phasors) -> Reals:
         """Σv² over the first axis."""
-        return np.asarray(
-            np.sum(self._rectifier.volts(fields.real**2 + fields.imag**2) ** 2, axis=0)
-        )
+        return np.asarray(np.sum(self._rectifier.volts(squared_size(fields)) ** 2, axis=0))
 
     def _beamform(self, name: BeamformerName) -> Solution:
         matrix, n_tx = self._matrix(), self._n_tx
@@ -141,11 +152,12 @@ class KnownChannelSearch:
             return
         best = self._cycle_blocks(antenna, self._coders[index].copy(), objective)
         if rng:
-            shaken = best[1].copy()
+            shaken = best.coder.copy()
             shaken[rng.permutation(antenna.n_switches)[:_RANDOM_FLIPS]] ^= 1
             rival = self._cycle_blocks(antenna, shaken, objective, int(rng.integers(len(shaken))))
-            best = rival if rival[0] > best[0] * _TIE else best
-        _, self._coders[index], self._patterns[index] = best
+            if rival.value > best.value * _TIE:
+                best = rival
+        self._coders[index], self._patterns[index] = best.coder, best.pattern
 
     def _cycle_blocks(
         self,
@@ -153,7 +165,7 @@ class KnownChannelSearch:
         coder: Bits,
         objective: Callable[[Phasors], Reals],
         first_block: int = 0,
-    ) -> tuple[float, Bits, Phasors]:
+    ) -> _Found:
         switches = np.arange(antenna.n_switches)
         blocks = np.split(switches, switches[self._block_size :: self._block_size])
         turn, unchanged, best = first_block, 0, -1.0
@@ -165,7 +177,7 @@ class KnownChannelSearch:
             values = objective(patterns)
             if (top := float(values.max())) > best * _TIE:
                 row = int(np.argmax(values * _TIE >= top))
-                coder[block] = row >> np.arange(len(block)) & 1
+                coder[block] = (row >> np.arange(len(block))) & 1
                 best, pattern, unchanged = top, patterns[row], 0
             turn, unchanged = turn + 1, unchanged + 1
-        return best, coder, pattern
+        return _Found(best, coder, pattern)

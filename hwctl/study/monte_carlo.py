@@ -15,12 +15,13 @@ import joblib
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from drivers.units import dbm, watts
 from hwctl.cache import cache_folder
 from hwctl.errors import HwctlError
 from hwctl.locks import exclusive
 from hwctl.methods.beamforming import svd_weights
 from hwctl.study.algorithm import LOAD_OHM, BeamformerName, KnownChannelSearch
-from sim.arrays import Phasors
+from sim.arrays import Phasors, Reals
 from sim.physics.antenna import Antenna
 from sim.physics.coupling import far_field
 from sim.physics.dipole import matched_dipole
@@ -61,7 +62,8 @@ class Study:
     @property
     def checkpoint(self) -> Path:
         """Named by all that decides the results."""
-        key = repr([version("hwctl"), *(vars(self) | {"antenna": self.antenna.checksum}).values()])
+        link = self.sizes, self.received_dbm, self.model, self.spacing_wavelengths
+        key = repr([version("hwctl"), self.antenna.checksum, *link, self.seed])
         return cache_folder() / "studies" / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
 
 
@@ -92,7 +94,7 @@ def one_channel(study: Study, realization: int) -> list[float]:
                 seed=seed,
                 spacing_wavelengths=study.spacing_wavelengths,
             )
-            powers_w += solve(room, 10 ** ((study.received_dbm - 30) / 10), seed)
+            powers_w += solve(room, watts(study.received_dbm), seed)
     return powers_w
 
 
@@ -174,12 +176,12 @@ def _save(path: Path, done: list[list[float]]) -> None:
     partial.replace(path)
 
 
-def _rows(study: Study, powers_w: np.ndarray) -> list[StudyRow]:
+def _rows(study: Study, powers_w: Reals) -> list[StudyRow]:
     count, rows = len(powers_w), []
     cases = itertools.product(study.sizes, _KINDS, _BEAMFORMERS)
     for (size, kind, beamformer), column in zip(cases, powers_w.T, strict=True):
         mean_w = float(column.mean())
         error = float(column.std()) / mean_w / math.sqrt(max(1, count - 1))
         ci95_db = 10 / math.log(10) * _Z_95 * error
-        rows.append(StudyRow(*size, kind, beamformer, 10 * math.log10(mean_w) + 30, ci95_db, count))
+        rows.append(StudyRow(*size, kind, beamformer, dbm(mean_w), ci95_db, count))
     return rows

@@ -8,16 +8,16 @@ from hwctl.study.monte_carlo import StudyRow
 
 
 def study_table(rows: list[StudyRow]) -> str:
+    headings = [f"{row.antenna} {row.beamformer.upper()}" for row in rows[:4]]
     lines = [
         f"Simulated mean DC power in dBm over {rows[0].realizations} channels, with 95 % intervals",
-        f"{'M x N':7}"
-        + "".join(f"{f'{row.antenna} {row.beamformer.upper()}':>16}" for row in rows[:4])
-        + "   gain, dB",
+        "M x N  " + "".join(heading.rjust(16) for heading in headings) + "   gain, dB",
     ]
-    for (n_tx, n_rx), group in itertools.groupby(rows, key=lambda row: row[:2]):
-        pixel, _, fixed, _ = cases = list(group)
+    for size, group in itertools.groupby(rows, key=lambda row: f"{row.n_tx}x{row.n_rx}"):
+        cases = list(group)
+        pixel, fixed = (row for row in cases if row.beamformer == "opt")
         cells = "".join(f"{row.power_dbm:8.1f} +/-{row.ci95_db:4.1f}" for row in cases)
-        lines.append(f"{f'{n_tx}x{n_rx}':7}{cells}{pixel.power_dbm - fixed.power_dbm:11.1f}")
+        lines.append(f"{size:7}{cells}{pixel.power_dbm - fixed.power_dbm:11.1f}")
     return "\n".join(lines)
 
 

@@ -10,9 +10,9 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from sim.arrays import Phasors, Reals
+from sim.arrays import Flags, Phasors, Reals
 
 FREE_SPACE_OHM = 376.730313
 BASIS_POWER_SHARE = 0.998
@@ -116,7 +116,8 @@ class Antenna:
         """SHA-256 of all that decides the antenna's patterns."""
         digest = hashlib.sha256()
         loads = (self.z_on_ohm, self.z_off_ohm, self.z_source_ohm)
-        layout = self.array or (() if self.positions_m is None else (self.positions_m,))
+        positions = () if self.positions_m is None else (self.positions_m,)
+        layout = self.array or positions
         for part in (self.z_ohm, self.e_oc, *loads, self.solid_angle_sr, *layout):
             digest.update(b"|" if part is None else np.asarray(part, "<c16").tobytes() + b"|")
         return digest.hexdigest()
@@ -136,7 +137,7 @@ class Antenna:
                 solved[at : at + batch] = self._switch_currents(rows[at : at + batch])
         return currents
 
-    def _switch_currents(self, is_open: NDArray[np.bool_]) -> Phasors:
+    def _switch_currents(self, is_open: Flags) -> Phasors:
         diagonal = np.arange(self.n_switches)
         if self.z_off_ohm is None:
             # A perfect open carries no current, so its row of the system says just that.
@@ -184,10 +185,8 @@ class Antenna:
         if self.covers_sphere:
             radiation_ohm = np.sum(np.abs(currents @ self.projection.T) ** 2, -1) / FREE_SPACE_OHM
             structure_ohm = np.minimum(structure_ohm, radiation_ohm)
-        gain: Phasors = np.sqrt(4 * self.z_source_ohm.real * structure_ohm) / (
-            volts[..., 0] + self.z_source_ohm
-        )
-        return gain
+        loop_ohm = volts[..., 0] + self.z_source_ohm
+        return np.asarray(np.sqrt(4 * self.z_source_ohm.real * structure_ohm) / loop_ohm)
 
     def with_lab_switches(self) -> Self:
         """Behind 50 Ω, with 4 Ω + 0.7 nH on and 0.05 pF off, where it has no values of its own."""
@@ -217,7 +216,7 @@ class Antenna:
             z_off_ohm=None if self.z_off_ohm is None else scattered(self.z_off_ohm),
         )
         # The copy has the same open-circuit patterns, whose SVD can be slow.
-        vars(built)["_decomposition"] = self._decomposition
+        object.__setattr__(built, "_decomposition", self._decomposition)
         return built
 
 

@@ -1,20 +1,24 @@
 """The patterns of all 2^J settings of a block of switches, sharing their work."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sim.arrays import Bits, Phasors
+from sim.arrays import Bits, Indices, Phasors, squared_size
 from sim.physics.antenna import Antenna
 
 
-def block_coders(coder: Bits, block: NDArray[np.intp]) -> Bits:
-    """Row r has bit j of r on switch block[j]."""
+def all_states(n_switches: int) -> Bits:
+    """Every way to set them, (2^n, n). Row r holds the bits of r, the lowest first."""
+    return ((np.arange(2**n_switches)[:, None] >> np.arange(n_switches)) & 1).astype(np.uint8)
+
+
+def block_coders(coder: Bits, block: Indices) -> Bits:
+    """The coder with `all_states` on the switches of the block."""
     coders = np.tile(coder, (2 ** len(block), 1))
-    coders[:, block] = np.arange(len(coders))[:, None] >> np.arange(len(block)) & 1
+    coders[:, block] = all_states(len(block))
     return coders
 
 
-def block_patterns(antenna: Antenna, coder: Bits, block: NDArray[np.intp]) -> Phasors:
+def block_patterns(antenna: Antenna, coder: Bits, block: Indices) -> Phasors:
     """`antenna.pattern_coders(block_coders(coder, block))`, (2^J, N_eff).
 
     The network is reduced to the block's ports once. Each port is then eliminated both ways by a
@@ -48,5 +52,5 @@ def block_patterns(antenna: Antenna, coder: Bits, block: NDArray[np.intp]) -> Ph
     found = table[:, 0]
     if not is_normalised:
         return antenna.patterns_of(found.T)
-    power = np.sum(found.real**2 + found.imag**2, axis=0)
+    power = np.sum(squared_size(found), axis=0)
     return np.asarray((found * np.maximum(power, np.finfo(float).tiny) ** -0.5).T)

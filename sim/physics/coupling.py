@@ -19,7 +19,7 @@ from sim.physics.antenna import FREE_SPACE_OHM, Antenna
 from sim.physics.sphere import LIGHT_M_PER_S, unit_vectors
 
 _WAVENUMBER = 2 * np.pi  # lengths here are in wavelengths
-_MIRROR = np.array([1, 1, -1])
+_MIRROR = np.array([1.0, 1.0, -1.0])
 _BOX_SHARE = 0.39  # of the spacing: wider boxes come so close that the fit's noise couples too
 _WIDEST_HALF_BOX = 0.5
 _FLAT_HALF_DEPTH = 0.15
@@ -28,7 +28,7 @@ _GOOD_MISFIT, _WORST_MISFIT = 0.02, 0.15
 _LEAST_DAMPING = 1e-9
 _DAMPING_PER_MISFIT = 0.025
 _MOST_DIRECTIONS = 1500
-_SHADOW = 1e-9
+_NEGLIGIBLE = 1e-9
 
 
 class CouplingError(ValueError):
@@ -57,8 +57,8 @@ class FarField:
     @property
     def over_ground(self) -> bool:
         """Whether nothing is radiated below the plane z = 0."""
-        below = self.e_oc[:, self.directions[:, 2] < -_SHADOW]
-        return bool(np.abs(below).max(initial=0) <= _SHADOW * np.abs(self.e_oc).max())
+        below = self.e_oc[:, self.directions[:, 2] < -_NEGLIGIBLE]
+        return bool(np.abs(below).max(initial=0) <= _NEGLIGIBLE * np.abs(self.e_oc).max())
 
 
 def far_field(antenna: Antenna) -> FarField:
@@ -122,7 +122,7 @@ def _refuse_overlap(antenna: Antenna, positions_m: Reals, wavelength_m: float) -
     sides_m = np.ptp(antenna.port_ends, axis=(0, 1))
     in_metres = 0.1 < sides_m.max() / wavelength_m < 1  # a drawing may have any unit
     for here, there in itertools.combinations(positions_m, 2):
-        if in_metres and np.all(np.abs(here - there) <= np.r_[sides_m, 0] + _SHADOW):
+        if in_metres and np.all(np.abs(here - there) <= np.r_[sides_m, 0] + _NEGLIGIBLE):
             raise CouplingError(
                 f"it is {sides_m.max():.3g} m across, so its copies would overlap. Move them apart"
             )
@@ -135,7 +135,7 @@ def _loss_ohm(z_ohm: Phasors, radiation_ohm: Reals) -> Reals:
 
 
 def _mutual_reactance_ohm(field: FarField, positions: Reals) -> Reals:
-    if field.over_ground and np.abs(positions[:, 2]).max() > _SHADOW:
+    if field.over_ground and np.abs(positions[:, 2]).max() > _NEGLIGIBLE:
         raise CouplingError("it stands on a ground plane, so every position needs z = 0")
     count = len(positions)
     ports = field.e_oc.shape[-1] // count
@@ -143,17 +143,18 @@ def _mutual_reactance_ohm(field: FarField, positions: Reals) -> Reals:
     half_width = min(_BOX_SHARE * pdist(positions, "chebyshev").min(), _WIDEST_HALF_BOX)
     points, moments = _equivalent_dipoles(field, element, half_width)
     reactance_ohm = np.zeros((count, ports, count, ports))
-    known: dict[bytes, Reals] = {}
+    by_offset: dict[bytes, Reals] = {}
     for a, b in itertools.combinations(range(count), 2):
         offset = np.round(positions[b] - positions[a], 9)
-        if offset.tobytes() not in known:
+        key = offset.tobytes()
+        if key not in by_offset:
             reaction = _reaction_ohm(points, points + offset)
             if field.over_ground:
                 images = _reaction_ohm(points, points * _MIRROR + offset)
                 reaction -= images * np.tile(_MIRROR, len(points))
-            known[offset.tobytes()] = (moments.T @ reaction @ moments).imag
-        reactance_ohm[a, :, b] = known[offset.tobytes()]
-        reactance_ohm[b, :, a] = known[offset.tobytes()].T
+            by_offset[key] = (moments.T @ reaction @ moments).imag
+        reactance_ohm[a, :, b] = by_offset[key]
+        reactance_ohm[b, :, a] = by_offset[key].T
     return reactance_ohm.reshape(count * ports, -1)
 
 
@@ -185,7 +186,9 @@ def _fit_moments(field: FarField, e_oc: Phasors, points: Reals) -> tuple[Phasors
         phases = np.exp(1j * _WAVENUMBER * directions @ (points * mirror).T)
         return np.asarray(phases[:, :, None] * polarisations * mirror)
 
-    design = radiated(np.ones(3)) - (radiated(_MIRROR * 1.0) if field.over_ground else 0)
+    design = radiated(np.ones(3))
+    if field.over_ground:
+        design = design - radiated(_MIRROR)
     root_sr = np.tile(np.sqrt(field.solid_angle_sr[kept]), 2)[:, None]
     design = design.reshape(2 * len(kept), -1) * root_sr * (-0.5j * FREE_SPACE_OHM)
     wanted = e_oc[:, kept].reshape(2 * len(kept), -1) * root_sr

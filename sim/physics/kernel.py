@@ -13,9 +13,8 @@ from typing import TypeVar, cast
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
-from sim.arrays import Bits, Phasors, Reals
+from sim.arrays import Bits, Indices, Phasors, Reals
 
 FULL, PHASE, NONE = 0, 1, 2  # how much say there is in the weights
 _TRUE_GAIN, _UNIT = 0, 2  # as network.Level
@@ -149,7 +148,7 @@ def anneal(
     weights: Phasors,
     control: int,
     worth: Reals,
-    switches: NDArray[np.intp],
+    switches: Indices,
     allowed_loss: Reals,
     keep_best: bool,
 ) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from sim.arrays import Bits, Phasors
 from sim.physics.antenna import Antenna
 
-NEARLY_OPEN_OHM = 1e9
+_PERFECT_OPEN_OHM = 1e9
 
 
 def neighbour_currents(antenna: Antenna, coders: Bits) -> Phasors:
@@ -14,7 +14,7 @@ def neighbour_currents(antenna: Antenna, coders: Bits) -> Phasors:
     A flip changes one diagonal entry of the loaded matrix, so Sherman–Morrison gives its effect.
     A perfect open is 1 GΩ here, which moves the currents by parts in a million.
     """
-    z_off_ohm = NEARLY_OPEN_OHM if antenna.z_off_ohm is None else antenna.z_off_ohm
+    z_off_ohm = _PERFECT_OPEN_OHM if antenna.z_off_ohm is None else antenna.z_off_ohm
     is_open = coders.astype(bool)
     loads = np.where(is_open, z_off_ohm, antenna.z_on_ohm)
     change = np.where(is_open, antenna.z_on_ohm, z_off_ohm) - loads

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from sim.arrays import Bits, Phasors, Reals
+from sim.arrays import Bits, Indices, Phasors, Reals
 from sim.physics.antenna import FREE_SPACE_OHM, Antenna
 from sim.physics.coupling import array_basis, array_impedance_ohm
 
@@ -70,6 +70,10 @@ class Network:
         return cls(z_ohm[None], radiation[None], np.array([loads_ohm] * (antenna.array_size or 1)))
 
     @property
+    def n_groups(self) -> int:
+        return len(self.z_ohm)
+
+    @property
     def n_antennas(self) -> int:
         return len(self.loads_ohm)
 
@@ -83,7 +87,7 @@ class Network:
         return int(self.radiation.shape[0] * self.radiation.shape[1])
 
     @cached_property
-    def feeds(self) -> NDArray[np.intp]:
+    def feeds(self) -> Indices:
         """The ports of a group that are feeds."""
         return np.arange(0, self.z_ohm.shape[-1], self.n_switches + 1)
 
@@ -109,10 +113,10 @@ class Network:
 
     def patterns_of(self, currents: Phasors) -> Phasors:
         """`patterns`, from Y's columns at the feeds, (..., groups, P, feeds)."""
-        if len(self.z_ohm) == 1 and self.level == Level.TRUE_GAIN:
+        if self.n_groups == 1 and self.level == Level.TRUE_GAIN:
             return np.asarray((self.radiation @ currents)[..., 0, :, :].swapaxes(-1, -2))
         own = self.radiation @ currents * self.scale(currents)[..., None, None]
-        spread = np.einsum("...gdf,gh->...gfhd", own, np.eye(len(self.z_ohm)))
+        spread = np.einsum("...gdf,gh->...gfhd", own, np.eye(self.n_groups))
         return np.asarray(spread.reshape(*currents.shape[:-3], self.n_antennas, self.size))
 
     def scale(self, currents: Phasors) -> Phasors:
@@ -138,7 +142,7 @@ class Network:
         return replace(self, loads_ohm=self.loads_ohm + resistance_ohm)
 
 
-def change_loads(admittance: Phasors, ports: NDArray[np.intp], change_ohm: Phasors) -> None:
+def change_loads(admittance: Phasors, ports: Indices, change_ohm: Phasors) -> None:
     """Bring one group's Y, in C order, up to date with new loads, by Woodbury's identity."""
     if len(ports):
         rows = change_ohm[:, None] * admittance[ports]

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sim.arrays import Bits, Phasors, Reals
+from sim.arrays import Bits, Flags, Indices, Phasors, Reals
 from sim.physics import kernel
 from sim.physics.goal import Goal, WeightControl
 from sim.physics.network import Level, Network, change_loads
@@ -29,20 +28,25 @@ class Link:
 
     tx: Network
     rx: Network
-    tx_free: NDArray[np.bool_]
+    tx_free: Flags
     """Shaped like the coders: True where a switch may change."""
-    rx_free: NDArray[np.bool_]
+    rx_free: Flags
     control: WeightControl = "full"
 
 
 class _Side:
     """One side's coders, with the admittance matrices that they give."""
 
-    def __init__(self, network: Network, coders: Bits, free: NDArray[np.bool_]) -> None:
+    def __init__(self, network: Network, coders: Bits, free: Flags) -> None:
         self.network, self.coders = network, coders.copy()
         self.free = [np.flatnonzero(row) for row in free]
         self.admittance = np.ascontiguousarray(np.linalg.inv(network.loaded_ohm(coders)), complex)
         self.patterns = network.patterns_of(self.admittance[..., network.feeds])
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin.coders, twin.admittance = self.coders.copy(), self.admittance.copy()
+        return twin
 
     def locate(self, antenna: int) -> tuple[int, slice]:
         """Its group, and its ports in that group."""
@@ -89,13 +93,8 @@ class Chain:
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        twin._tx, twin._rx, twin._weights = (
-            copy.copy(self._tx),
-            copy.copy(self._rx),
-            self._weights.copy(),
-        )
-        for side in (twin._tx, twin._rx):
-            side.coders, side.admittance = side.coders.copy(), side.admittance.copy()
+        twin._tx, twin._rx = self._tx.copy(), self._rx.copy()
+        twin._weights = self._weights.copy()
         return twin
 
     def matrix(self, channel: Phasors) -> Phasors:
@@ -147,7 +146,7 @@ class Chain:
         antenna: int,
         toward: Phasors,
         goal: Goal,
-        switches: NDArray[np.intp],
+        switches: Indices,
         losses: Reals,
         keep_best: bool,
     ) -> None:
@@ -155,12 +154,7 @@ class Chain:
         link = toward @ side.patterns.T if transmits else side.patterns @ toward.T
         kernel.refit_weights(link, self._weights, goal.worth, self._control, _WEIGHT_STEPS)
         # An antenna that adds little would only be scrambled by the heat that suits the rest.
-        pull = np.empty(len(link), dtype=complex)
-        kernel.score(link, self._weights, goal.worth, pull)
-        parts = np.abs(
-            pull.conj() @ link * self._weights if transmits else pull * (link @ self._weights)
-        )
-        share = max(_LEAST_SHARE, parts[antenna] / (parts.sum() or 1))
+        share = max(_LEAST_SHARE, self._shares_of_score(link, goal, transmits)[antenna])
         coder = side.coders[antenna].copy()
         kernel.anneal(
             side.table(antenna, toward),
@@ -178,6 +172,15 @@ class Chain:
             keep_best,
         )
         side.change(antenna, coder)
+
+    def _shares_of_score(self, link: Phasors, goal: Goal, of_transmitters: bool) -> Reals:
+        pull = np.empty(len(link), dtype=complex)
+        kernel.score(link, self._weights, goal.worth, pull)
+        if of_transmitters:
+            parts = np.abs(pull.conj() @ link * self._weights)
+        else:
+            parts = np.abs(pull * (link @ self._weights))
+        return np.asarray(parts / (parts.sum() or 1))
 
     def cool(
         self, channel: Phasors, goal: Goal, heats: Reals, passes: int, rng: np.random.Generator
@@ -200,25 +203,24 @@ def best_chain(
 
     `start` gives the switches that are not free, and the weights where there is no say in them.
     """
-    found = []
+    tx_start, rx_start, weights = start
+    scores = {}
     for restart in range(restarts):
         tx_coders, rx_coders = (
             np.where(free, rng.integers(0, 2, free.shape, np.uint8), coders)
-            for free, coders in ((link.tx_free, start[0]), (link.rx_free, start[1]))
+            for free, coders in ((link.tx_free, tx_start), (link.rx_free, rx_start))
         )
-        chain = Chain(link, tx_coders, rx_coders, start[2])
+        chain = Chain(link, tx_coders, rx_coders, weights)
         if link.control != "none":
             chain.aim_at(channel, restart % link.rx.n_antennas)
-        found.append((chain.cool(channel, goal, _COOLING, _PASSES, rng), chain))
-    found.sort(key=lambda scored: -scored[0])
-    reheated = []
-    for score, chain in found[: max(1, restarts // 4)]:
+        scores[chain] = chain.cool(channel, goal, _COOLING, _PASSES, rng)
+    leaders = sorted(scores, key=scores.__getitem__, reverse=True)[: max(1, restarts // 4)]
+    for leader in leaders:
         for _ in range(_REHEATS):
-            rival = chain.copy()
+            rival = leader.copy()
             rival.cool(channel, goal, _COOLING[rng.integers(len(_COOLING) // 2) :], _PASSES, rng)
             for _ in range(_POLISHES):
-                rival_score = rival.sweep(channel, goal, _POLISHING, rng)
-            if rival_score > score:
-                score, chain = rival_score, rival
-        reheated.append((score, chain))
-    return max(reheated, key=lambda scored: scored[0])[1]
+                score = rival.sweep(channel, goal, _POLISHING, rng)
+            if score > scores[leader]:
+                leader, scores[rival] = rival, score
+    return max(scores, key=scores.__getitem__)

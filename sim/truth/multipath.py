@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sim.arrays import Phasors, Reals
+from sim.arrays import Indices, Phasors, Reals
 from sim.physics.antenna import FREE_SPACE_OHM, Antenna
 from sim.physics.coupling import far_field, shifted
 from sim.physics.sphere import unit_vectors
 from sim.truth.cluster_tables import CLUSTER_TABLES, RAY_OFFSETS
 
 _AIM_ERROR_DEG = 30
+_RAYS_A_CLUSTER = 2 * len(RAY_OFFSETS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ class Rays:
     rx: RayEnds
     sizes: Reals
     """(2, 2, rays): the amplitude from each polarisation sent to each received."""
-    clusters: np.ndarray
+    clusters: Indices
     """Which cluster each ray is in. The line of sight is −1."""
 
     def draw_gains(self, rng: np.random.Generator) -> Phasors:
@@ -74,23 +75,32 @@ def draw_rays(rng: np.random.Generator, line_of_sight: bool | None = None) -> Ra
     table = tables[rng.integers(len(tables))]
     rows = np.array(table.rows)
     powers, centres_deg = 10 ** (rows[:, 0] / 10), rows[:, 1:]
-    offsets = np.tile(np.r_[RAY_OFFSETS, np.negative(RAY_OFFSETS)], (len(rows), 4, 1))
-    spreads_deg = np.tile(table.spreads_deg, (len(rows), 1))
-    angles_deg = centres_deg[..., None] + spreads_deg[..., None] * rng.permuted(offsets, axis=-1)
-    each = offsets.shape[-1]
-    angles_deg = angles_deg.swapaxes(0, 1).reshape(4, -1)
-    clusters = np.repeat(np.arange(len(rows)), each)
-    shares = powers[clusters] / powers.sum() / each
+    angles_deg = _ray_angles_deg(centres_deg, np.array(table.spreads_deg), rng)
+    clusters = np.repeat(np.arange(len(rows)), _RAYS_A_CLUSTER)
+    shares = powers[clusters] / powers.sum() / _RAYS_A_CLUSTER
     leak = np.full(len(clusters), 10 ** (-table.cross_polar_db / 20))
-    if table.line_of_sight:  # the first cluster shrinks to one ray
-        first = each - 1
-        angles_deg, clusters = angles_deg[:, first:], clusters[first:] - 1
-        shares, leak = shares[first:], leak[first:]
-        angles_deg[:, 0], shares[0], leak[0] = centres_deg[0], each * shares[0], 0
+    if table.line_of_sight:  # the first cluster shrinks to one ray, at its centre
+        kept = slice(_RAYS_A_CLUSTER - 1, None)
+        angles_deg, clusters = angles_deg[:, kept], clusters[kept] - 1
+        shares, leak = shares[kept], leak[kept]
+        angles_deg[:, 0] = centres_deg[0]
+        shares[0] *= _RAYS_A_CLUSTER
+        leak[0] = 0
     facing_deg = centres_deg[powers.argmax(), :2] + rng.uniform(-1, 1, 2) * _AIM_ERROR_DEG
-    tx, rx = (_ends(angles_deg[2 + end], angles_deg[end] - facing_deg[end]) for end in (0, 1))
+    azimuths_deg, zeniths_deg = angles_deg[:2] - facing_deg[:, None], angles_deg[2:]
+    tx, rx = map(_ends, zeniths_deg, azimuths_deg)
     whole = np.ones_like(leak)
     return Rays(tx, rx, np.sqrt(shares) * np.array([[whole, leak], [leak, whole]]), clusters)
+
+
+def _ray_angles_deg(centres_deg: Reals, spreads_deg: Reals, rng: np.random.Generator) -> Reals:
+    """(4, rays): the azimuths of leaving and arriving, then their zenith angles.
+
+    Each angle takes the standard offsets round its cluster's centre, in an order of its own.
+    """
+    offsets = np.tile([*RAY_OFFSETS, *np.negative(RAY_OFFSETS)], (*centres_deg.shape, 1))
+    angles_deg = centres_deg[..., None] + spreads_deg[:, None] * rng.permuted(offsets, axis=-1)
+    return np.asarray(angles_deg.swapaxes(0, 1).reshape(4, -1))
 
 
 def _ends(zenith_deg: Reals, azimuth_deg: Reals) -> RayEnds:

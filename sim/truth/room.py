@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sim.arrays import Bits, Phasors, Reals
+from sim.arrays import Bits, Phasors, Reals, squared_size
 from sim.physics.antenna import Antenna, scattered_ohm
 from sim.physics.coupling import CouplingError, detuning_ohm
 from sim.physics.goal import SOFT_MIN, Goal, WeightControl
@@ -16,16 +16,22 @@ from sim.truth.channel import Fading, SuddenChanges, iid_channel, spaced_channel
 from sim.truth.multipath import draw_rays
 from sim.truth.paths import TRUE_POWER_SHARE, BeamspacePaths, Moves, Paths, RayPaths
 from sim.truth.rectifier import DiodeRectifier, Rectifier, TaylorRectifier
-from sim.truth.troubles import NO_TROUBLES, USUAL_NOISE, Meters, PhaseWalk, Troubles, draw_stuck
-from sim.truth.troubles import Noise as Noise
+from sim.truth.streams import Stream
+from sim.truth.troubles import (
+    NO_TROUBLES,
+    USUAL_NOISE,
+    Meters,
+    Noise,
+    PhaseWalk,
+    Troubles,
+    draw_stuck,
+)
 
 Model = Literal["ideal", "lab", "room"]
 
 USUAL_SPACING_WAVELENGTHS = 0.6
 DETUNING = 0.01  # how far a built array is off its design frequency
 RECTIFIER_SPREAD = 0.1
-# Independent random streams of one seed; troubles.py has the others.
-_CHANNEL, _BUILD, _RAYS, _DEAD, _GENERATORS, _CLUSTER, _MOVES, _RECTIFIERS = 1, 2, *range(6, 12)
 
 
 class Room:
@@ -46,14 +52,14 @@ class Room:
     ) -> None:
         self.paths, self.rectifier, self.rectifier_gains = paths, rectifier, rectifier_gains
         self._meters = Meters(len(rectifier_gains), noise, troubles, seed)
-        rng = np.random.default_rng([seed, _DEAD])
+        rng = np.random.default_rng([seed, Stream.DEAD_SWITCHES])
         self.stuck = [
             draw_stuck(rng, (side.n_antennas, side.n_switches), troubles.dead_switches)
             for side in paths.networks
         ]
         """For each side, the state that each dead switch keeps, or LIVE."""
         n_tx = len(self.stuck[0])
-        self._generators = PhaseWalk((seed, _GENERATORS), n_tx, troubles.generator_drift_deg)
+        self._generators = PhaseWalk((seed, Stream.GENERATORS), n_tx, troubles.generator_drift_deg)
 
     def channel_matrix(self, tx_coders: Bits, rx_coders: Bits, tick: int = 0) -> Phasors:
         """H, (N, M)."""
@@ -69,7 +75,7 @@ class Room:
 
     def true_volts(self, tx_coders: Bits, rx_coders: Bits, waves: Phasors, tick: int = 0) -> Reals:
         received = self.fields(tx_coders, rx_coders, waves, tick)
-        return self.rectifier_gains * self.rectifier.volts(received.real**2 + received.imag**2)
+        return self.rectifier_gains * self.rectifier.volts(squared_size(received))
 
     def with_noise(self, volts: Reals, tick: int) -> Reals:
         """What the meters make of true volts."""
@@ -159,25 +165,17 @@ def build_room(
     CouplingError is raised.
     """
     tx, rx = nominal_antenna(tx, model), nominal_antenna(rx, model)
-    factory, channel_seed = np.random.default_rng([seed, _BUILD]), (seed, _CHANNEL, *placement)
+    timing = _Timing((seed, Stream.CHANNEL, *placement), drift_ticks, change_ticks)
     paths: Paths
-    gains = np.ones(n_rx)
     if model == "room":
-        tx, rx = in_a_row(tx, n_tx, spacing_wavelengths), in_a_row(rx, n_rx, spacing_wavelengths)
-        rays = draw_rays(np.random.default_rng([seed, _RAYS]), line_of_sight)
-        changes = SuddenChanges(channel_seed, change_ticks)
-        paths = RayPaths(
-            (tx, rx),
-            (_built_array(tx, factory), _built_array(rx, factory)),
-            rays,
-            Fading(rays.draw_gains, channel_seed, drift_ticks, None if move_m else change_ticks),
-            PhaseWalk((seed, _CLUSTER), 1, troubles.cluster_drift_deg),
-            Moves(changes.count, (seed, _MOVES), move_m) if move_m else None,
-        )
-        gains = np.exp(np.random.default_rng([seed, _RECTIFIERS]).normal(0, RECTIFIER_SPREAD, n_rx))
+        arrays = in_a_row(tx, n_tx, spacing_wavelengths), in_a_row(rx, n_rx, spacing_wavelengths)
+        paths = _ray_paths(arrays, seed, timing, troubles, move_m, line_of_sight)
+        rng = np.random.default_rng([seed, Stream.RECTIFIERS])
+        gains = np.exp(rng.normal(0, RECTIFIER_SPREAD, n_rx))
     else:
         antennas = [tx] * n_tx + [rx] * n_rx
         if model == "lab":
+            factory = np.random.default_rng([seed, Stream.BUILD])
             antennas = [antenna.as_built(factory) for antenna in antennas]
 
         def draw(rng: np.random.Generator) -> Phasors:
@@ -185,10 +183,38 @@ def build_room(
                 return iid_channel(rng, tx, n_tx, rx, n_rx)
             return spaced_channel(rng, tx, n_tx, rx, n_rx, spacing_wavelengths)
 
-        fading = Fading(draw, channel_seed, drift_ticks, change_ticks)
-        paths = BeamspacePaths(antennas[:n_tx], antennas[n_tx:], fading)
+        paths = BeamspacePaths(antennas[:n_tx], antennas[n_tx:], Fading(draw, *timing))
+        gains = np.ones(n_rx)
     rectifier = rectifier or (TaylorRectifier() if model == "ideal" else DiodeRectifier())
     return Room(paths, rectifier, gains, noise, troubles, seed)
+
+
+class _Timing(NamedTuple):
+    """How the channel changes, as `Fading` takes it."""
+
+    seed: tuple[int, ...]
+    drift_ticks: int | None
+    change_ticks: int | None
+
+
+def _ray_paths(
+    arrays: tuple[Antenna, Antenna],
+    seed: int,
+    timing: _Timing,
+    troubles: Troubles,
+    move_m: float | None,
+    line_of_sight: bool | None,
+) -> RayPaths:
+    factory = np.random.default_rng([seed, Stream.BUILD])
+    tx, rx = (_built_array(array, factory) for array in arrays)
+    rays = draw_rays(np.random.default_rng([seed, Stream.RAYS]), line_of_sight)
+    cluster_walk = PhaseWalk((seed, Stream.CLUSTER), 1, troubles.cluster_drift_deg)
+    moves = None
+    if move_m:  # then a sudden change is a move, and the rays keep their gains
+        changes = SuddenChanges(timing.seed, timing.change_ticks)
+        moves = Moves(changes.count, (seed, Stream.MOVES), move_m)
+        timing = timing._replace(change_ticks=None)
+    return RayPaths(arrays, (tx, rx), rays, Fading(rays.draw_gains, *timing), cluster_walk, moves)
 
 
 def _built_array(antenna: Antenna, factory: np.random.Generator) -> Network:

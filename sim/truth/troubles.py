@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from sim.arrays import Reals
 from sim.physics.network import LIVE
+from sim.truth.streams import Stream
 
 _BLOCK = 256  # ticks whose random numbers are drawn together
-_NOISE, _OFFSETS, _BURSTS = 3, 4, 5  # random streams of one seed; room.py has the others
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Meters:
 
     def __init__(self, count: int, noise: Noise, troubles: Troubles, seed: int) -> None:
         self._count, self._noise, self._troubles, self._seed = count, noise, troubles, seed
-        signs = np.random.default_rng([seed, _OFFSETS]).choice([-1, 1], count)
+        signs = np.random.default_rng([seed, Stream.OFFSETS]).choice([-1, 1], count)
         self._offsets_v = troubles.offset_v * signs
         self._errors = lru_cache(maxsize=2)(self._draw_errors)
         self._settled_v: dict[int, Reals] = {}
@@ -95,9 +95,9 @@ class Meters:
         return np.round(read_v / step_v) * step_v if step_v else read_v
 
     def _draw_errors(self, block: int) -> tuple[Reals, Reals]:
-        rng = np.random.default_rng([self._seed, _NOISE, block])
+        rng = np.random.default_rng([self._seed, Stream.NOISE, block])
         gain, floor = rng.standard_normal((_BLOCK, 2, self._count)).swapaxes(0, 1)
-        rng = np.random.default_rng([self._seed, _BURSTS, block])
+        rng = np.random.default_rng([self._seed, Stream.BURSTS, block])
         struck = rng.random(floor.shape) < self._troubles.burst_share
         sizes = rng.uniform(0.5, 1.5, floor.shape) * rng.choice([-1, 1], floor.shape)
         added_v = self._noise.floor_v * floor + self._offsets_v

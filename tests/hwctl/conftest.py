@@ -6,7 +6,8 @@ import pytest
 from hwctl.benchfile.build import TEMPLATE
 from sim.physics.antenna import Antenna
 from sim.physics.grids import load_grid
-from sim.truth.room import Noise, build_room, nominal_antenna
+from sim.truth.room import build_room, nominal_antenna
+from sim.truth.troubles import Noise
 
 
 class OwnBench:

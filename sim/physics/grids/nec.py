@@ -15,10 +15,10 @@ import numpy as np
 from sim.arrays import Phasors, Reals
 from sim.physics.antenna import Antenna, SolvedArray
 from sim.physics.grids import SPHERE_GRID_NAMES, grid_path
-from sim.physics.sphere import ring_solid_angles_sr
+from sim.physics.sphere import LIGHT_M_PER_S, ring_solid_angles_sr
 
 FREQUENCY_HZ = 2.4e9
-WAVELENGTH_M = 299_792_458 / FREQUENCY_HZ
+WAVELENGTH_M = LIGHT_M_PER_S / FREQUENCY_HZ
 WIRE_RADIUS_M = 0.1e-3
 COPPER_S_PER_M = 5.8e7
 OPEN_OHM = 1e9

@@ -12,7 +12,7 @@ from hwctl.reading import Reading
 from hwctl.setting import Setting
 from sim.arrays import complex_normal
 from sim.truth.rectifier import TaylorRectifier
-from sim.truth.room import Noise
+from sim.truth.troubles import Noise
 
 SHAPES = {
     "1x1": {"n_tx": 1, "n_rx": 1},
