@@ -9,7 +9,6 @@ from scipy import linalg, optimize
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Measuring, Problem
 from hwctl.reading import Reading
-from hwctl.setting import Setting
 from sim.arrays import Phasors, Reals, complex_normal
 
 _SLOPE_STEP = 1e-6
@@ -81,13 +80,13 @@ class Beamformer:
         self.usable = problem.weight_control != "none" and self._n_tx > 1
         self.exponent = 1.0
         """The rectifier's curve near the present level: levels go as RF power to this."""
-        self.channel: Phasors | None = None
-        """The last estimate of H, up to a scale and a phase for each row."""
 
     @property
     def cost(self) -> int:
         """Measurements in one `improve`."""
-        return (2 * self._n_tx + 1 if self._phase_only else 3 * self._n_tx - 1) * self.usable
+        if not self.usable:
+            return 0
+        return 2 * self._n_tx + 1 if self._phase_only else 3 * self._n_tx - 1
 
     def improve(self, present: Reading, preference: Preference) -> Measuring[Reading]:
         """Probe around the present weights, and return the best reading seen."""
@@ -104,11 +103,11 @@ class Beamformer:
             self.exponent = 0.5
         elif not self._phase_only:
             yield from self._measure_exponent(max(readings, key=value))
-        self.channel = self._fit_channel(readings)
+        channel = self._fit_channel(readings)
         # The SVD's weights favour the strongest receiver, which suits only a sum.
         start = None if preference.exponent == 1 else max(readings, key=value).setting.weights
         weights = best_weights(
-            self.channel, lambda rf: rf**self.exponent, self._phase_only, preference, start
+            channel, lambda rf: rf**self.exponent, self._phase_only, preference, start
         )
         readings.append((yield replace(present.setting, weights=weights)))
         return max(readings, key=value)
@@ -125,7 +124,7 @@ class Beamformer:
         ]
 
     def _measure_exponent(self, full: Reading) -> Measuring[None]:
-        setting: Setting = full.setting
+        setting = full.setting
         lower = yield replace(setting, weights=_BACKOFF * setting.weights)
         strongest = int(np.argmax(np.abs(full.levels)))
         rf_ratio = np.sum(np.abs(lower.setting.weights) ** 2) / np.sum(np.abs(setting.weights) ** 2)
@@ -134,12 +133,13 @@ class Beamformer:
             self.exponent = float(np.clip(exponent, 0.5, 2))
 
     def _fit_channel(self, readings: list[Reading]) -> Phasors:
-        """Phase retrieval by alternating projections, from several starts for every receiver."""
+        """H, up to a scale and a phase for each row, by alternating projections."""
         probes = np.array([reading.setting.weights for reading in readings])
         volts = np.abs([reading.levels for reading in readings]).T
         amplitudes = (volts / (volts.max() or 1)) ** (0.5 / self.exponent)
         inverse = np.linalg.pinv(probes)
         rows = complex_normal(self._rng, (_FIT_STARTS, len(volts), self._n_tx))
+        # Two starts are informed: by which probes were strong, and by the present weights.
         rows[0] = (amplitudes**2 - np.mean(amplitudes**2, axis=1, keepdims=True)) @ probes.conj()
         rows[1] = probes[0].conj()
         for _ in range(_FIT_STEPS):

@@ -20,17 +20,18 @@ def first_signal(
     """The best setting so far, or else the first of many random ones to be heard."""
     strongest = referee.best_reading or (yield referee.best)
     trials = 0
-    while np.abs(strongest.values).max() <= referee.floor * _CLEAR_SIGMAS / (
-        1 + trials / _PATIENCE
-    ):
+    while not _is_heard(strongest, referee.floor, trials):
         trials += 1
         setting = problem.random_setting(rng)
         # A coder that is well matched pays twice if it is on both sides.
-        reading = yield with_coder(
-            problem, setting, max(setting.tx_coders[0], setting.rx_coders[0], key=len)
-        )
+        coder = max(setting.tx_coders[0], setting.rx_coders[0], key=len)
+        reading = yield with_coder(problem, setting, coder)
         strongest = max(strongest, reading, key=lambda one: one.power_w)
     return strongest
+
+
+def _is_heard(reading: Reading, floor: float, trials: int) -> bool:
+    return bool(np.abs(reading.values).max() > floor * _CLEAR_SIGMAS / (1 + trials / _PATIENCE))
 
 
 def with_coder(problem: Problem, setting: Setting, coder: Bits) -> Setting:

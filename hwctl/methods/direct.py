@@ -4,30 +4,31 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
 from hwctl.methods.beamforming import PROBE_TURNS, Beamformer, normalized
 from hwctl.methods.dead_zone import first_signal, with_coder
-from hwctl.methods.flips import Flipper
+from hwctl.methods.flips import Flipper, with_receivers_of
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Measuring, Observer, Problem
 from hwctl.methods.referee import Referee
 from hwctl.reading import Reading
 from hwctl.setting import Setting
-from sim.arrays import Bits
+from sim.arrays import Bits, Reals
 
-_BURST = 14  # trials on one antenna before the budget is shared out again
+_TRIALS_A_TURN = 14  # trials on one antenna before the budget is shared out again
 _HEAT, _POLISHING_HEAT = 0.05, 0.02  # the usual loss in log volts that annealing lets through
 _FINISH_FROM = 0.88  # from here on: the best setting, all transmitters on, and no annealing
-_MEMORY = 0.6
+_MEMORY = 0.6  # how much of a move's earlier gain counts in its next
 _PATIENCE = 0.3  # how fast a move that is passed over comes up again
 _TOGETHER_SHARE = 0.08  # of the budget, for one coder on all antennas
 _BORROW_UNTIL = 0.6
-_MATCH_TRIALS, _MATCH_SCATTER = 7, 0.5
-_AGREEING = 0.02
+_MATCH_TRIALS, _MATCH_SCATTER = 7, 0.5  # the scatter is of the log levels in so many trials
+_AGREEING = 0.02  # receivers do not couple, if their levels add up to within this
 _HEARD = 10  # times the noise floor, for an antenna to be judged alone
-_CLEAR = 25  # times the noise floor
+_CLEAR = 25  # times the noise floor, for one reading to be believed
 
 
 @dataclass
@@ -64,15 +65,15 @@ class Climber:
         """`polishing` says that the start is good already, so only small steps are taken."""
         self._problem, self._rng, self._referee = problem, rng, referee
         self._beamformer = Beamformer(problem, rng)
-        self._tx = [Flipper(free, rng, polishing) for free in problem.tx_free]
-        self._rx = [Flipper(free, rng, polishing) for free in problem.rx_free]
+        self._tx = [Flipper(free, rng, settled=polishing) for free in problem.tx_free]
+        self._rx = [Flipper(free, rng, settled=polishing) for free in problem.rx_free]
         self._heat = _POLISHING_HEAT if polishing else _HEAT
         self._fresh = self._match_matters = not polishing
         self._receivers_couple = True
         self._preference = Preference.even(1)
         self._peak: Reading | None = None
         self._began, self._budget = 0, 1
-        self._lent: set[tuple[int, bytes]] = set()
+        self._lent: set[tuple[str, int, bytes]] = set()
 
     def climb(self, budget: int) -> Measuring[None]:
         """From the referee's best, until it has spent `budget`."""
@@ -135,107 +136,107 @@ class Climber:
             (problem.rx_free, present.setting.rx_coders),
         )
         free, coders = max(sides, key=lambda side: side[0].sum())
-        flipper, coder = Flipper(np.asarray(free.any(axis=0)), self._rng, False), coders[0]
         if np.count_nonzero(free.any(axis=1)) < 2:
             return present
+        flipper, coder = Flipper(np.asarray(free.any(axis=0)), self._rng), coders[0]
         log_levels = []
         for _ in range(int(_TOGETHER_SHARE * (self._budget - self._began))):
             tried = flipper.propose(coder)
             reading = yield with_coder(problem, present.setting, tried)
-            gain = _log_ratio(*(float(np.abs(one.levels).sum()) for one in (reading, present)))
-            flipper.learn(gain / 2, gain > 0)
+            gain = _log_ratio(_summed_level(reading), _summed_level(present))
+            flipper.learn(gain / 2, gain > 0)  # each side brought half
             if gain > 0:
                 present, coder = reading, tried
-            log_levels.append(_log_ratio(float(np.abs(reading.levels).sum()), 1))
+            log_levels.append(_log_ratio(_summed_level(reading), 1))
             if len(log_levels) == _MATCH_TRIALS and np.std(log_levels) < _MATCH_SCATTER:
                 self._match_matters = False  # fading alone would scatter them as much
                 break
         return present
 
-    def _borrowed(self, antenna: int, present: Reading, own: Bits, free: np.ndarray) -> Bits | None:
+    def _borrowed(self, side: Literal["tx", "rx"], antenna: int, present: Reading) -> Bits | None:
         """The coder of the strongest receiver or transmitter, if this antenna has not tried it."""
+        if not self._match_matters or self._progress >= _BORROW_UNTIL:
+            return None
         setting = present.setting
-        lenders = (
-            setting.rx_coders[np.abs(present.levels).argmax()],
-            setting.tx_coders[np.abs(setting.weights).argmax()],
-        )
-        for coder in lenders if self._match_matters and self._progress < _BORROW_UNTIL else ():
-            key = antenna, coder.tobytes()
-            if len(coder) == len(own) and key not in self._lent and np.any(free & (coder != own)):
-                self._lent.add(key)
-                return np.where(free, coder, own)
+        own = (setting.tx_coders if side == "tx" else setting.rx_coders)[antenna]
+        free = (self._problem.tx_free if side == "tx" else self._problem.rx_free)[antenna]
+        strongest_rx = setting.rx_coders[np.abs(present.levels).argmax()]
+        strongest_tx = setting.tx_coders[np.abs(setting.weights).argmax()]
+        for coder in (strongest_rx, strongest_tx):
+            loan = side, antenna, coder.tobytes()
+            if len(coder) == len(own) and loan not in self._lent and np.any(free & (coder != own)):
+                self._lent.add(loan)
+                return np.asarray(np.where(free, coder, own))
         return None
 
     def _flip_receivers(self, group: list[int], present: Reading) -> Measuring[Reading]:
         """Each rectifier hears its own antenna alone, so one reading judges a trial on each."""
-        for at in range(_BURST):
-            coders = present.setting.rx_coders
-            trial, flipped = coders.copy(), []
-            for n in group:
-                borrowed = (
-                    None
-                    if at
-                    else self._borrowed(-1 - n, present, coders[n], self._problem.rx_free[n])
-                )
-                trial[n] = self._rx[n].propose(coders[n]) if borrowed is None else borrowed
-                flipped += [n] * (borrowed is None)
-            reading = yield replace(present.setting, rx_coders=trial)
-            gains = np.array(list(map(_log_ratio, np.abs(reading.levels), np.abs(present.levels))))
-            gains *= np.sign(self._preference.shares)
-            kept = gains >= [-self._allowed_loss() for _ in gains]
-            for n in flipped:
-                meter = 0 if self._problem.combined else n
-                self._rx[n].learn(gains[meter], kept[meter])
-            setting = replace(present.setting, rx_coders=np.where(kept[:, None], trial, coders))
-            values = np.where(kept, reading.values, present.values)
-            present = replace(present, setting=setting, values=values)
+        for at in range(_TRIALS_A_TURN):
+            present = yield from self._try_receivers(group, present, may_borrow=at == 0)
         if len(group) > 1 and self._receivers_couple:  # then the sum of the parts must be checked
-            parts, present = present, (yield present.setting)
-            error = np.linalg.norm(present.levels - parts.levels)
-            self._receivers_couple = bool(error > _AGREEING * np.linalg.norm(present.levels))
+            whole = yield present.setting
+            error = np.linalg.norm(whole.levels - present.levels)
+            self._receivers_couple = bool(error > _AGREEING * np.linalg.norm(whole.levels))
+            return whole
         return present
+
+    def _try_receivers(
+        self, group: list[int], present: Reading, *, may_borrow: bool
+    ) -> Measuring[Reading]:
+        coders, flipped = present.setting.rx_coders.copy(), []
+        for antenna in group:
+            borrowed = self._borrowed("rx", antenna, present) if may_borrow else None
+            if borrowed is None:
+                coders[antenna] = self._rx[antenna].propose(coders[antenna])
+                flipped.append(antenna)
+            else:
+                coders[antenna] = borrowed
+        trial = yield replace(present.setting, rx_coders=coders)
+        gains = np.array(list(map(_log_ratio, np.abs(trial.levels), np.abs(present.levels))))
+        gains *= np.sign(self._preference.shares)
+        kept = gains >= [-self._allowed_loss() for _ in gains]
+        for antenna in flipped:
+            meter = 0 if self._problem.combined else antenna
+            self._rx[antenna].learn(gains[meter], kept[meter])
+        return with_receivers_of(trial, present, kept)
 
     def _flip_transmitter(self, antenna: int, present: Reading) -> Measuring[Reading]:
         """Radiating alone, an antenna is judged on its strength and not on its phase."""
         separable = self._beamformer.usable and self._problem.weight_control == "full"
-        if self._progress >= _FINISH_FROM or not separable or self._preference.exponent < 1:
-            return (yield from self._climb(antenna, present, self._level, len(self._tx)))
-        alone = np.eye(len(self._tx), dtype=complex)[antenna]
-        first = yield replace(present.setting, weights=alone)
-        if np.abs(first.values).max() <= _HEARD * self._referee.floor:
-            return (yield from self._climb(antenna, present, self._level, len(self._tx)))
+        if separable and self._progress < _FINISH_FROM and self._preference.exponent >= 1:
+            alone = np.eye(len(self._tx), dtype=complex)[antenna]
+            first = yield replace(present.setting, weights=alone)
+            if np.abs(first.values).max() > _HEARD * self._referee.floor:
+                return (yield from self._flip_alone(antenna, present, first))
+        return (yield from self._climb(antenna, present, self._level, len(self._tx)))
+
+    def _flip_alone(self, antenna: int, together: Reading, first: Reading) -> Measuring[Reading]:
         # Σv² rises by each level times the change in it, to first order.
-        importance = self._preference.shares * np.abs(present.levels)
-        last = yield from self._climb(
-            antenna, first, lambda one: float(importance @ np.abs(one.levels)), 1
-        )
+        importance = self._preference.shares * np.abs(together.levels)
+        last = yield from self._climb(antenna, first, partial(_weighted_level, importance), 1)
         if last is first:
-            return present
-        return (yield from self._rejoin(antenna, present, first, last))
+            return together
+        return (yield from self._rejoin(antenna, together, first, last))
 
     def _level(self, reading: Reading) -> float:
         return math.sqrt(self._value(reading))
 
     def _climb(
-        self, antenna: int, present: Reading, level: Callable[[Reading], float], sharing: int
+        self, antenna: int, present: Reading, level: Callable[[Reading], float], n_radiating: int
     ) -> Measuring[Reading]:
         flipper = self._tx[antenna]
-        for at in range(_BURST):
+        for at in range(_TRIALS_A_TURN):
             coders = present.setting.tx_coders.copy()
-            borrowed = (
-                None
-                if at > 1 or sharing > 1
-                else self._borrowed(
-                    antenna, present, coders[antenna], self._problem.tx_free[antenna]
-                )
-            )
+            may_borrow = at < 2 and n_radiating == 1  # a borrowed coder has another phase
+            borrowed = self._borrowed("tx", antenna, present) if may_borrow else None
             coders[antenna] = flipper.propose(coders[antenna]) if borrowed is None else borrowed
             reading = yield replace(present.setting, tx_coders=coders)
             gain = _log_ratio(level(reading), level(present))
-            kept = gain >= -self._allowed_loss() / sharing
+            kept = gain >= -self._allowed_loss() / n_radiating
             if borrowed is None:
                 flipper.learn(gain, kept)
-            present = reading if kept else present
+            if kept:
+                present = reading
         return present
 
     def _rejoin(
@@ -250,7 +251,8 @@ class Climber:
         weights, is_own = together.setting.weights, np.arange(len(self._tx)) == antenna
         others = np.where(is_own, 0, weights)
         their_field = field(together) - abs(weights[antenna]) * field(was_alone)
-        others *= max(their_field, field(together) / 10) / (np.vdot(others, others).real or 1)
+        their_power = np.vdot(others, others).real
+        others *= max(their_field, field(together) / 10) / (their_power or 1)
 
         def turned(turn: complex) -> Setting:
             joined = np.where(is_own, field(alone) * turn, others)
@@ -267,12 +269,22 @@ class Climber:
 def _most_promising(moves: list[_Move]) -> _Move:
     """An untried move, or else the best by its yield and by how long it has waited."""
     typical = sum(move.gain or 0 for move in moves) / len(moves) + 1e-9
-    chosen = max(
-        moves, key=lambda m: math.inf if m.gain is None else m.gain + _PATIENCE * typical * m.idle
-    )
+
+    def promise(move: _Move) -> float:
+        return math.inf if move.gain is None else move.gain + _PATIENCE * typical * move.idle
+
+    chosen = max(moves, key=promise)
     for move in moves:
         move.idle = 0 if move is chosen else move.idle + 1
     return chosen
+
+
+def _summed_level(reading: Reading) -> float:
+    return float(np.abs(reading.levels).sum())
+
+
+def _weighted_level(importance: Reals, reading: Reading) -> float:
+    return float(importance @ np.abs(reading.levels))
 
 
 def _log_ratio(new: float, old: float) -> float:

@@ -1,9 +1,11 @@
-"""Which switches of one antenna to flip next."""
+"""Measured flips: which switches to try next, and keeping each receiver's own gain."""
+
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sim.arrays import Bits
+from hwctl.reading import Reading
+from sim.arrays import Bits, Flags
 
 _EARLY_FLIPS = 20.0  # over the number of trials so far
 _LATE_FLIPS = 1.0
@@ -16,7 +18,8 @@ _SETTLED_TRIALS = 100
 class Flipper:
     """Starts with wide jumps, narrows to a few switches, and learns which ones to leave alone."""
 
-    def __init__(self, free: NDArray[np.bool_], rng: np.random.Generator, settled: bool) -> None:
+    def __init__(self, free: Flags, rng: np.random.Generator, *, settled: bool = False) -> None:
+        """`settled` leaves out the wide jumps."""
         self._switches = np.flatnonzero(free)
         self._rng = rng
         self.usable = bool(len(self._switches))
@@ -46,3 +49,10 @@ class Flipper:
         else:
             surprise = min(-log_gain, 1) - self._harm[self._flipped].sum()
             self._harm[self._flipped] += _LEARNING_RATE * surprise / len(self._flipped)
+
+
+def with_receivers_of(trial: Reading, present: Reading, taken: Flags) -> Reading:
+    """What would be read with the trial's coders on the `taken` receivers, if none couple."""
+    coders = np.where(taken[:, None], trial.setting.rx_coders, present.setting.rx_coders)
+    values = np.where(taken, trial.values, present.values)
+    return replace(present, setting=replace(present.setting, rx_coders=coders), values=values)

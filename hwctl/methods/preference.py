@@ -10,7 +10,7 @@ from sim.arrays import Reals
 from sim.physics.goal import SOFT_MIN
 
 _EXPONENTS = (1.0, 0.5, 0.05, -1.0, SOFT_MIN)
-_TRIALS = 200
+_TRIALS, _FIT_PASSES = 200, 8
 _TRIAL_SPREAD = 1.5  # of a power's logarithm
 
 
@@ -39,12 +39,10 @@ class Preference:
         scores = np.array([objective.combine(trial * powers_w.max()) for trial in relative])
         fits = [_fitted(relative, _ranks(scores), exponent) for exponent in _EXPONENTS]
         best = int(np.argmax([agreement for agreement, _ in fits]))
-        shares = fits[best][1]
-        return (
-            cls(shares / np.abs(shares).max(), _EXPONENTS[best])
-            if shares.any()
-            else cls.even(len(shares))
-        )
+        _, shares = fits[best]
+        if not shares.any():
+            return cls.even(len(shares))
+        return cls(shares / np.abs(shares).max(), _EXPONENTS[best])
 
     def terms(self, powers: Reals) -> Reals:
         """Each receiver's part of the sum, for powers of about 1."""
@@ -57,17 +55,21 @@ class Preference:
             return 0.0
         terms = (powers_w / top_w + 1e-12) ** self.exponent
         shares = np.broadcast_to(self.shares, terms.shape)
-        helping, hurting = (np.maximum(sign * shares, 0) @ terms for sign in (1, -1))
+        helping, hurting = np.maximum(shares, 0) @ terms, np.maximum(-shares, 0) @ terms
+        # Like their difference where little hurts, but it stays positive.
         net = helping**2 / (helping + hurting) if helping else 1 / (1 + hurting)
         return float(top_w * (net / np.abs(shares).sum()) ** (1 / self.exponent))
 
 
 def _fitted(powers: Reals, ranks: Reals, exponent: float) -> tuple[float, Reals]:
-    """Shares whose sum is ranked like the objective, by fitting to its own sorted values."""
-    terms = np.c_[powers**exponent / exponent, np.ones(len(powers))]
+    """How well the sum can be ranked like the objective, and the shares that do it.
+
+    Each pass fits the sum to its own values, put into the objective's order.
+    """
+    terms = np.column_stack([powers**exponent / exponent, np.ones(len(powers))])
     weights = 1 / np.linalg.norm(terms, axis=1)
     target = ranks
-    for _ in range(8):
+    for _ in range(_FIT_PASSES):
         fit = np.linalg.lstsq(terms * weights[:, None], target * weights)[0]
         target = np.sort(terms @ fit)[ranks.astype(int)]
     if not np.ptp(ranks) or not np.ptp(terms @ fit):

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Protocol, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hwctl.objective import SUM, Objective
 from hwctl.reading import Reading
 from hwctl.setting import Setting
+from sim.arrays import Flags
 from sim.physics.antenna import Antenna
 from sim.physics.goal import WeightControl as WeightControl
 
@@ -32,9 +32,9 @@ class Observer:
 class Problem:
     start: Setting
     """Where to begin. It gives the link's sizes, and the state of each switch that is not free."""
-    tx_free: NDArray[np.bool_]
+    tx_free: Flags
     """Shaped like the coders: True where a method may change the switch."""
-    rx_free: NDArray[np.bool_]
+    rx_free: Flags
     combined: bool = False
     """Whether one reading stands for several rectifiers."""
     weight_control: WeightControl = "full"

@@ -1,40 +1,22 @@
 """What stands between every method and its readings: offsets, flukes, and the final choice."""
 
-import statistics
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from hwctl.methods.problem import Measuring, Problem
+from hwctl.methods.standings import Entry, Standings
+from hwctl.methods.zeroing import AGREEING_SIGMAS, read_in_the_dark, scatter
 from hwctl.reading import Reading
 from hwctl.setting import Setting
-from sim.arrays import Reals
+from sim.arrays import Flags, Reals
 
-_DARK = 1e-4  # of the weights. Not zero, since a user's bench may divide by their norm
 _LEAST_BUDGET_TO_ZERO = 50
-_AGREEING_SIGMAS = 8
 _CLOSING_SHARE, _MOST_CLOSING = 0.02, 8
 _SURPRISE, _WARY_SURPRISE = 3.0, 1.1  # times the highest level so far; and once bursts are known
-_FLUKE = 1.25
-_BURST_RANGE = 4.0
-
-
-@dataclass
-class _Entry:
-    """What is known of one setting."""
-
-    reading: Reading
-    score: float
-    """The middle of its last three readings, or the lower of two."""
-    scores: list[float]
-    repeated_at: int | None = None
-
-    def add(self, reading: Reading, score: float, spent: int) -> None:
-        self.scores = [*self.scores[-2:], score]
-        self.score = statistics.median_low(self.scores)
-        self.reading = reading if score == self.score else self.reading
-        self.repeated_at = spent
+_FLUKE = 1.25  # times the second reading
+_BURST_RANGE = 4.0  # how much one burst's size may differ from another's
 
 
 class Referee:
@@ -43,8 +25,6 @@ class Referee:
     def __init__(self, problem: Problem, rng: np.random.Generator, *, each_meter: bool) -> None:
         """`each_meter` says that the method can be misled by a fluke on any meter, however weak."""
         self._problem, self._rng, self._each_meter = problem, rng, each_meter
-        self._offsets: Reals | float = 0.0
-        self._zeroed = False
         self.floor = 0.0
         """The noise of a faint reading, in the unit of its values."""
         self.burst = 0.0
@@ -52,20 +32,20 @@ class Referee:
         self.nominee: Setting | None = None
         """A setting that the method has put together, to be read before the end."""
         self.spent = 0
-        self._earlier = list(problem.history)
-        self._entries: dict[bytes, _Entry] = {}
-        self._leader: _Entry | None = None
+        self._offsets: Reals | float = 0.0
+        self._history = list(problem.history)
+        self._standings = Standings(problem.objective)
         self._ceiling: Reals | float = 0.0
+        """Each meter's highest level in this search."""
         self._closing_from = 0
         self._last_best = problem.start
 
     @property
     def best_reading(self) -> Reading | None:
         """The best of this search. Where it may be a burst, it has been read twice."""
-        leader = self._leader
-        if leader and self.burst and leader.repeated_at is None and self._may_be_burst(leader):
-            repeated = [one for one in self._entries.values() if one.repeated_at is not None]
-            leader = max(repeated or [leader], key=lambda one: one.score)
+        leader = self._standings.leader
+        if leader and leader.repeated_at is None and self._may_be_burst(leader):
+            leader = self._standings.best_repeated or leader
         return leader.reading if leader else None
 
     @property
@@ -76,14 +56,14 @@ class Referee:
     def run(self, budget: int, procedure: Callable[[], Measuring[object]]) -> Measuring[None]:
         """One search. Earlier ones were of a room that has since changed."""
         self._last_best = self.best
-        self._entries, self._leader, self._ceiling, self.nominee = {}, None, 0.0, None
-        self.spent = 0
+        self._forget_readings()
+        self.nominee, self.spent = None, 0
         self._closing_from = budget - 1 - min(_MOST_CLOSING, round(_CLOSING_SHARE * budget))
-        if not self._zeroed and self._earlier:
-            yield from self._zero(budget)
-        for reading in self._earlier:
+        history, self._history = self._history, []
+        if history:
+            yield from self._zero(history, budget)
+        for reading in history:
             self._enter(self._corrected(reading))
-        self._earlier = []
         steps = procedure()
         try:
             setting = next(steps)
@@ -100,79 +80,65 @@ class Referee:
         finally:
             steps.close()
 
-    def _corrected(self, reading: Reading) -> Reading:
-        return replace(reading, values=reading.values - self._offsets)
-
-    def _zero(self, budget: int) -> Measuring[None]:
+    def _zero(self, history: list[Reading], budget: int) -> Measuring[None]:
         """Find the noise from two readings of the start, and the offsets from some in the dark."""
-        self._zeroed = True
         affordable = budget >= _LEAST_BUDGET_TO_ZERO
-        first, *others = self._earlier
+        first, *others = history
         if others and others[0].setting.matches(first.setting):
             second = others[0]
         elif affordable:
             second = yield from self._read(first.setting)
         else:
             return
-        self.floor = _scatter(first.values - second.values)
+        self.floor = scatter(first.values - second.values)
         if affordable and self._problem.weight_control == "full" and first.quantity != "s21":
-            yield from self._read_in_the_dark(first)
-
-    def _read_in_the_dark(self, lit: Reading) -> Measuring[None]:
-        """A bench that ignores the weights must not pass for one with offsets.
-
-        So unless the dark changes the start's reading, three quite different coders must agree.
-        """
-        problem, tolerance = self._problem, _AGREEING_SIGMAS * self.floor
-        extremes = map(problem.with_free_switches, (0, 1))
-        darks: list[Reals] = []
-        for setting in (lit.setting, *extremes, problem.random_setting(self._rng)):
-            self.spent += 1
-            darks.append((yield replace(setting, weights=_DARK * setting.weights)).values.real)
-            middle = np.median(darks, axis=0)
-            agreeing = np.sum(np.abs(np.subtract(darks, middle)) <= tolerance / 2, axis=0).min()
-            darkened = np.any(np.abs(lit.values - darks[0]) > tolerance)
-            if agreeing >= (2 if darkened else 3):
-                self._offsets = middle
-                self.floor = min(self.floor, 2 * _scatter(darks[-1] - darks[0]))
-                self._entries, self._leader, self._ceiling = {}, None, 0.0  # read without them
-                return
+            zero = yield from read_in_the_dark(self._problem, self._rng, first, self.floor)
+            self.spent += zero.measurements
+            if zero.offsets is not None:
+                self._offsets, self.floor = zero.offsets, zero.floor
+                self._forget_readings()  # they still hold the offsets
 
     def _checked(self, setting: Setting, budget: int) -> Measuring[Reading]:
         """A reading, and a second one if the first is too good to be true."""
         ceiling = self._ceiling
         first = yield from self._read(setting)
         levels = np.abs(first.levels)
+        noise = AGREEING_SIGMAS * self.floor if first.quantity == "volts" else 0
+        surprising = self._surprising(levels, ceiling, noise)
+        if not surprising.any() or not np.any(ceiling) or self.spent >= budget:
+            return first
+        second = yield from self._read(setting)
+        second_levels = np.abs(second.levels)
+        lower = np.where(second_levels < levels, second.values, first.values)
+        trusted = replace(second, values=lower)
+        self._ceiling = np.maximum(ceiling, np.abs(trusted.levels))
+        if np.any(surprising & (levels > _FLUKE * second_levels + noise)):
+            self.burst = float(np.max(levels - second_levels))
+        return trusted
+
+    def _surprising(self, levels: Reals, ceiling: Reals | float, noise: float) -> Flags:
         highest = ceiling if self._each_meter else np.max(ceiling)
-        noise = _AGREEING_SIGMAS * self.floor if first.quantity == "volts" else 0
         surprising = levels > _SURPRISE * highest + noise
         if self.burst:
             rise = levels - highest
             like_burst = (rise > self.burst / _BURST_RANGE**2) & (rise < self.burst * _BURST_RANGE)
             surprising |= like_burst & (levels > _WARY_SURPRISE * highest + noise)
-        if not surprising.any() or not np.any(ceiling) or self.spent >= budget:
-            return first
-        second = yield from self._read(setting)
-        lower = np.abs(second.levels) < levels
-        trusted = replace(second, values=np.where(lower, second.values, first.values))
-        self._ceiling = np.maximum(ceiling, np.abs(trusted.levels))
-        if np.any(surprising & (levels > _FLUKE * np.abs(second.levels) + noise)):
-            self.burst = float(np.max(levels - np.abs(second.levels)))
-        return trusted
+        return surprising
 
     def _doubted(self, budget: int) -> Setting | None:
         """What must be read before the search may end. The last reading tries nothing new."""
-        if self.nominee is not None and self.spent < budget - 1:
+        is_last = self.spent == budget - 1
+        if self.nominee is not None and not is_last:
             nominee, self.nominee = self.nominee, None
-            if _key(nominee) not in self._entries:
+            if nominee not in self._standings:
                 return nominee
-        if self._leader is None:
+        leader = self._standings.leader
+        if leader is None:
             return None
-        repeated_at = self._leader.repeated_at
-        stale = repeated_at is None or repeated_at <= self._closing_from
-        return self._leader.reading.setting if stale or self.spent == budget - 1 else None
+        stale = leader.repeated_at is None or leader.repeated_at <= self._closing_from
+        return leader.reading.setting if stale or is_last else None
 
-    def _may_be_burst(self, entry: _Entry) -> bool:
+    def _may_be_burst(self, entry: Entry) -> bool:
         return bool(np.abs(entry.reading.levels).max() < _BURST_RANGE**2 * self.burst)
 
     def _read(self, setting: Setting) -> Measuring[Reading]:
@@ -181,25 +147,12 @@ class Referee:
         self._enter(reading)
         return reading
 
+    def _corrected(self, reading: Reading) -> Reading:
+        return replace(reading, values=reading.values - self._offsets)
+
     def _enter(self, reading: Reading) -> None:
-        score = self._problem.objective.score(reading)
         self._ceiling = np.maximum(self._ceiling, np.abs(reading.levels))
-        entry = self._entries.get(_key(reading.setting))
-        if entry is None:
-            entry = self._entries[_key(reading.setting)] = _Entry(reading, score, [score])
-        else:
-            entry.add(reading, score, self.spent)
-        if entry is self._leader:
-            self._leader = max(self._entries.values(), key=lambda one: one.score)
-        elif self._leader is None or entry.score > self._leader.score:
-            self._leader = entry
+        self._standings.enter(reading, self.spent)
 
-
-def _key(setting: Setting) -> bytes:
-    weights = np.round(setting.weights, 9) + 0  # adding zero turns −0 into 0
-    return setting.tx_coders.tobytes() + setting.rx_coders.tobytes() + weights.tobytes()
-
-
-def _scatter(differences: np.ndarray) -> float:
-    """One reading's noise, from the differences of two. A burst on one meter does not move it."""
-    return float(np.median(np.abs(differences)))
+    def _forget_readings(self) -> None:
+        self._standings, self._ceiling = Standings(self._problem.objective), 0.0

@@ -8,12 +8,14 @@ import numpy as np
 
 from hwctl.methods.beamforming import Beamformer
 from hwctl.methods.dead_zone import first_signal
+from hwctl.methods.flips import with_receivers_of
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Measuring, Observer, Problem
 from hwctl.methods.referee import Referee
 from hwctl.reading import Reading
 from hwctl.setting import Setting
-from sim.arrays import Bits
+from sim.arrays import Bits, Flags, Indices
+from sim.physics.blocks import all_states
 
 PAPER_BLOCK_SIZE = 10
 _SWEEPS_WANTED = 16
@@ -98,23 +100,18 @@ class SeboMethod:
                 for antenna, block in group:
                     coders[antenna, block] ^= flips[: len(block)]
                 trial = yield replace(base, rx_coders=coders)
-                present = self._keep(self._best_of_each_receiver(present, trial))
+                better = self._preference.shares * (trial.powers_w - present.powers_w) > 0
+                present = self._keep(with_receivers_of(trial, present, better))
         return present
 
-    def _best_of_each_receiver(self, present: Reading, trial: Reading) -> Reading:
-        better = self._preference.shares * (trial.powers_w - present.powers_w) > 0
-        coders = np.where(better[:, None], trial.setting.rx_coders, present.setting.rx_coders)
-        values = np.where(better, trial.values, present.values)
-        return replace(present, setting=replace(present.setting, rx_coders=coders), values=values)
-
-    def _blocks(self, free: np.ndarray, block_size: int) -> list[np.ndarray]:
+    def _blocks(self, free: Flags, block_size: int) -> list[Indices]:
         switches = self._rng.permutation(np.flatnonzero(free))
         return [switches[at : at + block_size] for at in range(0, len(switches), block_size)]
 
     def _shaken(self, setting: Setting) -> Setting:
         """SEBO's second stage: random flips, to start again near the best so far."""
 
-        def shake(coders: Bits, free: np.ndarray) -> Bits:
+        def shake(coders: Bits, free: Flags) -> Bits:
             chance = min(0.5, _RANDOM_FLIPS / max(1, coders.shape[1]))
             return np.asarray(coders ^ (free & (self._rng.random(coders.shape) < chance)))
 
@@ -136,4 +133,4 @@ class SeboMethod:
 
 def _flip_patterns(size: int) -> Bits:
     """Every way to change a block, but for leaving it alone."""
-    return ((np.arange(1, 2**size)[:, None] >> np.arange(size)) & 1).astype(np.uint8)
+    return all_states(size)[1:]

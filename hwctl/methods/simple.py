@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hwctl.methods.beamforming import Beamformer, normalized
+from hwctl.methods.flips import with_receivers_of
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Measuring
 from hwctl.methods.users import OpenProblem
 from hwctl.objective import OBJECTIVES
 from hwctl.reading import Reading
-from sim.arrays import Bits, complex_normal
+from sim.arrays import Bits, Flags, complex_normal
 
 _TRIALS_A_TURN = 12
 _USUAL_FLIPS = 2
@@ -65,20 +65,15 @@ def _try_receivers(
         trial = yield replace(present.setting, rx_coders=coders)
         if len(group) == 1:
             present = max(present, trial, key=problem.score)
-            continue
-        better = trial.powers_w > present.powers_w
-        kept = np.where(better[:, None], coders, present.setting.rx_coders)
-        values = np.where(better, trial.values, present.values)
-        present = replace(present, setting=replace(present.setting, rx_coders=kept), values=values)
+        else:
+            present = with_receivers_of(trial, present, trial.powers_w > present.powers_w)
     return present
 
 
 class _Trials:
     """What one antenna tries next: its list in a shuffled round, or with no list a few flips."""
 
-    def __init__(
-        self, listed: Bits | None, free: NDArray[np.bool_], rng: np.random.Generator
-    ) -> None:
+    def __init__(self, listed: Bits | None, free: Flags, rng: np.random.Generator) -> None:
         self._rng, self._switches = rng, np.flatnonzero(free)
         self._round: Iterator[Bits] | None = None
         self.count = min(_TRIALS_A_TURN, len(self._switches))

@@ -4,7 +4,7 @@ import copy
 import statistics
 from collections.abc import Callable, Generator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from hwctl.errors import HwctlError, InputError, UserCodeError
 from hwctl.methods.choices import Choices
 from hwctl.methods.problem import Measuring, Problem
 from hwctl.reading import Reading
-from hwctl.setting import Setting, setting_from
+from hwctl.setting import Setting, norm_refusal, setting_from
 from hwctl.user_code import describe_failure
 
 _PLAY_OFF_SHARE, _LEAST_PLAY_OFF, _MOST_PLAY_OFF = 0.02, 2, 8
-_NORM_SLACK = 1e-7
+_ENDED = object()
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,9 @@ class FunctionMethod:
         self._problem, self._has_searched = problem, True
         play_off = round(np.clip(_PLAY_OFF_SHARE * budget, _LEAST_PLAY_OFF, _MOST_PLAY_OFF))
         spent = yield from self._serve(problem, max(0, budget - play_off))
-        for _ in range(0 if self._chosen else min(play_off, budget - spent)):
+        if self._chosen:
+            return
+        for _ in range(min(play_off, budget - spent)):
             self._scores.enter((yield self._scores.most_in_doubt or problem.start))
 
     def _serve(self, problem: Problem, budget: int) -> Measuring[int]:
@@ -79,16 +81,16 @@ class FunctionMethod:
         answer: object = None
         try:
             while (asked := self._advance(steps, answer)) is not _ENDED:
-                together = isinstance(asked, list | tuple) and len(asked) > 0
+                batch = list(asked) if isinstance(asked, list | tuple) else []
                 readings = []
-                for one in asked if isinstance(asked, list | tuple) and together else [asked]:
+                for one in batch or [asked]:
                     if spent == budget:
                         return spent
                     reading = yield self._checked(one, "yielded")
                     spent += 1
                     self._scores.enter(reading)
                     readings.append(reading.copy())
-                answer = readings if together else readings[0]
+                answer = readings if batch else readings[0]
         finally:
             with suppress(Exception):  # the readings are taken, and nothing here can spoil them
                 steps.close()
@@ -96,14 +98,14 @@ class FunctionMethod:
 
     def _begin(self, problem: Problem, budget: int) -> Generator[object, object, object]:
         """The function gets copies, since it may well change its arrays in place."""
-        own = {
-            "start": problem.start.copy(),
-            "tx_free": problem.tx_free.copy(),
-            "rx_free": problem.rx_free.copy(),
-            "history": [reading.copy() for reading in problem.history],
-            "choices": copy.deepcopy(self._choices),
-        }
-        given = OpenProblem(**(vars(problem) | own), budget=budget)
+        shared = {one.name: getattr(problem, one.name) for one in fields(Problem)}
+        given = replace(
+            OpenProblem(**shared, budget=budget, choices=copy.deepcopy(self._choices)),
+            start=problem.start.copy(),
+            tx_free=problem.tx_free.copy(),
+            rx_free=problem.rx_free.copy(),
+            history=[reading.copy() for reading in problem.history],
+        )
         try:
             steps = self._function(given, self._rng)
         except (Exception, SystemExit) as error:
@@ -140,9 +142,9 @@ class FunctionMethod:
         return setting
 
     def _refusal(self, setting: Setting) -> str | None:
-        problem, norm = self._problem, float(np.linalg.norm(setting.weights))
-        if not norm <= 1 + _NORM_SLACK:
-            return f"its weights have norm {norm:.6g}. Scale them to a norm of at most 1"
+        if too_strong := norm_refusal(setting.weights):
+            return too_strong
+        problem = self._problem
         for side, coders, start, free in (
             ("tx", setting.tx_coders, problem.start.tx_coders, problem.tx_free),
             ("rx", setting.rx_coders, problem.start.rx_coders, problem.rx_free),
@@ -153,9 +155,6 @@ class FunctionMethod:
 
     def _error(self, problem: str) -> UserCodeError:
         return UserCodeError(f"the method {self._name} {problem}")
-
-
-_ENDED = object()
 
 
 class _Scores:

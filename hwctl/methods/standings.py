@@ -1,0 +1,57 @@
+"""The settings of one search, ranked so that a single fluke cannot keep the lead."""
+
+import statistics
+from dataclasses import dataclass
+from operator import attrgetter
+
+from hwctl.objective import Objective
+from hwctl.reading import Reading
+from hwctl.setting import Setting
+
+_BY_SCORE = attrgetter("score")
+
+
+@dataclass
+class Entry:
+    """What is known of one setting."""
+
+    reading: Reading
+    score: float
+    """The middle of its last three readings, or the lower of two."""
+    last_scores: list[float]
+    repeated_at: int | None = None
+    """The measurement at which it was last read again."""
+
+    def add(self, reading: Reading, score: float, measurement: int) -> None:
+        self.last_scores = [*self.last_scores[-2:], score]
+        self.score = statistics.median_low(self.last_scores)
+        if score == self.score:
+            self.reading = reading
+        self.repeated_at = measurement
+
+
+class Standings:
+    def __init__(self, objective: Objective) -> None:
+        self._objective = objective
+        self._entries: dict[bytes, Entry] = {}
+        self.leader: Entry | None = None
+
+    def __contains__(self, setting: Setting) -> bool:
+        return setting.key in self._entries
+
+    @property
+    def best_repeated(self) -> Entry | None:
+        repeated = [entry for entry in self._entries.values() if entry.repeated_at is not None]
+        return max(repeated, key=_BY_SCORE, default=None)
+
+    def enter(self, reading: Reading, measurement: int) -> None:
+        key, score = reading.setting.key, self._objective.score(reading)
+        entry = self._entries.get(key)
+        if entry is None:
+            entry = self._entries[key] = Entry(reading, score, [score])
+        else:
+            entry.add(reading, score, measurement)
+        if entry is self.leader:  # it may have fallen behind
+            self.leader = max(self._entries.values(), key=_BY_SCORE)
+        elif self.leader is None or entry.score > self.leader.score:
+            self.leader = entry
