@@ -22,11 +22,12 @@ class Thought(Generic[_T]):
         atexit.register(self._let_finish)
         self._thread.start()
 
-    def result(self, while_waiting: Callable[[], None] = lambda: None) -> _T:
+    def result(self, while_waiting: Callable[[], None] | None = None) -> _T:
         """The wait is in short steps, so that a signal is served on every platform."""
         self._thread.join(_POLL_S)
         while self._thread.is_alive():
-            while_waiting()
+            if while_waiting:
+                while_waiting()
             self._thread.join(_POLL_S)
         if self._error:
             raise self._error

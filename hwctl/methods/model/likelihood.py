@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from sim.arrays import Phasors, Reals
+from sim.arrays import Flags, Phasors, Reals
 
 # The model's error has heavy tails, and now and then a reading is a burst that says nothing.
+# So the noise is a mixture of three parts, which lie along a first axis.
 _ODDS = np.array([0.88, 0.11, 0.01])[:, None, None]
 _WIDTHS = np.array([1.0, 6.0])[:, None, None]
 _BURST_REACH = 30.0
@@ -28,7 +28,7 @@ class Observations(NamedTuple):
     meter_variance: Reals
     model_variance: Reals
     has_phase: bool
-    anchors: NDArray[np.bool_]
+    anchors: Flags
     """Amplitudes leave the channel's overall phase free, so one field may be said to fix it."""
 
 
@@ -55,7 +55,8 @@ def tilted(cavity: Gaussian, seen: Observations) -> Tilted:
         concentration = 2 * size * predicted / total
         bessel = special.i0e(concentration)
         resultant = np.where(seen.anchors, 1, special.i1e(concentration) / bessel)
-        target, unknown = size * resultant * cavity.mean / predicted, size**2 * (1 - resultant**2)
+        target = size * resultant * cavity.mean / predicted
+        unknown = size**2 * (1 - resultant**2)  # what the doubt about the phase adds
         log_density = np.log(bessel / total) - (size - predicted) ** 2 / total
     peak = log_density.max(axis=0)
     odds = _ODDS * np.exp(log_density - peak)

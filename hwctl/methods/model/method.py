@@ -10,7 +10,7 @@ from hwctl.methods.model.background import Thought
 from hwctl.methods.model.batch import Batch
 from hwctl.methods.problem import Measuring, Observer, Problem
 from hwctl.methods.referee import Referee
-from hwctl.reading import Quantity, Reading
+from hwctl.reading import Quantity
 from hwctl.setting import Setting
 
 if TYPE_CHECKING:
@@ -20,7 +20,6 @@ _MOST_MODELLED = 600  # a refit grows with the readings, and by now has little l
 _MOST_FIELDS = 4000  # readings times receivers, which bounds the memory
 _MOST_PORTS = 700
 _FLIPS_SHARE, _FLIPS_FROM = 0.06, 300  # measured flips find what the model cannot know
-# A batch should take as long to measure as the next takes to plan, which grows with both of these.
 _ANTENNAS_A_SETTING, _FIELDS_A_SETTING = 8, 80
 _LARGEST_BATCH = 12
 
@@ -34,9 +33,8 @@ class ModelMethod:
         self._learner: Learner | None = None
         self._thought: Thought[Batch] | None = None
         self._tick = 0
-        self._usable = (
-            max(free.size + len(free) for free in (problem.tx_free, problem.rx_free)) <= _MOST_PORTS
-        )
+        ports = max(free.size + len(free) for free in (problem.tx_free, problem.rx_free))
+        self._usable = ports <= _MOST_PORTS
         if not self._usable:
             observer.notice("this link is too large to model, so the direct method is used")
 
@@ -45,32 +43,29 @@ class ModelMethod:
         return self._referee.best
 
     def search(self, budget: int) -> Measuring[None]:
-        then = self._referee.best_reading
-        return self._referee.run(budget, partial(self._search, budget, then))
+        return self._referee.run(budget, partial(self._search, budget))
 
-    def _search(self, budget: int, then: Reading | None) -> Measuring[None]:
+    def _search(self, budget: int) -> Measuring[None]:
         if self._usable:
             most = min(_MOST_MODELLED, _MOST_FIELDS // len(self._problem.rx_free))
             flips = _FLIPS_SHARE * budget if budget >= _FLIPS_FROM else 0
-            yield from self._learn(min(round(budget - flips), most), then)
-        yield from Climber(self._problem, self._rng, self._referee, polishing=self._usable).climb(
-            budget
-        )
+            yield from self._learn(min(round(budget - flips), most))
+        climber = Climber(self._problem, self._rng, self._referee, polishing=self._usable)
+        yield from climber.climb(budget)
 
-    def _learn(self, budget: int, then: Reading | None) -> Measuring[None]:
+    def _learn(self, budget: int) -> Measuring[None]:
         referee = self._referee
         first = referee.best_reading or (yield referee.best)
         if self._thought:  # the last search ended while it was still thinking
             self._thought.result()
-        learner = self._learner = self._learner or self._prepared_learner(first.quantity)
+        if self._learner is None:
+            self._learner = self._prepared_learner(first.quantity)
+        learner = self._learner
         self._tick += 1
         read = Batch([first.setting], readings=[first], ticks=[self._tick])
-        batch = learner.begin(referee.floor, then, first)
-        antennas = len(self._problem.tx_free) + len(self._problem.rx_free)
-        smallest = 1 + antennas // _ANTENNAS_A_SETTING
+        batch = learner.begin(referee.floor)
         while referee.spent < budget:
-            fields = referee.spent * len(self._problem.rx_free)
-            size = min(_LARGEST_BATCH, smallest + fields // _FIELDS_A_SETTING)
+            size = self._batch_size()
             progress = min(1, (referee.spent + len(batch.settings) + size) / budget)
             think = partial(learner.think, read, referee.best_reading, size, progress)
             self._thought = Thought(think)
@@ -85,15 +80,22 @@ class ModelMethod:
                 self._usable = False
                 return
 
+    def _batch_size(self) -> int:
+        """A batch should take as long to measure as the next takes to plan."""
+        n_tx, n_rx = len(self._problem.tx_free), len(self._problem.rx_free)
+        for_annealing = (n_tx + n_rx) // _ANTENNAS_A_SETTING
+        for_refitting = self._referee.spent * n_rx // _FIELDS_A_SETTING
+        return min(_LARGEST_BATCH, 1 + for_annealing + for_refitting)
+
     def _prepared_learner(self, quantity: Quantity) -> "Learner":
         """The first use on a machine compiles the search, which takes some seconds."""
-        stages = [0.0]
+        fractions_done = [0.0]
 
         def prepare() -> "Learner":
             from hwctl.methods.model.learner import Learner  # numba is slow to import
 
-            return Learner(self._problem, quantity, self._thinking_rng, stages.append)
+            return Learner(self._problem, quantity, self._thinking_rng, fractions_done.append)
 
-        learner = Thought(prepare).result(lambda: self._observer.preparing(stages[-1]))
+        learner = Thought(prepare).result(lambda: self._observer.preparing(fractions_done[-1]))
         self._observer.preparing(1)
         return learner

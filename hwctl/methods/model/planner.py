@@ -7,7 +7,7 @@ from hwctl.methods.model.side import Side
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Problem
 from hwctl.setting import Setting
-from sim.arrays import Phasors
+from sim.arrays import Phasors, Reals
 from sim.physics.goal import Goal
 from sim.physics.network import LIVE, Network
 from sim.physics.search import Chain, Link
@@ -23,9 +23,8 @@ _PASSES_A_READING = 4
 _VENTURED_DB = 4.0  # what a trial may be expected to lose, at the start
 _BOLDNESS_STEP, _BOLDEST = 1.3, 10.0
 _CAUTION, _LEAST_MISFIT = 0.3, 0.3
-_HOLD_DEAD_FROM = 0.7
-_ONE_RECEIVER_UNTIL = 0.6
-_DEAFENING = 3.0
+_HOLD_DEAD_FROM, _ONE_RECEIVER_UNTIL = 0.7, 0.6  # shares of the search
+_DEAFENING = 3.0  # how much more the others' power counts against a setting than the one's for it
 _USUAL_ORDER = 3  # a rectifier's power goes as its field to between 2 and 4
 
 
@@ -74,11 +73,11 @@ class Planner:
 
         for chain in self._rivals:
             chain.beamform(self._belief.mean, self._goal(self._belief.mean))
-        affordable = max(map(expected, self._rivals)) * 10 ** (-_VENTURED_DB * (1 - progress) / 10)
+        ventured_db = _VENTURED_DB * (1 - progress)
+        affordable = max(map(expected, self._rivals)) * 10 ** (-ventured_db / 10)
         timid = np.median([expected(chain) for chain in chains]) > affordable
-        self._boldness = float(
-            np.clip(self._boldness * _BOLDNESS_STEP ** (1 if timid else -1), 1, _BOLDEST)
-        )
+        step = _BOLDNESS_STEP if timid else 1 / _BOLDNESS_STEP
+        self._boldness = float(np.clip(self._boldness * step, 1, _BOLDEST))
 
     def _planning_link(self) -> Link:
         belief, problem = self._belief, self._problem
@@ -89,7 +88,7 @@ class Planner:
         setting = self._problem.random_setting(self._rng)
         return Chain(self._link, setting.tx_coders, setting.rx_coders, setting.weights)
 
-    def _goal(self, channel: Phasors, shares: np.ndarray | None = None) -> Goal:
+    def _goal(self, channel: Phasors, shares: Reals | None = None) -> Goal:
         exponent = self.preference.exponent
         if shares is None:
             shares = self.preference.shares
@@ -99,20 +98,13 @@ class Planner:
     def _improve_rivals(self, channel: Phasors, effort: int) -> None:
         """Polish each, and let a newcomer or a reheated one take the place of the worst."""
         goal, rng = self._goal(channel), self._rng
-        scored = [(chain.sweep(channel, goal, _POLISHING, rng), chain) for chain in self._rivals]
-        scored.sort(key=lambda pair: -pair[0])
+        scores = {chain: chain.sweep(channel, goal, _POLISHING, rng) for chain in self._rivals}
         self._rounds += 1
-        newcomer = self._fresh() if self._rounds % 2 else scored[0][1].copy()
-        scored.append(
-            (
-                newcomer.cool(
-                    channel, goal, _COOLING, _PASSES_A_READING * max(effort, _IMPROVE_EVERY), rng
-                ),
-                newcomer,
-            )
-        )
-        scored.sort(key=lambda pair: -pair[0])
-        self._rivals = [chain for _, chain in scored[:_RIVALS]]
+        leader = max(scores, key=scores.__getitem__)
+        newcomer = self._fresh() if self._rounds % 2 else leader.copy()
+        passes = _PASSES_A_READING * max(effort, _IMPROVE_EVERY)
+        scores[newcomer] = newcomer.cool(channel, goal, _COOLING, passes, rng)
+        self._rivals = sorted(scores, key=scores.__getitem__, reverse=True)[:_RIVALS]
 
     def _best_for(self, channel: Phasors, progress: float) -> Chain:
         goal, rng = self._goal(channel), self._rng
@@ -130,16 +122,16 @@ class Planner:
         tx_coders, rx_coders, weights = chain.setting
         if progress > _HOLD_DEAD_FROM:  # harmless even if the verdict is wrong
             for coders, side in ((tx_coders, self._belief.tx), (rx_coders, self._belief.rx)):
-                np.copyto(coders, side.stuck, "unsafe", where=side.free & (side.stuck != LIVE))
+                dead = side.free & (side.stuck != LIVE)
+                coders[dead] = side.stuck[dead]
         return Setting(tx_coders, rx_coders, weights)
 
 
 def _cautious(side: Side, misfit: float) -> Network:
     """On average a random reactance acts as a loss, which steers the search off resonances."""
-    states = np.arange(2, dtype=np.uint8)[:, None]
-    deviation_ohm = np.sqrt(
-        max(misfit, _LEAST_MISFIT) * side.tolerances.port_variance_ohm2(states)
-    ).T
+    closed_and_open = np.arange(2, dtype=np.uint8)[:, None]
+    variance_ohm2 = side.tolerances.port_variance_ohm2(closed_and_open).T
+    deviation_ohm = np.sqrt(max(misfit, _LEAST_MISFIT) * variance_ohm2)
     resistance_ohm = _CAUTION * deviation_ohm.reshape(side.network.loads_ohm.shape)
-    resistance_ohm[:, 0] = 0
+    resistance_ohm[:, 0] = 0  # the feeds
     return side.network.with_loss(resistance_ohm)

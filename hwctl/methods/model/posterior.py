@@ -5,24 +5,21 @@ variance that the true ring-shaped likelihood would give it. There are about as 
 unknowns, so the work is done on the readings' covariance, as for a Gaussian process.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg
 
 from hwctl.methods.model.likelihood import Gaussian, Observations, tilted
-from sim.arrays import Phasors, Reals, complex_normal
+from sim.arrays import Indices, Phasors, Reals, Singles, complex_normal
 
-Singles = NDArray[np.complex64]
-
-_DAMPING = 0.7
+_PRECISION_DAMPING = 0.7
 _MEAN_DAMPING = 0.6
 _MEAN_PASSES = 6
 _LEAST_GAIN = 0.03  # a surprise may move the mean, but takes no certainty away
 _LEAST_NOISE = 1e-4  # of a field's prior variance, which keeps single precision safe
 _DRAWS, _CORRECTING_DRAWS = 16, 8
+_JITTERS = 0, 1e-3, 1e-1  # rounding can leave many repeats of one setting indefinite
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +54,34 @@ class Probes:
         return np.asarray((self.rx @ arriving[..., None])[..., 0], dtype=complex)
 
 
+class _Inverse:
+    """(K + Σ)⁻¹, for the fields' prior covariance K and the sites' noise Σ."""
+
+    def __init__(self, probes: Probes, noise: Reals) -> None:
+        self._scale = (probes.variance + noise) ** -0.5  # which makes the diagonal 1
+        for jitter in _JITTERS:
+            covariance = probes.covariance(self._scale)
+            np.fill_diagonal(covariance, 1 + jitter)
+            # The transpose is in LAPACK's order, and conjugation turns it back.
+            factor, failed = linalg.lapack.cpotrf(covariance.T, lower=True, overwrite_a=True)
+            if not failed:
+                break
+        self._root = linalg.lapack.ctrtri(factor, lower=True, overwrite_c=True)[0]
+        parts = self._root.T.view(np.float32)
+        self.diagonal = np.einsum("ij,ij->i", parts, parts).reshape(noise.shape) * self._scale**2
+
+    def times(self, values: Phasors) -> Phasors:
+        """`values` is (count, readings, N)."""
+        columns = (values * self._scale).reshape(len(values), -1).conj().T.astype(np.complex64)
+        if len(values) == 1:
+            half = linalg.blas.ctrmv(self._root, columns[:, 0], lower=True)
+            solved = linalg.blas.ctrmv(self._root, half, lower=True, trans=2)
+        else:
+            half = linalg.blas.ctrmm(1, self._root, columns, lower=True)
+            solved = linalg.blas.ctrmm(1, self._root, half, lower=True, trans_a=2)
+        return np.asarray(solved.T.conj().reshape(values.shape) * self._scale, dtype=complex)
+
+
 class Posterior:
     def __init__(self, n_rx: int, rng: np.random.Generator) -> None:
         self._rng = rng
@@ -72,50 +97,62 @@ class Posterior:
     def extend(self, predicted: Gaussian) -> None:
         """Make room for new readings."""
         self.cavity = Gaussian(
-            np.r_[self.cavity.mean, predicted.mean], np.r_[self.cavity.variance, predicted.variance]
+            np.concatenate([self.cavity.mean, predicted.mean]),
+            np.concatenate([self.cavity.variance, predicted.variance]),
         )
         self._precision = np.concatenate([self._precision, np.zeros(predicted.variance.shape)])
 
-    def keep(self, readings: NDArray[np.intp]) -> None:
+    def keep(self, readings: Indices) -> None:
         self.cavity = Gaussian(self.cavity.mean[readings], self.cavity.variance[readings])
         self._precision = self._precision[readings]
 
-    def refit(self, probes: Probes, observe: Callable[[Gaussian], Observations]) -> None:
+    def refit(self, probes: Probes, seen: Observations) -> None:
         """Factorising is dear, so the sites' variances are set once and their means many times."""
-        seen, prior = observe(self.cavity), probes.variance
+        prior = probes.variance
         matched = tilted(self.cavity, seen).field
         precision = np.maximum(
             1 / matched.variance - 1 / self.cavity.variance, _LEAST_GAIN / self.cavity.variance
         )
         known = self._precision > 0
-        precision[known] = precision[known] ** _DAMPING * self._precision[known] ** (1 - _DAMPING)
+        new, old = precision[known], self._precision[known]
+        precision[known] = new**_PRECISION_DAMPING * old ** (1 - _PRECISION_DAMPING)
         self._precision = precision
         noise = np.maximum(1 / precision, _LEAST_NOISE * prior)
-        solve, diagonal = _factorised(probes, noise)
+        inverse = _Inverse(probes, noise)
         sites = _sites(self.cavity, matched, noise)
-        variance = np.clip(1 / diagonal - noise, 1e-2 * _LEAST_NOISE * prior, prior)
+        variance = np.clip(1 / inverse.diagonal - noise, 1e-2 * _LEAST_NOISE * prior, prior)
         for _ in range(_MEAN_PASSES):
-            self.cavity = Gaussian(sites - solve(sites[None])[0] / diagonal, variance)
+            self.cavity = Gaussian(
+                sites - inverse.times(sites[None])[0] / inverse.diagonal, variance
+            )
             matched = tilted(self.cavity, seen).field
             sites += _MEAN_DAMPING * (_sites(self.cavity, matched, noise) - sites)
-        self._draw(probes, sites, noise, solve)
-        # A site claims some certainty even where its reading widens the posterior. Left
-        # uncorrected, that would make the prior seem too wide, whatever it is.
-        excess = diagonal - (variance - matched.variance) / variance**2
-        errors = complex_normal(self._rng, (_CORRECTING_DRAWS, *noise.shape))
-        errors /= diagonal * np.sqrt(_CORRECTING_DRAWS)
-        over, under = (solve(errors * np.sqrt(np.maximum(sign * excess, 0))) for sign in (1, -1))
-        self.shown, self.by_chance = np.r_[self.shown, over], np.r_[self.by_chance, under]
+        self._draw(probes, sites, noise, inverse)
+        self._correct_evidence(matched, inverse)
 
-    def _draw(
-        self, probes: Probes, sites: Phasors, noise: Reals, solve: Callable[[Phasors], Phasors]
-    ) -> None:
+    def _correct_evidence(self, matched: Gaussian, inverse: _Inverse) -> None:
+        """A site claims some certainty even where its reading widens the posterior.
+
+        Left uncorrected, that would make the prior seem too wide, whatever it is.
+        """
+        variance = self.cavity.variance
+        excess = inverse.diagonal - (variance - matched.variance) / variance**2
+        errors = complex_normal(self._rng, (_CORRECTING_DRAWS, *variance.shape))
+        errors /= inverse.diagonal * np.sqrt(_CORRECTING_DRAWS)
+        over = inverse.times(errors * np.sqrt(np.maximum(excess, 0)))
+        under = inverse.times(errors * np.sqrt(np.maximum(-excess, 0)))
+        self.shown = np.concatenate([self.shown, over])
+        self.by_chance = np.concatenate([self.by_chance, under])
+
+    def _draw(self, probes: Probes, sites: Phasors, noise: Reals, inverse: _Inverse) -> None:
         """A draw from the prior, less the posterior mean that its own readings would give."""
         channels = complex_normal(self._rng, (_DRAWS, probes.rx.shape[-1], probes.tx.shape[-1]))
         kept = np.exp(-probes.age)[:, None]
         scatter = np.sqrt(noise + (1 - kept**2) * probes.variance)
         errors = scatter * complex_normal(self._rng, (_DRAWS, *noise.shape))
-        duals = solve(np.concatenate([sites[None], kept * probes.fields(channels) + errors]))
+        duals = inverse.times(
+            np.concatenate([sites[None], kept * probes.fields(channels) + errors])
+        )
         means = back_projected(kept * duals, probes.rx, probes.tx)
         self.shown, self.by_chance = duals[:1], duals[1:] / np.sqrt(_DRAWS)
         self.mean, self.deviations = means[0], channels - means[1:]
@@ -131,30 +168,3 @@ def back_projected(duals: Phasors, rx: Phasors | Singles, tx: Phasors | Singles)
 def _sites(cavity: Gaussian, matched: Gaussian, noise: Reals) -> Phasors:
     """What, observed with this noise, would move the cavity's mean to the matched one."""
     return np.asarray(cavity.mean + (1 + noise / cavity.variance) * (matched.mean - cavity.mean))
-
-
-def _factorised(probes: Probes, noise: Reals) -> tuple[Callable[[Phasors], Phasors], Reals]:
-    """A function that applies (K + Σ)⁻¹, and that matrix's diagonal."""
-    scale = (probes.variance + noise) ** -0.5
-    for jitter in (0, 1e-3, 1e-1):  # rounding can leave many repeats of one setting indefinite
-        covariance = probes.covariance(scale)
-        np.fill_diagonal(covariance, 1 + jitter)
-        # The transpose is in LAPACK's order, and conjugation turns it back.
-        factor, failed = linalg.lapack.cpotrf(covariance.T, lower=True, overwrite_a=True)
-        if not failed:
-            break
-    root = linalg.lapack.ctrtri(factor, lower=True, overwrite_c=True)[0]
-    parts = root.T.view(np.float32)
-
-    def solve(values: Phasors) -> Phasors:
-        columns = (values * scale).reshape(len(values), -1).conj().T.astype(np.complex64)
-        if len(values) == 1:
-            half = linalg.blas.ctrmv(root, columns[:, 0], lower=True)
-            solved = linalg.blas.ctrmv(root, half, lower=True, trans=2)
-        else:
-            solved = linalg.blas.ctrmm(
-                1, root, linalg.blas.ctrmm(1, root, columns, lower=True), lower=True, trans_a=2
-            )
-        return np.asarray(solved.T.conj().reshape(values.shape) * scale, dtype=complex)
-
-    return solve, np.einsum("ij,ij->i", parts, parts).reshape(noise.shape) * scale**2

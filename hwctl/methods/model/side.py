@@ -1,16 +1,13 @@
 """One side of the link: its design, how the built one differs, and what each reading radiated."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hwctl.methods.model.posterior import Singles
 from hwctl.methods.model.spectrum import Spectrum
-from hwctl.methods.model.tolerances import Tolerances
-from sim.arrays import Bits, Phasors, Reals
+from hwctl.methods.model.tolerances import Exposure, Tolerances
+from sim.arrays import Bits, Flags, Indices, Phasors, Reals, Singles, squared_size
 from sim.physics.antenna import Antenna
 from sim.physics.network import LIVE, Level, Network, change_loads
 
@@ -32,42 +29,37 @@ class Solved(NamedTuple):
     """(ports): Y's diagonal."""
 
 
-@dataclass(frozen=True, eq=False)
-class Exposure:
-    """A change δZ moves each field by −adjointᵀ·δZ·forward. Both are (readings, N, ports)."""
-
-    forward: Singles
-    adjoint: Singles
-
-
 class Side:
-    def __init__(self, antenna: Antenna, count: int, free: NDArray[np.bool_]) -> None:
+    def __init__(self, antenna: Antenna, free: Flags) -> None:
         """Raises CouplingError if the antenna has positions that cannot be used."""
         if antenna.array_size:
             self.design = Network.coupled(antenna, _POWER_SHARE)
             self.spectrum = Spectrum.of_array(antenna, _POWER_SHARE)
         else:
-            self.design = Network.separate([antenna] * count)
-            self.spectrum = Spectrum(self.design.size)
+            self.design = Network.separate([antenna] * len(free))
+            self.spectrum = Spectrum.white(self.design.size)
         self.free = free
         self.tolerances = Tolerances(self.design)
         self.stuck = np.full(free.shape, LIVE, dtype=np.int8)
         """The state that each dead switch keeps, or LIVE."""
-        self._live = self.network = self.design
+        self.stuck_log_odds = np.zeros(free.shape)
+        """How sure each of those verdicts is."""
+        self.network = self.design
         """The best estimate of what was built."""
+        self._if_all_live = self.design
         self.solved = self._solve(np.empty((0, *free.shape), dtype=np.uint8))
 
     def add(self, coders: Bits) -> None:
         pairs = zip(self.solved, self._solve(coders), strict=True)
-        self.solved = Solved._make(np.r_[old, new] for old, new in pairs)
+        self.solved = Solved._make(np.concatenate([old, new]) for old, new in pairs)
 
-    def keep(self, readings: NDArray[np.intp]) -> None:
+    def keep(self, readings: Indices) -> None:
         self.solved = Solved._make(part[readings] for part in self.solved)
 
     def rebuild(self) -> None:
         """Take up new tolerances and dead switches."""
-        self._live = self.tolerances.applied()
-        self.network = self._live.with_stuck(self.stuck)
+        self._if_all_live = self.tolerances.applied()
+        self.network = self._if_all_live.with_stuck(self.stuck)
         if self.design.n_switches or len(self.design.feeds) > 1:
             self.solved = self._solve(self.solved.coders)
 
@@ -94,19 +86,19 @@ class Side:
         """The variance of each field that is left in the ports' own reactances."""
         through = exposure.forward * exposure.adjoint
         variance_ohm2 = self.tolerances.port_variance_ohm2(self.states).astype(np.float32)
-        return np.asarray(
-            ((through.real**2 + through.imag**2) @ variance_ohm2[..., None])[..., 0], dtype=float
-        )
+        variance = squared_size(through) @ variance_ohm2[..., None]
+        return np.asarray(variance[..., 0], dtype=float)
 
     def flip_effects(self, exposure: Exposure) -> Singles:
         """Each field's change if one switch were in its other state: (readings, N, switches)."""
-        loads_ohm, states = self._live.loads_ohm.reshape(-1, 2), self.states
+        loads_ohm, states = self._if_all_live.loads_ohm.reshape(-1, 2), self.states
         change_ohm = np.where(states, -1, 1) * (loads_ohm[:, 1] - loads_ohm[:, 0])
         gain = (change_ohm / (1 + change_ohm * self.solved.own_admittance)).astype(np.complex64)
         effects = -gain[:, None] * exposure.forward * exposure.adjoint
-        return np.delete(effects, slice(None, None, self.design.n_switches + 1), axis=-1)
+        feeds = slice(None, None, self.design.n_switches + 1)
+        return np.delete(effects, feeds, axis=-1)
 
-    def would_differ(self, verdict: int) -> NDArray[np.bool_]:
+    def would_differ(self, verdict: int) -> Flags:
         """Where a switch's state would change under another verdict: (readings, switches)."""
         asked = self.solved.coders
         differs = self._in_effect() != (asked if verdict == LIVE else verdict)

@@ -1,25 +1,29 @@
 """The ways in which a built side may differ from its design, and the present estimate of each."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg
 
-from sim.arrays import Bits, Reals
+from sim.arrays import Bits, Floats, Indices, Reals, Singles
 from sim.physics.antenna import REACTANCE_SPREAD, SWITCH_SPREAD
 from sim.physics.coupling import detuning_ohm
 from sim.physics.network import NEARLY_OPEN_OHM, Network
-
-if TYPE_CHECKING:
-    from hwctl.methods.model.side import Exposure
 
 _DETUNING_SPREAD = 0.02
 _BATCH_SPREAD = 0.2  # of all switches together, or of all the coupling
 _COUPLING_SPREAD = 0.2
 _ENTRIES_A_PORT = 2
+_MOST_SIGMAS = 4  # beyond which a switch's value could change sign
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """A change δZ moves each field by −adjointᵀ·δZ·forward. Both are (readings, N, ports)."""
+
+    forward: Singles
+    adjoint: Singles
 
 
 class Kind(IntEnum):
@@ -38,14 +42,15 @@ FIRST_SCALES = np.array([1.0, 1.0, 0.4, 1.0])
 class Tolerances:
     """Each error is a number in units of its usual size.
 
-    They are, in order: errors that the whole side shares, such as detuning; each switch's reactance
-    when closed and when open; and the largest entries of the reactance matrix, one by one.
+    They are, in order: the detuning and the strength of the coupling; what the whole batch of
+    switches shares; each switch's reactance when closed and when open; and the largest entries of
+    the reactance matrix, one by one.
     """
 
     def __init__(self, design: Network) -> None:
         self._design = design
         loads_ohm = design.loads_ohm.reshape(-1, 2).copy()
-        loads_ohm[:: design.n_switches + 1] = 0
+        loads_ohm[:: design.n_switches + 1] = 0  # the feeds
         loads_ohm[loads_ohm == NEARLY_OPEN_OHM] = 0
         self._switch_ohm = SWITCH_SPREAD * np.abs(loads_ohm.imag)
         closed, opened = (loads_ohm * (np.arange(2) == state) for state in (0, 1))
@@ -60,9 +65,9 @@ class Tolerances:
         self._shared_ohm = np.array([detuned_ohm, _BATCH_SPREAD * mutual_ohm])
 
         ports = np.arange(len(reactance_ohm))
-        structure = np.c_[[ports, ports], _largest(reactance_ohm - mutual_ohm)]
+        structure = np.hstack([[ports, ports], _largest(reactance_ohm - mutual_ohm)])
         coupling = _largest(mutual_ohm)
-        self._entries = np.c_[structure, coupling]
+        self._entries = np.hstack([structure, coupling])
         spreads = np.repeat(
             [REACTANCE_SPREAD, _COUPLING_SPREAD], [structure.shape[1], coupling.shape[1]]
         )
@@ -76,11 +81,6 @@ class Tolerances:
         self.errors: Reals = np.zeros(len(self.kinds))
         self.variances: Reals = FIRST_SCALES[self.kinds]
 
-    @property
-    def detuning(self) -> float:
-        """How far above its design frequency the side seems to be working, as a share of it."""
-        return float(_DETUNING_SPREAD * self.errors[0])
-
     def applied(self) -> Network:
         """The design with the estimated errors."""
         design = self._design
@@ -90,8 +90,9 @@ class Tolerances:
         added_ohm = np.tensordot(shared, self._shared_ohm, 1) + upper_ohm + np.triu(upper_ohm, 1).T
         groups, ports, _ = design.z_ohm.shape
         blocks_ohm = np.einsum("gagb->gab", added_ohm.reshape(groups, ports, groups, ports))
-        loads_ohm = np.tensordot(np.maximum(batch, -4), self._batch_ohm, 1)
-        loads_ohm += 1j * self._switch_ohm * np.clip(switches, -4, 4).reshape(-1, 2)
+        loads_ohm = np.tensordot(np.maximum(batch, -_MOST_SIGMAS), self._batch_ohm, 1)
+        switches = np.clip(switches, -_MOST_SIGMAS, _MOST_SIGMAS)
+        loads_ohm += 1j * self._switch_ohm * switches.reshape(-1, 2)
         return replace(
             design,
             z_ohm=design.z_ohm + 1j * blocks_ohm,
@@ -106,35 +107,47 @@ class Tolerances:
         closed, opened = (switches.reshape(-1, 2) * self._switch_ohm**2).T
         return np.asarray(own + np.where(states, opened, closed))
 
-    def slopes(
-        self, exposure: "Exposure", states: Bits, along: NDArray[np.complex64]
-    ) -> NDArray[np.float32]:
+    def slopes(self, exposure: Exposure, states: Bits, along: Singles) -> Floats:
         """The real part of `along` times each field's derivative: (readings, N, errors)."""
         forward, adjoint = exposure.forward, -along[..., None] * exposure.adjoint
         through = adjoint * forward
-        flat = adjoint.reshape(-1, adjoint.shape[-1])
-        shared = [
-            -np.sum(
-                (flat @ matrix_ohm).reshape(adjoint.shape) * forward, axis=-1, keepdims=True
-            ).imag
-            for matrix_ohm in self._shared_ohm.astype(np.complex64)
+        parts = [
+            *(_matrix_slope(forward, adjoint, matrix_ohm) for matrix_ohm in self._shared_ohm),
+            self._batch_slopes(through, states),
+            self._switch_slopes(through, states),
+            self._entry_slopes(forward, adjoint),
         ]
+        return np.concatenate(parts, axis=-1)
+
+    def _batch_slopes(self, through: Singles, states: Bits) -> Floats:
         ports = np.arange(states.shape[1])
-        batch = (
-            through @ self._batch_ohm[:, ports, states].transpose(1, 2, 0).astype(np.complex64)
-        ).real
-        in_state = (states[..., None] == np.arange(2)) * self._switch_ohm.astype(np.float32)
-        switches = (-through.imag[..., None] * in_state[:, None]).reshape(*along.shape, -1)
+        change_ohm = self._batch_ohm[:, ports, states].transpose(1, 2, 0).astype(np.complex64)
+        return np.asarray((through @ change_ohm).real)
+
+    def _switch_slopes(self, through: Singles, states: Bits) -> Floats:
+        """A switch's error in one state shows only in the readings that had it in that state."""
+        change_ohm = (states[..., None] == np.arange(2)) * self._switch_ohm.astype(np.float32)
+        slopes = -through.imag[..., None] * change_ohm[:, None]
+        return np.asarray(slopes.reshape(*through.shape[:2], -1))
+
+    def _entry_slopes(self, forward: Singles, adjoint: Singles) -> Floats:
+        """An entry off the diagonal changes with its mirror image."""
         rows, columns = self._entries
-        both = (
-            adjoint[..., rows] * forward[..., columns] + adjoint[..., columns] * forward[..., rows]
-        )
-        entries = -both.imag * (self._entry_ohm / (1 + (rows == columns))).astype(np.float32)
-        return np.concatenate([*shared, batch, switches, entries], axis=-1)
+        both = adjoint[..., rows] * forward[..., columns]
+        both += adjoint[..., columns] * forward[..., rows]
+        change_ohm = np.where(rows == columns, self._entry_ohm / 2, self._entry_ohm)
+        return np.asarray(-both.imag * change_ohm.astype(np.float32))
 
 
-def _largest(matrix: Reals) -> NDArray[np.intp]:
+def _matrix_slope(forward: Singles, adjoint: Singles, reactance_ohm: Reals) -> Floats:
+    """For one error that adds a whole matrix of reactances."""
+    flat = adjoint.reshape(-1, adjoint.shape[-1])
+    reacted = (flat @ reactance_ohm.astype(np.complex64)).reshape(adjoint.shape)
+    return np.asarray(-np.sum(reacted * forward, axis=-1, keepdims=True).imag)
+
+
+def _largest(matrix: Reals) -> Indices:
     """The rows and columns of the largest entries above the diagonal."""
-    sizes = np.round(np.abs(np.triu(matrix, 1)), 6).ravel()
+    sizes = np.round(np.abs(np.triu(matrix, 1)), 6).ravel()  # so that rounding breaks no ties
     count = min(np.count_nonzero(sizes), _ENTRIES_A_PORT * len(matrix))
     return np.array(np.unravel_index(np.argsort(-sizes, kind="stable")[:count], matrix.shape))

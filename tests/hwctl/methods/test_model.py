@@ -18,35 +18,14 @@ from hwctl.setting import Setting
 from sim.arrays import complex_normal
 from sim.physics.grids import load_grid
 from sim.truth.rectifier import DiodeRectifier, HarvesterRectifier
-from sim.truth.room import build_room, in_a_row
-from sim.truth.troubles import Troubles
+from sim.truth.room import in_a_row
 
 ELEMENT = load_grid("free-space").with_lab_switches()
 PAIR = in_a_row(ELEMENT, 2)
-POWER_W = 3e-6
 
 
-class CoupledBench:
-    n_tx = n_rx = 2
-    n_switches, load_ohm = 39, 5e3
-
-    def __init__(self, **troubles):
-        self.room = build_room(
-            PAIR, 2, PAIR, 2, model="room", seed=1, troubles=Troubles(**troubles)
-        )
-        self.tick = 0
-
-    def true_volts(self, tx_coders, rx_coders, weights):
-        return self.room.true_volts(tx_coders, rx_coders, POWER_W**0.5 * weights)
-
-    def measure(self, *setting):
-        self.tick += 1
-        return self.room.with_noise(self.true_volts(*setting), self.tick)
-
-    def shortfall_db(self, found):
-        best = self.true_volts(*self.room.best_known(POWER_W, restarts=4))
-        volts = self.true_volts(found.tx_coders, found.rx_coders, found.weights)
-        return 10 * np.log10(best @ best / (volts @ volts))
+def coupled_bench(**troubles):
+    return hwctl.Simulator(2, 2, PAIR, seed=1, **troubles)
 
 
 def notices(log):
@@ -54,19 +33,19 @@ def notices(log):
 
 
 def test_a_coupled_array_ends_near_its_best_with_nothing_to_report(tmp_path):
-    bench = CoupledBench(offset_v=3e-5, burst_share=0.01)
+    bench = coupled_bench(offset_v=3e-5, burst_share=0.01)
     found = hwctl.optimize(bench, "model", 160, antenna=PAIR, log=tmp_path / "a")
-    assert bench.shortfall_db(found) < 2.5
+    assert bench.shortfall_db(found, bench.best_known(restarts=4)) < 2.5
     assert notices(tmp_path / "a") == []
 
 
 def test_dead_switches_are_named_rightly(tmp_path):
-    bench = CoupledBench(dead_switches=1)
+    bench = coupled_bench(dead_switches=1)
     hwctl.optimize(bench, "model", 260, antenna=PAIR, log=tmp_path / "a")
     dead = {
         f"switch {switch + 1} of {side}{antenna + 1} seems stuck "
         + ("open" if stuck[antenna, switch] else "closed")
-        for side, stuck in zip(("tx", "rx"), bench.room.stuck, strict=True)
+        for side, stuck in zip(("tx", "rx"), bench._room.stuck, strict=True)
         for antenna, switch in np.argwhere(stuck >= 0)
     }
     named = {notice.split(",")[0] for notice in notices(tmp_path / "a")}
@@ -82,16 +61,16 @@ def test_dead_switches_are_named_rightly(tmp_path):
     ],
 )
 def test_it_says_once_when_the_coupling_is_left_out(tmp_path, antenna, words):
-    hwctl.optimize(CoupledBench(), "model", 12, antenna=antenna, log=tmp_path / "a")
+    hwctl.optimize(coupled_bench(), "model", 12, antenna=antenna, log=tmp_path / "a")
     (notice,) = notices(tmp_path / "a")
     assert words in notice
 
 
 def test_the_pace_of_the_bench_changes_nothing():
-    slow = CoupledBench()
-    slow.measure = lambda *setting: time.sleep(0.02) or CoupledBench.measure(slow, *setting)
+    slow = coupled_bench()
+    slow.measure = lambda *setting: time.sleep(0.02) or hwctl.Simulator.measure(slow, *setting)
     first, second = (
-        hwctl.optimize(one, "model", 40, antenna=PAIR) for one in (CoupledBench(), slow)
+        hwctl.optimize(one, "model", 40, antenna=PAIR) for one in (coupled_bench(), slow)
     )
     np.testing.assert_array_equal(first.weights, second.weights)
 
@@ -112,7 +91,7 @@ def test_closing_a_search_does_not_wait_for_its_thinking(monkeypatch):
 
 def test_first_order_effects_agree_with_solving_again():
     rng = np.random.default_rng(0)
-    side = Side(PAIR, 2, np.ones((2, 39), bool))
+    side = Side(PAIR, np.ones((2, 39), bool))
     coders = rng.integers(0, 2, (3, 2, 39), np.uint8)
     side.add(coders)
     drive, toward = complex_normal(rng, (3, 1, 2)), complex_normal(rng, (3, 1, side.design.size))
@@ -148,7 +127,7 @@ def test_the_posterior_finds_a_channel_despite_a_burst(has_phase, count):
     posterior = Posterior(3, rng)
     posterior.extend(Gaussian(complex_normal(rng, fields.shape), probes.variance))
     for _ in range(30):
-        posterior.refit(probes, lambda _: seen)
+        posterior.refit(probes, seen)
     assert abs(np.vdot(posterior.mean, channel)) == pytest.approx(np.sum(abs(channel) ** 2), 0.03)
 
 

@@ -1,0 +1,119 @@
+"""The values that the detectors have shown, and the fields that they stand for."""
+
+from collections import deque
+
+import numpy as np
+
+from hwctl.methods.model.curve import Curve, RectifierCurve
+from hwctl.methods.model.likelihood import Gaussian, Observations, between, shared_out
+from hwctl.reading import Quantity
+from sim.arrays import Flags, Indices, Phasors, Reals
+
+_RELATIVE_ERROR = 0.015  # of an amplitude: the meter's gain noise, and the fitted curve
+_TRUNCATED_POWER = 0.001  # what the basis leaves out
+_CLEAR_SIGMAS, _FAINT_SIGMAS = 4, 1.5
+_HEARD_TO_OPEN = 3
+_RECENT = 40  # readings
+
+
+class Readout:
+    """Amplitudes are in a unit of their own, in which the first clear readings are about 1."""
+
+    def __init__(self, quantity: Quantity, n_rx: int, *, combined: bool, apart: bool) -> None:
+        """`apart` says that each receiver is taken to have a channel of its own."""
+        self._combined, self._apart = combined, apart
+        self.has_phase = quantity == "s21" and not combined
+        self.curve = RectifierCurve() if quantity == "volts" else Curve(quantity)
+        self.floor = 0.0
+        """The noise of a faint reading, in the unit of its values."""
+        self.values = np.empty((0, 1 if combined else n_rx), dtype=complex)
+        self._unit_value = 0.0
+        self._forecasts: deque[tuple[Reals, Reals]] = deque(maxlen=_RECENT)
+
+    def add(self, values: Phasors) -> None:
+        self.values = np.concatenate([self.values, values])
+
+    def keep(self, readings: Indices) -> None:
+        self.values = self.values[readings]
+        self._forecasts.clear()
+
+    def choose_unit(self) -> bool:
+        """From the readings that stand out of the noise. Returns False while too few do."""
+        sizes = np.abs(self.values)
+        clear = sizes > _CLEAR_SIGMAS * self.noise
+        if np.count_nonzero(clear) < min(_HEARD_TO_OPEN, clear.size // 2 + 1):
+            return False
+        if isinstance(self.curve, RectifierCurve):
+            self.curve.look_for_threshold(sizes, self.noise)
+        self._unit_value = float(np.median(sizes[clear]))
+        return True
+
+    @property
+    def noise(self) -> float:
+        """A converter's steps can hide the noise, and then the least of them stands for it."""
+        sizes = np.abs(self.values)
+        if self.floor or sizes.all() or not sizes.any():
+            return self.floor
+        return float(min(sizes[sizes > 0].min() / 2, sizes.max() / 100))
+
+    def power(self, amplitudes: Reals) -> Reals:
+        """What a receiver delivers, up to a scale."""
+        return self.curve.power(amplitudes * self._unit)
+
+    def amplitude_range(self, values: Phasors) -> tuple[Reals, Reals]:
+        """The least and the most that these values may stand for."""
+        sizes, noise = np.abs(values), self.noise
+        low = self.curve.amplitude(np.where(sizes > _FAINT_SIGMAS * noise, sizes - noise, 0))
+        high = self.curve.amplitude(sizes + noise)
+        return low / self._unit, high / self._unit
+
+    def observations(
+        self, values: Phasors, predicted: Gaussian, prior_variance: Reals, model_variance: Reals
+    ) -> Observations:
+        """What the values say of each receiver's field. A combined output needs `predicted`."""
+        low, high = self.amplitude_range(values)
+        if self._combined:
+            low, high = shared_out(low, high, predicted, self._order())
+        amplitudes, range_variance = between(low, high)
+        model_error = np.minimum(model_variance, prior_variance + amplitudes**2)
+        prominence = amplitudes**2 / (prior_variance + range_variance + model_variance)
+        return Observations(
+            fields=np.asarray(values / self._unit if self.has_phase else amplitudes, dtype=complex),
+            meter_variance=range_variance + (_RELATIVE_ERROR * amplitudes) ** 2,
+            model_variance=model_error + _TRUNCATED_POWER * prior_variance,
+            has_phase=self.has_phase,
+            anchors=self._anchors(prominence),
+        )
+
+    def note_forecasts(self, predicted: Gaussian, values: Phasors) -> None:
+        expected = np.sqrt(np.abs(predicted.mean) ** 2 + predicted.variance / 2)
+        if self._combined:
+            expected = np.linalg.norm(expected, self._order(), axis=1, keepdims=True)
+        nearest_possible = np.clip(expected, *self.amplitude_range(values))
+        self._forecasts.extend(zip(expected, nearest_possible, strict=True))
+
+    def forecast_error(self) -> float:
+        """How far the last readings were from what was expected of them, as a share of power."""
+        if not self._forecasts:
+            return 0.0
+        expected, seen = np.array(self._forecasts).swapaxes(0, 1)
+        power = np.sum(np.maximum(seen, expected) ** 2)
+        return float(np.sum((seen - expected) ** 2) / (power or 1))
+
+    @property
+    def _unit(self) -> float:
+        return float(self.curve.amplitude(np.array(self._unit_value)))
+
+    def _order(self) -> float:
+        """A receiver's power goes as its amplitude to this, at the usual level of late."""
+        _, recent = self.amplitude_range(self.values[-_RECENT:])
+        step = 0.7
+        amplitude = np.median(recent) * self._unit
+        lower, upper = self.curve.power(amplitude * np.array([step, 1])) + 1e-300
+        return float(np.clip(np.log(lower / upper) / np.log(step), 2, 5))
+
+    def _anchors(self, prominence: Reals) -> Flags:
+        """The most prominent field of each channel."""
+        tie_breaks = 1e-12 * np.arange(prominence.size).reshape(prominence.shape)
+        ranked = prominence + tie_breaks
+        return np.asarray(ranked == ranked.max(axis=0 if self._apart else None))
