@@ -6,8 +6,8 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hwctl.study.algorithm import KnownChannelSearch, Solution
-from sim.arrays import complex_normal
+from hwctl.study.algorithm import BlockSolver, KnownChannelSearch, Solution
+from sim.arrays import Bits, Indices, Phasors, complex_normal
 from sim.physics.antenna import Antenna
 from sim.physics.blocks import block_coders, block_patterns
 from sim.physics.grids import load_grid
@@ -15,12 +15,14 @@ from sim.truth.channel import iid_channel
 from sim.truth.rectifier import TaylorRectifier
 
 
-def plain_block(antenna: Antenna, coder: np.ndarray, block: np.ndarray) -> np.ndarray:
+def plain_block(antenna: Antenna, coder: Bits, block: Indices) -> Phasors:
     """One batched solve for each setting of the block."""
     return antenna.pattern_coders(block_coders(coder, block))
 
 
-def timed(antenna: Antenna, size: int, solver=block_patterns) -> tuple[float, Solution]:
+def timed(
+    antenna: Antenna, size: int, solver: BlockSolver = block_patterns
+) -> tuple[float, Solution]:
     rng, array = np.random.default_rng(0), [antenna] * size
     channel = 1e-3 * iid_channel(rng, antenna, size, antenna, size)
     search = KnownChannelSearch(channel, array, array, TaylorRectifier(), block_solver=solver)
@@ -40,9 +42,7 @@ def random_network(n_switches: int) -> Antenna:
 def main() -> None:
     grid = load_grid("centre-fed")
     (fast_s, fast), (plain_s, plain) = timed(grid, 2), timed(grid, 2, plain_block)
-    same = np.array_equal(fast.tx_coders, plain.tx_coders) and np.array_equal(
-        fast.rx_coders, plain.rx_coders
-    )
+    same = np.array_equal([fast.tx_coders, fast.rx_coders], [plain.tx_coders, plain.rx_coders])
     print(f"2x2, J = 10: {plain_s / fast_s:.0f} times as fast as plain; same coders: {same}")
     base_s = timed(grid, 4)[0]
     print(f"4x4, Q = 39: {base_s:.2f} s of CPU")
@@ -52,9 +52,8 @@ def main() -> None:
         (4, random_network(100)),
         (4, random_network(400)),
     ):
-        print(
-            f"{size}x{size}, Q = {antenna.n_switches}: {timed(antenna, size)[0] / base_s:.0f} times"
-        )
+        cpu_s, _ = timed(antenna, size)
+        print(f"{size}x{size}, Q = {antenna.n_switches}: {cpu_s / base_s:.0f} times")
     print(f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
 
 

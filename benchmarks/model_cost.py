@@ -8,18 +8,28 @@ import argparse
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
 
 from rooms import USUAL_TROUBLES, design
 from threadpoolctl import threadpool_limits
 
 import hwctl
+from sim.arrays import Bits, Phasors, Reals
 
 BUDGET = 400
+
+
+class Case(NamedTuple):
+    grid: str
+    size: int
+    reading_s: float = 0.0
+
+
 CASES = {
-    "4x4": ("wide", 4, 0.0),
-    "paced": ("wide", 4, 0.05),
-    "8x8": ("wide", 8, 0.0),
-    "111 switches": ("fine", 4, 0.0),
+    "4x4": Case("wide", 4),
+    "paced": Case("wide", 4, reading_s=0.05),
+    "8x8": Case("wide", 8),
+    "111 switches": Case("fine", 4),
 }
 
 
@@ -29,9 +39,9 @@ class TimedBench(hwctl.Simulator):
         super().__init__(size, size, design(grid, size), seed=seed, **options)
         self._reading_s, self.measuring_s, self.simulating_s = reading_s, 0.0, 0.0
 
-    def measure(self, *setting):
+    def measure(self, tx_coders: Bits, rx_coders: Bits, weights: Phasors) -> Reals:
         began_s, began_cpu_s = time.perf_counter(), time.thread_time()
-        volts = super().measure(*setting)
+        volts = super().measure(tx_coders, rx_coders, weights)
         self.simulating_s += time.thread_time() - began_cpu_s
         time.sleep(max(0, began_s + self._reading_s - time.perf_counter()))
         self.measuring_s += time.perf_counter() - began_s
@@ -46,7 +56,7 @@ def one_case(name: str, seed: int) -> str:
         added = (time.perf_counter() - began_s) / bench.measuring_s - 1
         cpu_s = time.process_time() - began_cpu_s - bench.simulating_s
         peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        if CASES[name][2]:
+        if CASES[name].reading_s:
             return f"{name}, seed {seed}: thinking adds {added:.0%} to the run"
         shortfall_db = bench.shortfall_db(found, bench.best_known(restarts=12))
     return (

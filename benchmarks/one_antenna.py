@@ -1,68 +1,57 @@
-"""`model` on one pixel antenna, read by a rectifier, by a power sensor and by a network analyser.
-
-python benchmarks/one_antenna.py [ANTENNA]
-"""
+"""`model` on one pixel antenna, read by a rectifier, a power sensor or a network analyser."""
 
 import argparse
 
 import numpy as np
+from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 import hwctl
+from drivers.units import watts
 from sim.arrays import complex_normal
-from sim.physics.antenna import Antenna
-from sim.truth.room import build_room
 
-POWER_W = 1e-6
+RECEIVED_DBM = -30
 RF_NOISE = 0.005  # of the wave that reaches an isotropic antenna
+QUANTITIES = ("volts", "watts", "s21")
 BUDGETS = (16, 24, 36, 60)
 
 
-class OneAntenna:
+class OneAntenna(hwctl.Simulator):
     """A fixed transmitter and one receiver, in the lab model."""
 
-    n_tx = n_rx = 1
-    load_ohm = 5e3
+    def __init__(self, antenna: hwctl.Antenna, quantity: str, seed: int) -> None:
+        super().__init__(1, 1, (None, antenna), model="lab", seed=seed, received_dbm=RECEIVED_DBM)
+        self.quantity, self._rng = quantity, np.random.default_rng(seed)
 
-    def __init__(self, antenna: Antenna, quantity: str, seed: int) -> None:
-        self.quantity, self.n_switches = quantity, (0, antenna.n_switches)
-        self.room = build_room(Antenna.fixed(), 1, antenna, 1, model="lab", seed=seed)
-        self._rng, self._tick = np.random.default_rng(seed), 0
-
-    def measure(self, tx_coders, rx_coders, weights):
-        self._tick += 1
+    def measure(self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike) -> np.ndarray:
         if self.quantity == "volts":
-            volts = self.room.true_volts(tx_coders, rx_coders, POWER_W**0.5 * weights)
-            return self.room.with_noise(volts, self._tick)
-        s21 = self.room.fields(tx_coders, rx_coders, weights)
+            return super().measure(tx_coders, rx_coders, weights)
+        s21 = self._room.fields(tx_coders, rx_coders, weights)
         s21 += RF_NOISE * complex_normal(self._rng, (1,))
-        return s21 if self.quantity == "s21" else POWER_W * np.abs(s21) ** 2
+        return s21 if self.quantity == "s21" else watts(RECEIVED_DBM) * np.abs(s21) ** 2
 
-    def dc_db(self, tx_coders, rx_coders) -> float:
-        return 20 * np.log10(
-            self.room.true_volts(tx_coders, rx_coders, np.array([POWER_W**0.5]))[0]
-        )
+
+def shortfall_db(bench: OneAntenna, budget: int, seed: int, best: hwctl.Setting) -> float:
+    return bench.shortfall_db(hwctl.optimize(bench, "model", budget, seed, bench.antenna), best)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("antenna", nargs="?", default="centre-fed")
-    parser.add_argument("--seeds", type=int, nargs=2, default=(1000, 1024))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(1000, 1024))
     options = parser.parse_args()
-    antenna, seeds = hwctl.load_antenna(options.antenna).with_lab_switches(), range(*options.seeds)
-    benches = [OneAntenna(antenna, "volts", seed) for seed in seeds]
-    best_db = [bench.dc_db(*bench.room.best_known(POWER_W)[:2]) for bench in benches]
+    antenna = hwctl.load_antenna(options.antenna)
+    bests = {seed: OneAntenna(antenna, "volts", seed).best_known() for seed in options.seeds}
     print("| Read as |", " | ".join(map(str, BUDGETS)), "|")
     print("|---" * (len(BUDGETS) + 1) + "|")
-    for quantity in ("volts", "watts", "s21"):
+    for quantity in QUANTITIES:
         cells = []
         for budget in BUDGETS:
-            reached_db = []
-            for seed in seeds:
-                bench = OneAntenna(antenna, quantity, seed)
-                found = hwctl.optimize(bench, "model", budget, seed, antenna)
-                reached_db.append(bench.dc_db(found.tx_coders, found.rx_coders))
-            cells.append(f"{np.mean(best_db) - np.mean(reached_db):.2f}")
+            shortfalls_db = [
+                shortfall_db(OneAntenna(antenna, quantity, seed), budget, seed, best)
+                for seed, best in bests.items()
+            ]
+            cells.append(f"{np.mean(shortfalls_db):.2f}")
         print(f"| {quantity} |", " | ".join(cells), "|", flush=True)
 
 

@@ -5,92 +5,123 @@ have no line of sight, since with one a small move costs too little to need a se
 """
 
 import argparse
+from typing import NamedTuple
 
 import numpy as np
 from rooms import REFERENCE_RESTARTS, BenchmarkBench, memory
-from shortfall import ROOM_GRIDS
+from shortfall import ROOM_GRIDS, TUNING_GRIDS
 from threadpoolctl import threadpool_limits
 
 from hwctl.methods.model import ModelMethod
 from hwctl.methods.problem import Observer, Problem
 from hwctl.reading import Reading
-from hwctl.setting import Setting
+from hwctl.setting import Setting, equal_weights
 
-MOVE_M = 0.04
+SEEDS = range(1000, 1032, 2)
 BUDGET = 200
-NEAR_DB = 2.0
+NEAR_DB, MILD_DB = 2.0, 4.0
 
 
-class MovedBench(BenchmarkBench):
-    """The simulator moves the receiver at every tick of its clock, so that is held at `place`."""
+class Recovery(NamedTuple):
+    after_move_db: float
+    remembering: int
+    afresh: int
 
-    def __init__(self, grid: str, seed: int, place: int) -> None:
-        super().__init__("coupled", grid, seed, change_measurements=1, move_m=MOVE_M)
-        self.measurements, self._readings = place, 0
+
+class MovingBench(BenchmarkBench):
+    """The simulator moves the receiver at each tick of its clock, so only `move` advances that."""
+
+    def __init__(self, grid: str, seed: int, move_m: float) -> None:
+        super().__init__("coupled", grid, seed, change_measurements=1, move_m=move_m)
+        self._moved_case, self._n_readings = (grid, seed, move_m), 0
+
+    def move(self) -> None:
+        self.measurements += 1
 
     def reference_w(self) -> float:
-        return best_after_move_w(*self.case[1:3])
+        return best_after_move_w(*self._moved_case)
 
     def read(self, setting: Setting) -> Reading:
-        """Only the noise moves on."""
-        self._readings += 1
+        """The noise has a clock of its own."""
+        self._n_readings += 1
         volts = np.sqrt(self.true_powers_w(setting) * self.load_ohm)
-        return Reading(setting, self._room.with_noise(volts, self._readings))
+        return Reading(setting, self._room.with_noise(volts, self._n_readings))
 
 
 @memory.cache
-def best_after_move_w(grid: str, seed: int) -> float:
-    bench = MovedBench(grid, seed, place=1)
+def best_after_move_w(grid: str, seed: int, move_m: float) -> float:
+    bench = MovingBench(grid, seed, move_m)
+    bench.move()
     return bench.true_power_w(bench.best_known(restarts=REFERENCE_RESTARTS))
 
 
-def new_method(bench: MovedBench, seed: int) -> ModelMethod:
+def new_method(bench: MovingBench, seed: int) -> ModelMethod:
     rng, free = np.random.default_rng(seed), np.ones((4, bench.n_switches[0]), dtype=bool)
-    start = Setting(*rng.integers(0, 2, (2, *free.shape), np.uint8), np.full(4, 0.5 + 0j))
-    antennas = {"tx_antenna": bench.antenna[0], "rx_antenna": bench.antenna[1]}
+    tx_coders, rx_coders = rng.integers(0, 2, (2, *free.shape), np.uint8)
+    start = Setting(tx_coders, rx_coders, equal_weights(4))
+    tx, rx = bench.antenna
     history = [bench.read(start), bench.read(start)]
-    return ModelMethod(Problem(start, free, free, history=history, **antennas), rng, Observer())
+    problem = Problem(start, free, free, tx_antenna=tx, rx_antenna=rx, history=history)
+    return ModelMethod(problem, rng, Observer())
 
 
-def shortfalls_db(method: ModelMethod, bench: MovedBench) -> np.ndarray:
-    """Of the method's best setting, before each measurement of a search."""
-    search, reading, bests = method.search(BUDGET), None, []
-    for _ in range(BUDGET):
-        setting = search.send(reading)
-        bests.append(method.best)
+def search(method: ModelMethod, bench: MovingBench, enough_w: float = np.inf) -> int:
+    """The measurements until the method's best setting gives `enough_w`, or else the budget."""
+    steps, reading = method.search(BUDGET), None
+    for spent in range(BUDGET):
+        setting = steps.send(reading)
+        if bench.true_power_w(method.best) >= enough_w:
+            return spent
         reading = bench.read(setting)
-    search.close()
-    scored = {
-        id(best): bench.score_db(best) for best in {id(best): best for best in bests}.values()
+    return BUDGET
+
+
+def one_room(grid: str, seed: int, move_m: float) -> Recovery:
+    bench = MovingBench(grid, seed, move_m)
+    method = new_method(bench, seed)
+    search(method, bench)
+    bench.move()
+    near_w = bench.reference_w() * 10 ** (-NEAR_DB / 10)
+    return Recovery(
+        after_move_db=bench.score_db(method.best),
+        remembering=search(method, bench, near_w),
+        afresh=search(new_method(bench, seed), bench, near_w),
+    )
+
+
+def print_table(rooms: list[Recovery]) -> None:
+    groups = {
+        f"Up to {NEAR_DB:g} dB": [one for one in rooms if one.after_move_db <= NEAR_DB],
+        f"{NEAR_DB:g} to {MILD_DB:g} dB": [
+            one for one in rooms if NEAR_DB < one.after_move_db <= MILD_DB
+        ],
+        f"Over {MILD_DB:g} dB": [one for one in rooms if one.after_move_db > MILD_DB],
+        "All": rooms,
     }
-    return np.array([scored[id(best)] for best in bests])
-
-
-def needed(curve_db: np.ndarray) -> int:
-    """A search that never comes near counts as its whole budget."""
-    return int(np.argmax(curve_db <= NEAR_DB)) if curve_db.min() <= NEAR_DB else BUDGET
+    print("| Shortfall just after the move | Rooms | Remembering | Starting afresh |")
+    print("|---|---|---|---|")
+    for name, group in groups.items():
+        if group:
+            _, remembering, afresh = np.mean(group, axis=0)
+            print(f"| {name} | {len(group)} | {remembering:.0f} | {afresh:.0f} |")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(1000, 1016, 2))
-    counts = []
-    for at, seed in enumerate(parser.parse_args().seeds):
-        grids = ROOM_GRIDS if seed >= 1000 else ROOM_GRIDS[2:]
-        bench = MovedBench(grids[at % len(grids)], seed, place=0)
-        remembering = new_method(bench, seed)
-        shortfalls_db(remembering, bench)
-        bench.measurements = 1
-        again, afresh = (
-            shortfalls_db(one, bench) for one in (remembering, new_method(bench, seed))
-        )
-        counts.append((needed(again), needed(afresh)))
+    parser.add_argument("--seeds", type=int, nargs="+", default=SEEDS, help="Even numbers.")
+    parser.add_argument("--move-m", type=float, default=0.04)
+    options = parser.parse_args()
+    rooms = []
+    for seed in options.seeds:
+        grids = ROOM_GRIDS if seed >= SEEDS[0] else TUNING_GRIDS
+        room = one_room(grids[seed // 2 % len(grids)], seed, options.move_m)
+        rooms.append(room)
         print(
-            f"seed {seed}: {again[0]:.1f} dB short after the move; {counts[-1][0]} measurements "
-            f"remembering, {counts[-1][1]} afresh; ends {again[-1]:.1f} and {afresh[-1]:.1f} dB",
+            f"seed {seed}: {room.after_move_db:.1f} dB short after the move; "
+            f"{room.remembering} measurements remembering, {room.afresh} afresh",
             flush=True,
         )
-    print("mean: {:.0f} remembering, {:.0f} afresh".format(*np.mean(counts, axis=0)))
+    print_table(rooms)
 
 
 if __name__ == "__main__":

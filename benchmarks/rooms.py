@@ -72,21 +72,22 @@ def design(grid: str, count: int) -> Antenna:
 class BenchmarkBench(hwctl.Simulator):
     """One case of the benchmark. Odd seeds have a line of sight."""
 
-    def __init__(self, condition: str, grid: str, seed: int, size: int = 4, **more) -> None:
+    def __init__(self, condition: str, grid: str, seed: int, size: int = 4, **more: object) -> None:
         options = CONDITIONS[condition] | more
         if "model" in options:
             super().__init__(size, size, grid, seed=seed, **options)
         else:
             options |= {"built": built_array(grid, size), "line_of_sight": bool(seed % 2)}
             super().__init__(size, size, design(grid, size), seed=seed, **options)
-        self.case = "coupled" if condition == "combined" else condition, grid, seed, size
+        same_truth = "coupled" if condition == "combined" else condition
+        self._case = same_truth, grid, seed, size
 
     def reference_w(self) -> float:
         """The power of the best setting, in the room as it is now."""
-        condition, grid, seed, _ = self.case
+        condition, grid, seed, _ = self._case
         if "model" in CONDITIONS[condition]:
             return reference_strength(condition, grid, seed) / self.load_ohm
-        return best_known_w(*self.case, self.measurements if condition == "room" else 0)
+        return best_known_w(*self._case, self.measurements if condition == "room" else 0)
 
     def score_db(self, setting: hwctl.Setting | hwctl.Result) -> float:
         """The shortfall, against a reference that is kept on disk."""

@@ -10,25 +10,21 @@ import time
 from pathlib import Path
 
 import numpy as np
+from baselines import BASELINES
 from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 from rooms import CONDITIONS, BenchmarkBench, memory
 from threadpoolctl import threadpool_limits
 
 import hwctl
-from hwctl.methods.beamforming import Beamformer, normalized
-from hwctl.methods.preference import Preference
-from hwctl.methods.problem import Problem
-from hwctl.objective import SUM
-from hwctl.reading import Reading
 from hwctl.setting import Setting
-from sim.arrays import complex_normal
 from sim.physics.grids import CUT_GRID_NAMES
 
-SEEDS = range(1000, 1012)  # the methods were tuned on 100 to 107
-ROOM_GRIDS = ("wide", "raised", "free-space", "over-ground")  # and on the last two of these
+SEEDS = range(1000, 1012)  # the methods were tuned on seeds from 100
+TUNING_GRIDS = ("free-space", "over-ground")
+ROOM_GRIDS = ("wide", "raised", *TUNING_GRIDS)
 ROOM_CONDITIONS = [name for name, options in CONDITIONS.items() if "model" not in options]
-METHODS = ("model", "direct", "sebo", "nevergrad", "random search")
+METHODS = ("model", "direct", "sebo", *BASELINES)
 PLOTTED_BUDGETS = (100, 200, 400)
 
 
@@ -39,66 +35,29 @@ def cases(condition: str) -> list[tuple[str, int]]:
     return list(itertools.product(CUT_GRID_NAMES, SEEDS))
 
 
-def read(bench: BenchmarkBench, setting: Setting) -> Reading:
-    return Reading(setting, bench.measure(setting.tx_coders, setting.rx_coders, setting.weights))
-
-
-def random_search(bench: BenchmarkBench, budget: int, rng: np.random.Generator) -> Setting:
-    settings = (
-        Setting(*rng.integers(0, 2, (2, 4, 39), np.uint8), normalized(complex_normal(rng, (4,))))
-        for _ in range(budget)
-    )
-    return max((read(bench, setting) for setting in settings), key=SUM.score).setting
-
-
-def nevergrad_search(bench: BenchmarkBench, budget: int, rng: np.random.Generator) -> Setting:
-    """DiscreteLenglerOnePlusOne on the 312 switches, then our own beamforming."""
-    import nevergrad as ng
-
-    def setting_of(signs: np.ndarray) -> Setting:
-        return Setting(*np.array(signs > 0, np.uint8).reshape(2, 4, 39), np.full(4, 0.5 + 0j))
-
-    free = np.ones((4, 39), bool)
-    beamformer = Beamformer(Problem(setting_of(np.zeros(312)), free, free), rng)
-    # A switch is a sign: this searches as TransitionChoice does, but faster.
-    space = ng.p.Array(shape=(312,))
-    space.random_state.seed(int(rng.integers(1 << 31)))
-    optimizer = ng.optimizers.DiscreteLenglerOnePlusOne(space, budget - beamformer.cost)
-    optimizer.arity_for_discrete_mutation = 2
-    readings = []
-    for _ in range(budget - beamformer.cost):
-        candidate = optimizer.ask()
-        readings.append(read(bench, setting_of(candidate.value)))
-        optimizer.tell(candidate, -float(np.log(SUM.score(readings[-1]) + 1e-30)))
-    probing, reading = beamformer.improve(max(readings, key=SUM.score), Preference.even(1)), None
-    try:
-        while True:
-            reading = read(bench, probing.send(reading))
-    except StopIteration as done:
-        return done.value.setting
-
-
 @memory.cache
-def one_run(method: str, condition: str, budget: int, grid: str, seed: int) -> tuple:
+def one_run(
+    method: str, condition: str, budget: int, grid: str, seed: int
+) -> tuple[Setting, float]:
     """The setting that a method ends on, and the CPU seconds of the run, simulator included."""
     bench, started_s = BenchmarkBench(condition, grid, seed), time.process_time()
-    if baseline := {"nevergrad": nevergrad_search, "random search": random_search}.get(method):
-        found = baseline(bench, budget, np.random.default_rng(seed))
+    if method in BASELINES:
+        found = BASELINES[method](bench, budget, np.random.default_rng(seed))
     else:
-        name, _, block_size = method.partition(", blocks of ")
-        found = hwctl.optimize(
-            bench, name, budget, seed, bench.antenna, block_size=int(block_size or 0) or None
-        )
-    return (found.tx_coders, found.rx_coders, found.weights), time.process_time() - started_s
+        found = hwctl.optimize(bench, method, budget, seed, bench.antenna)
+    cpu_s = time.process_time() - started_s
+    return Setting(found.tx_coders, found.rx_coders, found.weights), cpu_s
 
 
-def score(method: str, condition: str, budget: int, grid: str, seed: int, again: bool) -> tuple:
+def score(
+    method: str, condition: str, budget: int, grid: str, seed: int, again: bool
+) -> tuple[float, float]:
     case = method, condition, budget, grid, seed
     with threadpool_limits(1):
         setting, cpu_s = one_run.call(*case)[0] if again else one_run(*case)
         bench = BenchmarkBench(condition, grid, seed)
         bench.measurements = budget
-        return bench.score_db(Setting(*setting)), cpu_s
+        return bench.score_db(setting), cpu_s
 
 
 def scores(method: str, condition: str, budget: int, jobs: int, again: bool = False) -> np.ndarray:
@@ -112,9 +71,7 @@ def plot(methods: list[str], jobs: int, path: Path) -> None:
     axes = figure.subplots()
     for method in methods:
         curve = [scores(method, "room", budget, jobs)[:, 0].mean() for budget in PLOTTED_BUDGETS]
-        axes.semilogx(
-            PLOTTED_BUDGETS, curve, "o-" if method in METHODS[:3] else ".--", label=method
-        )
+        axes.semilogx(PLOTTED_BUDGETS, curve, ".--" if method in BASELINES else "o-", label=method)
     axes.set(
         title="Coupled 4×4 arrays in a simulated room",
         xlabel="measurements",

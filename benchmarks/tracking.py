@@ -1,6 +1,9 @@
-"""Mean delivered power in a changing room, search time included, for three strategies."""
+"""The mean power that a track step delivers in a changing room, its searches included."""
+
+import argparse
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from drivers.units import dbm
 from hwctl.benchfile.build import TEMPLATE, enter_bench, read_bench_file
@@ -10,12 +13,20 @@ from hwctl.campaign.schema import Campaign, Track
 from hwctl.engine.operator import Operator
 from hwctl.log.records import Entry, Measurement
 
-MEASUREMENTS = 2400
-SEEDS = range(1000, 1003)
-ROOMS = {"drift": {"drift_measurements": 1500}, "sudden changes": {"change_measurements": 800}}
+MEASUREMENTS, BUDGET = 1600, 200
+ROOMS: dict[str, dict[str, object]] = {  # keys of [simulation]
+    "moves": {"change_measurements": 400, "move_m": 0.04},
+    "drift": {"drift_measurements": 1500},
+    "new rooms": {"change_measurements": 800},
+}
+STRATEGIES: dict[str, dict[str, object]] = {  # keys of the step
+    "remembering": {},
+    "starting afresh": {"remember": False},
+    "searching once": {"drop_db": 100},
+}
 
 
-class Meter(Operator):
+class PowerLog(Operator):
     def __init__(self) -> None:
         self.powers_w: list[float] = []
 
@@ -24,27 +35,31 @@ class Meter(Operator):
             self.powers_w.append(entry.reading.power_w)
 
 
-def delivered_w(strategy: str, room: dict[str, int], seed: int) -> float:
-    source = read_bench_file(TEMPLATE, "sim", {"simulation": room | {"seed": seed}})
-    meter = Meter()
-    step = Track(
-        kind="track",
-        measurements=MEASUREMENTS,
-        budget=200,
-        drop_db=100 if strategy == "once" else 3,
-        remember=strategy != "afresh",
-    )
-    with enter_bench(source) as bench:
+def delivered_dbm(room: str, strategy: str, seed: int) -> float:
+    """After the first search, which is the same for every strategy."""
+    simulation = ROOMS[room] | {"seed": seed, "line_of_sight": False}
+    step = Track(kind="track", measurements=MEASUREMENTS, budget=BUDGET, **STRATEGIES[strategy])
+    log = PowerLog()
+    with enter_bench(read_bench_file(TEMPLATE, "sim", {"simulation": simulation})) as bench:
         plan = make_plan(Campaign(step=(step,)), bench)
         bench.allow(plan.carriers)
-        conduct(bench, plan, None, meter)
-    return float(np.mean(meter.powers_w))
+        conduct(bench, plan, None, log)
+    return dbm(float(np.mean(log.powers_w[BUDGET:])))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rooms", nargs="+", choices=ROOMS, default=list(ROOMS))
+    parser.add_argument("--strategies", nargs="+", choices=STRATEGIES, default=list(STRATEGIES))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(1000, 1004))
+    options = parser.parse_args()
+    for room in options.rooms:
+        for strategy in options.strategies:
+            powers_dbm = [delivered_dbm(room, strategy, seed) for seed in options.seeds]
+            each = ", ".join(f"{power_dbm:.1f}" for power_dbm in powers_dbm)
+            print(f"{room}, {strategy}: {np.mean(powers_dbm):.1f} dBm ({each})", flush=True)
 
 
 if __name__ == "__main__":
-    for name, changing in ROOMS.items():
-        means_dbm = {
-            strategy: round(dbm(np.mean([delivered_w(strategy, changing, s) for s in SEEDS])), 1)
-            for strategy in ("tracking", "afresh", "once")
-        }
-        print(f"{name}, mean dBm: {means_dbm}", flush=True)
+    with threadpool_limits(1):
+        main()

@@ -19,12 +19,12 @@ def weakest_db(method: str, objective: str, seed: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("methods", nargs="*", default=("direct", "model"))
-    parser.add_argument("--seeds", type=int, nargs=2, default=(1000, 1012))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(1000, 1012))
     options = parser.parse_args()
     for method in options.methods:
         gains_db = [
             weakest_db(method, "min", seed) - weakest_db(method, "sum", seed)
-            for seed in range(*options.seeds)
+            for seed in options.seeds
         ]
         print(f"{method}: {np.mean(gains_db):.1f} dB, and {min(gains_db):.1f} at least", flush=True)
 
