@@ -23,7 +23,8 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 def _compiled(function: _Function) -> _Function:
-    options = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+    # No fastmath: with it, code loaded from the cache rounds differently, which breaks replay.
+    options = {"nogil": True, "error_model": "numpy"}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder can be written, which only costs time

@@ -1,4 +1,7 @@
 import itertools
+import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -85,3 +88,18 @@ def test_the_soft_minimum_evens_the_receivers_out():
     chain.cool(channel, goal, np.geomspace(0.05, 0.01, 5), 10, rng)
     weaker, stronger = np.sort(np.abs(chain.fields(channel)))
     assert weaker > 0.85 * stronger
+
+
+def test_a_search_is_the_same_freshly_compiled_as_loaded_from_the_cache(tmp_path):
+    """Or else the first run on a machine could not be resumed."""
+    program = (
+        "from sim.physics.grids import load_grid\n"
+        "from sim.truth.room import build_room\n"
+        "grid = load_grid('centre-fed')\n"
+        "room = build_room(grid, 2, grid, 2, model='lab', seed=0)\n"
+        "print([part.tolist() for part in room.best_known(1e-6, restarts=1)])"
+    )
+    command, env = [sys.executable, "-c", program], os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    compiled = subprocess.check_output(command, env=env)
+    assert any(tmp_path.rglob("*.nbc"))
+    assert subprocess.check_output(command, env=env) == compiled
