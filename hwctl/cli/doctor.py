@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from hwctl.cli.options import BenchArgument, JsonOption, VirtualOption, YesOption
-from hwctl.cli.output import console, print_json
+from hwctl.cli.output import console, print_json, say_getting_ready
 from hwctl.errors import BenchError
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ def doctor(
     It first asks each device to answer. Then it radiates, to check the noise, the settling time,
     the phases and each switch.
     """
+    say_getting_ready()
     from hwctl.benchfile.build import choose_route, enter_bench, read_bench_file
     from hwctl.cli.consent import ask_to_radiate
     from hwctl.doctor import check_links, check_readings

@@ -7,7 +7,7 @@ import typer
 
 from hwctl import hints
 from hwctl.cli.options import BenchArgument, JsonOption, SimOption, VirtualOption, YesOption
-from hwctl.cli.output import print_result
+from hwctl.cli.output import print_result, say_getting_ready
 from hwctl.errors import InputError
 
 MethodOption = Annotated[
@@ -47,6 +47,7 @@ def demo(
     It optimises a link of four transmit and four receive antennas in a simulated room, through the
     real drivers and virtual instruments.
     """
+    say_getting_ready()
     from hwctl.benchfile.build import TEMPLATE, read_bench_file
     from hwctl.cli.measuring import begin
 
@@ -122,6 +123,7 @@ def run(
     It uses the real devices, unless you give --sim or --virtual. An option takes the place of the
     same key in the bench file's [run] table.
     """
+    say_getting_ready()
     from hwctl.benchfile.build import choose_route, read_bench_file
     from hwctl.benchfile.rescue import rf_off_on_failure
     from hwctl.cli.measuring import begin
@@ -160,6 +162,7 @@ def campaign(
     Its steps may sweep the power or the frequency, compare methods with fixed antennas, read lists
     of settings, or track a room that changes. All of them go into one log.
     """
+    say_getting_ready()
     from hwctl.benchfile.build import choose_route, read_bench_file
     from hwctl.cli.measuring import begin
 
@@ -186,6 +189,7 @@ def resume(
 
     The readings that its log holds are not taken again.
     """
+    say_getting_ready()
     from hwctl.cli.measuring import carry_on
 
     carry_on(log, bench, as_logged=as_logged, yes=yes, as_json=as_json)

@@ -146,7 +146,8 @@ class LiveView(Operator):
     def _panel(self) -> RenderableType:
         rows = Table.grid(padding=(0, 2))
         if (prepared := self._prepared) is not None:
-            rows.add_row("antenna", ProgressBar(1, prepared, _BAR_WIDTH), "preparing, once")
+            bar = ProgressBar(1, prepared, _BAR_WIDTH)
+            rows.add_row("preparing", bar, "the antennas' model")
         if replayed := self._replayed:
             count, total = replayed
             rows.add_row("replay", ProgressBar(total, count, _BAR_WIDTH), f"{count}/{total}")

@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -55,3 +58,18 @@ def test_every_command_and_option_is_explained_in_sentences():
 )
 def test_set_says_what_is_wrong_with_its_options(bench_file, cli, options, message):
     assert message in cli("set", bench_file(), "--virtual", *options.split(), status=2)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_a_terminal_hears_from_a_run_before_the_heavy_imports(tmp_path):
+    program = (
+        "import sys, hwctl.cli\n"
+        "sys.modules['numpy'] = None\n"  # so the command ends where it first needs that
+        "sys.tracebacklimit = 0\n"
+        "hwctl.cli.main()"
+    )
+    near, far = os.openpty()
+    with os.fdopen(near, "rb") as screen, os.fdopen(far, "wb") as terminal:
+        command = [sys.executable, "-c", program, "demo"]
+        subprocess.run(command, cwd=tmp_path, stderr=terminal, timeout=60)
+        assert screen.readline().startswith(b"Getting ready")
