@@ -204,5 +204,6 @@ def test_a_slow_line_is_timed_on_plain_exchanges(lab, cli):
 @pytest.mark.parametrize("example", ["analyser", "vna", "one-antenna"])
 def test_a_receiver_that_hears_nothing_fails(tmp_path, server, cli, example):
     text = (EXAMPLES / f"bench-{example}.toml").read_text()
-    lab = Lab(tmp_path / "bench.toml", server, text + "\n[simulation]\npath_loss_db = 160")
+    far_away = re.sub(r"path_loss_db = \d+", "path_loss_db = 160", text)
+    lab = Lab(tmp_path / "bench.toml", server, far_away)
     assert "FAIL  signal: no setting stood out" in cli("doctor", lab.path, "-y", status=1)
