@@ -134,6 +134,8 @@ class BoardSettings(Outputs):
         if sizes and self.outputs not in sizes:
             choices = ", ".join(map(str, sizes))
             raise ValueError(f"outputs must be the size of the {self.model} board: {choices}")
+        if not re.fullmatch("[!-)+-~]*", self.serial_number or ""):
+            raise ValueError("a board's serial_number is one word of plain ASCII. Correct it")
         if self.watchdog_s and self.model != "hwctl":
             raise ValueError(f"a {self.model} board has no watchdog. Remove watchdog_s")
         return self

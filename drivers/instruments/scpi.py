@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from drivers.errors import LinkFault
+from drivers.errors import DeviceError, LinkFault
 from drivers.instruments import replies
 from drivers.instruments.link import Link, NoReply
 
@@ -35,9 +35,16 @@ def _has_serial(identity: Mapping[str, str], wanted: str | None) -> bool:
     return wanted in (None, identity["serial"], identity["serial"].rpartition("/")[2])
 
 
+def _is_about_a_value(entry: str) -> bool:
+    """The standard numbers such errors from −220 to −229. A maker's own are above zero."""
+    code = replies.error_code(entry)
+    return code is not None and (code > 0 or -229 <= code <= -220)
+
+
 class ScpiLink(Link):
     joins_commands = True
     """Whether it is known to take several commands in one message."""
+    _last_refused = ""
     _ignores_whole_messages = False
     """Whether one unknown query has made it drop the answers to the others beside it."""
 
@@ -102,9 +109,32 @@ class ScpiLink(Link):
             message = "*OPC?"
             for command in commands:
                 self.write(command)
-        reply = self.query(message, working_s)
+        try:
+            reply = self.query(message, working_s)
+        except NoReply as silence:
+            raise self._refusal(joined(commands)) or silence from None
         if reply not in ("1", "+1"):
             raise self.fault(f"{message} got {reply!r:.60}, so its replies are out of step")
+
+    def _refusal(self, settings: str) -> DeviceError | None:
+        """An instrument may drop the rest of a message, *OPC? too, after a value that it refuses.
+
+        The first refusal may be of a garbled digit, so only the second is final.
+        """
+        try:
+            self.connect()
+            self.identify()
+            refusals = [entry for entry in self.errors() if _is_about_a_value(entry)]
+        except LinkFault:
+            return None
+        finally:
+            self.abort()
+        if not refusals:
+            return None
+        kind = DeviceError if settings == self._last_refused else LinkFault
+        self._last_refused = settings
+        cure = "Keep the bench file's values within what this model can do"
+        return kind(self.name, f"it refused {settings}: {refusals[-1]:.80}. {cure}")
 
     def check_status(self, answer: str, healthy: Sequence[int] = (0,)) -> None:
         """*ESR? shows a power cycle, which loses the set-up, and a garbled or refused command."""

@@ -37,12 +37,24 @@ def open_wire(settings: VisaSettings, stop_bits: int) -> "VisaWire":
     try:
         with _MANAGER_LOCK:
             manager = pyvisa.ResourceManager(settings.backend)
-        if settings.backend == "@py":
-            pyvisa.rname.parse_resource_name(settings.resource)
     except (OSError, ValueError) as error:
-        raise DeviceError(settings.name, f"{error}. Check resource and backend") from None
+        cure = 'Use backend = "@py", or "@ivi" where a maker\'s VISA is installed'
+        raise DeviceError(settings.name, f"{error}. {cure}") from None
+    if settings.backend == "@py":  # a maker's VISA also takes aliases
+        _check_form(settings)
     allowed_s = max(settings.timeout_s + _GRACE_S, _LEAST_OPENING_S)
     return call_within(allowed_s, partial(VisaWire, manager, settings, stop_bits), VisaWire.abort)
+
+
+def _check_form(settings: VisaSettings) -> None:
+    try:
+        pyvisa.rname.parse_resource_name(settings.resource)
+    except ValueError:
+        raise DeviceError(
+            settings.name,
+            f'resource = "{settings.resource}" is no VISA address. Write it as in '
+            "TCPIP::192.0.2.7::5025::SOCKET, ASRL3::INSTR for COM3, or ASRL/dev/ttyUSB0::INSTR",
+        ) from None
 
 
 class VisaWire:

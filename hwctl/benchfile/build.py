@@ -1,6 +1,6 @@
 """Putting a bench together from its file, and entering it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +19,7 @@ from hwctl.benchfile.rescue import rf_off_on_failure
 from hwctl.benchfile.salvage import salvage_tables
 from hwctl.benchfile.schema import BenchFile
 from hwctl.benchfile.simulated import SimulatedParts, SimulatedRoom
+from hwctl.benchfile.tables import DeviceTable
 from hwctl.benchfile.virtual import VirtualLab
 from hwctl.errors import InputError
 from hwctl.files.rectifier_curve import read_rectifier
@@ -78,7 +79,7 @@ def enter_meters(source: BenchSource) -> Iterator[Bench]:
     """A bench of the meters alone. It touches no board or generator, on the way out either."""
     layout = lay_out(source.file, source.name)
     with ExitStack() as stack:
-        addressed, drivers = _with_addresses(source, layout, Clock(), stack)
+        addressed, drivers = _with_addresses(source, layout, source.file.meter, Clock(), stack)
         if source.route == "virtual" and addressed.file.vna:
             _leave_transmitting(drivers.generator(addressed.file.vna), layout.carrier)
         detectors, rack = meter_parts(addressed, source.route, drivers)
@@ -116,7 +117,7 @@ def _assemble(source: BenchSource, stack: ExitStack) -> Bench:
         )
         rack = Rack()
     else:
-        addressed, drivers = _with_addresses(source, layout, clock, stack)
+        addressed, drivers = _with_addresses(source, layout, source.file.devices, clock, stack)
         switches, transmitter, detectors, rack = driver_parts(addressed, source.route, drivers)
     origin = _origin(source, layout)
     return Bench(
@@ -137,11 +138,15 @@ def _assemble(source: BenchSource, stack: ExitStack) -> Bench:
 
 
 def _with_addresses(
-    source: BenchSource, layout: Layout, clock: Clock, stack: ExitStack
+    source: BenchSource,
+    layout: Layout,
+    needed: Iterable[DeviceTable],
+    clock: Clock,
+    stack: ExitStack,
 ) -> tuple[Layout, Drivers]:
     """With the addresses of its real devices, or of twins that `stack` keeps running."""
     if source.route == "hardware":
-        refuse_placeholders(source.file, source.name)
+        refuse_placeholders(needed, source.name)
         return layout, Drivers()
     room, server = SimulatedRoom(layout, clock), stack.enter_context(Server())
     lab = VirtualLab(layout, room, server, clock, source.fault_rate)

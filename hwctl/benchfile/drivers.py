@@ -1,6 +1,6 @@
 """A driver for each device of a bench file, and the bench's parts made of them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from drivers.boards.settings import BoardSettings
 from drivers.build import build_board, build_generator, build_meter, with_chips
@@ -14,7 +14,6 @@ from hwctl.bench.parts import Detectors, Switches, Transmitter, Untouched
 from hwctl.bench.rack import Rack
 from hwctl.bench.wired import BoardSwitches, MeterDetectors, RatioDetectors
 from hwctl.benchfile.layout import Layout, keeping_holds
-from hwctl.benchfile.schema import BenchFile
 from hwctl.benchfile.tables import BoardTable, DeviceTable, GeneratorTable, MeterTable
 from hwctl.errors import InputError
 from hwctl.link import Route
@@ -93,9 +92,9 @@ def _detectors(meters: list[Meter], rack: Rack, layout: Layout) -> Detectors:
     return MeterDetectors(counts, rack, layout.carrier)
 
 
-def refuse_placeholders(file: BenchFile, name: str) -> None:
+def refuse_placeholders(tables: Iterable[DeviceTable], name: str) -> None:
     try:
-        for table in file.devices:
+        for table in tables:
             refuse_placeholders_in(table)
     except DeviceError as error:
         raise InputError(f"{name}: {error}") from None

@@ -13,6 +13,7 @@ from hwctl.bench.bench import Clock
 from hwctl.benchfile.layout import Layout
 from hwctl.benchfile.schema import Simulation
 from hwctl.benchfile.simulated_antennas import simulated_antenna
+from hwctl.files.notes import listed, note
 from hwctl.files.rectifier_curve import read_rectifier
 from hwctl.reading import Values
 from hwctl.setting import Carrier, Setting
@@ -24,6 +25,14 @@ from sim.truth.troubles import Noise, Troubles
 from sim.virtual.rf_noise import detected
 
 _PAPER_RECEIVED_DBM = -30
+_KEYS_FOR_VOLTS = (
+    "rectifier",
+    "harvester_threshold_dbm",
+    "offset_v",
+    "burst_share",
+    "lag",
+    "converter_step_v",
+)
 _TROUBLES = {field.name for field in dataclasses.fields(Troubles)}
 
 
@@ -76,6 +85,11 @@ def read_volts(
     return room.with_noise(volts, tick)
 
 
+def _note_keys_for_volts(simulation: Simulation, name: str) -> None:
+    if given := listed([key for key in _KEYS_FOR_VOLTS if getattr(simulation, key)]):
+        note(f"{name}: the meters read RF, so these keys of [simulation] are not used: {given}")
+
+
 class SimulatedRoom:
     """What the meters would see on this bench. Each frequency has a channel of its own."""
 
@@ -90,6 +104,8 @@ class SimulatedRoom:
         self._own_seed = file.run.seed if simulation.seed is None else simulation.seed
         load_ohm = file.load_ohm if file.measured == "volts" else None
         self._rectifier = rectifier_of(simulation, load_ohm, file.transmitter.frequency_hz)
+        if file.measured != "volts":
+            _note_keys_for_volts(simulation, layout.name)
         self._room = lru_cache(maxsize=4)(self._build_room)
 
     @property

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, NamedTuple
 
-from sim.virtual.scpi import ScpiError, ScpiInstrument, boolean, number, one_of, within
+from sim.virtual.scpi import HIGHEST_HZ, ScpiError, ScpiInstrument, boolean, number, one_of, within
 
 _SOURCE, _OUTPUT = "[SOURce[1]:]", "OUTPut[1]:"
 _DBUV_AT_0_DBM = 106.99
-_FREQUENCY_RANGE_HZ = 1e6, 6e9
+_FREQUENCY_RANGE_HZ = 1e6, HIGHEST_HZ
 _POWER_RANGE_DBM = -120, 25
 _HELD_RANGE_DB = -20, 5
 """How far the level can go from where the attenuator was fixed."""

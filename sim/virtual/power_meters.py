@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from sim.virtual.scpi import (
+    HIGHEST_HZ,
     ScpiError,
     ScpiInstrument,
     boolean,
@@ -135,8 +136,8 @@ class VirtualAnalyser(_PowerInstrument):
         # No manual says that the two cheaper makes wait, or take joined commands.
         self.opc_waits = self.joins_commands = sheet.points is None
         super().__init__(sheet.idn.format(serial=serial_number), sense)
-        self.setting(_SENSE + "FREQuency:CENTer", "centre_hz", ranging(9e3, 7e9))
-        self.setting(_SENSE + "FREQuency:SPAN", "span_hz", ranging(0, 7e9))
+        self.setting(_SENSE + "FREQuency:CENTer", "centre_hz", ranging(9e3, HIGHEST_HZ))
+        self.setting(_SENSE + "FREQuency:SPAN", "span_hz", ranging(0, HIGHEST_HZ))
         self.setting(_SENSE + sheet.rbw, "rbw_hz", _one_three_ten)
         self.setting(_SENSE + "SWEep:TIME", "sweep_s", ranging(1e-4, 1000))
         self.setting(sheet.attenuation, "attenuation_db", ranging(0, 50))
@@ -230,7 +231,7 @@ class VirtualSensor(_PowerInstrument):
     def __init__(self, model: str, sense: SensePower, serial_number: str) -> None:
         self.opc_waits = model == "U2000"
         super().__init__(SENSOR_SHEETS[model].format(serial=serial_number), sense)
-        self.setting(_SENSE + "FREQuency", "frequency_hz", ranging(1e7, 18e9))
+        self.setting(_SENSE + "FREQuency", "frequency_hz", ranging(1e7, HIGHEST_HZ))
         self.setting("UNIT:POWer", "unit", choosing("W", "DBM"))
         self.setting(_SENSE + "AVERage:COUNt:AUTO", "auto_averages", boolean)
         self.setting(_SENSE + "AVERage:COUNt", "averages", ranging(1, 1024))

@@ -10,6 +10,9 @@ from sim.virtual.device import VirtualDevice
 Handler = Callable[[str], str | None]
 """Given a command's argument. That of a query returns the answer."""
 
+HIGHEST_HZ = 67e9
+"""A model's top frequency depends on its options, which a dry run cannot know."""
+
 _QUEUE_LENGTH = 20
 _POWER_ON, _COMMAND_ERROR, _EXECUTION_ERROR = 128, 32, 16
 

@@ -10,7 +10,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
-from sim.virtual.scpi import ScpiError, ScpiInstrument, boolean, choosing, one_of, ranging
+from sim.virtual.scpi import (
+    HIGHEST_HZ,
+    ScpiError,
+    ScpiInstrument,
+    boolean,
+    choosing,
+    one_of,
+    ranging,
+)
 from sim.virtual.sweeps import Sweeps
 
 SenseRatio = Callable[[int, int], complex]
@@ -50,7 +58,7 @@ VNA_SHEETS = {
 
 class VirtualVna(ScpiInstrument):
     phase_deg = 0.0
-    calibrated_hz: tuple[float, float] | None = (300e3, 20e9)
+    calibrated_hz: tuple[float, float] | None = (300e3, HIGHEST_HZ)
     """A preset or a restart loses it."""
 
     def __init__(self, model: str, sense: SenseRatio, serial_number: str) -> None:
@@ -68,8 +76,8 @@ class VirtualVna(ScpiInstrument):
         self.setting(_SENSE + "SWEep:POINts", "points", ranging(least_points, 20001))
         self.setting(_SENSE + sheet.bandwidth, "bandwidth_hz", ranging(1, 1e6))
         self.setting(_SENSE + "AVERage[:STATe]", "averages", boolean)
-        self.setting(_SENSE + "FREQuency:STARt", "start_hz", ranging(300e3, 20e9))
-        self.setting(_SENSE + "FREQuency:STOP", "stop_hz", ranging(300e3, 20e9))
+        self.setting(_SENSE + "FREQuency:STARt", "start_hz", ranging(300e3, HIGHEST_HZ))
+        self.setting(_SENSE + "FREQuency:STOP", "stop_hz", ranging(300e3, HIGHEST_HZ))
         self.on("FORMat[:DATA]", lambda text: self.state.update(format=text.partition(",")[0]))
         self.on(_SENSE + "CORRection[:STATe]?", lambda _: str(int(self.is_corrected)))
         match sheet.family:
@@ -196,7 +204,7 @@ class VirtualVna(ScpiInstrument):
         return ",".join([f"{ratio.real:+.11E},{ratio.imag:+.11E}"] * int(self.state["points"]))
 
     def _learn_named_traces(self, define: str, catalogue: str, data: str) -> None:
-        self.setting(_SENSE + "FREQuency:CW", "cw_hz", ranging(300e3, 20e9))
+        self.setting(_SENSE + "FREQuency:CW", "cw_hz", ranging(300e3, HIGHEST_HZ))
         self.on(f"CALCulate[1]:PARameter:{define}", self._define_named)
         self.on(f"CALCulate[1]:PARameter:{catalogue}?", self._catalogue)
         self.on("CALCulate[1]:PARameter:SELect", lambda text: self._select(text.strip("'")))
@@ -304,6 +312,6 @@ class VirtualVna(ScpiInstrument):
 
     def _set_range(self, which: str, text: str) -> None:
         least_hz = self._sheet.least_span_hz if which == "span" else 300e3
-        wanted = self._range() | {which: ranging(least_hz, 20e9)(text)}
+        wanted = self._range() | {which: ranging(least_hz, HIGHEST_HZ)(text)}
         self.state["start_hz"] = wanted["centre"] - wanted["span"] / 2
         self.state["stop_hz"] = wanted["centre"] + wanted["span"] / 2

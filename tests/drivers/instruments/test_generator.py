@@ -277,3 +277,18 @@ def test_under_faults_a_known_tone_is_always_the_true_one(connect, model):
             assert rig.radiates(tone)
     assert known > 60
     assert max(rig.levels_dbm) <= -40
+
+
+@every_model
+def test_a_value_out_of_its_range_is_named_and_not_tried_for_ever(connect, model):
+    rig = connect(model, timeout_s=0.1)
+    rig.generator.open()
+    refused = r"it refused .*FREQ 99000000000.*Data out of range"
+    with pytest.raises(LinkFault, match=refused):  # the message may have been garbled
+        rig.generator.radiate(TONE._replace(frequency_hz=99e9))
+    rig.generator.recover()
+    with pytest.raises(DeviceError, match=refused) as second:
+        rig.generator.radiate(TONE._replace(frequency_hz=99e9))
+    assert not isinstance(second.value, LinkFault)
+    rig.generator.rf_off()
+    assert max(rig.levels_dbm) == -math.inf

@@ -175,7 +175,7 @@ def test_a_digit_changed_on_a_serial_line_is_caught(server):
         ({"serial_number": "MY2"}, "serial number MY1, not MY2"),
         ({"channels": [101]}, "has no channels"),
         ({"resource": "TCPIP::<address>::5025::SOCKET"}, "placeholder"),
-        ({"resource": "nonsense"}, "Check resource"),
+        ({"resource": "nonsense"}, "is no VISA address"),
     ],
 )
 def test_the_wrong_meter_is_named(server, settings, message):

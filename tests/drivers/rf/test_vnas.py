@@ -175,3 +175,10 @@ def test_a_nanovna_is_scanned_at_the_carrier_and_is_never_stale(server, readings
     assert len(taken) > 20
     for values, expected in taken:
         assert values == pytest.approx(expected)
+
+
+def test_a_bandwidth_that_it_has_not_got_is_named(server):
+    with closing(Rig(server, "PNA", if_bandwidth_hz=5e6, timeout_s=0.1)) as rig:
+        with pytest.raises(LinkFault, match=r"it refused SENS1:BAND 5e\+06: .*out of range"):
+            rig.source.open()
+        assert not rig.twin.rf_on

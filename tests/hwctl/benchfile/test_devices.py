@@ -125,6 +125,32 @@ def test_init_brings_the_files_that_an_example_names_and_keeps_the_users_own(cli
     assert "Use one of analyser, " in cli("init", "c.toml", "--from", "scope", status=2)
 
 
+@pytest.mark.parametrize("name", ["PNA", "FSV", "NRP"])
+def test_a_dry_run_reaches_millimetre_waves(tmp_path, name):
+    path = write(tmp_path, LINK.replace("2.4e9", "28e9") + BENCHES[name])
+    np.testing.assert_allclose(values_on(path, "virtual"), values_on(path, "sim"), rtol=1e-5)
+
+
+def test_troubles_of_rectifiers_are_named_as_unused_where_the_meters_read_rf(tmp_path, caplog):
+    link = LINK.replace("= 40 }", "= 40, offset_v = 0.1, lag = 0.5, dead_switches = 1 }")
+    values_on(write(tmp_path, link + meter("auto")), "sim")
+    assert not caplog.text
+    values_on(write(tmp_path, link + meter("PNA")), "sim")
+    assert "are not used: offset_v, lag\n" in caplog.text
+
+
+def test_read_needs_only_the_meters_addresses(tmp_path, server, cli):
+    path = write(tmp_path, LINK + meter("auto"))
+    lab = as_hardware(path, server)
+    path.write_text(path.read_text().replace(lab.file.board[0].port, "<board>"))
+    assert cli("read", path, "--json")["volts"] == pytest.approx(lab.values().tolist())
+
+
+def test_an_address_that_is_no_resource_gets_an_example(tmp_path, cli):
+    path = write(tmp_path, LINK + meter("auto").replace("TCPIP<m>", "127.0.0.1"))
+    assert "as in TCPIP::" in cli("read", path, status=1)
+
+
 def test_several_ports_serve_several_antennas(tmp_path):
     text = LINK.replace("antennas = 1, switches = 5", "antennas = 2, switches = 4")
     path = write(

@@ -136,6 +136,7 @@ def test_only_a_carrier_that_was_agreed_to_is_radiated():
             ("# hold = [", 'hold = [{ antenna = 1, switch = 7, state = "short" }, '),
             "switch 7 of antenna 1 both open and short",
         ),
+        (("outputs = 160", 'outputs = 160\nserial_number = "Nº 1"'), "one word of plain ASCII"),
         (("101, 102, 103, 104", "101, 102"), "2 readings for 4 rectifiers"),
         (("power_dbm = 10", "power_dbm = 20"), "past limits.max_total_dbm"),
         (('"centre-fed"', r'"C:\temp\new.npz"'), "backslash"),
