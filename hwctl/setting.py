@@ -96,14 +96,16 @@ def setting_from(
     return Setting(tx_bits, rx_bits, phasors)
 
 
-def _as_coders(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Bits:
+def _as_coders(name: str, given: ArrayLike | None, shape: tuple[int, ...]) -> Bits:
+    if given is None and 0 in shape:  # fixed antennas have nothing to set
+        return np.empty(shape, dtype=np.uint8)
     numbers = _as_numbers(given, shape)
     if numbers is None or not ((numbers == 0) | (numbers == 1)).all():
         raise InputError(f"{name} must be 0s and 1s of shape {shape}")
     return numbers.real.astype(np.uint8)
 
 
-def _as_numbers(given: ArrayLike, shape: tuple[int, ...]) -> Phasors | None:
+def _as_numbers(given: ArrayLike | None, shape: tuple[int, ...]) -> Phasors | None:
     try:
         array = np.array(given, dtype=complex)
     except (TypeError, ValueError, OverflowError):

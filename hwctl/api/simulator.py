@@ -4,7 +4,7 @@ import copy
 import math
 import os
 from pathlib import Path
-from typing import Annotated, Any, Literal, Protocol, Self
+from typing import Annotated, Any, Literal, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,7 @@ from hwctl.benchfile.simulated import SimulatedRoom, read_volts, rectifier_of, r
 from hwctl.errors import InputError
 from hwctl.files.toml import read_toml, validate
 from hwctl.link import MAX_ANTENNAS
+from hwctl.log.records import RunResult, StoredSetting
 from hwctl.reading import receiver_powers_w
 from hwctl.setting import Setting, norm_refusal, setting_from
 from sim.arrays import Reals
@@ -36,6 +37,7 @@ from sim.truth.room import Room, in_a_row, nominal_antenna
 _USUAL_FREQUENCY_HZ = 2.4e9
 
 
+@runtime_checkable
 class HasSetting(Protocol):
     """A `Setting`, a `Result`, or anything else with these three."""
 
@@ -45,6 +47,10 @@ class HasSetting(Protocol):
     def rx_coders(self) -> ArrayLike: ...
     @property
     def weights(self) -> ArrayLike: ...
+
+
+AnySetting = HasSetting | RunResult | StoredSetting
+"""The last two are what a log holds."""
 
 
 class _Link(Settings):
@@ -210,14 +216,15 @@ class Simulator:
             combined=self._combined,
         )
 
-    def true_powers_w(self, setting: HasSetting) -> Reals:
+    def true_powers_w(self, setting: AnySetting) -> Reals:
         """Each rectifier's DC power, without noise, in the room as it is now."""
-        own = self._checked(setting.tx_coders, setting.rx_coders, setting.weights)
+        given = _with_arrays(setting)
+        own = self._checked(given.tx_coders, given.rx_coders, given.weights)
         arriving = math.sqrt(self._received_w) * own.weights
         volts = self._room.true_volts(own.tx_coders, own.rx_coders, arriving, self.measurements)
         return receiver_powers_w(volts, "volts", self.load_ohm, 1)
 
-    def true_power_w(self, setting: HasSetting) -> float:
+    def true_power_w(self, setting: AnySetting) -> float:
         """The DC power of all rectifiers together, without noise."""
         return float(self.true_powers_w(setting).sum())
 
@@ -241,7 +248,7 @@ class Simulator:
         )
         return Setting(tx_coders, rx_coders, weights)
 
-    def shortfall_db(self, setting: HasSetting, best: HasSetting | None = None) -> float:
+    def shortfall_db(self, setting: AnySetting, best: AnySetting | None = None) -> float:
         """How far the setting's true power is below that of `best`, by default `best_known()`."""
         power_w = self.true_power_w(setting)
         best_w = self.true_power_w(best or self.best_known())
@@ -254,6 +261,19 @@ class Simulator:
         if problem := norm_refusal(setting.weights):
             raise InputError(f"a setting was refused: {problem}")
         return setting
+
+
+def _with_arrays(setting: object) -> HasSetting:
+    if isinstance(setting, RunResult):
+        return setting.setting.restore()
+    if isinstance(setting, StoredSetting):
+        return setting.restore()
+    if not isinstance(setting, HasSetting):
+        raise InputError(
+            f"a {type(setting).__name__} is not a setting. Give a hwctl.Setting, what optimize "
+            "returned, or one of a log's results"
+        )
+    return setting
 
 
 def _sides(given: AntennaOrPair, counts: tuple[int, int], simulation: Simulation) -> list[Antenna]:

@@ -14,7 +14,7 @@ from hwctl.bench.limits import Limits
 from hwctl.bench.parts import Detectors, PartlyRead, Switches, Transmitter
 from hwctl.bench.rack import Rack
 from hwctl.bench.weighting import Weighting
-from hwctl.errors import InputError, LimitError
+from hwctl.errors import BenchError, InputError, LimitError
 from hwctl.link import Link, Route
 from hwctl.reading import Reading
 from hwctl.setting import Carrier, Setting, norm_refusal
@@ -76,6 +76,7 @@ class Bench:
     """How often a measurement that meets a fault is repeated."""
 
     _allowed: set[Carrier | None] = field(default_factory=set, init=False)
+    _is_closed: bool = field(default=False, init=False)
     _needs_making_safe: bool = field(default=True, init=False)
     _safety_failure: Exception | None = field(default=None, init=False)
     """What `make_safe` raised, if it failed and the bench has not been used since."""
@@ -91,6 +92,7 @@ class Bench:
                     yield self
             finally:
                 atexit.unregister(self.make_safe)
+                self._is_closed = True
 
     @contextmanager
     def safe_afterwards(self) -> Iterator[None]:
@@ -173,6 +175,10 @@ class Bench:
 
     def connect(self) -> list[str]:
         """Open the devices that are not open, and recover any that faulted. Returns the latter."""
+        if self._is_closed:
+            raise BenchError(
+                f"{self.origin.name}: the bench is closed. Use it inside its with block"
+            )
         self._needs_making_safe, self._safety_failure = True, None
         return self.rack.connect()
 

@@ -45,8 +45,14 @@ class Holds:
             return None
         sides = ("tx", self.tx, setting.tx_coders), ("rx", self.rx, setting.rx_coders)
         for side, held, coders in sides:
-            if ((held != FREE) & (held != coders)).any():
-                return f"it moves a switch that {side}.hold keeps in one state"
+            moved = (held != FREE) & (held != coders)
+            if moved.any():
+                antenna, switch = np.argwhere(moved)[0]
+                state = "open (1)" if held[antenna, switch] else "short (0)"
+                return (
+                    f"it moves switch {switch + 1} of {side}{antenna + 1}, "
+                    f"which {side}.hold keeps {state}"
+                )
         return None
 
     def setting(self, tx_coders: Bits, rx_coders: Bits) -> Setting:

@@ -14,11 +14,12 @@ from hwctl.bench.limits import FREE
 from hwctl.campaign.fixed_antenna import best_matched_coder
 from hwctl.campaign.lists import admitted, read_settings
 from hwctl.campaign.logged_setting import logged_setting
-from hwctl.campaign.schema import Baseline, Measure, Optimize, Step
+from hwctl.campaign.schema import BUDGET_PER_RANDOM, LEAST_RANDOM, Baseline, Measure, Optimize, Step
 from hwctl.errors import InputError
-from hwctl.files.notes import is_resuming
+from hwctl.files.notes import is_resuming, note
 from hwctl.log.reader import LogReader
 from hwctl.log.records import StoredSetting
+from hwctl.search import METHOD_NAMES
 from hwctl.setting import Carrier, parse_coders
 from sim.arrays import Bits
 from sim.physics.antenna import Antenna
@@ -29,6 +30,7 @@ def fitted(step: Step, bench: Bench, antennas: Antennas) -> Step:
     match step:
         case Optimize():
             _check_choices(step, bench)
+            _note_idle_options(step)
             return _with_start(step, bench)
         case Baseline():
             return _with_fixed_coders(step, bench, antennas)
@@ -47,6 +49,19 @@ def carrier_of(bench: Bench, frequency_hz: float | None, power_dbm: float | None
         bench.carrier.frequency_hz if frequency_hz is None else frequency_hz,
         bench.carrier.power_dbm if power_dbm is None else power_dbm,
     )
+
+
+def _note_idle_options(step: Optimize) -> None:
+    if is_resuming():
+        return
+    if step.random_settings and not step.affordable_random_settings:
+        note(
+            "no random settings are read, so no gain is stated. That needs random_settings of at "
+            f"least {LEAST_RANDOM}, and a budget of at least {LEAST_RANDOM * BUDGET_PER_RANDOM}"
+        )
+    may_use_blocks = any(name == "sebo" or name not in METHOD_NAMES for name in step.method)
+    if step.block_size and not may_use_blocks:
+        note("block_size is not used, since it is only for the method sebo")
 
 
 def _check_choices(step: Optimize, bench: Bench) -> None:
@@ -83,28 +98,46 @@ def _with_start(step: Optimize, bench: Bench) -> Optimize:
 def _with_fixed_coders(step: Baseline, bench: Bench, antennas: Antennas) -> Baseline:
     if step.start_setting:
         return step
-    holds = bench.limits.holds
-    if step.coder:
-        width = max(holds.tx.shape[1], holds.rx.shape[1])
-        if len(step.coder) != width:
-            raise InputError(
-                f"the campaign's baseline has a coder of {len(step.coder)} digits. Give {width}"
-            )
-        coder = parse_coders([step.coder])
-        fixed = holds.setting(coder[:, : holds.tx.shape[1]], coder[:, : holds.rx.shape[1]])
-    elif is_resuming():
+    if is_resuming() and not step.coder:
         return step  # a log of format 1, whose baselines hold their seed's random coders
-    else:
-        fixed = holds.setting(
-            _best_matched_side("tx", antennas.tx, holds.tx),
-            _best_matched_side("rx", antennas.rx, holds.rx),
+    holds = bench.limits.holds
+    widest = max(holds.tx.shape[1], holds.rx.shape[1])
+    if step.coder and len(step.coder) != widest:
+        raise InputError(
+            f"the campaign's baseline has a coder of {len(step.coder)} digits. Give {widest}"
         )
+    fixed = holds.setting(
+        _fixed_coders("tx", step.tx_coder, step.coder, antennas.tx, holds.tx),
+        _fixed_coders("rx", step.rx_coder, step.coder, antennas.rx, holds.rx),
+    )
     return step.model_copy(update={"start_setting": StoredSetting.of(fixed)})
 
 
-def _best_matched_side(side: str, antenna: Antenna | None, held: NDArray[np.int8]) -> Bits:
-    if not held.size:
+def _fixed_coders(
+    side: str, own: str | None, shared: str | None, antenna: Antenna | None, held: NDArray[np.int8]
+) -> Bits:
+    """The side's own coder, or else the one for both sides, or else the best matched."""
+    width = held.shape[1]
+    if own and len(own) != width:
+        raise InputError(
+            f"the campaign's baseline has a {side}_coder of {len(own)} digits, and those antennas "
+            f"have {width} switches. Give a digit for each"
+        )
+    if own:
+        return parse_coders([own])
+    if not width:
         return held.astype(np.uint8)
+    if not shared:
+        return _best_matched(side, antenna, held)
+    if len(shared) > width:
+        note(
+            f"the {side} antennas take only the first {width} digits of the baseline's coder. "
+            f"Give {side}_coder to choose their own"
+        )
+    return parse_coders([shared[:width]])
+
+
+def _best_matched(side: str, antenna: Antenna | None, held: NDArray[np.int8]) -> Bits:
     if antenna is None:
         raise InputError(
             "a baseline stands for good fixed antennas, and with no model of the antenna hwctl "

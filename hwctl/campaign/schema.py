@@ -26,6 +26,8 @@ from hwctl.setting import parse_coders
 from hwctl.user_code import short_name
 
 MAX_RUNS = 100_000
+LEAST_RANDOM = 5  # a mean of fewer settings would be too erratic to quote a gain over
+BUDGET_PER_RANDOM = 10
 
 _T = TypeVar("_T")
 
@@ -55,6 +57,11 @@ class Optimize(_Swept, CoderSearchRules):
     """What `start` comes to."""
 
     @property
+    def affordable_random_settings(self) -> int:
+        count = min(self.random_settings, self.budget // BUDGET_PER_RANDOM)
+        return count if count >= LEAST_RANDOM else 0
+
+    @property
     def choices(self) -> Choices:
         return Choices(
             tx=parse_coders(list(self.tx_choices)) if self.tx_choices else None,
@@ -68,8 +75,11 @@ class Baseline(_Swept, SearchRules):
     kind: Literal["baseline"]
     budget: Budget = 60
     coder: Coder | None = None
+    tx_coder: Coder | None = None
+    rx_coder: Coder | None = None
+    """These two take the place of `coder` on their own side."""
     start_setting: StoredSetting | None = None
-    """Each antenna's coder: from `coder`, or else the best matched."""
+    """Each antenna's coder: as given, or else the best matched."""
 
 
 class Track(_Swept):

@@ -34,8 +34,6 @@ RECHECKS = 3
 # Separate streams of random numbers, so that a change to one use leaves the others as they were.
 _START_STREAM, _METHOD_STREAM, _SAMPLE_STREAM = 11, 12, 13
 _AFFORDS_RECHECKS = 100  # the least budget
-_LEAST_RANDOM = 5  # a mean of fewer settings would be too erratic to quote a gain over
-_MOST_RANDOM_SHARE = 0.1  # of the budget
 _COLLAPSE = 0.1
 _WATCHED = 3  # readings averaged before a fall is believed
 
@@ -151,11 +149,8 @@ def _random_settings(brief: Brief) -> list[Setting]:
     step = brief.run.step
     if not isinstance(step, Optimize):
         return []
-    count = min(step.random_settings, int(_MOST_RANDOM_SHARE * step.budget))
-    if count < _LEAST_RANDOM:
-        return []
     rng = np.random.default_rng(_SAMPLE_STREAM)
-    return [_random_setting(brief, rng) for _ in range(count)]
+    return [_random_setting(brief, rng) for _ in range(step.affordable_random_settings)]
 
 
 def _random_setting(brief: Brief, rng: np.random.Generator) -> Setting:

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hwctl import hints
-from hwctl.cli.options import BenchArgument, JsonOption, VirtualOption, YesOption
+from hwctl.cli.options import BenchArgument, JsonOption, NoSimOption, VirtualOption, YesOption
 from hwctl.cli.output import console, print_result
 from hwctl.errors import BenchError, HwctlError
+from hwctl.files.notes import note
 
 if TYPE_CHECKING:
     from hwctl.bench.bench import Bench
@@ -24,7 +25,12 @@ CodersOption = Annotated[
 ]
 
 
-def safe(bench: BenchArgument, virtual: VirtualOption = False, as_json: JsonOption = False) -> None:
+def safe(
+    bench: BenchArgument,
+    virtual: VirtualOption = False,
+    as_json: JsonOption = False,
+    _: NoSimOption = False,
+) -> None:
     """Switch RF off and put every board in its safe pattern.
 
     It needs only the devices' addresses, so it works after a crash, and when the rest of the bench
@@ -73,6 +79,7 @@ def set_(
     virtual: VirtualOption = False,
     yes: YesOption = False,
     as_json: JsonOption = False,
+    _: NoSimOption = False,
 ) -> None:
     """Put a setting on the bench and leave it radiating.
 
@@ -98,6 +105,7 @@ def apply(
     virtual: VirtualOption = False,
     yes: YesOption = False,
     as_json: JsonOption = False,
+    _: NoSimOption = False,
 ) -> None:
     """Put a log's best setting on the bench and leave it on.
 
@@ -116,6 +124,11 @@ def apply(
             print(
                 f"{log} is of a SIMULATED room. Its best setting says nothing about this bench.",
                 file=sys.stderr,
+            )
+        if setting.carrier != entered.carrier:
+            note(
+                f"{log} was measured with {setting.carrier}, so that is what will be radiated, "
+                f"and not the {entered.carrier} of {bench}"
             )
         _leave_radiating(entered, setting, yes=yes, as_json=as_json)
 
@@ -139,7 +152,12 @@ def _leave_radiating(bench: "Bench", setting: "Setting", *, yes: bool, as_json: 
     bench.leave_radiating()  # last, so that RF stays on only if the operator has been told
 
 
-def read(bench: BenchArgument, virtual: VirtualOption = False, as_json: JsonOption = False) -> None:
+def read(
+    bench: BenchArgument,
+    virtual: VirtualOption = False,
+    as_json: JsonOption = False,
+    _: NoSimOption = False,
+) -> None:
     """Read the meters, touching no board or generator."""
     import numpy as np
 

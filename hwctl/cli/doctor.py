@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from hwctl.cli.options import BenchArgument, JsonOption, VirtualOption, YesOption
+from hwctl.cli.options import BenchArgument, JsonOption, NoSimOption, VirtualOption, YesOption
 from hwctl.cli.output import console, print_json, say_getting_ready
 from hwctl.errors import BenchError
 
@@ -16,6 +16,7 @@ def doctor(
     virtual: VirtualOption = False,
     yes: YesOption = False,
     as_json: JsonOption = False,
+    _: NoSimOption = False,
 ) -> None:
     """Check that a bench is ready to measure.
 

@@ -18,7 +18,7 @@ from hwctl.campaign.resume import Resumption
 from hwctl.campaign.schema import Campaign
 from hwctl.cli.consent import ask, ask_to_radiate
 from hwctl.cli.output import console, print_result
-from hwctl.errors import InputError, LimitError
+from hwctl.errors import InputError, LimitError, UserCodeError
 from hwctl.files.notes import resuming
 from hwctl.files.output import unused_name
 from hwctl.files.toml import read_toml, validate
@@ -101,5 +101,15 @@ def _watching(bench: Bench, plan: Plan, log: Path, as_json: bool) -> Iterator[Li
             yield view
     except BaseException as error:
         if view.has_begun and not isinstance(error, LimitError):
-            error.add_note(f"Carry on with: {hints.command('resume', log)}")
+            error.add_note(_how_to_go_on(error, log))
         raise
+
+
+def _how_to_go_on(error: BaseException, log: Path) -> str:
+    resume = hints.command("resume", log)
+    if isinstance(error, UserCodeError):
+        return (
+            "If your code needs other options, such as a larger budget, start a new run. "
+            f"If you correct the code itself, carry on with: {resume}"
+        )
+    return f"Carry on with: {resume}"

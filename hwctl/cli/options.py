@@ -22,3 +22,12 @@ VirtualOption = Annotated[
     ),
 ]
 YesOption = Annotated[bool, typer.Option("--yes", "-y", help="Radiate without asking first.")]
+
+
+def _point_to_virtual(given: bool) -> None:
+    if given:
+        raise typer.BadParameter("this command talks to devices. For a dry run, give --virtual")
+
+
+NoSimOption = Annotated[bool, typer.Option("--sim", hidden=True, callback=_point_to_virtual)]
+"""For a command that has no use for the simulator, where a user may well try --sim."""

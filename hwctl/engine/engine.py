@@ -58,8 +58,12 @@ class Engine(Observer):
         except DivergedError:
             outcome = self._drive(step(self, self._give_up_replay()))
         if outcome:
-            t_s = self._recorder.elapsed_s
-            self._recorder.record(run_result(outcome, self._started.run, self._spent, t_s))
+            recorder = self._recorder
+            searches = recorder.progress.searches if self._started.kind == "track" else None
+            result = run_result(
+                outcome, self._started.run, self._spent, recorder.elapsed_s, searches
+            )
+            recorder.record(result)
 
     def _drive(self, step: Asking[Outcome | None]) -> Outcome | None:
         answer = None

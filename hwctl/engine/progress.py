@@ -20,6 +20,9 @@ class Progress:
     starts: list[RunStart] = field(default_factory=list)
     count_at_start: int = 0
     """How many measurements came before the run in hand."""
+    searches: int = 0
+    """How many stretches of searching the run in hand has had."""
+    _is_searching: bool = field(default=False, init=False)
     finished: set[int] = field(default_factory=set)
     results: list[RunResult] = field(default_factory=list)
     surveyed: list[Reading] = field(default_factory=list)
@@ -41,9 +44,11 @@ class Progress:
             case Measurement():
                 self.count = entry.n
                 self.recent.append(entry)
+                self._count_searches(entry)
             case RunStart():
                 self.starts.append(entry)
                 self.count_at_start = self.count
+                self.searches, self._is_searching = 0, False
             case RunResult():
                 self.finished.add(entry.run)
                 self.results.append(entry)
@@ -52,6 +57,14 @@ class Progress:
                 self.recent.clear()  # the operator has changed the room
             case Event(event="retry"):
                 self.retries += 1
+
+    def _count_searches(self, measurement: Measurement) -> None:
+        if measurement.role in ASIDES:
+            return
+        is_searching = measurement.role == "search"
+        if is_searching and not self._is_searching:
+            self.searches += 1
+        self._is_searching = is_searching
 
     def catch_up(self, entries: Iterable[Entry]) -> list[Measurement]:
         """Take in a whole log. Returns the own measurements of the run that it left unfinished."""

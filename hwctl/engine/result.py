@@ -10,7 +10,9 @@ from hwctl.log.records import RunResult, StoredSetting
 from hwctl.reading import Reading
 
 
-def run_result(outcome: Outcome, run: int, measurements: int, t_s: float) -> RunResult:
+def run_result(
+    outcome: Outcome, run: int, measurements: int, t_s: float, searches: int | None
+) -> RunResult:
     start_power_w, start_power_error_w = _mean_power(outcome.first)
     power_w, power_error_w = _mean_power(outcome.final)
     receiver_powers_w = np.mean([reading.powers_w for reading in outcome.final], axis=0)
@@ -29,6 +31,7 @@ def run_result(outcome: Outcome, run: int, measurements: int, t_s: float) -> Run
         start_power_error_w=start_power_error_w,
         sample_power_w=outcome.sample.mean_w,
         sample_size=outcome.sample.size,
+        searches=searches,
     )
 
 

@@ -194,6 +194,8 @@ class RunResult(Row):
     sample_power_w: float | None = None
     """The mean over a search's random settings, or over a whole list."""
     sample_size: int = 0
+    searches: int | None = None
+    """How many a `track` step made."""
 
     @property
     def rank(self) -> tuple[bool, float]:

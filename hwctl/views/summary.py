@@ -62,7 +62,9 @@ class Summary:
         result = self.progress.results[0]
         figures = describe_result(result, self.progress.starts[result.run].objective)
         if self._simulated:
-            figures["room"] = f"number {self._room(result.run)}; another gives other figures"
+            figures["room"] = (
+                f"simulated room {self._room(result.run)}; results differ from room to room"
+            )
         figures["setting"] = "(1 is open, 0 is short)"
         lines = [f"{heading:8} {text}" for heading, text in figures.items()]
         return [*lines, describe_setting(result.setting.restore())]

@@ -33,8 +33,12 @@ def describe_final(result: RunResult) -> str:
         return f"{format_power(result.power_w)}, from a single reading"
     low_w, high_w = result.power_interval_w
     # Rounded outwards, so that the printed interval is never the narrower.
-    low = f"{math.floor(100 * dbm(low_w)) / 100:.2f}" if low_w else "nothing"
-    high = f"{math.ceil(100 * dbm(high_w)) / 100:.2f} dBm" if high_w else "nothing"
+    if not high_w:
+        return f"{format_power(result.power_w)}, in every reading"
+    high = f"{math.ceil(100 * dbm(high_w)) / 100:.2f} dBm"
+    if not low_w:
+        return f"{format_power(result.power_w)}, lost in the noise: at most {high}, at 95 %"
+    low = f"{math.floor(100 * dbm(low_w)) / 100:.2f}"
     return f"{format_power(result.power_w)}, 95 % interval {low} to {high}"
 
 
@@ -63,6 +67,8 @@ def describe_result(result: RunResult, objective: str) -> dict[str, str]:
         figures["score"] = f"{result.score:.6g} by {objective}"
     if gain := _describe_gain(result):
         figures["gain"] = gain
+    if result.searches is not None:
+        figures["searches"] = f"{result.searches}, with the best setting held in between"
     figures["start"] = f"{format_power(result.start_power_w)}, at the first setting tried"
     return figures | {"stop": result.stop}
 

@@ -34,7 +34,7 @@ def test_a_bench_file_gives_the_room_of_its_dry_run(cli, name):
     path = EXAMPLES / f"bench-{name}.toml"
     cli("run", path, "--sim", "--room", 3, "--method", "direct", "--budget", 100, "--log", "a")
     found, room = hwctl.read_log("a").results[0], hwctl.Simulator.from_bench_file(path, room=3)
-    true_power_w = room.true_power_w(found.setting.restore())
+    true_power_w = room.true_power_w(found)
     assert found.power_w == pytest.approx(true_power_w, rel=0.05, abs=0)
     tried = [room.best_known(restarts=1)]
     hwctl.optimize(room, "direct", 60, progress=lambda _, reading: tried.append(reading.setting))
@@ -57,7 +57,7 @@ def test_a_users_channel_gives_the_power_that_the_papers_solver_says():
 def test_one_side_may_be_fixed_and_one_meter_may_read_all():
     room = hwctl.Simulator(1, 2, (None, "free-space"), combined=True, noise=0)
     setting = hwctl.Setting(np.zeros((1, 0)), np.zeros((2, 39)), [1])
-    (volts,) = room.measure(setting.tx_coders, setting.rx_coders, setting.weights)
+    (volts,) = room.measure(None, setting.rx_coders, setting.weights)
     assert volts**2 / room.load_ohm == pytest.approx(room.true_power_w(setting), rel=1e-9, abs=0)
 
 
@@ -65,6 +65,7 @@ def test_one_side_may_be_fixed_and_one_meter_may_read_all():
     ("make", "message"),
     [
         (lambda: hwctl.Simulator(0), "n_tx"),
+        (lambda: hwctl.Simulator(1, 1).true_power_w([0, 1]), "a list is not a setting"),
         (lambda: hwctl.Simulator(ofset_v=1e-6), "Did you mean offset_v"),
         (lambda: hwctl.Simulator(path_loss_db=40), "received_dbm"),
         (lambda: hwctl.Simulator(antenna="centre-fed"), 'model="lab"'),

@@ -8,6 +8,7 @@ import pytest
 import hwctl
 from hwctl.campaign.fixed_antenna import best_matched_coder
 from hwctl.campaign.schema import Campaign
+from tests.hwctl.safety.lab import BENCH
 
 BASELINE = '[[step]]\nkind = "baseline"\nbudget = 20\n'
 SEARCH = '[[step]]\nkind = "optimize"\nmethod = ["direct", "random"]\nbudget = 15\n'
@@ -112,3 +113,15 @@ def test_reference_readings_keep_to_the_only_coders_that_an_antenna_may_take(ben
     campaign(cli, f"reference_every = 5\n{SEARCH}rx_choices = {listed}")
     columns = hwctl.read_log("a.jsonl").columns
     assert set(columns["rx1"][columns["role"] == "survey"]) == set(listed)
+
+
+@pytest.mark.parametrize(
+    ("coders", "tx1", "is_noted"),
+    [('coder = "0100"', "010", True), ('tx_coder = "111"\nrx_coder = "0100"', "111", False)],
+    ids=["shared", "own"],
+)
+def test_sides_that_differ_each_get_a_baseline_coder(cli, coders, tx1, is_noted):
+    Path("bench.toml").write_text(BENCH)
+    assert ("only the first 3 digits" in campaign(cli, BASELINE + coders)) == is_noted
+    columns = hwctl.read_log("a.jsonl").columns
+    assert (set(columns["tx1"]), set(columns["rx2"])) == ({tx1}, {"0100"})

@@ -84,7 +84,9 @@ def test_tracking_searches_again_only_when_the_room_changes(bench_file, cli):
         found = cli(
             "campaign", bench_file(*changes), EXAMPLES / "campaign-tracking.toml", "--sim", "--json"
         )
-        return np.sum(hwctl.read_log(found["log"]).columns["role"] == "search")
+        is_search = hwctl.read_log(found["log"]).columns["role"] == "search"
+        assert found["runs"][0]["searches"] == np.sum(is_search[1:] & ~is_search[:-1])
+        return np.sum(is_search)
 
     assert searched() == 200 < searched(CHANGING)
 

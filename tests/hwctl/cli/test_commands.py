@@ -41,7 +41,8 @@ def test_every_command_and_option_is_explained_in_sentences():
     texts = {}
     for command in commands_under(typer.main.get_command(app)):
         texts[command.name] = command.help
-        texts |= {f"{command.name} {one.name}": one.help for one in command.params}
+        shown = [one for one in command.params if not one.hidden]
+        texts |= {f"{command.name} {one.name}": one.help for one in shown}
     assert "import feed" in texts
     assert [name for name, text in texts.items() if not (text or "").endswith(".")] == []
 
@@ -73,3 +74,21 @@ def test_a_terminal_hears_from_a_run_before_the_heavy_imports(tmp_path):
         command = [sys.executable, "-c", program, "demo"]
         subprocess.run(command, cwd=tmp_path, stderr=terminal, timeout=60)
         assert screen.readline().startswith(b"Getting ready")
+
+
+@pytest.mark.parametrize("command", ["doctor", "set", "apply a.jsonl", "read", "safe"])
+def test_sim_on_a_command_for_devices_points_to_virtual(cli, command):
+    assert "give --virtual" in cli(*command.split(), "bench.toml", "--sim", status=2)
+
+
+@pytest.mark.parametrize(
+    ("options", "noted"),
+    [
+        ("--budget 49 --random-settings 20", "no random settings are read"),
+        ("--budget 50 --block-size 3", "block_size is not used"),
+        ("--budget 50 --block-size 3 --method sebo", None),
+    ],
+)
+def test_an_option_that_has_no_effect_gets_a_note(bench_file, cli, options, noted):
+    printed = cli("run", bench_file(), "--sim", *options.split())
+    assert noted in printed if noted else "hwctl: note" not in printed

@@ -118,3 +118,11 @@ def test_a_phase_that_a_generator_cannot_take_is_moved_and_logged_so(lab):
 def test_a_floor_that_passes_the_power_is_refused(make_lab, cli):
     make_lab(("power_dbm = 10", "power_dbm = 0\nmin_channel_dbm = -1"))
     assert "min_channel_dbm" in cli(*RUN, status=2)
+
+
+def test_apply_says_before_it_asks_that_the_logs_power_is_not_the_bench_files(lab, cli):
+    cli(*RUN)
+    assert "was measured with" not in cli("apply", "bench.toml", "a.jsonl", "-y")
+    lab.edit("power_dbm = 10", "power_dbm = -10")
+    printed = cli("apply", "bench.toml", "a.jsonl", typed="n\n", status=1)
+    assert printed.index("and not the -10 dBm at 2.4 GHz") < printed.index("up to 10 dBm")

@@ -152,10 +152,11 @@ def test_the_watchdog_keeps_a_held_switch_too(make_lab):
 
 @pytest.mark.parametrize("side", ["tx", "rx"])
 def test_a_setting_that_moves_a_held_switch_is_refused(lab, side):
+    named = "1 of tx2, which tx.hold keeps open" if side == "tx" else "3 of rx1, which rx.hold"
     coders = (1 - TX, RX) if side == "tx" else (TX, 1 - RX)
     with hwctl.open_bench(lab.path) as bench:
         bench.measure(TX, RX, [1, 0])
-        with pytest.raises(hwctl.BenchError, match=f"{side}.hold"):
+        with pytest.raises(hwctl.BenchError, match=named):
             bench.measure(*coders, [1, 0])
         lab.assert_safe()  # though the error was caught
         bench.measure(TX, RX, [1, 0])
@@ -180,8 +181,9 @@ def test_a_generator_that_dies_is_named_and_the_rest_go_off(make_lab):
     assert lab.board.outputs == HELD_HIGH
 
 
-def test_a_bench_cannot_be_used_once_it_is_left(lab):
-    with hwctl.open_bench(lab.path) as bench:
+@pytest.mark.parametrize("sim", [False, True])
+def test_a_bench_cannot_be_used_once_it_is_left(lab, sim):
+    with hwctl.open_bench(lab.path, sim=sim) as bench:
         pass
     with pytest.raises(hwctl.BenchError, match="closed"):
         bench.measure(TX, RX, [1, 0])

@@ -110,7 +110,7 @@ def test_a_gain_is_over_the_same_random_settings_whatever_the_seed(bench_file, c
         gain_db = 10 * np.log10(log.results[0].power_w / mean_w)
         assert f"gain     +{gain_db:.0f} dB over the mean of 10 random settings" in printed
         assert printed.index("final ") < printed.index("gain ")
-        assert "room     number 4" in printed
+        assert "simulated room 4" in printed
     assert len(means_w) == 1
 
 
@@ -163,3 +163,10 @@ def test_a_gain_over_a_baseline_that_was_run_once_claims_no_interval():
     rivals = rivals_of([table])
     assert gain(rivals[1], POINT, rivals)[:2] == (pytest.approx(10), None)
     assert "were run once" in said_of(table)
+
+
+def test_a_power_that_may_be_nothing_gets_an_upper_bound_alone(tmp_path):
+    hwctl.optimize(Noisy(0, noise=30), hasty, 100, log=tmp_path / "a.jsonl")
+    result = hwctl.read_log(tmp_path / "a.jsonl").results[0]
+    most_dbm = float(re.search(r"at most (\S+) dBm", describe_final(result))[1])
+    assert most_dbm == pytest.approx(10 * np.log10(result.power_interval_w[1]) + 30, abs=0.01)
