@@ -23,6 +23,7 @@ from sim.arrays import Indices, Phasors, Reals, complex_normal
 
 _MISFIT_STEPS = np.array([0.5, 1, 2])
 _MISFIT_RANGE = 1e-3, 30.0
+_EXACT_MISFIT, _EXACT_FROM = 4e-3, 200  # fewer readings can be fitted well by a wrong model
 _UNEXPLAINED = 0.1  # the share of the model's error that calibration cannot account for
 _PRIOR_LEARNED_FROM = 10  # readings
 _SCALE_STRIDE, _SCALE_CHANGE_RANGE = 0.5, (0.7, 1.4)
@@ -57,6 +58,11 @@ class Belief:
     def informed(self) -> bool:
         """Whether any reading has stood out of the noise."""
         return self._deviations is not None
+
+    @property
+    def model_is_exact(self) -> bool:
+        """Whether the readings show no error of the antennas that is worth guarding against."""
+        return self.n_readings >= _EXACT_FROM and self.misfit < _EXACT_MISFIT
 
     @property
     def mean(self) -> Phasors:

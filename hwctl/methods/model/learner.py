@@ -54,6 +54,10 @@ class Learner:
         self._judge_at = self._in_flight = 0
         self._head_start = 0.0
 
+    @property
+    def model_is_exact(self) -> bool:
+        return self._belief.model_is_exact
+
     def begin(self, floor: float) -> Batch:
         """Start a search. Any earlier one was of a room that has since changed."""
         belief = self._belief

@@ -47,9 +47,7 @@ class ModelMethod:
 
     def _search(self, budget: int) -> Measuring[None]:
         if self._usable:
-            most = min(_MOST_MODELLED, _MOST_FIELDS // len(self._problem.rx_free))
-            flips = _FLIPS_SHARE * budget if budget >= _FLIPS_FROM else 0
-            yield from self._learn(min(round(budget - flips), most))
+            yield from self._learn(budget)
         climber = Climber(self._problem, self._rng, self._referee, polishing=self._usable)
         yield from climber.climb(budget)
 
@@ -64,9 +62,9 @@ class ModelMethod:
         self._tick += 1
         read = Batch([first.setting], readings=[first], ticks=[self._tick])
         batch = learner.begin(referee.floor)
-        while referee.spent < budget:
+        while referee.spent < (end := self._modelled(budget, learner)):
             size = self._batch_size()
-            progress = min(1, (referee.spent + len(batch.settings) + size) / budget)
+            progress = min(1, (referee.spent + len(batch.settings) + size) / end)
             think = partial(learner.think, read, referee.best_reading, size, progress)
             self._thought = Thought(think)
             for setting in batch.settings:
@@ -79,6 +77,12 @@ class ModelMethod:
             if learner.lost:
                 self._usable = False
                 return
+
+    def _modelled(self, budget: int, learner: "Learner") -> int:
+        """How much of the budget is planned. Measured flips take the rest."""
+        wants_flips = budget >= _FLIPS_FROM and not learner.model_is_exact
+        planned = round(budget - _FLIPS_SHARE * budget) if wants_flips else budget
+        return min(planned, _MOST_MODELLED, _MOST_FIELDS // len(self._problem.rx_free))
 
     def _batch_size(self) -> int:
         """A batch should take as long to measure as the next takes to plan."""

@@ -23,6 +23,7 @@ _PASSES_A_READING = 4
 _VENTURED_DB = 4.0  # what a trial may be expected to lose, at the start
 _BOLDNESS_STEP, _BOLDEST = 1.3, 10.0
 _CAUTION, _LEAST_MISFIT = 0.3, 0.3
+_SCOUTS, _SCOUTING_FROM = 3, 0.5
 _HOLD_DEAD_FROM, _ONE_RECEIVER_UNTIL = 0.7, 0.6  # shares of the search
 _DEAFENING = 3.0  # how much more the others' power counts against a setting than the one's for it
 _USUAL_ORDER = 3  # a rectifier's power goes as its field to between 2 and 4
@@ -57,7 +58,7 @@ class Planner:
         self._unimproved += count
         if belief.informed and self._unimproved >= min(_IMPROVE_EVERY, self._n_pixel_antennas):
             channel = belief.draws(1, spread * (1 - progress) ** 2)[0]
-            self._improve_rivals(channel, self._unimproved)
+            self._improve_rivals(channel, self._unimproved, progress)
             self._unimproved = 0
         chains = [self._best_for(draw, progress) for draw in draws]
         if belief.informed:
@@ -81,7 +82,8 @@ class Planner:
 
     def _planning_link(self) -> Link:
         belief, problem = self._belief, self._problem
-        tx, rx = (_cautious(side, belief.misfit) for side in (belief.tx, belief.rx))
+        misfit = belief.misfit if belief.model_is_exact else max(belief.misfit, _LEAST_MISFIT)
+        tx, rx = (_cautious(side, misfit) for side in (belief.tx, belief.rx))
         return Link(tx, rx, problem.tx_free, problem.rx_free, problem.weight_control)
 
     def _fresh(self) -> Chain:
@@ -95,16 +97,27 @@ class Planner:
         shares = shares * self._belief.calibration.gains ** (_USUAL_ORDER * exponent)
         return Goal.of(self._belief.power, float(np.linalg.norm(channel, 2)), shares, exponent)
 
-    def _improve_rivals(self, channel: Phasors, effort: int) -> None:
-        """Polish each, and let a newcomer or a reheated one take the place of the worst."""
+    def _improve_rivals(self, channel: Phasors, effort: int, progress: float) -> None:
+        """Polish each, and let newcomers take the places of the worst."""
         goal, rng = self._goal(channel), self._rng
         scores = {chain: chain.sweep(channel, goal, _POLISHING, rng) for chain in self._rivals}
-        self._rounds += 1
         leader = max(scores, key=scores.__getitem__)
-        newcomer = self._fresh() if self._rounds % 2 else leader.copy()
         passes = _PASSES_A_READING * max(effort, _IMPROVE_EVERY)
-        scores[newcomer] = newcomer.cool(channel, goal, _COOLING, passes, rng)
+        for newcomer in self._newcomers(leader, channel, progress):
+            scores[newcomer] = newcomer.cool(channel, goal, _COOLING, passes, rng)
         self._rivals = sorted(scores, key=scores.__getitem__, reverse=True)[:_RIVALS]
+
+    def _newcomers(self, leader: Chain, channel: Phasors, progress: float) -> list[Chain]:
+        """A random setting and a copy of the leader take turns."""
+        self._rounds += 1
+        newcomers = [self._fresh() if self._rounds % 2 else leader.copy()]
+        rx = self._belief.rx.design
+        if rx.n_groups > 1 and progress > _SCOUTING_FROM and self._problem.weight_control != "none":
+            # Each receiver then has a channel of its own, and so a best setting of its own.
+            for scout in range(_SCOUTS):
+                newcomers.append(self._fresh())
+                newcomers[-1].aim_at(channel, (_SCOUTS * self._rounds + scout) % rx.n_antennas)
+        return newcomers
 
     def _best_for(self, channel: Phasors, progress: float) -> Chain:
         goal, rng = self._goal(channel), self._rng
@@ -131,7 +144,7 @@ def _cautious(side: Side, misfit: float) -> Network:
     """On average a random reactance acts as a loss, which steers the search off resonances."""
     closed_and_open = np.arange(2, dtype=np.uint8)[:, None]
     variance_ohm2 = side.tolerances.port_variance_ohm2(closed_and_open).T
-    deviation_ohm = np.sqrt(max(misfit, _LEAST_MISFIT) * variance_ohm2)
+    deviation_ohm = np.sqrt(misfit * variance_ohm2)
     resistance_ohm = _CAUTION * deviation_ohm.reshape(side.network.loads_ohm.shape)
     resistance_ohm[:, 0] = 0  # the feeds
     return side.network.with_loss(resistance_ohm)
