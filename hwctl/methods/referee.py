@@ -55,9 +55,8 @@ class Referee:
 
     def run(self, budget: int, procedure: Callable[[], Measuring[object]]) -> Measuring[None]:
         """One search. Earlier ones were of a room that has since changed."""
-        self._last_best = self.best
-        self._forget_readings()
-        self.nominee, self.spent = None, 0
+        self.allow_for_change()
+        self.spent = 0
         self._closing_from = budget - 1 - min(_MOST_CLOSING, round(_CLOSING_SHARE * budget))
         history, self._history = self._history, []
         if history:
@@ -79,6 +78,11 @@ class Referee:
                 yield from self._read(doubted)
         finally:
             steps.close()
+
+    def allow_for_change(self) -> None:
+        """The room has changed, so all that is kept is which setting was the best."""
+        self._last_best, self.nominee = self.best, None
+        self._forget_readings()
 
     def _zero(self, history: list[Reading], budget: int) -> Measuring[None]:
         """Find the noise from two readings of the start, and the offsets from some in the dark."""

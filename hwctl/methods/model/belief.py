@@ -13,7 +13,7 @@ from hwctl.methods.model.change import Change
 from hwctl.methods.model.curve import RectifierCurve
 from hwctl.methods.model.likelihood import Gaussian, Observations, tilted
 from hwctl.methods.model.posterior import Posterior, Probes, back_projected
-from hwctl.methods.model.readout import Readout
+from hwctl.methods.model.readout import RECENT, Readout
 from hwctl.methods.model.rows import Evidence
 from hwctl.methods.model.side import Side
 from hwctl.methods.model.spectrum import MOST_EPOCHS
@@ -108,6 +108,10 @@ class Belief:
         if curve.has_threshold != had_threshold:  # every reading now means something else
             self._posterior = Posterior(self.rx.design.n_antennas, self._rng)
             self._deviations = self._change = None
+
+    def forget_recent(self) -> None:
+        """The room changed at some time among these, so they belong to no one epoch."""
+        self._keep(np.arange(self.n_readings - RECENT))
 
     def allow_for_change(self) -> None:
         """The room has changed, so an epoch begins. The next readings will show what is left."""

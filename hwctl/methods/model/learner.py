@@ -22,7 +22,7 @@ from sim.physics.network import LIVE
 _CALIBRATION_COVER = 2.3  # how much longer than usual a thought with a calibration takes
 _HEAD_START = 0.85  # how far along a search begins, when the room is known but has changed
 _JUDGED_FROM = 80  # readings
-_WRONG_FORECASTS = 0.2  # guessing gives about 0.3, and a right model well under 0.1
+_RIGHT_FORECASTS, _WRONG_FORECASTS = 0.05, 0.2  # guessing gives about 0.3
 _SURE_LOG_ODDS = 12.0
 
 
@@ -41,6 +41,9 @@ class Learner:
         self._said: set[str] = set()
         self.lost = False
         """Whether the readings have shown the model to be wrong."""
+        self.room_changed = False
+        """Whether readings that used to fit have stopped doing so. `begin` carries on."""
+        self._has_fitted = False
         tx = self._side(problem.tx_antenna, problem.tx_free)
         report(0.3)
         rx = self._side(problem.rx_antenna, problem.rx_free)
@@ -62,6 +65,7 @@ class Learner:
         """Start a search. Any earlier one was of a room that has since changed."""
         belief = self._belief
         belief.readout.floor = floor
+        self.room_changed = self._has_fitted = False
         if belief.n_readings:
             belief.allow_for_change()
             self._calibrations.restart(belief.n_readings)
@@ -74,16 +78,33 @@ class Learner:
         """Take in a batch that has been read, and plan another of `count` settings."""
         try:
             self._absorb(read, best, progress)
-            if not self._is_wrong():
+            self._judge()
+            if not (self.lost or self.room_changed):
                 return self._plan(count, progress, best)
-        except np.linalg.LinAlgError:
-            pass  # readings that no such antenna could give, which must not end the run
+        except np.linalg.LinAlgError:  # readings that no such antenna could give
+            self._give_up()
+        return Batch([])
+
+    def _judge(self) -> None:
+        belief = self._belief
+        if not np.isfinite(belief.mean).all():
+            self._give_up()
+        elif belief.n_readings >= self._judge_at:
+            error = belief.readout.forecast_error()
+            self._has_fitted |= error < _RIGHT_FORECASTS
+            if error > _WRONG_FORECASTS and self._has_fitted:
+                self.room_changed = True
+                belief.forget_recent()
+                self._say_once("the room seems to have changed, so the search begins again")
+            elif error > _WRONG_FORECASTS:
+                self._give_up()
+
+    def _give_up(self) -> None:
         self.lost = True
         self._say_once(
             "the readings do not fit the antenna model, so the direct method takes over. "
             "Check the antenna file, the order of the wiring, high_means, and the signal level"
         )
-        return Batch([])
 
     def _side(self, antenna: Antenna | None, free: Flags) -> Side:
         antenna = antenna or Antenna.fixed()
@@ -142,13 +163,6 @@ class Learner:
         tx, rx = self._belief.tx.design, self._belief.rx.design
         unknowns = tx.size * rx.size // (1 if self._problem.combined else rx.n_antennas)
         return max(_JUDGED_FROM, unknowns + _JUDGED_FROM // 4)
-
-    def _is_wrong(self) -> bool:
-        belief = self._belief
-        if not np.isfinite(belief.mean).all():
-            return True
-        judged = belief.n_readings >= self._judge_at
-        return judged and belief.readout.forecast_error() > _WRONG_FORECASTS
 
     def _name_dead_switches(self) -> None:
         for name, side in (("tx", self._belief.tx), ("rx", self._belief.rx)):

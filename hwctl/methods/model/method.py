@@ -46,12 +46,13 @@ class ModelMethod:
         return self._referee.run(budget, partial(self._search, budget))
 
     def _search(self, budget: int) -> Measuring[None]:
-        if self._usable:
-            yield from self._learn(budget)
+        while self._usable and (yield from self._learn(budget)):
+            self._referee.allow_for_change()
         climber = Climber(self._problem, self._rng, self._referee, polishing=self._usable)
         yield from climber.climb(budget)
 
-    def _learn(self, budget: int) -> Measuring[None]:
+    def _learn(self, budget: int) -> Measuring[bool]:
+        """Returns whether it stopped because the room has changed."""
         referee = self._referee
         first = referee.best_reading or (yield referee.best)
         if self._thought:  # the last search ended while it was still thinking
@@ -76,7 +77,10 @@ class ModelMethod:
                 self._observer.notice(learner.notices.pop(0))
             if learner.lost:
                 self._usable = False
-                return
+                return False
+            if learner.room_changed:
+                return True
+        return False
 
     def _modelled(self, budget: int, learner: "Learner") -> int:
         """How much of the budget is planned. Measured flips take the rest."""

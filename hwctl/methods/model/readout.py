@@ -13,7 +13,8 @@ _RELATIVE_ERROR = 0.015  # of an amplitude: the meter's gain noise, and the fitt
 _TRUNCATED_POWER = 0.001  # what the basis leaves out
 _CLEAR_SIGMAS, _FAINT_SIGMAS = 4, 1.5
 _HEARD_TO_OPEN = 3
-_RECENT = 40  # readings
+RECENT = 40
+"""How many of the latest readings the forecasts are judged by."""
 
 
 class Readout:
@@ -28,7 +29,7 @@ class Readout:
         """The noise of a faint reading, in the unit of its values."""
         self.values = np.empty((0, 1 if combined else n_rx), dtype=complex)
         self._unit_value = 0.0
-        self._forecasts: deque[tuple[Reals, Reals]] = deque(maxlen=_RECENT)
+        self._forecasts: deque[tuple[Reals, Reals]] = deque(maxlen=RECENT)
 
     def add(self, values: Phasors) -> None:
         self.values = np.concatenate([self.values, values])
@@ -106,7 +107,7 @@ class Readout:
 
     def _order(self) -> float:
         """A receiver's power goes as its amplitude to this, at the usual level of late."""
-        _, recent = self.amplitude_range(self.values[-_RECENT:])
+        _, recent = self.amplitude_range(self.values[-RECENT:])
         step = 0.7
         amplitude = np.median(recent) * self._unit
         lower, upper = self.curve.power(amplitude * np.array([step, 1])) + 1e-300

@@ -115,3 +115,21 @@ def test_searches_too_short_to_learn_anything_lose_nothing():
     for _ in range(MOST_EPOCHS + 1):
         searcher.move_and_search(1)
     assert searcher.move_and_search(70) < 4
+
+
+def test_a_change_during_a_search_is_not_blamed_on_the_antenna(tmp_path):
+    before, after = (hwctl.Simulator(1, 2, "centre-fed", model="lab", seed=0) for _ in range(2))
+    measure = before.measure
+
+    def swap_the_receivers_late(tx_coders, rx_coders, weights):
+        if before.measurements < 100:
+            return measure(tx_coders, rx_coders, weights)
+        return after.measure(tx_coders, rx_coders[::-1], weights)[::-1]
+
+    before.measure = swap_the_receivers_late
+    log = tmp_path / "a.jsonl"
+    found = hwctl.optimize(before, "model", 200, antenna=before.antenna, log=log)
+    notices = [event.message for event in hwctl.read_log(log).events if event.event == "notice"]
+    assert notices == ["the room seems to have changed, so the search begins again"]
+    swapped = Setting(found.tx_coders, found.rx_coders[::-1], found.weights)
+    assert after.shortfall_db(swapped, after.best_known(restarts=2)) < 3
