@@ -1,5 +1,6 @@
 """The settings of one search, ranked so that a single fluke cannot keep the lead."""
 
+import heapq
 import statistics
 from dataclasses import dataclass
 from operator import attrgetter
@@ -7,6 +8,9 @@ from operator import attrgetter
 from hwctl.objective import Objective
 from hwctl.reading import Reading
 from hwctl.setting import Setting
+
+MOST_SETTINGS = 2000
+"""Past this many, the worse half is forgotten, so that a long search does not fill the memory."""
 
 _BY_SCORE = attrgetter("score")
 
@@ -55,3 +59,6 @@ class Standings:
             self.leader = max(self._entries.values(), key=_BY_SCORE)
         elif self.leader is None or entry.score > self.leader.score:
             self.leader = entry
+        if len(self._entries) > MOST_SETTINGS:
+            kept = heapq.nlargest(MOST_SETTINGS // 2, self._entries.values(), key=_BY_SCORE)
+            self._entries = {one.reading.setting.key: one for one in (self.leader, *kept)}

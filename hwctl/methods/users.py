@@ -11,6 +11,7 @@ import numpy as np
 from hwctl.errors import HwctlError, InputError, UserCodeError
 from hwctl.methods.choices import Choices
 from hwctl.methods.problem import Measuring, Problem
+from hwctl.methods.standings import MOST_SETTINGS
 from hwctl.reading import Reading
 from hwctl.setting import Setting, norm_refusal, setting_from
 from hwctl.user_code import describe_failure
@@ -169,6 +170,10 @@ class _Scores:
         key = reading.setting.key
         self._settings[key] = reading.setting
         self._scores.setdefault(key, []).append(self._objective.score(reading))
+        if len(self._scores) > MOST_SETTINGS:
+            kept = self._leaders(MOST_SETTINGS // 2)
+            self._settings = {key: self._settings[key] for key in kept}
+            self._scores = {key: self._scores[key] for key in kept}
 
     def _leaders(self, count: int) -> list[bytes]:
         """By the lower median, which one burst cannot raise once there are two readings."""

@@ -1,8 +1,13 @@
 """Every method, against meters that lie."""
 
+import numpy as np
 import pytest
 
 import hwctl
+from hwctl.methods.standings import MOST_SETTINGS, Standings
+from hwctl.objective import SUM
+from hwctl.reading import Reading
+from hwctl.setting import Setting
 from sim.truth.rectifier import HarvesterRectifier
 from sim.truth.troubles import Noise
 
@@ -72,3 +77,16 @@ def test_a_bench_that_ignores_the_weights_has_no_offsets(seed):
             return 1.0 + rx_coders.sum(axis=1)
 
     assert hwctl.optimize(Toy(), "direct", 200, seed).rx_coders.all()
+
+
+def test_a_long_search_forgets_poor_settings_but_not_its_runner_up():
+    def reading(number, volts):
+        none = np.zeros((1, 0), np.uint8)
+        return Reading(Setting(none, none, np.array([1e-6 * number + 0j])), np.array([volts]))
+
+    standings = Standings(SUM)
+    for number in range(2 * MOST_SETTINGS):
+        standings.enter(reading(number, 1 / (1 + number)), number)
+    assert reading(MOST_SETTINGS, 0).setting not in standings
+    standings.enter(reading(0, 0), 2 * MOST_SETTINGS)
+    assert standings.leader.score == SUM.score(reading(1, 1 / 2))
