@@ -1,5 +1,6 @@
 """Algorithm 1 of arXiv 2512.14135, with perfect knowledge of the channel."""
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from drivers.units import watts
 from hwctl.antennas.given import channel_blocks
+from hwctl.antennas.npz import load_antenna
 from hwctl.errors import InputError
 from hwctl.methods.beamforming import best_weights, svd_weights
 from hwctl.methods.sebo import PAPER_BLOCK_SIZE
@@ -48,7 +50,7 @@ class _Found(NamedTuple):
 
 def solve_known_channel(
     channel: ArrayLike,
-    antenna: Antenna,
+    antenna: Antenna | str | os.PathLike[str],
     *,
     received_dbm: float = -30,
     beamformer: BeamformerName = "opt",
@@ -59,6 +61,10 @@ def solve_known_channel(
 
     `received_dbm` is the transmit power less the path loss.
     """
+    if isinstance(antenna, str | os.PathLike):
+        antenna = load_antenna(antenna)
+    if not isinstance(antenna, Antenna):
+        raise InputError("antenna must be a name, a path, or what load_antenna returns")
     blocks = channel_blocks(channel, antenna.n_eff, antenna.n_eff)
     if not 1 <= block_size <= MAX_BLOCK_SIZE or beamformer not in ("opt", "svd"):
         raise InputError(f'give a block_size from 1 to {MAX_BLOCK_SIZE}, and "opt" or "svd"')

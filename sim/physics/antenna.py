@@ -127,7 +127,7 @@ class Antenna:
 
         i_P = −(Z_PP + Z_L)⁻¹·z_PA, the paper's (3).
         """
-        is_open = np.asarray(coders, dtype=bool)
+        is_open = self._checked(coders)
         currents = np.ones((*is_open.shape[:-1], self.n_switches + 1), dtype=complex)
         if self.n_switches:
             rows = is_open.reshape(-1, self.n_switches)
@@ -136,6 +136,18 @@ class Antenna:
             for at in range(0, len(rows), batch):
                 solved[at : at + batch] = self._switch_currents(rows[at : at + batch])
         return currents
+
+    def _checked(self, coders: ArrayLike) -> Flags:
+        states = np.asarray(coders)
+        if states.shape[-1:] != (self.n_switches,):
+            raise ValueError(
+                f"coders have shape {states.shape}, but this antenna has {self.n_switches} "
+                "switches. Give a row with a 0 or a 1 for each"
+            )
+        is_open = states == 1
+        if not np.all(is_open | (states == 0)):
+            raise ValueError("a coder holds only the numbers 0 (short) and 1 (open)")
+        return np.asarray(is_open)
 
     def _switch_currents(self, is_open: Flags) -> Phasors:
         diagonal = np.arange(self.n_switches)

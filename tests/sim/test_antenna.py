@@ -75,3 +75,12 @@ def test_a_built_antenna_differs_but_stays_reciprocal():
 def test_a_singular_network_is_named():
     with pytest.raises(SingularNetworkError):
         Antenna(np.zeros((2, 2), complex), np.eye(2, dtype=complex)).currents([0])
+
+
+@pytest.mark.parametrize(
+    ("coder", "words"),
+    [([0] * 10, "39 switches"), (0, "39 switches"), ([2] * 39, "only"), (["0"] * 39, "only")],
+)
+def test_what_is_not_a_coder_is_refused(coder, words):
+    with pytest.raises(ValueError, match=words):
+        load_grid("centre-fed").input_impedance_ohm(coder)

@@ -43,13 +43,15 @@ def test_the_fast_search_ends_where_the_plain_one_does():
 
 def test_a_users_channel_gives_the_power_that_the_formula_does():
     channel = complex_normal(np.random.default_rng(0), (14, 14))
-    found = hwctl.solve_known_channel(channel, GRID)
+    found = hwctl.solve_known_channel(channel, "centre-fed")
     tx = (GRID.pattern_coders(found.tx_coders) * found.weights[:, None]).ravel()
     fields = np.sum(GRID.pattern_coders(found.rx_coders) * (channel @ tx).reshape(2, 7), axis=1)
     volts = TaylorRectifier().volts(1e-6 * np.abs(fields) ** 2)
     assert found.power_w == pytest.approx(volts @ volts / 5e3)
     with pytest.raises(hwctl.InputError, match=r"N\*7"):
         hwctl.solve_known_channel(channel[1:], GRID)
+    with pytest.raises(hwctl.InputError, match="a name, a path"):
+        hwctl.solve_known_channel(channel, None)
 
 
 def test_fixed_antennas_give_the_known_means():
