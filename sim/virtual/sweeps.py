@@ -9,7 +9,6 @@ _Data = TypeVar("_Data")
 
 class Sweeps(Generic[_Data]):
     def __init__(self, sample: Callable[[], _Data], before_any: _Data) -> None:
-        self.ended = 0
         self._sample, self._shown = sample, before_any
         self._under_way: tuple[float, _Data] | None = None
         self._now_s = 0.0
@@ -30,8 +29,8 @@ class Sweeps(Generic[_Data]):
         """End the sweep now, as *OPC? makes it seem. Returns how long that would have taken."""
         if self._under_way is None:
             return 0
-        (ends_s, self._shown), self._under_way = self._under_way, None
-        self.ended += 1
+        ends_s, self._shown = self._under_way
+        self._under_way = None
         return max(0, ends_s - self._now_s)
 
     def shown(self, *, free_running: bool) -> _Data:

@@ -9,6 +9,7 @@ import pytest
 
 import hwctl
 from drivers.build import METER_TABLES
+from drivers.units import dbm
 from hwctl.bench.bench import Clock
 from hwctl.benchfile.build import enter_bench, read_bench_file
 from hwctl.benchfile.layout import lay_out
@@ -106,13 +107,18 @@ def test_with_faults_on_every_link_each_reading_is_the_true_one(tmp_path, name):
 def test_an_example_goes_from_init_to_its_report(cli, tmp_path, example):
     cli("init", "--from", example)
     assert "placeholder" in cli("run", "bench.toml", "-y", status=2)
-    findings = cli("doctor", "bench.toml", "--virtual", "--json")
-    assert "switches" in [one["subject"] for one in findings if not one["cure"]]
+    # Doctor takes hundreds of readings, and a board that is asked for each gives them far sooner.
+    text = (tmp_path / "bench.toml").read_text("utf-8")
+    asked = text.replace("starts_with =", 'ask = "r"\ntimeout_s = 0.2\nstarts_with =')
+    (tmp_path / "asked.toml").write_text(asked, "utf-8")
+    findings = cli("doctor", "asked.toml", "--virtual", "--json")
+    assert {"signal", "switches"} <= {one["subject"] for one in findings if not one["cure"]}
     found = cli("run", "bench.toml", "--virtual", "--budget", 40, "--log", "a.jsonl", "--json")
     assert found["power_w"] > 2 * found["start_power_w"]
     assert found["retries"] == 0
     cli("report", "a.jsonl")
-    assert list(tmp_path.rglob("*.html"))
+    (report,) = tmp_path.rglob("*.html")
+    assert f"{abs(dbm(found['power_w'])):.1f} dBm" in report.read_text("utf-8")
 
 
 def test_init_brings_the_files_that_an_example_names_and_keeps_the_users_own(cli, tmp_path):
@@ -121,7 +127,9 @@ def test_init_brings_the_files_that_an_example_names_and_keeps_the_users_own(cli
     assert (tmp_path / "usrp.py").read_text() == "mine"
     assert (tmp_path / "adi_radio.py").exists()
     cli("init", "b.toml", "--from", "phase-shifters")
-    cli("run", "b.toml", "--sim", "--budget", 10, "--method", "direct")
+    assert (tmp_path / "phase-table.csv").read_bytes() == (
+        EXAMPLES / "phase-table.csv"
+    ).read_bytes()
     assert "Use one of analyser, " in cli("init", "c.toml", "--from", "scope", status=2)
 
 
@@ -189,7 +197,7 @@ def test_safe_switches_a_custom_generator_off_in_a_file_that_is_not_toml(tmp_pat
     (generator,) = as_hardware(path, server).generators
     generator.rf_on = True
     path.write_text(path.read_text().replace("settle_s = 0", "settle_s = soon"))
-    cli("safe", path, status=2)
+    assert "not valid TOML" in cli("safe", path, status=2)
     assert not generator.rf_on
 
 

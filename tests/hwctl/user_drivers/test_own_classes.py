@@ -273,13 +273,13 @@ def test_too_much_power_trips_and_the_log_is_not_resumed(lab, cli):
 
 def test_resume_asks_before_it_loads_anything_even_to_switch_rf_off(lab, cli):
     lab.after(8, fails_with(NameError()))
-    cli(*RUN, status=1)
+    assert "NameError" in cli(*RUN, status=1)
     lab.read, made = lab.usual_reading, lab.made
     printed = cli("resume", "a.jsonl", typed="n\n", status=1)
     assert "mine.py:Radio" in printed
     assert "its driver was not run" in printed
     lab.edit("retries", "retires")
-    cli("resume", "a.jsonl", typed="n\n", status=2)
+    assert "Did you mean retries" in cli("resume", "a.jsonl", typed="n\n", status=2)
     assert lab.made == made
     lab.edit("retires", "retries")
     assert cli("resume", "a.jsonl", "-y", "--json")["measurements"] == 30 + 1  # it checks the room
@@ -293,7 +293,7 @@ def test_safe_reaches_them_whatever_else_is_wrong_with_the_file(lab, cli):
     lab.assert_safe()
     lab.levels_dbm = {0: 5, 1: 5}
     lab.edit("settle_s = 0", "settle_s = = 0")
-    cli("safe", "lab/bench.toml", status=2)
+    assert "not valid TOML" in cli("safe", "lab/bench.toml", status=2)
     assert lab.levels_dbm == {}
 
 
