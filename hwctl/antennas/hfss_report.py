@@ -86,6 +86,10 @@ def _report_columns(text: str) -> list[Trace]:
     at = next((at for at, line in enumerate(lines[:100]) if "[" in line), 0)
     heading, body = lines[at][:LONGEST_HEADING], "\n".join(lines[at + 1 :])
     delimiter = max(",;\t", key=heading.count)
+    if delimiter not in heading:
+        raise ExportError(
+            "no commas or tabs separate its columns. Export the report as a .csv file"
+        )
     try:
         labels = next(csv.reader([heading], delimiter=delimiter, skipinitialspace=True))
     except csv.Error:

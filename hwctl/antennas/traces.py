@@ -18,6 +18,7 @@ from sim.arrays import Phasors, Reals
 from sim.physics.sphere import LIGHT_M_PER_S
 
 LONGEST_HEADING = 1 << 20
+_ARITHMETIC = re.compile(r"[-+*/^]")
 _PARTS = {
     **dict.fromkeys(("abs", "mag"), "size"),
     **dict.fromkeys(("phase", "ang", "cang", "angdeg", "cangdeg", "angrad", "cangrad"), "phase"),
@@ -57,8 +58,12 @@ class Trace:
 def labelled(label: str, values: Reals) -> Trace:
     name, _, unit = label.partition("[")
     function, _, component = name.partition("(")
-    unit = bare(unit.partition("]")[0])
-    return Trace(label.strip(), bare(function), bare(component.partition(")")[0]), unit, values)
+    component, _, after = component.partition(")")
+    if _ARITHMETIC.search(function + component + after):  # then it is not the field itself
+        function = name
+    return Trace(
+        label.strip(), bare(function), bare(component), bare(unit.partition("]")[0]), values
+    )
 
 
 def converted(trace: Trace, units: Units) -> Reals:

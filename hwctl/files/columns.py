@@ -51,7 +51,7 @@ DBM: Units = {
 }
 WATTS: Units = {**scales(**_WATTS_IN), "dbm": watts}
 OHMS = scales(ohm=1, ohms=1, k=1e3, kohm=1e3, kohms=1e3)
-VOLTS = scales(v=1, volt=1, volts=1, kv=1e3, mv=1e-3, uv=1e-6, nv=1e-9)
+VOLTS = scales(v=1, volt=1, volts=1, kv=1e3, mv=1e-3, uv=1e-6, nv=1e-9, pv=1e-12, fv=1e-15)
 DEGREES = scales(deg=1, degree=1, degrees=1, rad=_RADIAN_DEG, radians=_RADIAN_DEG)
 HERTZ = scales(**HERTZ_IN)
 METRES = scales(m=1, meter=1, metre=1, cm=1e-2, mm=1e-3, um=1e-6, mil=2.54e-5, inch=2.54e-2)

@@ -177,6 +177,12 @@ REPORTS = {
     "decimal commas": report(rectangular(FIELD["spherical"]), delimiter=";").replace(".", ","),
     "Ludwig 3": report(rectangular(FIELD["ludwig3"], ("L3X", "L3Y"))),
     "circular": report(rectangular(circular(FIELD["spherical"]), ("LHCP", "RHCP"))),
+    "in femtovolts": report(
+        {
+            label.replace("[mV]", "[fV]"): 1e12 * values
+            for label, values in rectangular(FIELD["spherical"]).items()
+        }
+    ),
     "polar, in mixed units": report(
         {
             "mag(rEPhi) [uV]": 1e6 * abs(FIELD["spherical"][1]),
@@ -217,11 +223,20 @@ def test_a_report_names_the_columns_that_it_leaves(read, caplog):
         ({"dB(GainTotal) []": THETA}, "Report re and im of rETheta"),
         ({"mag(rETheta) [V]": THETA, "mag(rEPhi) [V]": THETA}, "each with its phase"),
         (rectangular(FIELD["spherical"]) | {"re(rEPhi)_1 [mV]": THETA}, "one file a port"),
+        (
+            {key.replace(")", ")/2"): one for key, one in rectangular(FIELD["spherical"]).items()},
+            "Report re and im of rETheta",
+        ),
     ],
 )
 def test_a_report_without_the_field_is_refused(read, traces, cause):
     with pytest.raises(InputError, match=cause):
         read(report(traces), "report.csv")
+
+
+def test_a_report_that_is_lined_up_with_spaces_is_refused_with_the_cure(read):
+    with pytest.raises(InputError, match=r"Export the report as a \.csv"):
+        read(report(rectangular(FIELD["spherical"]), delimiter="  "), "report.txt")
 
 
 def test_a_report_with_thousands_separators_is_refused(read):
