@@ -1,7 +1,7 @@
 """The `[[meter]]` and `[[generator]]` tables of voltmeters and signal generators."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, ClassVar, Literal, Protocol, Self
+from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -102,6 +102,17 @@ class MeterSettings(Scanning):
     @classmethod
     def _known(cls, name: str) -> str:
         return _known_model(name, METER_MODELS)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _usual_nplc(cls, given: Any) -> Any:
+        """A model that cannot take one mains cycle gets the next time up that it has."""
+        if not isinstance(given, dict) or "nplc" in given:
+            return given
+        key = find_model(str(given.get("model")), METER_MODELS)
+        if key is None or METER_MODELS[key].nplc_is_continuous:
+            return given
+        return given | {"nplc": min(nplc for nplc in METER_MODELS[key].nplcs if nplc >= 1)}
 
     @model_validator(mode="after")
     def _fits_the_model(self) -> Self:

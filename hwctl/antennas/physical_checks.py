@@ -74,7 +74,8 @@ def note_other_carrier(antenna: Antenna, name: str, carrier_hz: float) -> None:
         note(
             f"{name}: this antenna was solved at {in_words(antenna.frequency_hz)}, but the "
             f"carrier is {in_words(carrier_hz)}. It is used as it is, so the simulator and the "
-            "model method will not match the real one. Import it at the carrier's frequency"
+            "model method will not match the real one. Import it at the carrier's frequency, or "
+            f"set frequency_hz = {antenna.frequency_hz / 1e9:.9g}e9"
         )
 
 

@@ -83,14 +83,15 @@ def enter_meters(source: BenchSource) -> Iterator[Bench]:
         if source.route == "virtual" and addressed.file.vna:
             _leave_transmitting(drivers.generator(addressed.file.vna), layout.carrier)
         detectors, rack = meter_parts(addressed, source.route, drivers)
+        limits = Limits(layout.limits.holds, full_scales_v=layout.limits.full_scales_v)
         bench = Bench(
             origin=Origin(source.name, source.route),
             link=layout.link,
             switches=Untouched(),
             transmitter=Untouched(),
-            detectors=_rectified(detectors, layout),
+            detectors=_rectified(detectors, layout, limits),
             carrier=layout.carrier if layout.link.quantity == "s21" else None,  # S21 is over it
-            limits=Limits(layout.limits.holds, full_scales_v=layout.limits.full_scales_v),
+            limits=limits,
             weighting=Weighting(layout.link.n_tx),
             rack=rack,
             retries=source.file.retries,
@@ -125,7 +126,7 @@ def _assemble(source: BenchSource, stack: ExitStack) -> Bench:
         link=layout.link,
         switches=switches,
         transmitter=transmitter,
-        detectors=_rectified(detectors, layout),
+        detectors=_rectified(detectors, layout, layout.limits),
         limits=layout.limits,
         weighting=layout.weighting,
         carrier=layout.carrier,
@@ -153,12 +154,12 @@ def _with_addresses(
     return replace(layout, file=lab.file), Drivers(lab.stand_ins)
 
 
-def _rectified(detectors: Detectors, layout: Layout) -> Detectors:
+def _rectified(detectors: Detectors, layout: Layout, limits: Limits) -> Detectors:
     file, carrier = layout.file, layout.carrier
     if not (file.rectifier and file.load_ohm):
         return detectors
     rectifier = read_rectifier(Path(file.rectifier), file.load_ohm, carrier.frequency_hz)
-    return RectifiedDetectors(detectors, file.measured, rectifier, carrier)
+    return RectifiedDetectors(detectors, file.measured, rectifier, carrier, limits)
 
 
 def _designs(layout: Layout) -> Antennas:

@@ -18,7 +18,7 @@ from hwctl.benchfile.schema import BenchFile, Side
 from hwctl.benchfile.tables import BoardTable
 from hwctl.errors import InputError
 from hwctl.files.frequency import carrier_problem
-from hwctl.files.notes import refuse_unless_resuming
+from hwctl.files.notes import note, refuse_unless_resuming
 from hwctl.files.phase_table import read_phase_table
 from hwctl.files.text import read_text
 from hwctl.link import Link
@@ -44,6 +44,7 @@ def lay_out(file: BenchFile, name: str) -> Layout:
     carrier = Carrier(file.transmitter.frequency_hz, file.transmitter.power_dbm)
     if problem := carrier_problem(carrier.frequency_hz):
         refuse_unless_resuming(f"{name}: transmitter.frequency_hz: {problem}")
+    _note_overruled_safe_outputs(file, name)
     tx, rx = file.tx, file.rx
     link = Link(
         n_tx=tx.antennas,
@@ -77,6 +78,15 @@ def keeping_holds(boards: Sequence[BoardTable], sides: Sequence[Side]) -> list[B
             else:
                 high[board].discard(output)
     return [one.model_copy(update={"safe_outputs": tuple(high[one.name])}) for one in boards]
+
+
+def _note_overruled_safe_outputs(file: BenchFile, name: str) -> None:
+    for given, kept in zip(file.board, keeping_holds(file.board, (file.tx, file.rx)), strict=True):
+        for output in sorted(set(given.safe_outputs) - set(kept.safe_outputs)):
+            note(
+                f"{name}: {given.name}:{output} is in safe_outputs, but its switch is held in the "
+                "other state. The hold counts, so that output stays low"
+            )
 
 
 def _wiring(side: Side, boards: Sequence[BoardTable]) -> Wiring:

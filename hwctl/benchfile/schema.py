@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
 from numpy.typing import ArrayLike
-from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from drivers.custom.settings import CustomGeneratorSettings
 from drivers.rf.settings import NanoVnaSettings, VnaSettings
@@ -29,10 +29,17 @@ def _name_or_path(text: str, info: ValidationInfo) -> str:
     return text.lower() if text.lower() in GRID_NAMES else beside_its_file(text, info)
 
 
+def _closed_is_short(word: object) -> object:
+    return "short" if isinstance(word, str) and word.lower() == "closed" else word
+
+
+SwitchState = Annotated[Literal["open", "short"], BeforeValidator(_closed_is_short)]
+
+
 class Hold(Settings):
     antenna: Annotated[int, Field(ge=1)]
     switch: Annotated[int, Field(ge=1)]
-    state: Literal["open", "short"]
+    state: SwitchState
 
 
 class Side(Settings):
@@ -42,7 +49,7 @@ class Side(Settings):
     surface: bool = False
     """The switches are a reflecting surface's elements. Only a dry run needs to know."""
     wiring: tuple[str, ...] = ()
-    high_means: Literal["short", "open"] = "short"
+    high_means: SwitchState = "short"
     hold: tuple[Hold, ...] = ()
     positions_m: tuple[tuple[float, ...], ...] | None = None
     spacing_m: Annotated[float, Field(gt=0, le=100)] | None = None
@@ -216,14 +223,14 @@ class BenchFile(Settings):
             yield "rectifier: the meters read volts already. Remove it, or move it to [simulation]"
         if self.quantity == "volts" and self.load_ohm is None:
             yield "load_ohm is missing. Add it above the first table, since the readings are volts"
-        if self.quantity == "volts" and self.limits.max_received_dbm is not None:
+        if self.measured == "volts" and self.limits.max_received_dbm is not None:
             yield "limits.max_received_dbm cannot be checked in volts. Use max_rectifier_v"
         if self.quantity != "volts" and self.limits.max_rectifier_v is not None:
             yield "limits.max_rectifier_v cannot be checked on RF readings. Use max_received_dbm"
         if self.measured == "s21" and self.n_readings != self.rx.antennas:
             yield (
                 f"meter: it gives {self.n_readings} values of S21 for {self.rx.antennas} receive "
-                "antennas. List one of ports for each"
+                "antennas. Give each antenna a port of its own, as in ports = [2, 3] for two"
             )
         if self.n_readings not in (1, self.rx.antennas):
             yield (

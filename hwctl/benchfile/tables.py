@@ -1,6 +1,5 @@
 """The `[[board]]`, `[[generator]]` and `[[meter]]` tables, whose keys depend on what they name."""
 
-import difflib
 from typing import Annotated, Any
 
 from pydantic import BaseModel, PlainValidator, SerializeAsAny, ValidationInfo
@@ -36,9 +35,10 @@ def _meter(given: Any, info: ValidationInfo) -> BaseModel:
     name = str(given.get("model", "auto"))
     model = meter_model(name)
     if model is None:
-        close = difflib.get_close_matches(name[:80], METER_TABLES, 1)
-        cure = f"Did you mean {close[0]}?" if close else f"Use one of {', '.join(METER_TABLES)}"
-        raise ValueError(f"{name!r:.80} is not a known model. {cure}")
+        raise ValueError(
+            f"{name!r:.80} is not a known model. Use one of {', '.join(METER_TABLES)}. Any other "
+            'instrument needs "custom" with its commands, or a driver of your own'
+        )
     table = given | {"model": model}
     if not _is_custom(table):
         table.pop("commands", None)  # old logs list it for every meter, as null
@@ -67,13 +67,18 @@ def _is_custom(given: Any) -> bool:
 
 
 def _refuse_keys_of_other_meters(table: dict[str, Any], model: str) -> None:
-    for key in sorted(table.keys() - METER_TABLES[model].model_fields.keys()):
-        if owners := [name for name, one in METER_TABLES.items() if key in one.model_fields]:
-            named = ["a voltmeter"] if "auto" in owners else [f'"{name}"' for name in owners]
-            raise ValueError(
-                f'{key} does not go with model = "{model}". It is for {", ".join(named)}. '
-                "Remove it, or name the model"
-            )
+    strays = [key for key in table if key not in METER_TABLES[model].model_fields and _owners(key)]
+    if not strays:
+        return
+    problem = f'model = "{model}" has no use for {", ".join(strays)}'
+    if model == "auto":
+        owners = ", ".join(f'"{name}"' for name in _owners(strays[0]))
+        raise ValueError(f"{problem}, since it means a voltmeter. Name the model: {owners}")
+    raise ValueError(f"{problem}. Remove {'it' if len(strays) == 1 else 'them'}")
+
+
+def _owners(key: str) -> list[str]:
+    return [model for model, table in METER_TABLES.items() if key in table.model_fields]
 
 
 BoardTable = SerializeAsAny[Annotated[BoardSettings | UserBoardSettings, PlainValidator(_board)]]

@@ -12,7 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hwctl.bench.bench import Bench
 from hwctl.bench.limits import FREE
+from hwctl.bench.wiring import parse_pins
+from hwctl.benchfile.schema import BenchFile
 from hwctl.doctor.finding import Finding
 from hwctl.doctor.probe import TINY, Level, Probe
 from hwctl.setting import Setting
@@ -95,7 +98,7 @@ def _check_antenna(probe: Probe, suspects: list[_Switch], base: Setting) -> Find
         cure = "check this antenna's RF cable, its switches' supply and its entry in wiring"
         return Finding(name, "no effect above the noise from any of its switches", cure)
     idle = [switch for switch in suspects if not _shows_on_average(probe, switch, own, base)]
-    return _too_faint(idle) if idle else None
+    return _too_faint(idle, probe.bench) if idle else None
 
 
 def _favouring(probe: Probe, setting: Setting, own: list[_Switch]) -> Setting:
@@ -172,11 +175,20 @@ def _standard_errors(probe: Probe, switch: _Switch, setting: Setting, flips: int
     return float((np.abs(changes.mean(axis=0)) / (standard_error + TINY)).max())
 
 
-def _too_faint(idle: list[_Switch]) -> Finding:
+def _too_faint(idle: list[_Switch], bench: Bench) -> Finding:
     numbers = ", ".join(str(switch.number + 1) for switch in idle)
     return Finding(
         idle[0].antenna_name,
         f"no effect above the noise from {'switch' if len(idle) == 1 else 'switches'} {numbers}",
-        "such a switch is either dead, or sound but weak. To tell which, check its wiring, or try "
-        f"again with more power. List a dead one in {idle[0].side}.hold",
+        f"such a switch is either dead, or sound but weak. To tell which, check the wiring of "
+        f"{_outputs(idle, bench)}, or try again with more power. List a dead one in "
+        f"{idle[0].side}.hold",
     )
+
+
+def _outputs(on_one_antenna: list[_Switch], bench: Bench) -> str:
+    """The board outputs that drive these switches, as the bench file would write them."""
+    file = BenchFile.model_validate(bench.origin.description)
+    side, antenna, _ = on_one_antenna[0]
+    pins = parse_pins(getattr(file, side).wiring[antenna], file.board)
+    return ", ".join("{}:{}".format(*pins[switch.number]) for switch in on_one_antenna)

@@ -6,8 +6,10 @@ import tomllib
 BACKSLASH_CURE = "Write a path with forward slashes, or in 'single quotes'"
 
 LONGEST_QUOTE = 80
+_TABLE_HEADING = re.compile(r"\s*\[+\s*([\w.]{1,60})\s*\]")
+_LISTED_TABLES = ("board", "board.chip", "generator", "meter", "step")
 _HINTS_BY_COMPLAINT = (
-    ("overwrite|twice", "This key or table is given twice. Remove one, or write [[name]] for each"),
+    ("overwrite|twice", "This key or table is given twice. Keep one"),
     ("Unclosed array", "A list needs commas between its entries, and ] at its end"),
 )
 _HINTS_BY_LINE = (
@@ -35,9 +37,21 @@ def explain_syntax(error: tomllib.TOMLDecodeError, text: str) -> str:
     where = re.search(r"\(at line (\d+)", str(error))
     number = int(where[1]) if where else len(text.rstrip().split("\n"))
     line = lines[number - 1][: 4 * LONGEST_QUOTE]
-    hints = [hint for words, hint in _HINTS_BY_COMPLAINT if re.search(words, str(error))]
+    hints = _hints_for_a_repeated_table(lines, number) if "twice" in str(error) else []
+    hints += [hint for words, hint in _HINTS_BY_COMPLAINT if re.search(words, str(error))]
     hints += [hint for pattern, hint in _HINTS_BY_LINE if re.search(pattern, line)]
     return f", line {number}: cannot read this as TOML: {printable(line.strip())}\n{hints[0]}"
+
+
+def _hints_for_a_repeated_table(lines: list[str], number: int) -> list[str]:
+    names = [heading and heading[1] for heading in map(_TABLE_HEADING.match, lines[:number])]
+    name = names[-1]
+    if not name or name not in names[:-1]:
+        return []
+    if name.lower() in _LISTED_TABLES:
+        return [f"For more than one {name}, head each with double brackets: [[{name}]]"]
+    first = names.index(name) + 1
+    return [f"The table [{name}] is given twice. Move these keys to the first, at line {first}"]
 
 
 def printable(text: str) -> str:

@@ -202,6 +202,7 @@ def test_whole_lines_of_other_text_are_passed_over(server):
         board.open()
         board.latch(9)
         board.confirm()
+    assert twin.outputs == 9
 
 
 @pytest.mark.parametrize(

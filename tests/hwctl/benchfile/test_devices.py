@@ -1,6 +1,7 @@
 """Every kind of device in a bench file, from the file to the report."""
 
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -222,12 +223,12 @@ def test_a_measured_curve_turns_rf_into_dc_and_says_so(tmp_path, model, caplog):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (meter("PNAX"), "'PNAX' is not a known model. Did you mean PNA"),
+        (meter("PNAX"), "'PNAX' is not a known model. Use one of .*PNA.* a driver of your own"),
         (
             meter("auto", "rbw_hz = 1e3"),
-            'rbw_hz does not go with model = "auto". It is for "X-series"',
+            'no use for rbw_hz, since it means a voltmeter. Name the model: "X-series"',
         ),
-        (meter("FSV", "nplc = 1"), "It is for a voltmeter"),
+        (meter("NanoVNA", "ports = [2]\nsource_port = 1"), "for ports, source_port. Remove them"),
         (meter("FSV", "rbw = 1"), r"meter\[1\].rbw is not a key here. Did you mean rbw_hz"),
         (meter("N9020B", "sweep_s = 0"), r"meter\[1\].sweep_s = 0: it should be at least"),
         (meter("PNA") + GENERATOR, "a VNA is the source and the only meter"),
@@ -248,6 +249,30 @@ def test_a_measured_curve_turns_rf_into_dc_and_says_so(tmp_path, model, caplog):
 def test_a_wrong_table_is_explained(tmp_path, text, message):
     with pytest.raises(hwctl.InputError, match=message):
         read_bench_file(write(tmp_path, LINK + text), "sim")
+
+
+def test_the_limit_on_rf_holds_where_a_curve_turns_it_into_volts(tmp_path, cli):
+    (tmp_path / "curve.csv").write_text("level_dbm,efficiency\n-90,20\n0,20\n")
+    text = 'rectifier = "curve.csv"' + LINK + meter("PNA") + "[limits]\nmax_received_dbm = "
+    run = "run", "bench.toml", "--virtual", "--budget", 10
+    write(tmp_path, text + "-10")
+    assert cli(*run, "--json")["measurements"] == 10
+    write(tmp_path, text + "-80")
+    assert "past limits.max_received_dbm = -80" in cli(*run, "--log", "a.jsonl", status=1)
+    assert "max_received_dbm" in cli("resume", "a.jsonl", status=2)
+
+
+@pytest.mark.parametrize(("model", "nplc"), [("DM3058", 2.5), ("34401A", 1), ("2000", 1)])
+def test_each_voltmeter_has_an_nplc_that_suits_it(tmp_path, model, nplc):
+    assert read_bench_file(write(tmp_path, LINK + meter(model)), "sim").file.meter[0].nplc == nplc
+
+
+def test_a_hold_may_say_closed_and_outranks_safe_outputs_with_a_note(tmp_path, caplog):
+    held = 'hold = [{ antenna = 1, switch = 2, state = "Closed" }], high_means = "open", wiring'
+    link = LINK.replace("wiring", held).replace("outputs = 8", "outputs = 8, safe_outputs = [1, 7]")
+    with enter_bench(read_bench_file(write(tmp_path, link + meter("auto")), "sim")) as bench:
+        assert bench.limits.holds.rx.tolist() == [[-1, 0, -1, -1, -1]]
+    assert re.findall(r"b:\d is in safe_outputs", caplog.text) == ["b:1 is in safe_outputs"]
 
 
 def test_only_volts_need_a_load(tmp_path):

@@ -207,3 +207,14 @@ def test_a_receiver_that_hears_nothing_fails(tmp_path, server, cli, example):
     far_away = re.sub(r"path_loss_db = \d+", "path_loss_db = 160", text)
     lab = Lab(tmp_path / "bench.toml", server, far_away)
     assert "FAIL  signal: no setting stood out" in cli("doctor", lab.path, "-y", status=1)
+
+
+def test_a_dead_switch_comes_with_its_board_output(tmp_path):
+    text = (EXAMPLES / "bench-vna.toml").read_text().replace("switches:0-38", "switches:39-1")
+    (tmp_path / "b.toml").write_text(text)
+    source = read_bench_file(tmp_path / "b.toml", "sim", {"simulation": {"dead_switches": 1}})
+    with enter_bench(source) as bench:
+        bench.allow([bench.carrier])
+        *_, finding = check_readings(bench)
+    number = int(finding.observed.split()[-1])
+    assert f"the wiring of switches:{40 - number}," in finding.cure

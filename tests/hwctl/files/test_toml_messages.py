@@ -125,3 +125,11 @@ def test_a_slip_in_the_syntax_is_named_with_its_line(refusal, line, hint):
 )
 def test_endless_nesting_is_refused(refusal, text):
     assert "nested past the limit" in refusal(text, BenchFile)
+
+
+@pytest.mark.parametrize(
+    ("name", "hint"),
+    [("run", "Move these keys to the first, at line 2"), ("meter", "double brackets: [[meter]]")],
+)
+def test_a_table_that_is_given_twice_gets_the_cure_for_its_kind(refusal, name, hint):
+    assert hint in refusal(f"\n[{name}]\na = 1\n[{name}]\nb = 2\n", BenchFile)
