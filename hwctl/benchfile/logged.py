@@ -11,7 +11,16 @@ from hwctl.files.toml import validate
 from hwctl.log.reader import LogReader
 
 _CHECKED_BY_CONTENT = ("antenna", "phase_table")  # so these files may move
-_WHAT_A_DEVICE_READS = "name", "channels", "channel", "ports", "source_port", "columns", "scale"
+_WHAT_A_DEVICE_READS = (
+    "name",
+    "channels",
+    "channel",
+    "ports",
+    "source_port",
+    "columns",
+    "unit",
+    "scale",
+)
 
 
 def logged_source(log: LogReader) -> BenchSource:

@@ -285,6 +285,16 @@ def test_resume_asks_before_it_loads_anything_even_to_switch_rf_off(lab, cli):
     assert cli("resume", "a.jsonl", "-y", "--json")["measurements"] == 30 + 1  # it checks the room
 
 
+def test_resume_refuses_a_meter_whose_unit_has_changed(lab, cli):
+    lab.after(8, fails_with(NameError()))
+    assert "NameError" in cli(*RUN, status=1)
+    lab.edit('unit = "dBm"', 'unit = "nW"')
+    lab.read = lambda: 100
+    assert "meter[1].unit is nW, and the log was made with dBm" in cli(
+        "resume", "a.jsonl", "-y", status=2
+    )
+
+
 def test_safe_reaches_them_whatever_else_is_wrong_with_the_file(lab, cli):
     cli("set", "lab/bench.toml", "--tx", "00", "-y")
     assert len(lab.levels_dbm) == 2
