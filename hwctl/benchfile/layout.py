@@ -44,6 +44,8 @@ def lay_out(file: BenchFile, name: str) -> Layout:
     carrier = Carrier(file.transmitter.frequency_hz, file.transmitter.power_dbm)
     if problem := carrier_problem(carrier.frequency_hz):
         refuse_unless_resuming(f"{name}: transmitter.frequency_hz: {problem}")
+    _note_overruled_holds(file.tx, f"{name}: tx.hold")
+    _note_overruled_holds(file.rx, f"{name}: rx.hold")
     _note_overruled_safe_outputs(file, name)
     tx, rx = file.tx, file.rx
     link = Link(
@@ -78,6 +80,17 @@ def keeping_holds(boards: Sequence[BoardTable], sides: Sequence[Side]) -> list[B
             else:
                 high[board].discard(output)
     return [one.model_copy(update={"safe_outputs": tuple(high[one.name])}) for one in boards]
+
+
+def _note_overruled_holds(side: Side, where: str) -> None:
+    last_states = {(hold.antenna, hold.switch): hold.state for hold in side.hold}
+    for hold in side.hold:
+        kept = last_states[hold.antenna, hold.switch]
+        if hold.state != kept:
+            note(
+                f"{where} has switch {hold.switch} of antenna {hold.antenna} both open and short. "
+                f"The last counts, so it stays {kept}. Remove the other"
+            )
 
 
 def _note_overruled_safe_outputs(file: BenchFile, name: str) -> None:

@@ -76,13 +76,6 @@ class Side(Settings):
                 "surface = true needs switches, one for each element, and takes no antenna. "
                 "Correct those, or remove it"
             )
-        states: dict[tuple[int, int], str] = {}
-        for one in self.hold:
-            if states.setdefault((one.antenna, one.switch), one.state) != one.state:
-                raise ValueError(
-                    f"hold has switch {one.switch} of antenna {one.antenna} both open and short. "
-                    "Keep one"
-                )
         if self.positions_m is not None and self.spacing_m:
             raise ValueError("positions_m and spacing_m both place the antennas. Keep one")
         if self.positions_m is not None and list(map(len, self.positions_m)) != [3] * self.antennas:

@@ -55,7 +55,8 @@ class Conductor:
         except BaseException as error:
             best = self._engine.best if self._engine else None
             if best is not None:
-                error.add_note(f"The best setting so far:\n{describe_setting(best)}")
+                if self._recorder.progress.count:
+                    error.add_note(f"The best setting so far:\n{describe_setting(best)}")
                 error.best = best  # type: ignore[attr-defined]  # on any exception, as documented
             raise
 

@@ -78,6 +78,16 @@ def test_a_bad_answer_stops_the_run_and_keeps_the_log_and_the_best(own_bench, tm
     assert log.events[-1].message.startswith("failed")
 
 
+def test_no_setting_is_called_the_best_before_any_has_been_read(own_bench):
+    class Dead(own_bench):
+        def measure(self, *setting):
+            raise OSError("unplugged")
+
+    with pytest.raises(hwctl.BenchError, match="unplugged") as caught:
+        hwctl.optimize(Dead())
+    assert "best setting" not in "".join(getattr(caught.value, "__notes__", ()))
+
+
 @pytest.mark.parametrize(
     ("options", "members", "message"),
     [

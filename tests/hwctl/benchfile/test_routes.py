@@ -132,10 +132,6 @@ def test_only_a_carrier_that_was_agreed_to_is_radiated():
         (('"tx:0-38"', '"tx:2-40"'), r"tx:40 is used by tx.wiring\[1\] too"),
         (('"tx:0-38"', '"zz:0-38"'), 'no board "zz"'),
         (('"tx:120-158"', '"tx:130-168"'), "no output 168"),
-        (
-            ("# hold = [", 'hold = [{ antenna = 1, switch = 7, state = "short" }, '),
-            "switch 7 of antenna 1 both open and short",
-        ),
         (("outputs = 160", 'outputs = 160\nserial_number = "Nº 1"'), "one word of plain ASCII"),
         (("101, 102, 103, 104", "101, 102"), "2 readings for 4 rectifiers"),
         (("power_dbm = 10", "power_dbm = 20"), "past limits.max_total_dbm"),
@@ -145,3 +141,10 @@ def test_only_a_carrier_that_was_agreed_to_is_radiated():
 def test_a_wrong_bench_file_names_the_file_the_key_and_the_cure(bench_file, change, message):
     with pytest.raises(hwctl.InputError, match=rf"bench\.toml: .*{message}"):
         hwctl.open_bench(bench_file(change), sim=True).__enter__()
+
+
+def test_a_switch_that_is_held_both_ways_keeps_the_last_and_is_named(bench_file, cli):
+    bench_file(("# hold = [", 'hold = [{ antenna = 1, switch = 7, state = "short" }, '))
+    said = cli("run", "bench.toml", "--sim", "--budget", 20, "--log", "a.jsonl")
+    assert "switch 7 of antenna 1 both open and short. The last counts, so it stays open" in said
+    assert {coder[6] for coder in hwctl.read_log("a.jsonl").columns["tx1"]} == {"1"}
