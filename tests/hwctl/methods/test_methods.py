@@ -31,13 +31,13 @@ def gain_db(bench, method, budget, **options):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize(("method", "budget"), [("sebo", 500), ("direct", 300), ("model", 100)])
+@pytest.mark.parametrize(("method", "budget"), [("sebo", 500), ("direct", 300), ("model", 50)])
 def test_each_method_gains_on_each_shape(own_bench, shape, method, budget):
     least_db = 3 if shape == "start in the noise" else 6
     assert gain_db(own_bench(**SHAPES[shape]), method, budget) > least_db
 
 
-@pytest.mark.parametrize(("method", "budget"), [("sebo", 900), ("direct", 400), ("model", 80)])
+@pytest.mark.parametrize(("method", "budget"), [("sebo", 900), ("direct", 400), ("model", 40)])
 def test_each_method_gains_at_8x8(own_bench, method, budget):
     assert gain_db(own_bench(8, 8), method, budget) > 6
 
@@ -51,8 +51,8 @@ def test_a_dead_bench_ends_quietly(own_bench, method):
 
 def test_the_model_beats_flips_at_a_small_budget(own_bench):
     assert (
-        gain_db(own_bench(model="lab"), "model", 150)
-        > gain_db(own_bench(model="lab"), "direct", 150) + 2
+        gain_db(own_bench(model="lab"), "model", 80)
+        > gain_db(own_bench(model="lab"), "direct", 80) + 2
     )
 
 
@@ -61,7 +61,7 @@ def test_only_a_wrong_model_is_reported(own_bench, tmp_path, reversed_wiring):
     bench, step = own_bench(2, 4, model="lab"), -1 if reversed_wiring else 1
     measure = bench.measure
     bench.measure = lambda tx, rx, weights: measure(tx[:, ::step], rx[:, ::step], weights)
-    hwctl.optimize(bench, "model", 200, antenna=bench.antenna, log=tmp_path / "a.jsonl")
+    hwctl.optimize(bench, "model", 140, antenna=bench.antenna, log=tmp_path / "a.jsonl")
     events = hwctl.read_log(tmp_path / "a.jsonl").events
     assert any("do not fit" in event.message for event in events) == reversed_wiring
 

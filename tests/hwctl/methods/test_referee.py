@@ -38,7 +38,7 @@ def test_without_noise_a_run_ends_on_its_best_reading(own_bench, method, budget)
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("struck", [20, 75, 77, 78])
+@pytest.mark.parametrize("struck", [20, 47, 49, 50])
 def test_no_run_ends_on_a_burst(own_bench, method, struck):
     seen = []
 
@@ -47,7 +47,7 @@ def test_no_run_ends_on_a_burst(own_bench, method, struck):
         return volts + 0.5 * (number == struck)
 
     bench = spoil(own_bench(), burst)
-    found = run(bench, method, 80)
+    found = run(bench, method, 52)
     others = seen[: struck - 1] + seen[struck:]
     assert bench.true_power_w(found) > 0.8 * max(others) / bench.load_ohm
 
@@ -56,7 +56,7 @@ def test_no_run_ends_on_a_burst(own_bench, method, struck):
 def test_offsets_far_above_the_start_cost_little(own_bench, method):
     clean = own_bench(model="lab")
     offset = spoil(own_bench(model="lab"), lambda volts, _: volts - 2e-3)
-    clean_w, offset_w = (one.true_power_w(run(one, method, 120)) for one in (clean, offset))
+    clean_w, offset_w = (one.true_power_w(run(one, method, 80)) for one in (clean, offset))
     assert offset_w > 0.3 * clean_w
 
 
@@ -64,7 +64,7 @@ def test_offsets_far_above_the_start_cost_little(own_bench, method):
 def test_a_start_in_a_dead_zone_is_left(own_bench, method):
     bench = own_bench(model="lab", noise=Noise(0.005, 0))
     bench.room.rectifier = HarvesterRectifier(threshold_dbm=-33)
-    found = run(bench, method, 150)
+    found = run(bench, method, 90)
     assert found.start_power_w == 0 < bench.true_power_w(found)
 
 
