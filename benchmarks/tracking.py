@@ -14,14 +14,15 @@ from hwctl.engine.operator import Operator
 from hwctl.log.records import Entry, Measurement
 
 MEASUREMENTS, BUDGET = 1600, 200
+DROP_DB = 1.5  # at the usual 3 dB, half of the rooms with moves would never be searched again
 ROOMS: dict[str, dict[str, object]] = {  # keys of [simulation]
     "moves": {"change_measurements": 400, "move_m": 0.04},
     "drift": {"drift_measurements": 1500},
     "new rooms": {"change_measurements": 800},
 }
 STRATEGIES: dict[str, dict[str, object]] = {  # keys of the step
-    "remembering": {},
-    "starting afresh": {"remember": False},
+    "remembering": {"drop_db": DROP_DB},
+    "starting afresh": {"drop_db": DROP_DB, "remember": False},
     "searching once": {"drop_db": 100},
 }
 
@@ -51,7 +52,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rooms", nargs="+", choices=ROOMS, default=list(ROOMS))
     parser.add_argument("--strategies", nargs="+", choices=STRATEGIES, default=list(STRATEGIES))
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(1000, 1004))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(1000, 1006))
     options = parser.parse_args()
     for room in options.rooms:
         for strategy in options.strategies:
