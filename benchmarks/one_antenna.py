@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 import hwctl
 from drivers.units import watts
 from sim.arrays import complex_normal
+from sim.physics.antenna import Antenna
 
 RECEIVED_DBM = -30
 RF_NOISE = 0.005  # of the wave that reaches an isotropic antenna
@@ -19,7 +20,7 @@ BUDGETS = (16, 24, 36, 60)
 class OneAntenna(hwctl.Simulator):
     """A fixed transmitter and one receiver, in the lab model."""
 
-    def __init__(self, antenna: hwctl.Antenna, quantity: str, seed: int) -> None:
+    def __init__(self, antenna: Antenna, quantity: str, seed: int) -> None:
         super().__init__(1, 1, (None, antenna), model="lab", seed=seed, received_dbm=RECEIVED_DBM)
         self.quantity, self._rng = quantity, np.random.default_rng(seed)
 
