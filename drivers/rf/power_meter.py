@@ -28,11 +28,12 @@ class PowerMeter(Linked[ScpiLink]):
         self._set_up = SetUp(self._link)
         self._sweep_s = settings.integration_s
         self._tuned_hz: float | None = None
-        self._last_reply = ""
+        self._last_reply: str | None = None
+        """The trace that it would show again if a trigger were lost. None is not known."""
 
     def open(self) -> None:
         link, settings, set_up = self._link, self._settings, self._set_up
-        self._tuned_hz = None
+        self._tuned_hz = self._last_reply = None
         set_up.held.clear()
         link.connect()
         identity = link.identify_as(self._model.identifies_as)
@@ -58,7 +59,7 @@ class PowerMeter(Linked[ScpiLink]):
     def read(self) -> list[float]:
         self._link.expect_silence()
         reply = self._sweep()
-        if reply == self._last_reply and not self._model.joins_commands:
+        if self._last_reply in (None, reply) and not self._model.joins_commands:
             reply = self._sweep()  # nothing acknowledged the trigger, and noise does not repeat
         self._last_reply = reply
         numbers = replies.numbers(reply.rstrip(", "), self._model.unit.upper())

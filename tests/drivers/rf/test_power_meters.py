@@ -171,3 +171,21 @@ def test_a_tinysa_whose_firmware_has_no_external_gain_is_read_too(server):
     with closing(meter):
         meter.open()
         assert measure(meter) == pytest.approx(tone.power_w, rel=1e-5)
+
+
+def test_a_lost_first_trigger_does_not_serve_the_blank_trace_of_a_reset(server, monkeypatch):
+    meter, tone, endpoint = connect(server, "SSA3000X")
+    receive, lost = endpoint.device.receive, []
+
+    def lose_the_first_trigger(data):
+        if b"INIT:IMM\n" in data and not lost:
+            lost.append(data)
+            data = data.replace(b"INIT:IMM\n", b"")
+        return receive(data)
+
+    with closing(meter):
+        meter.open()
+        meter.tune(tone.frequency_hz)
+        monkeypatch.setattr(endpoint.device, "receive", lose_the_first_trigger)
+        assert meter.read() == pytest.approx([tone.power_w], rel=1e-5)
+    assert lost
