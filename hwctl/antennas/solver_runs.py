@@ -47,7 +47,8 @@ def solver_arrays(
     )
     try:
         # E = E_oc·I, with a column for each run.
-        e_oc = np.linalg.solve(runs, np.array([field.e_v.ravel() for field in fields])).T
+        fields_v = np.array([field.e_v.ravel() for field in fields])
+        e_oc = np.linalg.solve(runs, fields_v).T.astype(complex)
     except np.linalg.LinAlgError:
         raise InputError(f"{path}: its matrix is singular. Check for repeated ports") from None
     theta_deg, phi_deg = fields[0].theta_deg, fields[0].phi_deg

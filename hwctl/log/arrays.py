@@ -44,7 +44,7 @@ class Log:
         read = [column for name, column in self.columns.items() if name.startswith(quantity)]
         table = np.transpose(read)
         if quantity == "s21":  # real and imaginary parts take turns
-            return table[:, ::2] + 1j * table[:, 1::2]
+            return np.asarray(table[:, ::2] + 1j * table[:, 1::2])
         return table
 
     @property

@@ -71,7 +71,8 @@ def drift_figures(logs: Sequence[Log]) -> Iterator[Drawn]:
             continue
         rows = rows[thinned(len(rows))]
         levels_dbm = _dbm(log.columns["power_w"][rows])
-        style = line_style(number) | {"markersize": 2, "linewidth": 0.6}
+        style = line_style(number)
+        style.update(markersize=2, linewidth=0.6)
         label = label_text(log.path.name)
         axes.plot(log.columns["n"][rows], levels_dbm - levels_dbm[0], label=label, **style)
     if axes.lines:
@@ -91,7 +92,8 @@ def _receivers_figure(log: Log, run: int) -> Drawn:
     figure, axes = column_figure("Measurements", unit)
     shown = thinned(len(levels))
     for at, one in enumerate(levels.T[:_MOST_RECEIVERS]):
-        style = line_style(at) | {"linestyle": "", "markersize": 1.8, "markeredgewidth": 0}
+        style = line_style(at)
+        style.update(linestyle="", markersize=1.8, markeredgewidth=0)
         axes.plot(shown + 1, one[shown], label=f"{name} {at + 1}", **style)
     add_legend(figure, markerscale=2.5)
     caption = "Each receiver's readings."

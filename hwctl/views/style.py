@@ -47,7 +47,7 @@ class Drawn(NamedTuple):
 def paper_style(users_text: Iterable[str] = ()) -> Iterator[None]:
     """For making and saving figures whose labels hold that text, in whatever script."""
     families, missing = _fonts_for("".join(users_text))
-    rc = _RC | {"font.family": families}
+    rc: dict[Any, Any] = _RC | {"font.family": families}
     with matplotlib.rc_context(rc), warnings.catch_warnings():
         if missing:
             matplotlib.rcParams["svg.fonttype"] = "none"  # the reader's browser may have a font

@@ -49,7 +49,8 @@ class WireGrid:
         nodes = [(x, y) for y in side for x in side]
         edges = [((x, y), to) for x, y in nodes for to in ((x + 1, y), (x, y + 1)) if to in nodes]
         edges.sort(key=lambda edge: edge != self.feed)
-        return (np.array(edges) / side[-1] - 0.5) * (self.width_wavelengths * WAVELENGTH_M)
+        width_m = self.width_wavelengths * WAVELENGTH_M
+        return np.asarray((np.array(edges) / side[-1] - 0.5) * width_m)
 
     @property
     def angles_deg(self) -> tuple[Reals, Reals]:
