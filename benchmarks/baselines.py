@@ -3,13 +3,13 @@
 import numpy as np
 from rooms import BenchmarkBench
 
+from hwctl.arrays import complex_normal
 from hwctl.methods.beamforming import Beamformer, normalized
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Problem
 from hwctl.objective import SUM
 from hwctl.reading import Reading
 from hwctl.setting import Setting, equal_weights
-from sim.arrays import complex_normal
 
 SHAPE = 2, 4, 39  # sides, antennas and switches
 N_SWITCHES = int(np.prod(SHAPE))

@@ -6,8 +6,8 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from hwctl.arrays import Bits, Indices, Phasors, complex_normal
 from hwctl.study.algorithm import BlockSolver, KnownChannelSearch, Solution
-from sim.arrays import Bits, Indices, Phasors, complex_normal
 from sim.physics.antenna import Antenna
 from sim.physics.blocks import block_coders, block_patterns
 from sim.physics.grids import load_grid

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from hwctl import read_log
-from hwctl.benchfile.build import TEMPLATE
+from hwctl.benchfile.examples import TEMPLATE
 
 KILLS = 50
 PLAN = """reference_every = 40

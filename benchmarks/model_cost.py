@@ -14,7 +14,7 @@ from rooms import USUAL_TROUBLES, design
 from threadpoolctl import threadpool_limits
 
 import hwctl
-from sim.arrays import Bits, Phasors, Reals
+from hwctl.arrays import Bits, Phasors, Reals
 
 BUDGET = 400
 

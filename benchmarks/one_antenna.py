@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import hwctl
 from drivers.units import watts
-from sim.arrays import complex_normal
+from hwctl.arrays import complex_normal
 from sim.physics.antenna import Antenna
 
 RECEIVED_DBM = -30

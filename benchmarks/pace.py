@@ -17,11 +17,12 @@ import numpy as np
 
 import hwctl
 from drivers.build import build_meter
+from hwctl.assembly.build import read_bench_file
 from hwctl.bench.bench import Clock
-from hwctl.benchfile.build import TEMPLATE, read_bench_file
+from hwctl.benchfile.examples import TEMPLATE
 from hwctl.benchfile.layout import lay_out
-from hwctl.benchfile.simulated import SimulatedRoom
-from hwctl.benchfile.virtual import VirtualLab
+from hwctl.dryrun.simulated import SimulatedRoom
+from hwctl.dryrun.virtual import VirtualLab
 from sim.virtual.endpoints import Timing
 from sim.virtual.server import Server
 

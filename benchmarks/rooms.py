@@ -11,7 +11,7 @@ from functools import cache
 from scoring import memory, reference_strength
 
 import hwctl
-from sim.arrays import Reals
+from hwctl.arrays import Reals
 from sim.physics.antenna import Antenna
 from sim.physics.grids import nec
 from sim.physics.sphere import row_along_y

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from joblib import Memory
 
-from hwctl.cache import cache_folder
+from hwctl.arrays import Bits, Phasors, Reals
+from hwctl.disk.cache import cache_folder
 from hwctl.methods.beamforming import best_weights
-from sim.arrays import Bits, Phasors, Reals
 from sim.physics.antenna import Antenna
 from sim.physics.grids import load_grid
 from sim.physics.neighbours import neighbour_patterns, neighbours

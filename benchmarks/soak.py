@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from hwctl import read_log
-from hwctl.benchfile.build import TEMPLATE, enter_bench, read_bench_file
+from hwctl.assembly.build import enter_bench, read_bench_file
+from hwctl.benchfile.examples import TEMPLATE
 from hwctl.campaign.conduct import conduct
 from hwctl.campaign.plan import make_plan
 from hwctl.campaign.schema import Campaign

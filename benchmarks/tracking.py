@@ -6,7 +6,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from drivers.units import dbm
-from hwctl.benchfile.build import TEMPLATE, enter_bench, read_bench_file
+from hwctl.assembly.build import enter_bench, read_bench_file
+from hwctl.benchfile.examples import TEMPLATE
 from hwctl.campaign.conduct import conduct
 from hwctl.campaign.plan import make_plan
 from hwctl.campaign.schema import Campaign, Track

@@ -8,7 +8,7 @@ from rooms import BenchmarkBench
 from threadpoolctl import threadpool_limits
 
 import hwctl
-from sim.arrays import Bits, Phasors, Reals
+from hwctl.arrays import Bits, Phasors, Reals
 
 SEEDS = range(1000, 1008)
 BUDGET = 2000

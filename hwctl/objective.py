@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hwctl.arrays import Reals
 from hwctl.errors import UserCodeError
 from hwctl.reading import Reading
 from hwctl.user_code import describe_failure
-from sim.arrays import Reals
 
 _LARGEST_SCORE = 1e300
 

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from hwctl.arrays import Phasors, Reals
 from hwctl.setting import Setting
-from sim.arrays import Phasors, Reals
 
 Quantity = Literal["volts", "watts", "s21"]
 """DC volts across a load, RF watts, or the received wave over the carrier's."""

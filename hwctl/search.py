@@ -7,9 +7,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from drivers.settings import Settings
 from hwctl import user_code
-from hwctl.files.row import coder_digits
-from hwctl.files.toml import RelativePath
 from hwctl.objective import OBJECTIVES
+from hwctl.tables.row import coder_digits
+from hwctl.tomlfile.reading import RelativePath
 
 MIN_BUDGET = 10
 MAX_BLOCK_SIZE = 16

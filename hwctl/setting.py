@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hwctl.arrays import Bits, Phasors
 from hwctl.errors import InputError
-from sim.arrays import Bits, Phasors
 
 _DIGITS = bytes.maketrans(b"\0\1", b"01")
 _NORM_SLACK = 1e-7  # weights that were divided by their norm may be a rounding above 1

@@ -5,7 +5,7 @@ import socket
 from urllib.parse import urlsplit
 
 from drivers import sockets
-from drivers.deadlines import call_within
+from hwctl.threads import call_within
 
 SCHEMES = "tcp://", "socket://"
 _CHUNK_BYTES = 4096

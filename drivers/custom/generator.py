@@ -6,31 +6,31 @@ from drivers.custom.dialogue import QUIET_S, Dialogue
 from drivers.custom.settings import CustomGeneratorSettings
 from drivers.devices import OFF, Tone
 from drivers.instruments import replies
-from drivers.instruments.link import Link
-from drivers.instruments.linked import LinkedSource
+from drivers.instruments.connection import Connection
+from drivers.instruments.instrument import SourceInstrument
 
 _ROUNDING = 1e-6
 _HALF_A_STEP = 0.51  # and a little for rounding
 
 
-class CustomGenerator(LinkedSource[Link]):
+class CustomGenerator(SourceInstrument[Connection]):
     def __init__(self, settings: CustomGeneratorSettings) -> None:
-        super().__init__(Link(settings))
+        super().__init__(Connection(settings))
         self.identity = {"model": "custom", "serial": settings.serial_number or ""}
         self._settings = settings
         self._commands = commands = settings.commands
         self._templates = commands.templates
-        self._dialogue = Dialogue(self._link, echo=commands.echo, prompt=commands.prompt)
+        self._dialogue = Dialogue(self._connection, echo=commands.echo, prompt=commands.prompt)
 
     def _prepare(self) -> None:
         for command in self._commands.setup:
             self._dialogue.tell(command)
-        self._link.drain(QUIET_S)
+        self._connection.drain(QUIET_S)
         self._switch_off()  # in case a set-up command, such as a reset, switched it on
 
     def _connect_and_switch_off(self) -> None:
-        self._link.connect()
-        self._link.drain(QUIET_S)
+        self._connection.connect()
+        self._connection.drain(QUIET_S)
         self._switch_off()
 
     def _switch_off(self) -> None:
@@ -65,7 +65,7 @@ class CustomGenerator(LinkedSource[Link]):
     def _check_state(self, *, is_on: bool) -> None:
         answer = self._ask(self._commands.ask_on)
         if not replies.reads_back("1" if is_on else "0", answer):
-            raise self._link.fault(
+            raise self._connection.fault(
                 f"its RF should be {'on' if is_on else 'off'}, but {self._commands.ask_on} gives "
                 f"{answer!r:.40}. Check on, off and ask_on, which must answer 1, 0, ON or OFF"
             )
@@ -74,7 +74,7 @@ class CustomGenerator(LinkedSource[Link]):
         for field, query in self._commands.queries.items():
             answer, sent = self._ask(query), self._sent(tone, field)
             if not self._agrees(field, sent, answer):
-                raise self._link.fault(
+                raise self._connection.fault(
                     f"after {self._templates[field].command(sent)}, {query} gives {answer!r:.40}. "
                     "Check its range, that the two use one unit, and the step that it sets it in"
                 )
@@ -91,5 +91,5 @@ class CustomGenerator(LinkedSource[Link]):
         return bool(abs(error) <= _HALF_A_STEP * getattr(steps, field))
 
     def _ask(self, query: str) -> str:
-        self._link.expect_silence()
+        self._connection.expect_silence()
         return " ".join(self._dialogue.ask(query))

@@ -5,11 +5,11 @@ import time
 from statistics import fmean
 
 from drivers.custom.dialogue import QUIET_S
+from drivers.custom.late_replies import LateReplyCheck
 from drivers.custom.settings import LineMeterSettings
-from drivers.custom.wariness import Wariness
 from drivers.errors import LinkFault
-from drivers.instruments.link import Link
-from drivers.instruments.linked import Linked
+from drivers.instruments.connection import Connection
+from drivers.instruments.instrument import Instrument
 
 _NUMBER = re.compile(
     r"""(?<![\w.])(?:                      # digits that end a label, as in "A0=512", are no number
@@ -26,34 +26,34 @@ _LINES_UNDER_WAY = 2
 """The one being printed, and the one whose sample began meanwhile."""
 
 
-class LineMeter(Linked[Link]):
+class LineMeter(Instrument[Connection]):
     def __init__(self, settings: LineMeterSettings) -> None:
-        super().__init__(Link(settings))
+        super().__init__(Connection(settings))
         self.identity = {"model": "lines", "serial": settings.serial_number or ""}
         self._settings = settings
-        self._wariness = Wariness(settings.timeout_s)
+        self._late_replies = LateReplyCheck(settings.timeout_s)
         self._passed_over = ""
 
     def open(self) -> None:
         """Opening the port may restart it, so it has `boot_s` to print its first reading."""
         settings = self._settings
-        self._link.connect(ending_half_a_command=bool(settings.ask))
-        self._wariness.suspect()
+        self._connection.connect(ending_half_a_command=bool(settings.ask))
+        self._late_replies.suspect()
         deadline_s = time.monotonic() + settings.boot_s
         while not self._heard_a_reading():
             if time.monotonic() > deadline_s:
                 raise self._silent(settings.boot_s)
         while settings.ask and self._next_numbers(QUIET_S):
             if time.monotonic() > deadline_s + settings.timeout_s:
-                raise self._link.fault("it prints readings unasked. Remove ask")
+                raise self._connection.fault("it prints readings unasked. Remove ask")
 
     def _heard_a_reading(self) -> bool:
         if self._settings.ask:
-            self._link.write(self._settings.ask)
+            self._connection.write(self._settings.ask)
         return self._next_numbers(_ASK_AGAIN_S) is not None
 
     def recover(self) -> None:
-        self._wariness.note_fault()
+        self._late_replies.note_fault()
         self.open()
 
     def tune(self, frequency_hz: float) -> None:
@@ -70,11 +70,11 @@ class LineMeter(Linked[Link]):
     def _drop_what_began_earlier(self) -> None:
         # A board whose lines nobody was reading sends its backlog as soon as there is room.
         until_s = time.monotonic() + _IN_TRANSIT_S
-        self._link.discard()
+        self._connection.discard()
         while time.monotonic() < until_s:
             time.sleep(_IN_TRANSIT_S / 4)
-            self._link.discard()
-        self._link.listen(self._settings.timeout_s)  # perhaps just the end of a line
+            self._connection.discard()
+        self._connection.listen(self._settings.timeout_s)  # perhaps just the end of a line
         # Where it prints other lines too, the one just dropped may not have been a reading.
         for _ in range(_LINES_UNDER_WAY if self._settings.starts_with else _LINES_UNDER_WAY - 1):
             self._sample()
@@ -84,27 +84,27 @@ class LineMeter(Linked[Link]):
         asked_s = time.monotonic()
         if settings.ask:
             self._expect_no_reading(0)
-            self._link.write(settings.ask)
+            self._connection.write(settings.ask)
         if (numbers := self._next_numbers(settings.timeout_s)) is None:
             raise self._silent(settings.timeout_s)
-        self._wariness.note_reply(asked_s)
+        self._late_replies.note_reply(asked_s)
         return numbers
 
     def confirm(self) -> None:
         if self._settings.ask:
-            self._expect_no_reading(self._wariness.silence_s())
-            self._wariness.note_silence()
+            self._expect_no_reading(self._late_replies.silence_s())
+            self._late_replies.note_silence()
 
     def _expect_no_reading(self, wait_s: float) -> None:
         if self._next_numbers(wait_s) is not None:
-            raise self._link.fault(
+            raise self._connection.fault(
                 "it printed a reading unasked, so its lines are out of step. Raise timeout_s if it "
                 "is slow, or remove ask if it prints all the time"
             )
 
     def _next_numbers(self, wait_s: float) -> list[float] | None:
         deadline_s = time.monotonic() + wait_s
-        while (line := self._link.listen(deadline_s - time.monotonic())) is not None:
+        while (line := self._connection.listen(deadline_s - time.monotonic())) is not None:
             text = line.decode(errors="replace").replace("−", "-").strip()
             if _GARBLED not in text and (numbers := self._numbers_in(text)):
                 return numbers
@@ -126,11 +126,11 @@ class LineMeter(Linked[Link]):
 
     def _silent(self, waited_s: float) -> LinkFault:
         if self._passed_over:
-            return self._link.fault(
+            return self._connection.fault(
                 f"it printed no reading within {waited_s:g} s, only lines such as "
                 f"{self._passed_over!a:.60}. Check baud, starts_with and columns"
             )
-        return self._link.fault(
+        return self._connection.fault(
             f"it printed no line within {waited_s:g} s. Check resource, baud and read_termination, "
             "and give ask if it must be asked"
         )

@@ -3,36 +3,36 @@
 import time
 
 from drivers.custom.dialogue import QUIET_S, Dialogue
+from drivers.custom.late_replies import LateReplyCheck
 from drivers.custom.settings import CustomMeterSettings
-from drivers.custom.wariness import Wariness
 from drivers.instruments import replies
-from drivers.instruments.link import Link
-from drivers.instruments.linked import Linked
+from drivers.instruments.connection import Connection
+from drivers.instruments.instrument import Instrument
 
 
-class CustomMeter(Linked[Link]):
+class CustomMeter(Instrument[Connection]):
     def __init__(self, settings: CustomMeterSettings) -> None:
-        super().__init__(Link(settings))
+        super().__init__(Connection(settings))
         self.identity = {"model": "custom", "serial": settings.serial_number or ""}
         self._settings = settings
         self._commands = commands = settings.commands
-        self._dialogue = Dialogue(self._link, echo=commands.echo, prompt=commands.prompt)
-        self._wariness = Wariness(settings.timeout_s)
+        self._dialogue = Dialogue(self._connection, echo=commands.echo, prompt=commands.prompt)
+        self._late_replies = LateReplyCheck(settings.timeout_s)
         self._tuned_hz: float | None = None
 
     def open(self) -> None:
         self._tuned_hz = None
-        self._link.connect()
-        if self._link.is_serial:
-            self._wariness.suspect()  # the last program may have left a query unanswered
-        self._link.drain(QUIET_S)
+        self._connection.connect()
+        if self._connection.is_serial:
+            self._late_replies.suspect()  # the last program may have left a query unanswered
+        self._connection.drain(QUIET_S)
         for command in self._commands.setup:
             self._dialogue.tell(command)
         if self._commands.setup:
-            self._link.drain(QUIET_S)
+            self._connection.drain(QUIET_S)
 
     def recover(self) -> None:
-        self._wariness.note_fault()
+        self._late_replies.note_fault()
         self.open()
 
     def tune(self, frequency_hz: float) -> None:
@@ -42,14 +42,14 @@ class CustomMeter(Linked[Link]):
 
     def read(self) -> list[float]:
         settings = self._settings
-        self._link.expect_silence()
+        self._connection.expect_silence()
         asked_s = time.monotonic()
         reply = ",".join(self._dialogue.ask(self._commands.read, settings.longest_reading_s))
-        self._wariness.note_reply(asked_s)
+        self._late_replies.note_reply(asked_s)
         unit = settings.unit.upper()
         numbers = replies.numbers(reply, unit, f"{unit}DC")
         if numbers is None or len(numbers) != settings.n_readings:
-            raise self._link.fault(
+            raise self._connection.fault(
                 f"expected {settings.n_readings} numbers in {settings.unit}, got {reply!r:.80}. "
                 + self._cure(reply)
             )
@@ -63,5 +63,7 @@ class CustomMeter(Linked[Link]):
         return "Check commands.read, channels and unit"
 
     def confirm(self) -> None:
-        self._link.expect_silence(self._wariness.silence_s(self._settings.longest_reading_s))
-        self._wariness.note_silence()
+        self._connection.expect_silence(
+            self._late_replies.silence_s(self._settings.longest_reading_s)
+        )
+        self._late_replies.note_silence()

@@ -4,10 +4,10 @@ import time
 
 from drivers.errors import Overload
 from drivers.instruments import replies
-from drivers.instruments.link import NoReply
-from drivers.instruments.linked import Linked
+from drivers.instruments.connection import NoReply
+from drivers.instruments.instrument import Instrument
 from drivers.instruments.meter_models import METER_MODELS, MeterModel, MeterOption
-from drivers.instruments.scpi import ScpiLink
+from drivers.instruments.scpi import ScpiConnection
 from drivers.instruments.settings import MeterSettings, find_model
 
 _OVERLOAD_V = 9e37
@@ -16,14 +16,14 @@ _RIGOL_RATES = "FMS"
 _SERIAL_DEVICE_CLEAR = "\x03"
 
 
-class ScpiMeter(Linked[ScpiLink]):
+class ScpiMeter(Instrument[ScpiConnection]):
     _model: MeterModel
 
     def __init__(self, settings: MeterSettings) -> None:
         model = METER_MODELS.get(settings.model)
         # Until the model is known: every meter acts on one of CR and LF, and takes 2 stop bits.
         ending, stop_bits = (model.serial_ending, model.stop_bits) if model else ("\r\n", 2)
-        super().__init__(ScpiLink(settings, serial_ending=ending, stop_bits=stop_bits))
+        super().__init__(ScpiConnection(settings, serial_ending=ending, stop_bits=stop_bits))
         self._settings = settings
         self._scanned = sorted(settings.channels)  # some scanners sort the list and some do not
         self._channel_list = f"(@{','.join(map(str, self._scanned))})"
@@ -31,55 +31,59 @@ class ScpiMeter(Linked[ScpiLink]):
         self._overload_was_reported = False
 
     def open(self) -> None:
-        link = self._link
+        connection = self._connection
         identity = self._connect()
-        link.check_serial(identity, self.identity)
-        if link.identify() != identity:
-            raise link.fault("it gave two different answers to *IDN?. Check its cable")
+        connection.check_serial(identity, self.identity)
+        if connection.identify() != identity:
+            raise connection.fault("it gave two different answers to *IDN?. Check its cable")
         self._model = model = self._model_of(identity["model"])
-        link.serial_ending = model.serial_ending
-        link.joins_commands = model.joins_commands
+        connection.serial_ending = model.serial_ending
+        connection.joins_commands = model.joins_commands
         self.identity = identity | self._configure(model)
 
     def _connect(self) -> dict[str, str]:
-        link = self._link
-        link.connect()
+        connection = self._connection
+        connection.connect()
         try:
-            return link.identify()
+            return connection.identify()
         except NoReply:
-            if not link.is_serial:
+            if not connection.is_serial:
                 raise
-        link.connect()
-        link.write(_SERIAL_DEVICE_CLEAR)  # ends a wait for a trigger, or a long scan
-        return link.identify()
+        connection.connect()
+        connection.write(_SERIAL_DEVICE_CLEAR)  # ends a wait for a trigger, or a long scan
+        return connection.identify()
 
     def _model_of(self, reported: str) -> MeterModel:
         key = find_model(reported, METER_MODELS)
         if key is None:
-            raise self._link.fault(
+            raise self._connection.fault(
                 f"{reported} is not a known voltmeter. An analyser or a sensor needs its model "
                 'named, and any other meter needs model = "custom" with its commands'
             )
         if self._settings.model not in ("auto", key):
-            raise self._link.wrong_model(reported)
+            raise self._connection.wrong_model(reported)
         if misfit := self._settings.misfit(key):
-            raise self._link.fault(misfit)
+            raise self._connection.fault(misfit)
         return METER_MODELS[key]
 
     def _configure(self, model: MeterModel) -> dict[str, str]:
         values = self._values(model)
-        if self._link.is_serial:
+        if self._connection.is_serial:
             for command in model.serial_setup:
-                self._link.write(command)
+                self._connection.write(command)
         self._select_language(model)
-        self._link.carry_out(["*RST", "*CLS"])
+        self._connection.carry_out(["*RST", "*CLS"])
         self._select_language(model)  # a reset may bring another back
         channel_setup, by_channel = self._channel_setup(model)
         for command in (*model.setup, *channel_setup):
-            self._link.carry_out([command.format(**values)])  # paces a meter with no handshake
+            self._connection.carry_out(
+                [command.format(**values)]
+            )  # paces a meter with no handshake
         read_back = {one.header: self._set(one, values, by_channel) for one in model.options}
-        if errors := self._link.errors():
-            raise self._link.fault(f"it refused its set-up: {'; '.join(errors)}. Check channels")
+        if errors := self._connection.errors():
+            raise self._connection.fault(
+                f"it refused its set-up: {'; '.join(errors)}. Check channels"
+            )
         self._check_status()
         read = model.scan_read if self._scanned and model.scan_read else model.read
         self._read_command = read.format(**values)
@@ -99,9 +103,11 @@ class ScpiMeter(Linked[ScpiLink]):
             return
         query, wanted = model.language
         if not query.startswith("*"):  # *LANG takes effect only at the next boot
-            self._link.write(f"{query.removesuffix('?')} {wanted}")
-        if (active := self._link.query(query)) != wanted:
-            raise self._link.fault(f"its command set is {active}. Choose {wanted}, and restart it")
+            self._connection.write(f"{query.removesuffix('?')} {wanted}")
+        if (active := self._connection.query(query)) != wanted:
+            raise self._connection.fault(
+                f"its command set is {active}. Choose {wanted}, and restart it"
+            )
 
     def _values(self, model: MeterModel) -> dict[str, object]:
         settings = self._settings
@@ -124,10 +130,10 @@ class ScpiMeter(Linked[ScpiLink]):
         if by_channel and option.per_channel:
             command += f",{self._channel_list}"
             query += f" {self._channel_list}"
-        self._link.write(command)
-        reply = self._link.query(query)
+        self._connection.write(command)
+        reply = self._connection.query(query)
         if not all(replies.reads_back(value, answer) for answer in reply.split(",")):
-            raise self._link.fault(
+            raise self._connection.fault(
                 f"{option.header} was set to {value} but reads back {reply:.60}. Check model"
             )
         return value
@@ -137,13 +143,15 @@ class ScpiMeter(Linked[ScpiLink]):
 
     def read(self) -> list[float]:
         settings = self._settings
-        self._link.expect_silence()
+        self._connection.expect_silence()
         if self._model.repeats_conversions:
             time.sleep(2 * settings.nplc / settings.mains_hz)  # the one under way, and a new one
-        self._last_reply = reply = self._link.query(self._read_command, settings.longest_reading_s)
+        self._last_reply = reply = self._connection.query(
+            self._read_command, settings.longest_reading_s
+        )
         volts = replies.numbers(reply, "V", "VDC")
         if volts is None or len(volts) != settings.n_readings:
-            raise self._link.fault(
+            raise self._connection.fault(
                 f"expected {settings.n_readings} numbers, got {reply!r:.80}. Check channels"
             )
         if max(map(abs, volts)) >= _OVERLOAD_V:
@@ -152,15 +160,15 @@ class ScpiMeter(Linked[ScpiLink]):
         return settings.in_listed_order(volts)
 
     def confirm(self) -> None:
-        refetch = self._model.refetch if self._link.is_serial else None
-        if refetch and self._link.query(refetch) != self._last_reply:
-            raise self._link.fault(
+        refetch = self._model.refetch if self._connection.is_serial else None
+        if refetch and self._connection.query(refetch) != self._last_reply:
+            raise self._connection.fault(
                 "one reading came over the line in two versions. Check its cable"
             )
         self._check_status()
-        self._link.expect_silence()
+        self._connection.expect_silence()
 
     def _check_status(self) -> None:
         healthy = [0, _OVERLOAD_BIT] if self._overload_was_reported else [0]
         self._overload_was_reported = False
-        self._link.check_status(self._link.query("*ESR?"), healthy)
+        self._connection.check_status(self._connection.query("*ESR?"), healthy)

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from drivers.errors import DeviceError
 from drivers.instruments import replies
 from drivers.instruments.generator_models import GeneratorModel, Mode
-from drivers.instruments.scpi import ScpiLink
+from drivers.instruments.scpi import ScpiConnection
 from drivers.instruments.settings import GeneratorSettings
 
 _LEVEL_OFFSET = "{source}:POW:OFFS?"
@@ -22,10 +22,12 @@ _USUAL_FIXED_RANGE_DB = 20
 
 
 class PlainCarrier:
-    def __init__(self, link: ScpiLink, model: GeneratorModel, settings: GeneratorSettings) -> None:
+    def __init__(
+        self, connection: ScpiConnection, model: GeneratorModel, settings: GeneratorSettings
+    ) -> None:
         self.limit_dbm = math.inf
         """A level limit protects something, so it is kept, and levels above it are refused."""
-        self._link, self._model, self._settings = link, model, settings
+        self._connection, self._model, self._settings = connection, model, settings
         self._is_fitted: dict[str, bool] = {}
 
     def discover(self) -> None:
@@ -35,22 +37,26 @@ class PlainCarrier:
             if mode.header not in self._is_fitted:
                 header = model.spelt(mode.header)
                 self._is_fitted[mode.header] = (
-                    self._link.takes(f"{header} {mode.plain}")
-                    and self._link.ask_if_known(f"{header}?") is not None
+                    self._connection.takes(f"{header} {mode.plain}")
+                    and self._connection.ask_if_known(f"{header}?") is not None
                 )
         alarms = [alarm.query for alarm in model.alarms]
         for query in (*_OFFSETS, *alarms, model.standing_errors, model.level_limit):
             if query and query not in self._is_fitted:
-                self._is_fitted[query] = self._link.ask_if_known(model.spelt(query)) is not None
+                self._is_fitted[query] = (
+                    self._connection.ask_if_known(model.spelt(query)) is not None
+                )
 
     def restore(self) -> None:
         """Undo every mode, and refuse an offset that the bench file does not declare."""
         left = self._modes_left(with_attenuator=True)
         if not left:
             return
-        self._link.carry_out([f"{self._model.spelt(mode.header)} {mode.plain}" for mode in left])
+        self._connection.carry_out(
+            [f"{self._model.spelt(mode.header)} {mode.plain}" for mode in left]
+        )
         if stuck := self._modes_left(with_attenuator=True):
-            raise self._link.fault(
+            raise self._connection.fault(
                 f"{self._model.spelt(stuck[0].header)} will not go to {stuck[0].plain}, so its "
                 "output is no plain carrier. Press its Preset key, and set its reference again"
             )
@@ -68,14 +74,14 @@ class PlainCarrier:
         answers = dict(zip(queries, self._ask(queries), strict=True))
         self._check_offsets(answers)
         if model.level_limit in answers:
-            connector_dbm = self._link.number(answers[model.level_limit])
+            connector_dbm = self._connection.number(answers[model.level_limit])
             self.limit_dbm = connector_dbm + self._settings.level_offset_db
         return [mode for mode in modes if not _is_plain(mode, answers[f"{mode.header}?"])]
 
     def _check_offsets(self, answers: Mapping[str, str]) -> None:
         for query, (key, name) in _OFFSETS.items():
             declared = getattr(self._settings, key)
-            found = self._link.number(answers[query]) if query in answers else declared
+            found = self._connection.number(answers[query]) if query in answers else declared
             if not math.isclose(found, declared, abs_tol=1e-3):
                 raise DeviceError(
                     self._settings.name,
@@ -93,12 +99,14 @@ class PlainCarrier:
                 self._settings.name, "it cannot hold its attenuator. Remove fixed_attenuator_dbm"
             )
         header = model.spelt(model.attenuator.header)
-        self._link.carry_out([f"{model.source}:POW {level_dbm:.2f} DBM"])
-        self._link.carry_out([f"{header} {model.fixed_attenuator}"])
-        if not replies.reads_back(model.fixed_attenuator, self._link.query(f"{header}?")):
-            raise self._link.fault("its attenuator did not hold. Remove fixed_attenuator_dbm")
-        ends = [self._link.ask_if_known(model.spelt(query)) for query in model.fixed_range]
-        ends_dbm = [self._link.number(end) + self._settings.level_offset_db for end in ends if end]
+        self._connection.carry_out([f"{model.source}:POW {level_dbm:.2f} DBM"])
+        self._connection.carry_out([f"{header} {model.fixed_attenuator}"])
+        if not replies.reads_back(model.fixed_attenuator, self._connection.query(f"{header}?")):
+            raise self._connection.fault("its attenuator did not hold. Remove fixed_attenuator_dbm")
+        ends = [self._connection.ask_if_known(model.spelt(query)) for query in model.fixed_range]
+        ends_dbm = [
+            self._connection.number(end) + self._settings.level_offset_db for end in ends if end
+        ]
         if len(ends_dbm) == 2:
             return ends_dbm[0], ends_dbm[1]
         return level_dbm - _USUAL_FIXED_RANGE_DB, level_dbm
@@ -116,7 +124,7 @@ class PlainCarrier:
         error_queries = ["SYST:ERR?"]
         if is_on:
             for alarm in self._model.alarms:
-                if int(self._link.number(answers.get(alarm.query, "0"))) & alarm.bits:
+                if int(self._connection.number(answers.get(alarm.query, "0"))) & alarm.bits:
                     return alarm.meaning
             error_queries = [*self._fitted(self._model.standing_errors), *error_queries]
         for entry in (answers[query] for query in error_queries):
@@ -128,7 +136,7 @@ class PlainCarrier:
         return [query for query in queries if query and self._is_fitted[query]]
 
     def _ask(self, queries: list[str]) -> list[str]:
-        return self._link.ask_all([self._model.spelt(query) for query in queries])
+        return self._connection.ask_all([self._model.spelt(query) for query in queries])
 
 
 def _is_plain(mode: Mode, answer: str) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from drivers.errors import DeviceError, LinkFault
 from drivers.instruments import replies
-from drivers.instruments.link import Link, NoReply
+from drivers.instruments.connection import Connection, NoReply
 
 _MAX_STALE_REPLIES = 8
 _MAX_QUEUED_ERRORS = 32
@@ -41,7 +41,7 @@ def _is_about_a_value(entry: str) -> bool:
     return code is not None and (code > 0 or -229 <= code <= -220)
 
 
-class ScpiLink(Link):
+class ScpiConnection(Connection):
     joins_commands = True
     """Whether it is known to take several commands in one message."""
     _last_refused = ""

@@ -14,10 +14,11 @@ from pyvisa.resources import MessageBasedResource, SerialInstrument, TCPIPSocket
 from pyvisa_py.protocols import hislip
 
 from drivers import sockets
-from drivers.deadlines import Watchdog, call_within
 from drivers.errors import DeviceError
 from drivers.instruments.settings import VisaSettings
 from drivers.settings import refuse_placeholder
+from drivers.watchdog import Watchdog
+from hwctl.threads import call_within
 
 MAX_REPLY_BYTES = 1 << 16
 _GRACE_S = 0.25  # lets VISA's own time-out come first, since it leaves the resource usable

@@ -7,8 +7,8 @@ from statistics import fmean
 
 from drivers.custom.dialogue import Dialogue
 from drivers.instruments import replies
-from drivers.instruments.link import Link
-from drivers.instruments.linked import Linked
+from drivers.instruments.connection import Connection
+from drivers.instruments.instrument import Instrument
 from drivers.rf.power_meter import mean_power_w
 from drivers.rf.settings import NanoVnaSettings, TinySaSettings
 from drivers.units import watts
@@ -20,20 +20,20 @@ _LOW_INPUT_HZ = 350e6
 _HIGHEST_MIXER_DBM = -30
 
 
-class _Shell(Linked[Link]):
+class _Shell(Instrument[Connection]):
     def __init__(self, settings: NanoVnaSettings | TinySaSettings) -> None:
-        super().__init__(Link(settings, serial_ending="\r", other_ending="\r"))
+        super().__init__(Connection(settings, serial_ending="\r", other_ending="\r"))
         self._settings = settings
-        self._dialogue = Dialogue(self._link, echo=True, prompt=_PROMPT)
+        self._dialogue = Dialogue(self._connection, echo=True, prompt=_PROMPT)
         self._tuned_hz = 0
 
     def open(self) -> None:
         self._tuned_hz = 0
-        self._link.connect()
+        self._connection.connect()
         firmware = " ".join(self._dialogue.ask_afresh("version"))
         found = "tinySA" if "tinysa" in firmware.lower() else "NanoVNA"
         if found != self._settings.model:
-            raise self._link.fault(
+            raise self._connection.fault(
                 f"its version is {firmware!r:.60}, so it is no {self._settings.model}. "
                 "Check resource and model"
             )
@@ -43,7 +43,7 @@ class _Shell(Linked[Link]):
     def _scan(self, columns: int) -> list[tuple[float, float]]:
         """Two numbers for each point."""
         frequency_hz, count = self._tuned_hz, self._settings.samples
-        self._link.expect_silence()
+        self._connection.expect_silence()
         command = f"scan {frequency_hz} {frequency_hz} {count} {_FREQUENCY | columns}"
         lines = self._dialogue.ask(command, _SLOWEST_POINT_S * count)
         points = []
@@ -52,17 +52,17 @@ class _Shell(Linked[Link]):
                 case [printed_hz, first, second] if abs(printed_hz - frequency_hz) <= 1:
                     points.append((first, second))
                 case _:
-                    raise self._link.fault(
+                    raise self._connection.fault(
                         f"{command} printed {line!r:.60}. Check that it reaches that frequency"
                     )
         if len(points) != count:
-            raise self._link.fault(
+            raise self._connection.fault(
                 f"it printed {len(points)} of {count} points. Touching its screen cuts a scan short"
             )
         return points
 
     def confirm(self) -> None:
-        self._link.expect_silence()
+        self._connection.expect_silence()
 
 
 class NanoVna(_Shell):
@@ -92,7 +92,9 @@ class TinySa(_Shell):
             "calc off",  # averaging or a hold would blend successive settings
         ):
             if complaint := self._dialogue.tell(command):
-                raise self._link.fault(f"{command} got {complaint[0]!r:.60}. Update its firmware")
+                raise self._connection.fault(
+                    f"{command} got {complaint[0]!r:.60}. Update its firmware"
+                )
         # It keeps this offset through a restart. Firmware that complains of it has none.
         self._dialogue.tell("ext_gain 0")
         self._tuned_hz = round(frequency_hz)

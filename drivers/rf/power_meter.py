@@ -6,8 +6,8 @@ from statistics import fmean
 
 from drivers.errors import Overload
 from drivers.instruments import replies
-from drivers.instruments.linked import Linked
-from drivers.instruments.scpi import ScpiLink
+from drivers.instruments.instrument import Instrument
+from drivers.instruments.scpi import ScpiConnection
 from drivers.rf.power_models import POWER_MODELS, SWEEP_TIME, Poll
 from drivers.rf.settings import AnalyserSettings, SensorSettings, TinySaSettings
 from drivers.rf.setup import Option, SetUp
@@ -19,28 +19,28 @@ _SWEEP_MARGIN = 1.2
 _ABSURD_DBM = 100
 
 
-class PowerMeter(Linked[ScpiLink]):
+class PowerMeter(Instrument[ScpiConnection]):
     def __init__(self, settings: AnalyserSettings | SensorSettings) -> None:
-        super().__init__(ScpiLink(settings))
+        super().__init__(ScpiConnection(settings))
         self._settings = settings
         self._model = POWER_MODELS[settings.model]
-        self._link.joins_commands = self._model.joins_commands
-        self._set_up = SetUp(self._link)
+        self._connection.joins_commands = self._model.joins_commands
+        self._set_up = SetUp(self._connection)
         self._sweep_s = settings.integration_s
         self._tuned_hz: float | None = None
         self._last_reply: str | None = None
         """The trace that it would show again if a trigger were lost. None is not known."""
 
     def open(self) -> None:
-        link, settings, set_up = self._link, self._settings, self._set_up
+        connection, settings, set_up = self._connection, self._settings, self._set_up
         self._tuned_hz = self._last_reply = None
         set_up.held.clear()
-        link.connect()
-        identity = link.identify_as(self._model.identifies_as)
-        link.check_serial(identity, self.identity)
-        link.carry_out(["*RST", "*CLS"], _RESET_S)
+        connection.connect()
+        identity = connection.identify_as(self._model.identifies_as)
+        connection.check_serial(identity, self.identity)
+        connection.carry_out(["*RST", "*CLS"], _RESET_S)
         for command in self._model.commands:
-            link.carry_out([command], _RESET_S)
+            connection.carry_out([command], _RESET_S)
         values = settings.model_dump()
         if isinstance(settings, AnalyserSettings):
             values["attenuation_db"] = settings.attenuation_db
@@ -57,14 +57,14 @@ class PowerMeter(Linked[ScpiLink]):
             self._tuned_hz = frequency_hz
 
     def read(self) -> list[float]:
-        self._link.expect_silence()
+        self._connection.expect_silence()
         reply = self._sweep()
         if self._last_reply in (None, reply) and not self._model.joins_commands:
             reply = self._sweep()  # nothing acknowledged the trigger, and noise does not repeat
         self._last_reply = reply
         numbers = replies.numbers(reply.rstrip(", "), self._model.unit.upper())
         if not numbers or (self._model.gives_x_and_y and len(numbers) % 2):
-            raise self._link.fault(f"expected a trace, got {reply!r:.80}. Check model")
+            raise self._connection.fault(f"expected a trace, got {reply!r:.80}. Check model")
         levels = numbers[1::2] if self._model.gives_x_and_y else numbers
         in_dbm = self._model.unit == "dBm"
         return [mean_power_w(list(map(watts, levels)) if in_dbm else levels, self._settings)]
@@ -72,18 +72,23 @@ class PowerMeter(Linked[ScpiLink]):
     def _sweep(self) -> str:
         model, longest_s = self._model, 2 * self._sweep_s
         if model.trigger:
-            self._link.carry_out([model.trigger], longest_s)
+            self._connection.carry_out([model.trigger], longest_s)
         if not model.opc_waits:
             time.sleep(_SWEEP_MARGIN * self._sweep_s)
         if model.poll:
             self._wait_for(model.poll, longest_s)
-        return self._link.query(model.fetch, longest_s)
+        return self._connection.query(model.fetch, longest_s)
 
     def _wait_for(self, poll: Poll, longest_s: float) -> None:
         deadline_s = time.monotonic() + longest_s + self._settings.timeout_s
-        while int(self._link.number(self._link.query(poll.query))) & poll.bits != poll.done:
+        while (
+            int(self._connection.number(self._connection.query(poll.query))) & poll.bits
+            != poll.done
+        ):
             if time.monotonic() > deadline_s:
-                raise self._link.fault("its sweep did not end. Check that it needs no trigger")
+                raise self._connection.fault(
+                    "its sweep did not end. Check that it needs no trigger"
+                )
             time.sleep(_POLL_EVERY_S)
 
     def confirm(self) -> None:

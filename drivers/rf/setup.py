@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from drivers.instruments import replies
-from drivers.instruments.scpi import ScpiLink
+from drivers.instruments.scpi import ScpiConnection
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,10 @@ class Option:
 
 
 class SetUp:
-    def __init__(self, link: ScpiLink) -> None:
+    def __init__(self, connection: ScpiConnection) -> None:
         self.held: dict[str, str] = {}
         """What each header read back."""
-        self._link = link
+        self._connection = connection
         self._absent: set[str] = set()
 
     def apply(self, options: Sequence[Option], values: Mapping[str, object] | None = None) -> None:
@@ -32,33 +32,35 @@ class SetUp:
             header, value = option.header.format_map(values), option.value.format_map(values)
             if header in self._absent:
                 continue
-            if option.optional and not self._link.takes(f"{header} {value}"):
+            if option.optional and not self._connection.takes(f"{header} {value}"):
                 self._absent.add(header)
-                self._link.carry_out(["*CLS"])
+                self._connection.carry_out(["*CLS"])
                 continue
-            self._link.carry_out([f"{header} {value}"])
-            answer = self.held[header] = self._link.query(f"{header}?")
+            self._connection.carry_out([f"{header} {value}"])
+            answer = self.held[header] = self._connection.query(f"{header}?")
             if not _agrees(option, value, answer):
-                raise self._link.fault(
+                raise self._connection.fault(
                     f"{header} was set to {value} but reads back {answer:.60}. "
                     "Check model, and that this is within its range"
                 )
 
     def number(self, header: str) -> float:
-        return self._link.number(self.held[header])
+        return self._connection.number(self.held[header])
 
     def confirm(self) -> None:
         """Fail if it has restarted, met an error, or been set otherwise from its panel."""
-        watched = list(self.held) if self._link.joins_commands else []
-        status, *answers = self._link.ask_all(["*ESR?", *(f"{header}?" for header in watched)])
-        self._link.check_status(status)
+        watched = list(self.held) if self._connection.joins_commands else []
+        status, *answers = self._connection.ask_all(
+            ["*ESR?", *(f"{header}?" for header in watched)]
+        )
+        self._connection.check_status(status)
         for header, answer in zip(watched, answers, strict=True):
             if answer != self.held[header]:
-                raise self._link.fault(
+                raise self._connection.fault(
                     f"{header} has changed from {self.held[header]} to {answer:.40}. "
                     "Check that nobody else is using it"
                 )
-        self._link.expect_silence()
+        self._connection.expect_silence()
 
 
 def _agrees(option: Option, value: str, answer: str) -> bool:

@@ -5,8 +5,8 @@ from contextlib import suppress
 from drivers.devices import OFF, Tone
 from drivers.errors import DeviceError
 from drivers.instruments import replies
-from drivers.instruments.linked import LinkedSource
-from drivers.instruments.scpi import ScpiLink
+from drivers.instruments.instrument import SourceInstrument
+from drivers.instruments.scpi import ScpiConnection
 from drivers.instruments.settings import find_model
 from drivers.rf.settings import VnaSettings
 from drivers.rf.setup import Option, SetUp
@@ -21,14 +21,14 @@ def _trace_names(number: int, port: int, source_port: int) -> dict[str, str]:
     return {"s": parameter, "name": f"HWCTL_{parameter}", "trace": str(number)}
 
 
-class VnaSource(LinkedSource[ScpiLink]):
+class VnaSource(SourceInstrument[ScpiConnection]):
     """The analyser as a `Generator`. It owns the link, which `VnaReceiver` uses too."""
 
     def __init__(self, settings: VnaSettings) -> None:
-        super().__init__(ScpiLink(settings))
+        super().__init__(ScpiConnection(settings))
         self._settings = settings
         self._model = VNA_MODELS[settings.model]
-        self._set_up = SetUp(self._link)
+        self._set_up = SetUp(self._connection)
         self._found: dict[str, str] = {}
         self._has_traces = False
         self._users_sweep: list[str] = []
@@ -40,20 +40,20 @@ class VnaSource(LinkedSource[ScpiLink]):
         self._option_values = settings.model_dump() | {"n_traces": len(self._traces)}
 
     def _prepare(self) -> None:
-        link, model = self._link, self._model
+        connection, model = self._connection, self._model
         if not replies.is_model(self._found["model"], model.identifies_as):
-            raise link.wrong_model(self._found["model"])
-        link.carry_out(["*CLS"])
+            raise connection.wrong_model(self._found["model"])
+        connection.carry_out(["*CLS"])
         if not self._users_sweep:
             self._note_how_it_was_found()
         for command in model.commands:
-            link.carry_out([command])
+            connection.carry_out([command])
         self._set_up.held.clear()
         self._set_up.apply(model.options, self._option_values)
         self._define_traces()
         self._clear_ports()
         self.identity |= self._set_up.held
-        self._set_up.held[OUTPUT] = link.query(f"{OUTPUT}?")
+        self._set_up.held[OUTPUT] = connection.query(f"{OUTPUT}?")
 
     def _note_how_it_was_found(self) -> None:
         answers = self._ask([CORRECTION, *self._model.users_sweep])
@@ -62,44 +62,46 @@ class VnaSource(LinkedSource[ScpiLink]):
         self._users_sweep = [f"{header} {answer}" for header, answer in answers.items()]
 
     def _ask(self, headers: list[str]) -> dict[str, str]:
-        answers = self._link.ask_all([f"{header}?" for header in headers])
+        answers = self._connection.ask_all([f"{header}?" for header in headers])
         return dict(zip(headers, answers, strict=True))
 
     def _define_traces(self) -> None:
-        link, model = self._link, self._model
-        defined = link.query(model.catalogue).upper() if model.catalogue else ""
+        connection, model = self._connection, self._model
+        defined = connection.query(model.catalogue).upper() if model.catalogue else ""
         for trace in self._traces:
             if f"{trace['name']}," not in defined:
                 for command in model.define:
-                    link.write(command.format_map(trace))
+                    connection.write(command.format_map(trace))
         self._has_traces = True
-        if errors := link.errors():
-            raise link.fault(f"it refused its traces: {errors[0]}. Check source_port and ports")
+        if errors := connection.errors():
+            raise connection.fault(
+                f"it refused its traces: {errors[0]}. Check source_port and ports"
+            )
 
     def _clear_ports(self) -> None:
         """A calibrated sweep transmits from the receive ports too."""
         for port in (self._settings.source_port, *self._settings.ports):
             for command in self._model.for_each_port:
-                self._link.carry_out([command.format(port=port)])
+                self._connection.carry_out([command.format(port=port)])
 
     def _connect(self) -> dict[str, str]:
-        self._link.connect()
-        found = self._link.identify()
+        self._connection.connect()
+        found = self._connection.identify()
         if find_model(found["model"], VNA_MODELS) is None:
-            raise self._link.wrong_model(found["model"])
+            raise self._connection.wrong_model(found["model"])
         return found
 
     def _connect_and_switch_off(self) -> None:
         self._found = self._connect()
         self._switch_off()
-        self._link.check_serial(self._found, self.identity)
+        self._connection.check_serial(self._found, self.identity)
 
     def adopt(self) -> None:
         """Take it as `hwctl set` left it, in order to read it without touching its source."""
         self._is_set_up = False
         found = self._connect()
-        self._link.check_serial(found, self.identity)
-        self._link.carry_out(["*CLS"])
+        self._connection.check_serial(found, self.identity)
+        self._connection.carry_out(["*CLS"])
         frequency = self._model.frequency
         source = self._ask([OUTPUT, frequency, POWER])
         if not (replies.reads_back("1", source[OUTPUT]) and self._has_our_options()):
@@ -133,7 +135,7 @@ class VnaSource(LinkedSource[ScpiLink]):
             self._set_up.apply([Option(OUTPUT, "1")])
 
     def _check_calibration(self, tone: Tone) -> None:
-        state = self._set_up.held[CORRECTION] = self._link.query(f"{CORRECTION}?")
+        state = self._set_up.held[CORRECTION] = self._connection.query(f"{CORRECTION}?")
         if self.identity["calibration"] == "on" and replies.reads_back("0", state):
             raise DeviceError(
                 self.name,
@@ -142,21 +144,21 @@ class VnaSource(LinkedSource[ScpiLink]):
             )
 
     def _sweep(self) -> None:
-        self._link.carry_out([self._model.trigger], 4 * self._settings.integration_s)
+        self._connection.carry_out([self._model.trigger], 4 * self._settings.integration_s)
 
     def measure(self) -> list[complex]:
         with self._in_doubt() as tone:
             if tone == OFF:  # with nothing sent, it would show a ratio of two noises
                 return [0j] * len(self._traces)
-            self._link.expect_silence()
+            self._connection.expect_silence()
             self._sweep()
             queries = [one.format_map(trace) for trace in self._traces for one in self._model.fetch]
-            return list(map(self._mean_ratio, self._link.ask_all(queries)))
+            return list(map(self._mean_ratio, self._connection.ask_all(queries)))
 
     def _mean_ratio(self, answer: str) -> complex:
         parts = replies.numbers(answer)
         if not parts or len(parts) not in (2, 4) or max(map(abs, parts)) > _NO_DATA:
-            raise self._link.fault(
+            raise self._connection.fault(
                 f"expected S21 at one frequency, got {answer!r:.80}. Check model"
             )
         return complex(sum(parts[::2]), sum(parts[1::2])) / (len(parts) / 2)
@@ -171,8 +173,8 @@ class VnaSource(LinkedSource[ScpiLink]):
             deleting = [delete.format_map(trace) for trace in self._traces] if delete else []
             with suppress(DeviceError):
                 for command in (*deleting, *self._users_sweep, f"{OUTPUT} 0"):
-                    self._link.write(command)
-                self._link.errors()
+                    self._connection.write(command)
+                self._connection.errors()
             self._users_sweep, self._has_traces = [], False
         super().close()
 

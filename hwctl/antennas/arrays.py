@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from hwctl.arrays import Phasors
 from hwctl.errors import InputError
 from hwctl.link import MAX_SWITCHES
-from sim.arrays import Phasors
 from sim.physics.antenna import Antenna, SingularNetworkError, SolvedArray
 
 Arrays = Mapping[str, Any]

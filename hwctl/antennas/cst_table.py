@@ -19,8 +19,8 @@ from hwctl.antennas.traces import (
     labelled,
     two_components,
 )
-from hwctl.files.columns import DEGREES, bare
-from hwctl.files.notes import listed
+from hwctl.notes import listed
+from hwctl.tables.columns import DEGREES, bare
 
 
 def parse_cst_table(text: str, frequency_hz: float, path: Path) -> FarField:

@@ -11,12 +11,12 @@ from typing import Any
 
 from defusedxml import ElementTree
 
+from hwctl.disk.packing import unpacked_name
+from hwctl.disk.text import read_text
 from hwctl.errors import InputError
-from hwctl.files.columns import METRES, Column, bare
-from hwctl.files.frequency import parse_frequency_hz
-from hwctl.files.packing import unpacked_name
-from hwctl.files.table import read_table
-from hwctl.files.text import read_text
+from hwctl.frequency import parse_frequency_hz
+from hwctl.tables.columns import METRES, Column, bare
+from hwctl.tables.table import read_table
 
 MAX_INDEX_BYTES = 16 << 20
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from sim.arrays import Phasors, Reals
+from hwctl.arrays import Phasors, Reals
 
 Drive = Literal["wave", "source", "voltage", "current"]
 """The other ports are matched for the first two, shorted for the third and open for the last."""

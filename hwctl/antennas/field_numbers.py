@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hwctl.files.frequency import in_words
-from hwctl.files.notes import listed
-from sim.arrays import Reals
+from hwctl.arrays import Reals
+from hwctl.frequency import in_words
+from hwctl.notes import listed
 
 DAMAGED = "it is cut short or damaged. Export it again"
 _FREQUENCY_TOLERANCE = 1e-4

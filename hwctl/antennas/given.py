@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hwctl.antennas.npz import load_antenna
+from hwctl.arrays import Phasors
 from hwctl.errors import InputError
-from sim.arrays import Phasors
 from sim.physics.antenna import Antenna
 
 OneAntenna = Antenna | str | os.PathLike[str] | None

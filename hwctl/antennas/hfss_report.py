@@ -26,10 +26,10 @@ from hwctl.antennas.traces import (
     labelled,
     two_components,
 )
-from hwctl.files.columns import DEGREES, HERTZ, bare
-from hwctl.files.frequency import parse_frequency_hz
-from hwctl.files.notes import listed, note
-from sim.arrays import Phasors, Reals
+from hwctl.arrays import Phasors, Reals
+from hwctl.frequency import parse_frequency_hz
+from hwctl.notes import listed, note
+from hwctl.tables.columns import DEGREES, HERTZ, bare
 
 
 class _Samples(NamedTuple):

@@ -7,7 +7,7 @@ from pathlib import Path
 from hwctl.antennas.far_field import Drive
 from hwctl.antennas.polarisation import Basis
 from hwctl.errors import InputError
-from hwctl.files.frequency import carrier_problem
+from hwctl.frequency import carrier_problem
 
 _LEAST_LEVEL, _MOST_LEVEL = 1e-12, 1e12
 

@@ -14,9 +14,9 @@ from hwctl.antennas.physical_checks import network_problem, note_doubts, switch_
 from hwctl.antennas.solver_runs import solver_arrays
 from hwctl.antennas.touchstone import read_switch_ohm
 from hwctl.errors import InputError
-from hwctl.files.frequency import carrier_problem, in_words, same_frequency
-from hwctl.files.named_frequency import check_name
-from hwctl.files.notes import listed, note
+from hwctl.frequency import carrier_problem, in_words, same_frequency
+from hwctl.notes import listed, note
+from hwctl.tables.named_frequency import check_name
 
 Arrays = dict[str, Any]
 

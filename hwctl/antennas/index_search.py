@@ -7,8 +7,8 @@ from enum import IntEnum
 from pathlib import Path
 
 from hwctl.antennas.element_index import file_key, names_the_axes
-from hwctl.files.notes import note
-from hwctl.files.packing import UNPACKING_ERRORS, openings, unpacked_name
+from hwctl.disk.packing import UNPACKING_ERRORS, openings, unpacked_name
+from hwctl.notes import note
 
 MAX_NEIGHBOURS = 5000
 _OPENING_BYTES = 1 << 16

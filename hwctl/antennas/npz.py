@@ -13,7 +13,7 @@ from hwctl.antennas.arrays import DIRECTION_KEYS, antenna_from_arrays
 from hwctl.antennas.physical_checks import note_doubts
 from hwctl.antennas.positions import placed
 from hwctl.errors import InputError
-from hwctl.files.notes import listed, note
+from hwctl.notes import listed, note
 from sim.physics.antenna import Antenna
 from sim.physics.grids import GRID_NAMES, load_grid
 

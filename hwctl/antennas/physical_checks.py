@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from hwctl.arrays import Phasors, Reals
 from hwctl.errors import InputError
-from hwctl.files.frequency import carrier_problem, in_words
-from hwctl.files.notes import note
-from sim.arrays import Phasors, Reals
+from hwctl.frequency import carrier_problem, in_words
+from hwctl.notes import note
 from sim.physics.antenna import FREE_SPACE_OHM, Antenna
 
 _MAX_ASYMMETRY = 0.1

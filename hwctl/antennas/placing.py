@@ -13,10 +13,10 @@ from hwctl.antennas.element_index import Element, file_key, read_index
 from hwctl.antennas.far_field import FarField
 from hwctl.antennas.index_search import Likeness, likely_indexes
 from hwctl.antennas.port_order import numbered_order
+from hwctl.arrays import Phasors
+from hwctl.disk.packing import unpacked_name
 from hwctl.errors import InputError
-from hwctl.files.notes import listed, note
-from hwctl.files.packing import unpacked_name
-from sim.arrays import Phasors
+from hwctl.notes import listed, note
 from sim.physics.sphere import LIGHT_M_PER_S, unit_vectors
 
 _FAR_WAVELENGTHS = 100

@@ -12,9 +12,9 @@ from typing import Literal
 import numpy as np
 
 from hwctl.antennas.far_field import FarField, canonical
+from hwctl.arrays import Phasors, Reals
 from hwctl.errors import InputError
-from hwctl.files.notes import note
-from sim.arrays import Phasors, Reals
+from hwctl.notes import note
 from sim.physics.sphere import unit_vectors
 
 Basis = Literal["spherical", "ludwig3"]

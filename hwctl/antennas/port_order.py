@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hwctl.antennas.element_index import Element
 from hwctl.errors import InputError
-from hwctl.files.notes import listed, note
+from hwctl.notes import listed, note
 
 
 def port_order(

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist
 
 from hwctl.errors import InputError
-from hwctl.files.notes import note
+from hwctl.notes import note
 from sim.physics.antenna import Antenna
 from sim.physics.sphere import LIGHT_M_PER_S
 

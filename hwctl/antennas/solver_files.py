@@ -16,10 +16,10 @@ from hwctl.antennas.field_numbers import (
 from hwctl.antennas.hfss_report import parse_hfss_report
 from hwctl.antennas.polarisation import Basis, in_spherical_basis
 from hwctl.antennas.solver_formats import parse_cst_source, parse_feko, parse_hfss_ffd, parse_nec
+from hwctl.disk.packing import unpacked_name
+from hwctl.disk.text import read_text
 from hwctl.errors import InputError
-from hwctl.files.named_frequency import check_name
-from hwctl.files.packing import unpacked_name
-from hwctl.files.text import read_text
+from hwctl.tables.named_frequency import check_name
 
 MAX_FIELD_VALUES = 1 << 26
 """Two for each direction and port: what an antenna file's limit of 1 GB holds."""

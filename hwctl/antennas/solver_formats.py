@@ -14,8 +14,8 @@ from hwctl.antennas.field_numbers import (
     pick_frequency,
     require_whole_grid,
 )
-from hwctl.files.frequency import parse_frequency_hz
-from sim.arrays import Phasors, Reals
+from hwctl.arrays import Phasors, Reals
+from hwctl.frequency import parse_frequency_hz
 
 _ROTATED = "its axes are rotated. Export it in the global coordinates"
 

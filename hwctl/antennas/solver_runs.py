@@ -21,10 +21,10 @@ from hwctl.antennas.placing import (
 from hwctl.antennas.port_order import port_order
 from hwctl.antennas.solver_files import read_far_fields
 from hwctl.antennas.touchstone import Ports, read_ports
+from hwctl.arrays import Phasors
 from hwctl.errors import InputError
-from hwctl.files.frequency import same_frequency
-from hwctl.files.notes import note
-from sim.arrays import Phasors
+from hwctl.frequency import same_frequency
+from hwctl.notes import note
 
 _WHOLE_SPHERE = 0.98
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 from skrf.network import renormalize_s
 
+from hwctl.arrays import Phasors
 from hwctl.errors import InputError
-from hwctl.files.notes import note
-from sim.arrays import Phasors
+from hwctl.notes import note
 
 _REFERENCE_OHM = 50
 _UNMEASURED = 2e-9

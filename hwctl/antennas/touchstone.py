@@ -12,14 +12,14 @@ from skrf.io.touchstone import Touchstone
 from skrf.network import s2z
 
 from hwctl.antennas.switches import series_ohm
+from hwctl.arrays import Phasors
+from hwctl.disk.packing import unpacked_name
+from hwctl.disk.text import read_text
 from hwctl.errors import InputError
-from hwctl.files.frequency import in_words
-from hwctl.files.named_frequency import check_name
-from hwctl.files.notes import note
-from hwctl.files.packing import unpacked_name
-from hwctl.files.text import read_text
+from hwctl.frequency import in_words
 from hwctl.link import MAX_SWITCHES
-from sim.arrays import Phasors
+from hwctl.notes import note
+from hwctl.tables.named_frequency import check_name
 
 _ABSURD = 1e9
 _EDGE_SLACK = 1e-6

@@ -12,9 +12,9 @@ from hwctl.antennas.field_numbers import (
     ExportError,
 )
 from hwctl.antennas.polarisation import from_circular, from_ludwig3
-from hwctl.files.columns import DEGREES, VOLTS, Units, bare
-from hwctl.files.notes import listed, note
-from sim.arrays import Phasors, Reals
+from hwctl.arrays import Phasors, Reals
+from hwctl.notes import listed, note
+from hwctl.tables.columns import DEGREES, VOLTS, Units, bare
 from sim.physics.sphere import LIGHT_M_PER_S
 
 LONGEST_HEADING = 1 << 20

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
+from hwctl.assembly.build import BenchSource, choose_route, enter_bench, read_bench_file
 from hwctl.bench.bench import Bench
-from hwctl.benchfile.build import BenchSource, choose_route, enter_bench, read_bench_file
 from hwctl.engine.live import Live
 from hwctl.reading import Reading, Values
 from hwctl.setting import setting_from

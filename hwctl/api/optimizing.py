@@ -13,10 +13,11 @@ from hwctl.api.arguments import antennas_for, enter_function, listed_coders, sto
 from hwctl.api.opened import OpenBench
 from hwctl.api.result import Result, result_of
 from hwctl.api.simulator import Simulator
+from hwctl.arrays import Reals
+from hwctl.assembly.build import BenchSource
+from hwctl.assembly.logged import logged_source, refuse_another_experiment
 from hwctl.bench.bench import Bench
 from hwctl.bench.user_object import BenchLike, Freedom, bench_around
-from hwctl.benchfile.build import BenchSource
-from hwctl.benchfile.logged import logged_source, refuse_another_experiment
 from hwctl.campaign.conduct import conduct
 from hwctl.campaign.plan import Plan, make_plan
 from hwctl.campaign.resume import Resumption
@@ -24,7 +25,6 @@ from hwctl.campaign.schema import Campaign
 from hwctl.engine.operator import Operator
 from hwctl.engine.progress import Progress
 from hwctl.errors import InputError, UserCodeError
-from hwctl.files.toml import validate
 from hwctl.log.reader import LogReader
 from hwctl.log.records import Entry, Measurement
 from hwctl.log.writer import open_log
@@ -32,7 +32,7 @@ from hwctl.methods.users import MethodFunction
 from hwctl.reading import Reading
 from hwctl.search import SearchSettings
 from hwctl.setting import Setting
-from sim.arrays import Reals
+from hwctl.tomlfile.reading import validate
 
 StrPath = str | os.PathLike[str]
 ProgressCallback = Callable[[int, Reading], object]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hwctl.arrays import Phasors, Reals
 from hwctl.log.records import RunResult
 from hwctl.setting import Setting
-from sim.arrays import Phasors, Reals
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,19 +14,19 @@ from drivers.settings import Settings
 from drivers.units import watts
 from hwctl.antennas.given import AntennaOrPair, antenna_pair, channel_blocks
 from hwctl.antennas.positions import require_count
+from hwctl.arrays import Reals
 from hwctl.bench.bench import Clock
 from hwctl.bench.limits import FREE
 from hwctl.bench.user_object import Freedom
 from hwctl.benchfile.layout import lay_out
 from hwctl.benchfile.schema import BenchFile, Simulation
-from hwctl.benchfile.simulated import SimulatedRoom, read_volts, rectifier_of, room_of
+from hwctl.dryrun.simulated import SimulatedRoom, read_volts, rectifier_of, room_of
 from hwctl.errors import InputError
-from hwctl.files.toml import read_toml, validate
 from hwctl.link import MAX_ANTENNAS
 from hwctl.log.records import RunResult, StoredSetting
 from hwctl.reading import receiver_powers_w
 from hwctl.setting import Setting, norm_refusal, setting_from
-from sim.arrays import Reals
+from hwctl.tomlfile.reading import read_toml, validate
 from sim.physics.antenna import Antenna
 from sim.physics.coupling import CouplingError
 from sim.physics.dipole import matched_dipole

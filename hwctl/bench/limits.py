@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from drivers.errors import Overload
 from drivers.units import dbm
+from hwctl.arrays import Bits, Phasors
 from hwctl.errors import LimitError
 from hwctl.link import Link
 from hwctl.reading import Reading
 from hwctl.setting import Carrier, Setting, equal_weights, norm_refusal
-from sim.arrays import Bits, Phasors
 
 FREE = -1
 

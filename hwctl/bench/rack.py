@@ -19,8 +19,8 @@ from typing import NamedTuple
 from drivers.devices import Device, Steady
 from drivers.errors import DeviceError, LinkFault, Overload
 from hwctl.bench import signals
+from hwctl.disk.locks import exclusive
 from hwctl.errors import BenchError
-from hwctl.locks import exclusive
 
 Action = Callable[[], object]
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drivers.errors import DeviceError
+from hwctl.arrays import Bits, Phasors
 from hwctl.bench.bench import Bench, Origin
 from hwctl.bench.generators import rf_may_be_on
 from hwctl.bench.limits import Holds, Limits
@@ -16,7 +17,6 @@ from hwctl.errors import BenchError, HwctlError, InputError
 from hwctl.link import MAX_ANTENNAS, MAX_SWITCHES, Link
 from hwctl.reading import Quantity, Values
 from hwctl.setting import Setting
-from sim.arrays import Bits, Phasors
 from sim.physics.goal import WeightControl
 
 _OVERLOAD = 9e37  # what SCPI meters send in place of a reading

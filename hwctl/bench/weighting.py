@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from drivers.devices import OFF, Tone
+from hwctl.arrays import Phasors, Reals
 from hwctl.bench.wiring import Wiring
 from hwctl.setting import Carrier, equal_weights
-from sim.arrays import Phasors, Reals
 from sim.physics.goal import WeightControl
 
 _STEPS_PER_DB = 100  # generators take 0.01 dB and 0.01°

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.boards.settings import Outputs
-from sim.arrays import Bits
+from hwctl.arrays import Bits
 
 Pin = tuple[str, int]
 

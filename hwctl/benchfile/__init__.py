@@ -1,1 +1,1 @@
-"""From a bench file to a bench: on real devices, on virtual ones, or on the simulator."""
+"""The bench file: its tables, what follows from them, and the examples."""

@@ -3,8 +3,10 @@
 import re
 from pathlib import Path
 
+from hwctl.disk.output import new_file, refuse_taken
 from hwctl.errors import InputError
-from hwctl.files.output import new_file, refuse_taken
+
+TEMPLATE = Path(__file__).with_name("template.toml")
 
 _IN_A_WHEEL = Path(__file__).with_name("example_files")
 _FOLDER = _IN_A_WHEEL if _IN_A_WHEEL.is_dir() else Path(__file__).parents[2] / "docs" / "examples"

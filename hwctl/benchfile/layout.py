@@ -16,13 +16,13 @@ from hwctl.bench.weighting import EqualSplit, GeneratorEach, Shifters, Weighting
 from hwctl.bench.wiring import Wiring, parse_pins
 from hwctl.benchfile.schema import BenchFile, Side
 from hwctl.benchfile.tables import BoardTable
+from hwctl.disk.text import read_text
 from hwctl.errors import InputError
-from hwctl.files.frequency import carrier_problem
-from hwctl.files.notes import note, refuse_unless_resuming
-from hwctl.files.phase_table import read_phase_table
-from hwctl.files.text import read_text
+from hwctl.frequency import carrier_problem
 from hwctl.link import Link
+from hwctl.notes import note, refuse_unless_resuming
 from hwctl.setting import Carrier
+from hwctl.tables.phase_table import read_phase_table
 from sim.physics.antenna import Antenna
 
 

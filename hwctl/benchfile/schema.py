@@ -13,10 +13,10 @@ from drivers.settings import Settings
 from drivers.units import Dbm
 from hwctl.bench.wiring import parse_pins
 from hwctl.benchfile.tables import BoardTable, DeviceTable, GeneratorTable, MeterTable
-from hwctl.files.toml import RelativePath, beside_its_file
 from hwctl.link import MAX_ANTENNAS, MAX_SWITCHES
 from hwctl.reading import Quantity
 from hwctl.search import SearchSettings, Seed
+from hwctl.tomlfile.reading import RelativePath, beside_its_file
 from sim.physics.grids import GRID_NAMES
 from sim.physics.sphere import row_along_y
 from sim.truth.room import Model

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from hwctl.arrays import Bits
 from hwctl.bench.bench import Antennas, Bench
 from hwctl.bench.limits import FREE
 from hwctl.campaign.fixed_antenna import best_matched_coder
@@ -16,12 +17,11 @@ from hwctl.campaign.lists import admitted, read_settings
 from hwctl.campaign.logged_setting import logged_setting
 from hwctl.campaign.schema import BUDGET_PER_RANDOM, LEAST_RANDOM, Baseline, Measure, Optimize, Step
 from hwctl.errors import InputError
-from hwctl.files.notes import is_resuming, note
 from hwctl.log.reader import LogReader
 from hwctl.log.records import StoredSetting
+from hwctl.notes import is_resuming, note
 from hwctl.search import METHOD_NAMES
 from hwctl.setting import Carrier, parse_coders
-from sim.arrays import Bits
 from sim.physics.antenna import Antenna
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from hwctl.arrays import Bits, Reals
 from hwctl.bench.limits import FREE
-from sim.arrays import Bits, Reals
 from sim.physics.antenna import Antenna
 from sim.physics.neighbours import neighbour_currents, neighbours
 

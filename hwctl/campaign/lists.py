@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from hwctl.arrays import Bits
 from hwctl.bench.bench import Bench
 from hwctl.errors import InputError, LimitError
-from hwctl.files.notes import note
-from hwctl.files.row import Row, coder_digits
-from hwctl.files.setting_list import read_setting_rows, weights_of, within_norm
 from hwctl.link import Link
+from hwctl.notes import note
 from hwctl.setting import Carrier, Setting, equal_weights, parse_coders
-from sim.arrays import Bits
+from hwctl.tables.row import Row, coder_digits
+from hwctl.tables.setting_list import read_setting_rows, weights_of, within_norm
 
 
 def read_settings(path: Path, bench: Bench, carrier: Carrier | None) -> list[Setting]:

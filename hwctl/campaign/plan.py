@@ -21,12 +21,12 @@ from hwctl.campaign.schema import (
 from hwctl.campaign.steps import RECHECKS
 from hwctl.engine.references import SURVEY_SIZE, References
 from hwctl.errors import InputError
-from hwctl.files.frequency import carrier_problem, in_words, same_frequency
-from hwctl.files.notes import note, refuse_unless_resuming
+from hwctl.frequency import carrier_problem, in_words, same_frequency
 from hwctl.link import Link
 from hwctl.log.reader import MAX_LINE_BYTES
 from hwctl.methods.catalog import resolve_method
 from hwctl.methods.choices import Choices
+from hwctl.notes import note, refuse_unless_resuming
 from hwctl.objective import OBJECTIVES
 from hwctl.search import METHOD_NAMES
 from hwctl.setting import Carrier

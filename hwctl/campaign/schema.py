@@ -9,7 +9,6 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, model_validator
 
 from drivers.settings import Settings
-from hwctl.files.toml import RelativePath
 from hwctl.log.records import Conditions, StoredSetting
 from hwctl.methods.choices import Choices
 from hwctl.search import (
@@ -23,6 +22,7 @@ from hwctl.search import (
     Seed,
 )
 from hwctl.setting import parse_coders
+from hwctl.tomlfile.reading import RelativePath
 from hwctl.user_code import short_name
 
 MAX_RUNS = 100_000

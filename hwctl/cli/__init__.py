@@ -12,7 +12,7 @@ import typer
 from drivers.errors import DeviceError
 from hwctl.cli import antenna, board, by_hand, doctor, results, running, study
 from hwctl.errors import HwctlError, InputError
-from hwctl.files.notes import printed_notes
+from hwctl.notes import printed_notes
 
 _P = ParamSpec("_P")
 _FAILED, _BAD_INPUT, _SIGNALLED = 1, 2, 128

@@ -8,10 +8,10 @@ import typer
 
 from hwctl.cli.options import JsonOption
 from hwctl.cli.output import print_result
+from hwctl.disk.output import new_file, refuse_taken, unused_name
 from hwctl.errors import InputError
-from hwctl.files.frequency import parse_frequency_hz
-from hwctl.files.notes import printed_notes
-from hwctl.files.output import new_file, refuse_taken, unused_name
+from hwctl.frequency import parse_frequency_hz
+from hwctl.notes import printed_notes
 
 
 def import_(
@@ -141,8 +141,8 @@ def show(
     N_eff is the number of independent patterns that its switches can mix.
     """
     from hwctl.antennas.npz import load_antenna
-    from hwctl.files.row import Row
     from hwctl.setting import parse_coders
+    from hwctl.tables.row import Row
     from hwctl.views.antenna import describe_antenna
     from hwctl.views.patterns import basis_figure
     from hwctl.views.style import save_figure

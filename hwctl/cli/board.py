@@ -20,7 +20,7 @@ def check(
     """
     from drivers.boards.conformance import check_board
     from drivers.boards.settings import BoardSettings
-    from hwctl.files.toml import validate
+    from hwctl.tomlfile.reading import validate
 
     given = {"name": port, "port": port, "outputs": outputs, "baud": baud}
     failures = 0
@@ -38,7 +38,7 @@ def firmware(
     import shutil
 
     import drivers
-    from hwctl.files.output import new_folder
+    from hwctl.disk.output import new_folder
 
     sketch = Path(drivers.__file__).with_name("firmware") / "hwctl_board"
     copy = folder / sketch.name

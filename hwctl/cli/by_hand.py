@@ -10,7 +10,7 @@ from hwctl import hints
 from hwctl.cli.options import BenchArgument, JsonOption, NoSimOption, VirtualOption, YesOption
 from hwctl.cli.output import console, print_result
 from hwctl.errors import BenchError, HwctlError
-from hwctl.files.notes import note
+from hwctl.notes import note
 
 if TYPE_CHECKING:
     from hwctl.bench.bench import Bench
@@ -36,9 +36,9 @@ def safe(
     It needs only the devices' addresses, so it works after a crash, and when the rest of the bench
     file is wrong.
     """
+    from hwctl.assembly import rescue, salvage
+    from hwctl.assembly.build import enter_bench, read_bench_file
     from hwctl.bench.generators import HAND_SET_WARNING
-    from hwctl.benchfile import rescue, salvage
-    from hwctl.benchfile.build import enter_bench, read_bench_file
     from hwctl.views.words import SIMULATED
 
     tables = salvage.salvage_tables(bench)
@@ -85,7 +85,7 @@ def set_(
 
     RF stays on until you run `hwctl safe`.
     """
-    from hwctl.benchfile.build import choose_route, enter_bench, read_bench_file
+    from hwctl.assembly.build import choose_route, enter_bench, read_bench_file
     from hwctl.campaign.lists import typed_setting
 
     with enter_bench(read_bench_file(bench, choose_route(virtual=virtual))) as entered:
@@ -111,7 +111,7 @@ def apply(
 
     RF stays on until you run `hwctl safe`.
     """
-    from hwctl.benchfile.build import choose_route, enter_bench, read_bench_file
+    from hwctl.assembly.build import choose_route, enter_bench, read_bench_file
     from hwctl.campaign.lists import admitted
     from hwctl.campaign.logged_setting import logged_setting
     from hwctl.log.reader import LogReader
@@ -161,10 +161,10 @@ def read(
     """Read the meters, touching no board or generator."""
     import numpy as np
 
-    from hwctl.benchfile.build import BenchSource, choose_route, enter_meters
+    from hwctl.assembly.build import BenchSource, choose_route, enter_meters
     from hwctl.benchfile.schema import BenchFile
     from hwctl.engine.live import Live
-    from hwctl.files.toml import read_toml
+    from hwctl.tomlfile.reading import read_toml
     from hwctl.views.words import SIMULATED, describe_reading
 
     source = BenchSource(read_toml(bench, BenchFile), choose_route(virtual=virtual), str(bench))

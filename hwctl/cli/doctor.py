@@ -24,7 +24,7 @@ def doctor(
     the phases and each switch.
     """
     say_getting_ready()
-    from hwctl.benchfile.build import choose_route, enter_bench, read_bench_file
+    from hwctl.assembly.build import choose_route, enter_bench, read_bench_file
     from hwctl.cli.consent import ask_to_radiate
     from hwctl.doctor import check_links, check_readings
     from hwctl.views.words import SIMULATED

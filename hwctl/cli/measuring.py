@@ -7,23 +7,23 @@ from functools import partial
 from pathlib import Path
 
 from hwctl import hints
+from hwctl.assembly.build import BenchSource, enter_bench
+from hwctl.assembly.logged import logged_source, present_source, refuse_another_experiment
+from hwctl.assembly.rescue import rf_off_on_failure
+from hwctl.assembly.salvage import salvage_tables
 from hwctl.bench.bench import Bench
-from hwctl.benchfile.build import BenchSource, enter_bench
-from hwctl.benchfile.logged import logged_source, present_source, refuse_another_experiment
-from hwctl.benchfile.rescue import rf_off_on_failure
-from hwctl.benchfile.salvage import salvage_tables
 from hwctl.campaign.conduct import conduct
 from hwctl.campaign.plan import Plan, make_plan
 from hwctl.campaign.resume import Resumption
 from hwctl.campaign.schema import Campaign
 from hwctl.cli.consent import ask, ask_to_radiate
 from hwctl.cli.output import console, print_result
+from hwctl.disk.output import unused_name
 from hwctl.errors import InputError, LimitError, UserCodeError
-from hwctl.files.notes import resuming
-from hwctl.files.output import unused_name
-from hwctl.files.toml import read_toml, validate
 from hwctl.log.reader import LogReader
 from hwctl.log.writer import open_log, refuse_existing
+from hwctl.notes import resuming
+from hwctl.tomlfile.reading import read_toml, validate
 from hwctl.user_code import references_in
 from hwctl.views.live import LiveView
 from hwctl.views.summary import Summary

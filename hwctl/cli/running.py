@@ -48,7 +48,8 @@ def demo(
     real drivers and virtual instruments.
     """
     say_getting_ready()
-    from hwctl.benchfile.build import TEMPLATE, read_bench_file
+    from hwctl.assembly.build import read_bench_file
+    from hwctl.benchfile.examples import TEMPLATE
     from hwctl.cli.measuring import begin
 
     search = {"method": method, "budget": budget, "seed": seed}
@@ -69,8 +70,7 @@ def init(
     as_json: JsonOption = False,
 ) -> None:
     """Write a commented bench file to start from."""
-    from hwctl.benchfile.build import TEMPLATE
-    from hwctl.benchfile.examples import copy_example, example_bench
+    from hwctl.benchfile.examples import TEMPLATE, copy_example, example_bench
 
     written = copy_example(example_bench(example) if example else TEMPLATE, bench)
     text = f"Wrote {', '.join(map(str, written))}. Try it: {hints.command('run', bench)} --sim"
@@ -124,8 +124,8 @@ def run(
     same key in the bench file's [run] table.
     """
     say_getting_ready()
-    from hwctl.benchfile.build import choose_route, read_bench_file
-    from hwctl.benchfile.rescue import rf_off_on_failure
+    from hwctl.assembly.build import choose_route, read_bench_file
+    from hwctl.assembly.rescue import rf_off_on_failure
     from hwctl.cli.measuring import begin
 
     search = {
@@ -163,7 +163,7 @@ def campaign(
     of settings, or track a room that changes. All of them go into one log.
     """
     say_getting_ready()
-    from hwctl.benchfile.build import choose_route, read_bench_file
+    from hwctl.assembly.build import choose_route, read_bench_file
     from hwctl.cli.measuring import begin
 
     source = read_bench_file(bench, choose_route(sim=sim, virtual=virtual))

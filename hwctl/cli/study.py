@@ -62,7 +62,7 @@ def study(
     from rich.progress import Progress
 
     from hwctl.antennas.npz import load_antenna
-    from hwctl.files.output import new_file, unused_name
+    from hwctl.disk.output import new_file, unused_name
     from hwctl.study.monte_carlo import PAPER_SIZES, Study, run_study
     from hwctl.study.presentation import result_figure, study_table
     from hwctl.views.patterns import basis_figure

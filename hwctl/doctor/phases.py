@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hwctl.arrays import Phasors
 from hwctl.doctor.finding import Finding
 from hwctl.doctor.probe import SIGMAS, TINY, Probe
 from hwctl.setting import Setting
-from sim.arrays import Phasors
 
 _TURNS = np.array([1, 1j, -1, -1j])
 _ROUNDS = 3

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hwctl.arrays import Reals
 from hwctl.bench.bench import Bench
 from hwctl.engine.live import Live
 from hwctl.reading import Reading, Values
 from hwctl.setting import Setting
-from sim.arrays import Reals
 
 REPEATS = 8
 SIGMAS = 4

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hwctl.arrays import Reals
 from hwctl.doctor.finding import Finding
 from hwctl.doctor.probe import SIGMAS, Probe
 from hwctl.reading import Reading, Values
 from hwctl.setting import Setting
-from sim.arrays import Reals
 
 _TOLERANCE = 0.02  # of the reading that it is settling to
 _FIRST_GAP_S = 0.005

@@ -8,10 +8,10 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, NonNegativeInt, field_validator
 
+from hwctl.arrays import Phasors
 from hwctl.link import Link, Route
 from hwctl.reading import Reading
 from hwctl.setting import Carrier, Setting, format_coders, parse_coders
-from sim.arrays import Phasors
 
 FORMAT_NAME = "hwctl-log"
 FORMAT_VERSION = 2

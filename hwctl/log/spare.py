@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from hwctl.cache import cache_folder
+from hwctl.disk.cache import cache_folder
 
 _CHUNK_BYTES = 1 << 20
 

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import IO
 
 from hwctl import hints
-from hwctl.cache import cache_folder
+from hwctl.disk.cache import cache_folder
+from hwctl.disk.locks import exclusive
+from hwctl.disk.output import unused_name
 from hwctl.errors import HwctlError, InputError
-from hwctl.files.output import unused_name
-from hwctl.locks import exclusive
 from hwctl.log.records import Entry, Header, Measurement
 from hwctl.log.spare import Spare, open_spare
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, optimize
 
+from hwctl.arrays import Phasors, Reals, complex_normal
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Measuring, Problem
 from hwctl.reading import Reading
-from sim.arrays import Phasors, Reals, complex_normal
 
 _SLOPE_STEP = 1e-6
 PROBE_TURNS = np.exp(2j * np.pi * np.arange(3) / 3)

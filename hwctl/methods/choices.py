@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hwctl.arrays import Bits
 from hwctl.setting import Setting
-from sim.arrays import Bits
 
 
 class Choices(NamedTuple):

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from hwctl.arrays import Bits
 from hwctl.methods.problem import Measuring, Problem
 from hwctl.methods.referee import Referee
 from hwctl.reading import Reading
 from hwctl.setting import Setting
-from sim.arrays import Bits
 
 _CLEAR_SIGMAS = 5
 _PATIENCE = 30  # trials, after which a fainter signal will do

@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from hwctl.arrays import Bits, Reals
 from hwctl.methods.beamforming import PROBE_TURNS, Beamformer, normalized
 from hwctl.methods.dead_zone import first_signal, with_coder
 from hwctl.methods.flips import Flipper, with_receivers_of
@@ -16,7 +17,6 @@ from hwctl.methods.problem import Measuring, Observer, Problem
 from hwctl.methods.referee import Referee
 from hwctl.reading import Reading
 from hwctl.setting import Setting
-from sim.arrays import Bits, Reals
 
 _TRIALS_A_TURN = 14  # trials on one antenna before the budget is shared out again
 _HEAT, _POLISHING_HEAT = 0.05, 0.02  # the usual loss in log volts that annealing lets through

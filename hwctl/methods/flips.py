@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from hwctl.arrays import Bits, Flags
 from hwctl.reading import Reading
-from sim.arrays import Bits, Flags
 
 _EARLY_FLIPS = 20.0  # over the number of trials so far
 _LATE_FLIPS = 1.0

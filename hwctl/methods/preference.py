@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from hwctl.arrays import Reals
 from hwctl.objective import MIN, SUM, Objective
-from sim.arrays import Reals
 from sim.physics.goal import SOFT_MIN
 
 _EXPONENTS = (1.0, 0.5, 0.05, -1.0, SOFT_MIN)

@@ -6,10 +6,10 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from hwctl.arrays import Flags
 from hwctl.objective import SUM, Objective
 from hwctl.reading import Reading
 from hwctl.setting import Setting
-from sim.arrays import Flags
 from sim.physics.antenna import Antenna
 from sim.physics.goal import WeightControl as WeightControl
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from hwctl.arrays import Flags, Reals
 from hwctl.methods.problem import Measuring, Problem
 from hwctl.methods.standings import Entry, Standings
 from hwctl.methods.zeroing import AGREEING_SIGMAS, read_in_the_dark, scatter
 from hwctl.reading import Reading
 from hwctl.setting import Setting
-from sim.arrays import Flags, Reals
 
 _LEAST_BUDGET_TO_ZERO = 50
 _CLOSING_SHARE, _MOST_CLOSING = 0.02, 8

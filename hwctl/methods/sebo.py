@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from hwctl.arrays import Bits, Flags, Indices
 from hwctl.methods.beamforming import Beamformer
 from hwctl.methods.dead_zone import first_signal
 from hwctl.methods.flips import with_receivers_of
@@ -14,7 +15,6 @@ from hwctl.methods.problem import Measuring, Observer, Problem
 from hwctl.methods.referee import Referee
 from hwctl.reading import Reading
 from hwctl.setting import Setting
-from sim.arrays import Bits, Flags, Indices
 from sim.physics.blocks import all_states
 
 PAPER_BLOCK_SIZE = 10

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hwctl.arrays import Bits, Flags, complex_normal
 from hwctl.methods.beamforming import Beamformer, normalized
 from hwctl.methods.flips import with_receivers_of
 from hwctl.methods.preference import Preference
@@ -13,7 +14,6 @@ from hwctl.methods.problem import Measuring
 from hwctl.methods.users import OpenProblem
 from hwctl.objective import OBJECTIVES
 from hwctl.reading import Reading
-from sim.arrays import Bits, Flags, complex_normal
 
 _TRIALS_A_TURN = 12
 _USUAL_FLIPS = 2

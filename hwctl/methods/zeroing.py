@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hwctl.arrays import Reals
 from hwctl.methods.problem import Measuring, Problem
 from hwctl.reading import Reading, Values
-from sim.arrays import Reals
 
 AGREEING_SIGMAS = 8
 """Two readings that differ by more than this many times the noise are not of the same thing."""

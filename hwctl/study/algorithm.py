@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from drivers.units import watts
 from hwctl.antennas.given import channel_blocks
 from hwctl.antennas.npz import load_antenna
+from hwctl.arrays import Bits, Indices, Phasors, Reals, squared_size
 from hwctl.errors import InputError
 from hwctl.methods.beamforming import best_weights, svd_weights
 from hwctl.methods.sebo import PAPER_BLOCK_SIZE
 from hwctl.search import MAX_BLOCK_SIZE
-from sim.arrays import Bits, Indices, Phasors, Reals, squared_size
 from sim.physics.antenna import Antenna
 from sim.physics.blocks import block_patterns
 from sim.truth.rectifier import Rectifier, TaylorRectifier

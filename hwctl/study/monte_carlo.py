@@ -16,12 +16,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from drivers.units import dbm, watts
-from hwctl.cache import cache_folder
+from hwctl.arrays import Phasors, Reals
+from hwctl.disk.cache import cache_folder
+from hwctl.disk.locks import exclusive
 from hwctl.errors import HwctlError
-from hwctl.locks import exclusive
 from hwctl.methods.beamforming import svd_weights
 from hwctl.study.algorithm import LOAD_OHM, BeamformerName, KnownChannelSearch
-from sim.arrays import Phasors, Reals
 from sim.physics.antenna import Antenna
 from sim.physics.coupling import far_field
 from sim.physics.dipole import matched_dipole

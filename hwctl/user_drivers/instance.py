@@ -4,14 +4,15 @@ import inspect
 import threading
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from drivers.deadlines import Overdue, Worker
 from drivers.errors import DeviceError, LinkFault
 from hwctl import user_code
 from hwctl.errors import InputError
+from hwctl.threads import Worker, wait_for
 from hwctl.user_drivers.settings import DriverSettings
 
 _MISTAKES = (TypeError, AttributeError, NameError, ImportError, NotImplementedError, SystemExit)
@@ -89,16 +90,19 @@ class Instance:
         where = f"{self.label}.{method}"
         if self._hung_in and method != "rf_off":
             raise DeviceError(device, f"{self.label}.{self._hung_in} has still not returned")
-        try:
-            answer = self._worker.call(allowed_s, call, self._switch_off)
-        except Overdue:
+        future = self._worker.submit(call)
+        if not wait_for(future, allowed_s):
+            future.add_done_callback(self._switch_off_after)
+            self._worker.stop()
             self._hung_in, self._worker = method, Worker(self.label)
             key = "boot_s" if method == "__init__" else "timeout_s"
             raise DeviceError(
                 device,
                 f"{where} did not return within {allowed_s:g} s. Give its own waits a limit, "
                 f"or raise {key} if it is only slow",
-            ) from None
+            )
+        try:
+            answer = future.result()
         except InputError as error:
             raise DeviceError(device, str(error)) from error
         except BaseException as error:
@@ -109,6 +113,9 @@ class Instance:
             raise LinkFault(device, f"{problem}. Check the device and that code") from error
         self._failures[method] = 0
         return answer
+
+    def _switch_off_after(self, late: Future[Any]) -> None:
+        self._switch_off(None if late.exception() else late.result())
 
     def _switch_off(self, late_answer: object = None) -> None:
         """With no object yet, the call that hung was the making of one."""
@@ -136,6 +143,7 @@ class Instance:
             if not self._users:
                 self._discard(device)
                 self._worker.stop()
+                self._worker = Worker(self.label)
 
     def _discard(self, device: str) -> None:
         if self.has("close"):

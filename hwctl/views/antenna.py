@@ -1,6 +1,6 @@
 """An antenna in a few figures."""
 
-from sim.arrays import Bits
+from hwctl.arrays import Bits
 from sim.physics.antenna import Antenna
 
 

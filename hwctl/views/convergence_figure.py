@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hwctl.arrays import Reals
 from hwctl.intervals import half_width
 from hwctl.log.arrays import Log
 from hwctl.log.run_table import RunRow
@@ -11,7 +12,6 @@ from hwctl.setting import Carrier
 from hwctl.views.comparison import Point, Rival, independent_units, points_of
 from hwctl.views.run_figures import own_levels_dbm, power_name, thinned
 from hwctl.views.style import Drawn, add_legend, column_figure, label_text, line_style
-from sim.arrays import Reals
 
 
 def convergence_figure(logs: Sequence[Log], rivals: Sequence[Rival]) -> Drawn | None:

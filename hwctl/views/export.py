@@ -9,8 +9,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from hwctl.disk.output import new_file
 from hwctl.errors import InputError
-from hwctl.files.output import new_file
 from hwctl.log.arrays import Columns, Log
 
 _CODER_COLUMN = re.compile(r"[tr]x\d+")

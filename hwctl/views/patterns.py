@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from sim.arrays import Bits, Phasors, Reals
+from hwctl.arrays import Bits, Phasors, Reals
 from sim.physics.antenna import Antenna
 
 INK, FAINT, FEED = "#1f4e79", "#d5dbe1", "#c8452d"

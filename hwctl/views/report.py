@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 
+from hwctl.disk.output import new_file
 from hwctl.errors import InputError
-from hwctl.files.output import new_file
 from hwctl.log.arrays import Log
 from hwctl.views import report_details as details
 from hwctl.views.comparison import Rival, rivals_of

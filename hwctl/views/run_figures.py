@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from drivers.units import dbm
+from hwctl.arrays import Reals
 from hwctl.log.arrays import Log
 from hwctl.log.records import RunResult
 from hwctl.views.setting_figure import setting_figure
@@ -17,7 +18,6 @@ from hwctl.views.style import (
     label_text,
     line_style,
 )
-from sim.arrays import Reals
 
 _MOST_POINTS = 1500
 _MOST_RECEIVERS = 8

@@ -9,14 +9,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hwctl.antennas.npz import load_antenna
+from hwctl.arrays import Bits
 from hwctl.benchfile.schema import Side
 from hwctl.errors import InputError
-from hwctl.files.toml import validate
 from hwctl.log.records import Header
 from hwctl.setting import Setting
+from hwctl.tomlfile.reading import validate
 from hwctl.views.patterns import draw_coder, draw_pattern
 from hwctl.views.style import COLUMN_IN, Drawn
-from sim.arrays import Bits
 from sim.physics.antenna import Antenna
 from sim.physics.grids import GRID_NAMES
 

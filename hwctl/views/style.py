@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 
-from hwctl.files.notes import note
+from hwctl.notes import note
 
 COLUMN_IN = 3.5
 _PNG_DPI = 300

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from rich.cells import cell_len, set_cell_size
 
+from hwctl.assembly.build import BenchSource
 from hwctl.bench.generators import HAND_SET_WARNING
-from hwctl.benchfile.build import BenchSource
-from hwctl.benchfile.estimate import estimate
 from hwctl.campaign.plan import Plan
+from hwctl.dryrun.estimate import estimate
 from hwctl.engine.progress import Progress
 from hwctl.log.records import RunResult
 from hwctl.log.run_table import run_rows

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sim.arrays import Flags, Phasors, Reals
+from hwctl.arrays import Flags, Phasors, Reals
 
 FREE_SPACE_OHM = 376.730313
 BASIS_POWER_SHARE = 0.998

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sim.arrays import Bits, Indices, Phasors, squared_size
+from hwctl.arrays import Bits, Indices, Phasors, squared_size
 from sim.physics.antenna import Antenna
 
 

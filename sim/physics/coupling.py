@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import pdist
 
-from sim.arrays import Phasors, Reals
+from hwctl.arrays import Phasors, Reals
 from sim.physics.antenna import FREE_SPACE_OHM, Antenna
 from sim.physics.sphere import LIGHT_M_PER_S, unit_vectors
 

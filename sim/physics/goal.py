@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from sim.arrays import Reals
+from hwctl.arrays import Reals
 
 WeightControl = Literal["full", "phase", "none"]
 """Amplitude and phase; phase alone, every |w| being 1/√n_tx; or no say in the weights at all."""

@@ -14,7 +14,7 @@ from typing import TypeVar, cast
 import numba
 import numpy as np
 
-from sim.arrays import Bits, Indices, Phasors, Reals
+from hwctl.arrays import Bits, Indices, Phasors, Reals
 
 FULL, PHASE, NONE = 0, 1, 2  # how much say there is in the weights
 _TRUE_GAIN, _UNIT = 0, 2  # as network.Level

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sim.arrays import Bits, Phasors
+from hwctl.arrays import Bits, Phasors
 from sim.physics.antenna import Antenna
 
 _PERFECT_OPEN_OHM = 1e9

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from sim.arrays import Bits, Indices, Phasors, Reals
+from hwctl.arrays import Bits, Indices, Phasors, Reals
 from sim.physics.antenna import FREE_SPACE_OHM, Antenna
 from sim.physics.coupling import array_basis, array_impedance_ohm
 

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from sim.arrays import Bits, Flags, Indices, Phasors, Reals
+from hwctl.arrays import Bits, Flags, Indices, Phasors, Reals
 from sim.physics import kernel
 from sim.physics.goal import Goal, WeightControl
 from sim.physics.network import Level, Network, change_loads
@@ -23,7 +23,7 @@ _REHEATS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
+class NetworkPair:
     """What a search works on."""
 
     tx: Network
@@ -81,7 +81,9 @@ class _Side:
 class Chain:
     """One setting that is being improved. The channel and the goal may change as it goes."""
 
-    def __init__(self, link: Link, tx_coders: Bits, rx_coders: Bits, weights: Phasors) -> None:
+    def __init__(
+        self, link: NetworkPair, tx_coders: Bits, rx_coders: Bits, weights: Phasors
+    ) -> None:
         self._tx = _Side(link.tx, tx_coders, link.tx_free)
         self._rx = _Side(link.rx, rx_coders, link.rx_free)
         self._weights = np.array(weights, dtype=complex)
@@ -192,7 +194,7 @@ class Chain:
 
 
 def best_chain(
-    link: Link,
+    link: NetworkPair,
     start: tuple[Bits, Bits, Phasors],
     channel: Phasors,
     goal: Goal,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sim.arrays import Reals
+from hwctl.arrays import Reals
 
 LIGHT_M_PER_S = 299_792_458.0
 

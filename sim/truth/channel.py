@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sim.arrays import Phasors, complex_normal
+from hwctl.arrays import Phasors, complex_normal
 from sim.physics.antenna import Antenna
 
 ChannelDraw = Callable[[np.random.Generator], Phasors]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sim.arrays import Indices, Phasors, Reals
+from hwctl.arrays import Indices, Phasors, Reals
 from sim.physics.antenna import FREE_SPACE_OHM, Antenna
 from sim.physics.coupling import far_field, shifted
 from sim.physics.sphere import unit_vectors

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sim.arrays import Bits, Phasors, Reals
+from hwctl.arrays import Bits, Phasors, Reals
 from sim.physics.antenna import Antenna
 from sim.physics.coupling import array_basis, far_field
 from sim.physics.network import Network

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from sim.arrays import Reals
+from hwctl.arrays import Reals
 
 ANTENNA_OHM = 50.0
 DIODE_SCALE_V = 1.05 * 0.025  # ideality factor times thermal voltage

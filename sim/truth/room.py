@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sim.arrays import Bits, Phasors, Reals, squared_size
+from hwctl.arrays import Bits, Phasors, Reals, squared_size
 from sim.physics.antenna import Antenna, scattered_ohm
 from sim.physics.coupling import CouplingError, detuning_ohm
 from sim.physics.goal import SOFT_MIN, Goal, WeightControl
@@ -96,13 +96,13 @@ class Room:
         `power_w` is the transmit power less the path loss. The search raises the sum of the DC
         powers, or else the `weakest` of them.
         """
-        from sim.physics.search import Link, best_chain  # numba is slow to import
+        from sim.physics.search import NetworkPair, best_chain  # numba is slow to import
 
         tx, rx = (
             side.with_stuck(stuck)
             for side, stuck in zip(self.paths.networks, self.stuck, strict=True)
         )
-        link = Link(tx, rx, self.stuck[0] == LIVE, self.stuck[1] == LIVE, control)
+        link = NetworkPair(tx, rx, self.stuck[0] == LIVE, self.stuck[1] == LIVE, control)
         channel = self.paths.channel(tick) * np.sqrt(power_w)
         exponent = SOFT_MIN if weakest else 1
         goal = Goal.of(

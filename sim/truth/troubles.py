@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.arrays import Reals
+from hwctl.arrays import Reals
 from sim.physics.network import LIVE
 from sim.truth.streams import Stream
 

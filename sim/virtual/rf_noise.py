@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sim.arrays import Phasors
+from hwctl.arrays import Phasors
 
 _RELATIVE = 0.0025  # of a wave, which is 0.5 % of its power and 0.14° of its phase
 _FLOOR_W = 1e-13  # −100 dBm

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from hwctl.benchfile.build import TEMPLATE
+from hwctl.benchfile.examples import TEMPLATE
 from sim.physics.antenna import Antenna
 from sim.physics.grids import load_grid
 from sim.truth.room import build_room, nominal_antenna

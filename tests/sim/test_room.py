@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sim.arrays import complex_normal
+from hwctl.arrays import complex_normal
 from sim.physics.grids import load_grid
 from sim.truth.channel import Fading, spaced_channel
 from sim.truth.rectifier import DiodeRectifier, TaylorRectifier

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sim.arrays import complex_normal
+from hwctl.arrays import complex_normal
 from sim.physics.goal import SOFT_MIN, Goal
 from sim.physics.grids import load_grid
 from sim.physics.network import Network
-from sim.physics.search import Chain, Link, best_chain
+from sim.physics.search import Chain, NetworkPair, best_chain
 from sim.physics.sphere import row_along_y
 
 SEPARATE = {
@@ -32,7 +32,7 @@ def case(name, free, control="full", exponent=1):
     channel = complex_normal(rng, (network.size, network.size))
     goal = Goal.of(lambda fields: fields**4, np.linalg.norm(channel, 2), np.ones(2), exponent)
     start = *rng.integers(0, 2, (2, 2, 39), np.uint8), EVEN
-    return Link(network, network, free, free, control), start, channel, goal, rng
+    return NetworkPair(network, network, free, free, control), start, channel, goal, rng
 
 
 def plain_fields(link, channel, tx_coders, rx_coders, weights):

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hwctl.arrays import Indices, Phasors, Reals, complex_normal
 from hwctl.methods.model.calibration import Calibration
 from hwctl.methods.model.change import Change
 from hwctl.methods.model.curve import RectifierCurve
@@ -19,7 +20,6 @@ from hwctl.methods.model.side import Side
 from hwctl.methods.model.spectrum import MOST_EPOCHS
 from hwctl.methods.model.tolerances import Exposure
 from hwctl.reading import Quantity, Reading
-from sim.arrays import Indices, Phasors, Reals, complex_normal
 
 _MISFIT_STEPS = np.array([0.5, 1, 2])
 _MISFIT_RANGE = 1e-3, 30.0

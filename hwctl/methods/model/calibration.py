@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
+from hwctl.arrays import Floats, Reals
 from hwctl.methods.model.dead_switches import judge_switches
 from hwctl.methods.model.rows import Evidence, Rows, real_rows, whitened
 from hwctl.methods.model.side import Side
 from hwctl.methods.model.tolerances import FIRST_SCALES, Kind
-from sim.arrays import Floats, Reals
 
 _GAIN_SPREAD = 0.06  # of a receiver's amplitude
 _ROUNDING = 3e-5  # which keeps single precision safe

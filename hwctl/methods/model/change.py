@@ -9,10 +9,10 @@ guesses that keep little of the channel win.
 import numpy as np
 from scipy import special
 
+from hwctl.arrays import Phasors, Reals, squared_size
 from hwctl.methods.model.likelihood import Gaussian, tilted
 from hwctl.methods.model.readout import Readout
 from hwctl.methods.model.spectrum import Spectrum
-from sim.arrays import Phasors, Reals, squared_size
 
 _KEPT_IN_PLACE = np.linspace(0.05, 0.95, 19)
 _KEPT_IN_A_MOVE = 0.7, 1.0  # the directions are known only roughly, so a move loses some too

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hwctl.arrays import Reals
 from hwctl.reading import Quantity, Reading
-from sim.arrays import Reals
 
 _KNEES_V = np.geomspace(3e-3, 30, 25)
 _USUAL_KNEE_V, _KNEE_SPREAD = 0.15, 2.0  # the spread is of its logarithm

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hwctl.arrays import Floats
 from hwctl.methods.model.rows import Rows, whitened
 from hwctl.methods.model.side import Side
-from sim.arrays import Floats
 from sim.physics.network import LIVE
 
 _LOG_ODDS_AGAINST = 3.5  # that a switch is stuck, before any reading

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hwctl.arrays import Flags
 from hwctl.methods.model.batch import Batch
 from hwctl.methods.model.belief import Belief
 from hwctl.methods.model.curve import RectifierCurve
@@ -14,7 +15,6 @@ from hwctl.methods.model.side import Side
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Problem
 from hwctl.reading import Quantity, Reading
-from sim.arrays import Flags
 from sim.physics.antenna import Antenna
 from sim.physics.coupling import CouplingError
 from sim.physics.network import LIVE

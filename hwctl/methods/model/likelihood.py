@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from sim.arrays import Flags, Phasors, Reals
+from hwctl.arrays import Flags, Phasors, Reals
 
 # The model's error has heavy tails, and now and then a reading is a burst that says nothing.
 # So the noise is a mixture of three parts, which lie along a first axis.

@@ -1,17 +1,20 @@
 """The measuring side of the model method: one batch is read while the next is being planned."""
 
+import atexit
+from collections.abc import Callable
+from concurrent.futures import Future
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from hwctl.methods.direct import Climber
-from hwctl.methods.model.background import Thought
 from hwctl.methods.model.batch import Batch
 from hwctl.methods.problem import Measuring, Observer, Problem
 from hwctl.methods.referee import Referee
 from hwctl.reading import Quantity
 from hwctl.setting import Setting
+from hwctl.threads import run_alone, wait_for
 
 if TYPE_CHECKING:
     from hwctl.methods.model.learner import Learner
@@ -22,6 +25,9 @@ _MOST_PORTS = 700
 _FLIPS_SHARE, _FLIPS_FROM = 0.06, 300  # measured flips find what the model cannot know
 _ANTENNAS_A_SETTING, _FIELDS_A_SETTING = 8, 80
 _LARGEST_BATCH = 12
+_EXIT_WAIT_S = 10.0
+
+_T = TypeVar("_T")
 
 
 class ModelMethod:
@@ -31,7 +37,7 @@ class ModelMethod:
         self._rng, self._thinking_rng = rng.spawn(2)
         self._referee = Referee(problem, self._rng, each_meter=False)
         self._learner: Learner | None = None
-        self._thought: Thought[Batch] | None = None
+        self._next_batch: Future[Batch] | None = None
         self._tick = 0
         ports = max(free.size + len(free) for free in (problem.tx_free, problem.rx_free))
         self._usable = ports <= _MOST_PORTS
@@ -55,8 +61,8 @@ class ModelMethod:
         """Returns whether it stopped because the room has changed."""
         referee = self._referee
         first = referee.best_reading or (yield referee.best)
-        if self._thought:  # the last search ended while it was still thinking
-            self._thought.result()
+        if self._next_batch:  # the last search ended while it was still thinking
+            _result_of(self._next_batch)
         if self._learner is None:
             self._learner = self._prepared_learner(first.quantity)
         learner = self._learner
@@ -67,12 +73,12 @@ class ModelMethod:
             size = self._batch_size()
             progress = min(1, (referee.spent + len(batch.settings) + size) / end)
             think = partial(learner.think, read, referee.best_reading, size, progress)
-            self._thought = Thought(think)
+            self._next_batch = _in_the_background(think)
             for setting in batch.settings:
                 batch.readings.append((yield setting))
                 self._tick += 1
                 batch.ticks.append(self._tick)
-            read, batch = batch, self._thought.result()
+            read, batch = batch, _result_of(self._next_batch)
             while learner.notices:
                 self._observer.notice(learner.notices.pop(0))
             if learner.lost:
@@ -104,6 +110,21 @@ class ModelMethod:
 
             return Learner(self._problem, quantity, self._thinking_rng, fractions_done.append)
 
-        learner = Thought(prepare).result(lambda: self._observer.preparing(fractions_done[-1]))
+        prepared = _in_the_background(prepare)
+        learner = _result_of(prepared, lambda: self._observer.preparing(fractions_done[-1]))
         self._observer.preparing(1)
         return learner
+
+
+def _in_the_background(work: Callable[[], _T]) -> Future[_T]:
+    future = run_alone("hwctl-thinking", work)
+    # BLAS frees its buffers at exit, which would crash a thread that is still using them.
+    let_finish = partial(wait_for, future, _EXIT_WAIT_S)
+    atexit.register(let_finish)
+    future.add_done_callback(lambda _: atexit.unregister(let_finish))
+    return future
+
+
+def _result_of(future: Future[_T], meanwhile: Callable[[], None] | None = None) -> _T:
+    wait_for(future, meanwhile=meanwhile)
+    return future.result()

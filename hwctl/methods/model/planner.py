@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from hwctl.arrays import Phasors, Reals
 from hwctl.methods.model.belief import Belief
 from hwctl.methods.model.side import Side
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Problem
 from hwctl.setting import Setting
-from sim.arrays import Phasors, Reals
 from sim.physics.goal import Goal
 from sim.physics.network import LIVE, Network
-from sim.physics.search import Chain, Link
+from sim.physics.search import Chain, NetworkPair
 
 _RIVALS = 4
 _IMPROVE_EVERY = 6  # settings
@@ -80,11 +80,11 @@ class Planner:
         step = _BOLDNESS_STEP if timid else 1 / _BOLDNESS_STEP
         self._boldness = float(np.clip(self._boldness * step, 1, _BOLDEST))
 
-    def _planning_link(self) -> Link:
+    def _planning_link(self) -> NetworkPair:
         belief, problem = self._belief, self._problem
         misfit = belief.misfit if belief.model_is_exact else max(belief.misfit, _LEAST_MISFIT)
         tx, rx = (_cautious(side, misfit) for side in (belief.tx, belief.rx))
-        return Link(tx, rx, problem.tx_free, problem.rx_free, problem.weight_control)
+        return NetworkPair(tx, rx, problem.tx_free, problem.rx_free, problem.weight_control)
 
     def _fresh(self) -> Chain:
         setting = self._problem.random_setting(self._rng)

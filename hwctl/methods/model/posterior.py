@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from hwctl.arrays import Indices, Phasors, Reals, Singles, complex_normal
 from hwctl.methods.model.likelihood import Gaussian, Observations, tilted
-from sim.arrays import Indices, Phasors, Reals, Singles, complex_normal
 
 _PRECISION_DAMPING = 0.7
 _MEAN_DAMPING = 0.6

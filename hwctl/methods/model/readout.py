@@ -4,10 +4,10 @@ from collections import deque
 
 import numpy as np
 
+from hwctl.arrays import Flags, Indices, Phasors, Reals
 from hwctl.methods.model.curve import Curve, RectifierCurve
 from hwctl.methods.model.likelihood import Gaussian, Observations, between, shared_out
 from hwctl.reading import Quantity
-from sim.arrays import Flags, Indices, Phasors, Reals
 
 _RELATIVE_ERROR = 0.015  # of an amplitude: the meter's gain noise, and the fitted curve
 _TRUNCATED_POWER = 0.001  # what the basis leaves out

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
+from hwctl.arrays import Floats, Reals, Singles
 from hwctl.methods.model.likelihood import Gaussian, Observations, tilted
 from hwctl.methods.model.posterior import Probes
 from hwctl.methods.model.tolerances import Exposure
-from sim.arrays import Floats, Reals, Singles
 
 _MOST_FIELDS_READ_TWICE = 800
 _LEAST_NOISE = 5e-5  # of a field's prior variance, which keeps single precision safe

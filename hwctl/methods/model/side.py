@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hwctl.arrays import Bits, Flags, Indices, Phasors, Reals, Singles, squared_size
 from hwctl.methods.model.spectrum import Spectrum
 from hwctl.methods.model.tolerances import Exposure, Tolerances
-from sim.arrays import Bits, Flags, Indices, Phasors, Reals, Singles, squared_size
 from sim.physics.antenna import Antenna
 from sim.physics.network import LIVE, Level, Network, change_loads
 

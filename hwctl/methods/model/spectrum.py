@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from sim.arrays import Phasors, Reals
+from hwctl.arrays import Phasors, Reals
 from sim.physics.antenna import Antenna
 from sim.physics.coupling import array_basis, far_field
 

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 from scipy import linalg
 
-from sim.arrays import Bits, Floats, Indices, Reals, Singles
+from hwctl.arrays import Bits, Floats, Indices, Reals, Singles
 from sim.physics.antenna import REACTANCE_SPREAD, SWITCH_SPREAD
 from sim.physics.coupling import detuning_ohm
 from sim.physics.network import NEARLY_OPEN_OHM, Network

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sim.arrays import Phasors, Reals
+from hwctl.arrays import Phasors, Reals
 from sim.physics.antenna import Antenna, SolvedArray
 from sim.physics.grids import SPHERE_GRID_NAMES, grid_path
 from sim.physics.sphere import LIGHT_M_PER_S, ring_solid_angles_sr

@@ -6,7 +6,7 @@ import pytest
 import hwctl
 from hwctl.antennas.solver_files import read_far_fields
 from hwctl.antennas.touchstone import read_ports, read_switch_ohm
-from hwctl.files.rectifier_curve import read_rectifier
+from hwctl.tables.rectifier_curve import read_rectifier
 
 
 def polar(size, degrees):

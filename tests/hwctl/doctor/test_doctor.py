@@ -8,15 +8,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from hwctl.assembly.build import enter_bench, read_bench_file
 from hwctl.bench.bench import Clock
-from hwctl.benchfile.build import TEMPLATE, enter_bench, read_bench_file
+from hwctl.benchfile.examples import TEMPLATE
 from hwctl.benchfile.layout import lay_out
-from hwctl.benchfile.simulated import SimulatedRoom
-from hwctl.benchfile.virtual import VirtualLab
 from hwctl.doctor import check_readings
 from hwctl.doctor.phases import check_phases
 from hwctl.doctor.probe import Probe
 from hwctl.doctor.settling import check_settling
+from hwctl.dryrun.simulated import SimulatedRoom
+from hwctl.dryrun.virtual import VirtualLab
 from sim.physics.network import LIVE
 from sim.virtual.endpoints import Timing
 

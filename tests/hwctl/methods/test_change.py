@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import hwctl
+from hwctl.arrays import complex_normal
 from hwctl.methods.model import ModelMethod
 from hwctl.methods.model.change import Change
 from hwctl.methods.model.readout import Readout
@@ -13,7 +14,6 @@ from hwctl.methods.model.spectrum import MOST_EPOCHS, Spectrum
 from hwctl.methods.problem import Observer, Problem
 from hwctl.reading import Reading
 from hwctl.setting import Setting, equal_weights
-from sim.arrays import complex_normal
 
 N_ANTENNAS, N_TX_PATTERNS = 8, 3
 

@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hwctl
+from hwctl.arrays import complex_normal
 from hwctl.methods.beamforming import Beamformer, best_weights, normalized, svd_weights
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Problem
 from hwctl.objective import SUM
 from hwctl.reading import Reading
 from hwctl.setting import Setting
-from sim.arrays import complex_normal
 from sim.truth.rectifier import TaylorRectifier
 from sim.truth.troubles import Noise
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import hwctl
+from hwctl.arrays import complex_normal
 from hwctl.methods.model import ModelMethod
 from hwctl.methods.model.curve import RectifierCurve
 from hwctl.methods.model.learner import Learner
@@ -15,7 +16,6 @@ from hwctl.methods.model.side import Side
 from hwctl.methods.problem import Observer, Problem
 from hwctl.reading import Reading
 from hwctl.setting import Setting
-from sim.arrays import complex_normal
 from sim.physics.grids import load_grid
 from sim.truth.rectifier import DiodeRectifier, HarvesterRectifier
 from sim.truth.room import in_a_row

@@ -3,9 +3,9 @@ import pytest
 from scipy.stats import spearmanr
 
 import hwctl
+from hwctl.arrays import complex_normal
 from hwctl.methods.preference import Preference
 from hwctl.objective import Objective
-from sim.arrays import complex_normal
 
 FUNCTIONS = {
     "weighted": lambda p: p @ [1, 0, 5],

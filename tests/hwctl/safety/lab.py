@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from hwctl.assembly.build import enter_bench, read_bench_file
 from hwctl.bench.bench import Clock
-from hwctl.benchfile.build import enter_bench, read_bench_file
 from hwctl.benchfile.layout import lay_out
-from hwctl.benchfile.simulated import SimulatedRoom
-from hwctl.benchfile.virtual import VirtualLab
+from hwctl.dryrun.simulated import SimulatedRoom
+from hwctl.dryrun.virtual import VirtualLab
 from hwctl.log.reader import LogReader
 from hwctl.log.records import Measurement
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hwctl
+from hwctl.arrays import complex_normal
 from hwctl.study.algorithm import KnownChannelSearch
 from hwctl.study.monte_carlo import Study, run_study
-from sim.arrays import complex_normal
 from sim.physics.antenna import Antenna
 from sim.physics.blocks import block_coders, block_patterns
 from sim.physics.grids import load_grid

@@ -1,0 +1,1 @@
+"""Getting text in and files out safely, and the cache with its locks."""

@@ -1,0 +1,1 @@
+"""Tables in CSV files, as people and spreadsheets save them."""

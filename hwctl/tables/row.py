@@ -1,0 +1,67 @@
+"""One row of a table: its cells as numbers in their column's unit, or as coders."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from hwctl.errors import InputError
+from hwctl.notes import quoted
+from hwctl.tables.columns import Heading
+
+_GROUPING = re.compile(r'[\s_"]')
+
+
+@dataclass(frozen=True)
+class Row:
+    where: str
+    cells: dict[str, str]
+    headings: Mapping[str, Heading] = field(default_factory=dict)
+    """Of the columns that the reader looked for."""
+    header: Sequence[str] = ()
+    """Every heading, as it is written."""
+
+    def error(self, column: str, problem: str) -> InputError:
+        name = self.headings[column].text if column in self.headings else column
+        return InputError(f"{self.where}: {name} is {quoted(self.cells[column])}, {problem}")
+
+    def number(self, column: str) -> float:
+        """In the column's own unit, from the one that the cell or else its heading gives."""
+        text, convert = unicodedata.normalize("NFKC", self.cells[column]), None
+        heading = self.headings.get(column)
+        if heading and heading.column.units:
+            text, convert = heading.number_and_conversion(text)
+        try:
+            value = float(text.replace("−", "-").replace(",", "."))
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise self.error(column, "which is not a plain number. Correct it, or drop the row")
+        value = convert(value) if convert else value
+        if not math.isfinite(value):
+            raise self.error(column, "which cannot be so in its unit. Correct it, or drop the row")
+        return value
+
+    def coder(self, column: str, n_switches: int) -> str:
+        bits = coder_digits(self.cells[column])
+        if len(bits) != n_switches or bits.strip("01"):
+            raise self.error(column, self._coder_problem(column, bits, n_switches))
+        return bits
+
+    def _coder_problem(self, column: str, bits: str, n_switches: int) -> str:
+        cure = "Put 0b before each coder, or format the column as text, and enter them again"
+        if re.fullmatch(r"\d([.,]\d+)?e\+?\d+", bits):
+            return f"a coder that a spreadsheet turned into a number. {cure}"
+        if bits.strip("01"):
+            return "but a coder holds only 0 (short) and 1 (open)"
+        problem = f"with {len(bits)} digits for {n_switches} switches"
+        looks_like_a_number = re.fullmatch("0|1[01]*", self.cells[column])
+        if self.headings and looks_like_a_number and len(bits) < n_switches:
+            return f"{problem}. A spreadsheet may have dropped its leading zeros. {cure}"
+        return f"{problem}. Give one digit for each switch"
+
+
+def coder_digits(text: str) -> str:
+    """A coder without the marks that keep it text in a spreadsheet, or that group its digits."""
+    return _GROUPING.sub("", text.lower()).lstrip("'=").removeprefix("0b")

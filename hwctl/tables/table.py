@@ -1,0 +1,184 @@
+"""Tables in CSV files, as rows whose cells are found by column and converted from their units."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from hwctl.disk.text import read_text
+from hwctl.errors import InputError
+from hwctl.frequency import HERTZ_IN, in_words, same_frequency
+from hwctl.notes import listed, note, quoted, refuse_unless_resuming
+from hwctl.tables.columns import HERTZ, Column, Heading, bare, split_unit
+from hwctl.tables.delimited import MAX_TITLE_LINES, Header, find_header, is_a_row, records
+from hwctl.tables.named_frequency import Agreement, check_name, mentioned
+from hwctl.tables.row import Row
+
+MAX_TABLE_BYTES = 64 << 20
+MAX_ROWS = 300_000
+MAX_CELLS = 10_000_000
+
+_MOST_SPREADSHEET_ROWS = 1 << 20  # a spreadsheet may save them all, however few are filled
+_FREQUENCY = Column("frequency", ("frequency", "freq", "f", "f0", "fc", "carrier"), HERTZ)
+_FILLED_LINE = re.compile(r"\w.*")
+_MAY_BE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def read_table(
+    path: Path,
+    required: Sequence[Column | str],
+    optional: Sequence[Column] | None = None,
+    *,
+    frequency_hz: float | None = None,
+) -> list[Row]:
+    """The rows under the line that names the `required` columns.
+
+    Given the `optional` columns too, any other is named in a note. Given `frequency_hz`, the
+    table must be one for that frequency, and the rows for others are left out.
+    """
+    text = read_text(path, MAX_TABLE_BYTES)
+    n_filled = _count_filled_lines(text)
+    if n_filled > MAX_ROWS + MAX_TITLE_LINES:
+        raise InputError(f"{path}: it has more rows than the limit of {MAX_ROWS}. Split it")
+    lines = text.split("\n")
+    wanted = [Column(one) if isinstance(one, str) else one for one in required]
+    others = [*(optional or ()), *([_FREQUENCY] if frequency_hz else [])]
+    header = find_header(path, lines, wanted, others)
+    if n_filled * len(header.cells) > MAX_CELLS:
+        raise InputError(
+            f"{path}: it has more cells than the limit of {MAX_CELLS}. Drop columns, or split it"
+        )
+    _refuse_twins(path, header)
+    _note_rows_above(path, lines, header)
+    body = list(_data_records(path, lines, header))
+    if body and (headings := _with_units(header.found, body[0][1])):
+        header, body = replace(header, found=headings), body[1:]
+    if not body:
+        raise InputError(f"{path}: there are no rows under the header. Add some")
+    places = _places(header)
+    rows = []
+    for line, cells in body:
+        named = {name: cells[at] for name, at in places.items()}
+        rows.append(Row(f"{path}, line {line}", named, header.found, header.cells))
+    if optional is not None:
+        _note_doubts(path, header, [cells for _, cells in body])
+    if frequency_hz:
+        rows = _at_frequency(path, rows, " ".join(lines[: header.first_line]), frequency_hz)
+    return rows
+
+
+def _count_filled_lines(text: str) -> int:
+    """As far as is needed to see that there are too many."""
+    if (n_lines := text.count("\n")) > _MOST_SPREADSHEET_ROWS:
+        return n_lines
+    return sum(1 for _ in _FILLED_LINE.finditer(text))
+
+
+def _plain_name(cell: str) -> str:
+    return re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
+
+
+def _refuse_twins(path: Path, header: Header) -> None:
+    seen = set()
+    for cell in filter(_plain_name, header.cells):
+        if _plain_name(cell) in seen:
+            raise InputError(
+                f"{path}, line {header.first_line + 1}: two columns have one name, "
+                f"{quoted(cell)}. Remove one"
+            )
+        seen.add(_plain_name(cell))
+
+
+def _note_rows_above(path: Path, lines: list[str], header: Header) -> None:
+    """All that comes before the header is taken for a title."""
+    for number, line in enumerate(lines[: header.first_line], start=1):
+        if is_a_row(line, header):
+            note(f"{path}, line {number}: it lies above the header, and so is not used")
+            return
+
+
+def _places(header: Header) -> dict[str, int]:
+    """The place of each cell that a row holds: under its column's name, or else its heading."""
+    known = {name: heading.place for name, heading in header.found.items()}
+    others = {_plain_name(cell): at for at, cell in enumerate(header.cells) if _plain_name(cell)}
+    taken = set(known.values())
+    return {name: at for name, at in others.items() if at not in taken} | known
+
+
+def _data_records(path: Path, lines: list[str], header: Header) -> Iterator[tuple[int, list[str]]]:
+    width = len(header.cells)
+    first_is_free_text = all(heading.place for heading in header.found.values())
+    for line, cells in records(path, lines, header):
+        if cells[0].split()[:1] == ["#"]:
+            if first_is_free_text and len(cells) == width and all(cells):
+                note(f"{path}, line {line}: it starts with #, so it was skipped as a comment")
+            continue
+        if any(cells[width:]):
+            raise InputError(
+                f"{path}, line {line}: it has more cells than the header. With decimal commas, "
+                "separate the cells by semicolons"
+            )
+        yield line, cells + [""] * (width - len(cells))
+
+
+def _with_units(headings: Mapping[str, Heading], cells: list[str]) -> dict[str, Heading] | None:
+    """The headings with the units of a second header row, or None if this is a row of data."""
+    updated = {}
+    for name, heading in headings.items():
+        unit = bare(cells[heading.place])
+        if unit and unit not in heading.column.units:
+            return None
+        updated[name] = replace(heading, unit=unit or heading.unit)
+    return updated if any(cells[one.place] for one in headings.values()) else None
+
+
+def _note_doubts(path: Path, header: Header, body: list[list[str]]) -> None:
+    used = {heading.place for heading in header.found.values()}
+    unused = [
+        cell or f"column {at + 1}, which has no heading"
+        for at, cell in enumerate(header.cells)
+        if at not in used and any(cells[at] for cells in body)
+    ]
+    if unused:
+        note(f"{path}: these columns are not used: {listed(unused)}")
+    numbers = [cells[at] for cells in body for at in used]
+    grouped = next(filter(_MAY_BE_THOUSANDS.fullmatch, numbers), None)
+    if grouped and any(("," if "." in grouped else ".") in cell for cell in numbers):
+        note(
+            f"{path}: its numbers have both commas and points. Both were read as decimal marks, "
+            f"so {grouped} is not thousands"
+        )
+    for heading in header.found.values():
+        cells_have_units = split_unit(body[0][heading.place])[1]
+        if heading.column.usual_unit and not heading.unit and not cells_have_units:
+            unit = heading.column.usual_unit
+            note(f"{path}: {quoted(heading.text)} has no unit, and was taken to be in {unit}")
+
+
+def _at_frequency(path: Path, rows: list[Row], title: str, frequency_hz: float) -> list[Row]:
+    stated = _FREQUENCY.name in rows[0].headings
+    if stated:
+        listed_hz = [_frequency_hz(row, frequency_hz) for row in rows]
+        nearest_hz = min(listed_hz, key=lambda one: abs(one - frequency_hz))
+        if not same_frequency(nearest_hz, frequency_hz):
+            problem = f"the nearest to the bench's {in_words(frequency_hz)}"
+            cure = "Use a table for the bench's frequency"
+            nearest = rows[listed_hz.index(nearest_hz)]
+            refuse_unless_resuming(str(nearest.error(_FREQUENCY.name, f"{problem}. {cure}")))
+        rows = [row for row, one in zip(rows, listed_hz, strict=True) if one == nearest_hz]
+        if n_others := len(listed_hz) - len(rows):
+            note(f"{path}: {n_others} of its rows are for other frequencies, and are not used")
+    elif (mention := mentioned(title, frequency_hz)) and mention[1] == Agreement.OTHER:
+        bench = in_words(frequency_hz)
+        note(f"{path}: its title says {mention[0]}, but it is used at the bench's {bench}")
+    check_name(path, frequency_hz, stated_inside=stated)
+    return rows
+
+
+def _frequency_hz(row: Row, near_hz: float) -> float:
+    value = row.number(_FREQUENCY.name)
+    if row.headings[_FREQUENCY.name].unit or not row.cells[_FREQUENCY.name][-1].isdigit():
+        return value
+    # Units lie a thousand apart, so at most one of them can bring the value to the bench's.
+    readings_hz = [value * hertz for hertz in HERTZ_IN.values()]
+    return min(readings_hz, key=lambda one: abs(one - near_hz))
