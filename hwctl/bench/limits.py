@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from drivers.errors import Overload
 from drivers.units import dbm
 from hwctl.arrays import Bits, Phasors
+from hwctl.bench.power_balance import AmplifierWarning, impossibility
 from hwctl.errors import LimitError
 from hwctl.link import Link
 from hwctl.reading import Reading
@@ -20,7 +21,6 @@ from hwctl.setting import Carrier, Setting, equal_weights, norm_refusal
 FREE = -1
 
 _SLACK_DB = 1e-6
-_OFFSET_POWER_W = 1e-7  # more than any meter's offset can amount to
 _LOWER_THE_POWER = "Lower power_dbm, and start a new run"
 
 
@@ -80,6 +80,7 @@ class Limits:
     max_received_dbm: float | None = None
     full_scales_v: Mapping[str, float] = field(default_factory=dict)
     """Where each voltmeter overloads."""
+    _amplifier_warning: AmplifierWarning = field(default_factory=AmplifierWarning, init=False)
 
     def refusal(self, setting: Setting) -> str | None:
         """Why this setting may not go on the bench, if it may not."""
@@ -115,12 +116,13 @@ class Limits:
     def check(self, reading: Reading) -> None:
         """Raise LimitError for a reading that must end the run."""
         self.check_receivers(reading)
-        if problem := more_than_was_sent(reading):
+        if problem := impossibility(reading):
             raise LimitError(
                 f"{problem}. Check that the meters read {reading.quantity}, that load_ohm is "
-                "right, and that power_dbm counts any amplifier. In a dry run, raise "
-                "simulation.path_loss_db"
+                "right, and that level_offset_db or power_dbm counts any amplifier. In a dry run, "
+                "raise simulation.path_loss_db"
             )
+        self._amplifier_warning.see(reading)
 
     def check_receivers(self, reading: Reading) -> None:
         """Raise LimitError if a receiver got more than it may."""
@@ -173,14 +175,3 @@ class Limits:
             f"{verdict} past limits.max_rectifier_v = {self.max_rectifier_v:g}. {cure}",
             overloaded_at_v=full_scale_v,
         )
-
-
-def more_than_was_sent(reading: Reading) -> str | None:
-    """Says so if the reading holds more power than was sent, and so cannot be true."""
-    carrier = reading.setting.carrier
-    if carrier is None or reading.power_w <= max(carrier.power_w, _OFFSET_POWER_W):
-        return None
-    return (
-        f"the readings come to {reading.power_w:.3g} W, which is more than the "
-        f"{carrier.power_w:.3g} W that was sent"
-    )

@@ -15,6 +15,7 @@ from hwctl.bench.limits import Holds, Limits
 from hwctl.bench.weighting import Weighting
 from hwctl.errors import BenchError, HwctlError, InputError
 from hwctl.link import MAX_ANTENNAS, MAX_SWITCHES, Link
+from hwctl.notes import note
 from hwctl.reading import Quantity, Values
 from hwctl.setting import Setting
 from sim.physics.goal import WeightControl
@@ -69,7 +70,7 @@ class Freedom(NamedTuple):
 def bench_around(theirs: BenchLike, freedom: Freedom) -> Bench:
     """Raises InputError if the object lacks a member, or has one that makes no sense."""
     parts = _ObjectParts(theirs)
-    admits_simulating = getattr(theirs, "simulated", False) is True
+    admits_simulating = _optional(theirs, "simulated") is True
     weighting = Weighting(parts.link.n_tx)
     weighting.control = freedom.control
     return Bench(
@@ -129,10 +130,17 @@ class _ObjectParts:
         """The object's own `make_safe` has been called, as `switch_off`."""
 
     def _read_unit(self) -> str:
-        unit = getattr(self._theirs, "quantity", "volts")
-        if not isinstance(unit, str) or unit.lower() not in _QUANTITIES:
-            raise InputError(f"{self.name}.quantity is {unit!r}. Give one of {list(_QUANTITIES)}")
-        return unit.lower()
+        unit = _optional(self._theirs, "quantity")
+        if unit is None:
+            return "volts"
+        if isinstance(unit, str) and unit.lower() in _QUANTITIES:
+            return unit.lower()
+        found, known = f"{self.name}.quantity is {unit!r:.60}", list(_QUANTITIES)
+        if _optional(self._theirs, "load_ohm") is None:
+            raise InputError(f"{found}. Give one of {known}")
+        # The object may have that name for a purpose of its own.
+        note(f"{found}, which is none of {known}. It has load_ohm, so its readings count as volts")
+        return "volts"
 
     def _read_link(self) -> Link:
         in_volts = self._unit == "volts"
@@ -195,6 +203,14 @@ class _ObjectParts:
                 f"{self.link.n_rx} {wanted}, or always one value for a combined output"
             )
         return row
+
+
+def _optional(theirs: object, member: str) -> object:
+    """None if the object lacks it. A property of that name, or a wrapper, may raise anything."""
+    try:
+        return getattr(theirs, member)
+    except Exception:
+        return None
 
 
 def _row_of_numbers(answer: ArrayLike, kind: type[float | complex]) -> np.ndarray | None:

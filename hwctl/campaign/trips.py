@@ -5,7 +5,8 @@ from typing import Any
 
 from drivers.units import dbm
 from hwctl.bench.bench import Bench
-from hwctl.bench.limits import Limits, more_than_was_sent
+from hwctl.bench.limits import Limits
+from hwctl.bench.power_balance import impossibility
 from hwctl.log.records import Entry, Event, Measurement
 
 Description = dict[str, Any] | None
@@ -48,7 +49,7 @@ class Trips:
             self._peak_dbm = max(self._peak_dbm, trip.reached_dbm)
         if meter := trip.overloaded_meter:
             self._overloaded_ranges_dbm[meter] = _range_dbm(described, meter)
-        if self._latest and (problem := more_than_was_sent(self._latest.reading)):
+        if self._latest and (problem := impossibility(self._latest.reading)):
             self._untrue = (
                 f"in measurement {self._latest.n} {problem}, so no result can be built on it. "
                 "Start a new run, or resume a copy of the log that ends before that measurement"

@@ -137,13 +137,9 @@ def test_a_carrier_past_a_limit_cannot_even_be_agreed_to(limit):
     [
         ([0.05, -0.05], 10, None),
         ([0, -0.0501], 10, "rectifier 2 gave -0.0501 V"),
-        ([0.0316, 0], 0, None),
-        ([0.0317, 0], 0, "more than the 0.001 W that was sent"),
-        ([3e-4, 0], -100, None),
-        ([4e-4, 0], -100, "that was sent"),
     ],
 )
-def test_a_reading_trips_just_past_the_limit_or_the_power_sent(volts, power_dbm, message):
+def test_a_reading_trips_just_past_the_limit(volts, power_dbm, message):
     bench, _ = scripted_bench(max_rectifier_v=0.05)
     applied = setting(carrier=CARRIER._replace(power_dbm=power_dbm))
     reading = LINK.reading(applied, np.array(volts))
