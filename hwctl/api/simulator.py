@@ -114,7 +114,8 @@ class Simulator:
             "combined": combined,
         }
         link = validate(given, _Link, "Simulator")
-        settings = validate(simulation | {"model": model, "seed": seed}, Simulation, "Simulator")
+        keys = simulation | {"model": model, "seed": seed}
+        settings = validate(keys, Simulation, "Simulator", Path())
         counts = link.n_tx, link.n_rx
         try:
             designs = _sides(antenna, counts, settings)

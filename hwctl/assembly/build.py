@@ -168,7 +168,7 @@ def _designs(layout: Layout) -> Antennas:
 
 def _origin(source: BenchSource, layout: Layout) -> Origin:
     checksums = dict(layout.table_checksums)
-    if source.route != "hardware" and (curve := source.file.simulation.rectifier):
+    if source.route != "hardware" and (curve := source.file.simulation.curve_file):
         checksums["simulation.rectifier"] = table_checksum(curve)
     description = source.file.model_dump(mode="json")
     return Origin(source.name, source.route, source.path, description, checksums)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from numpy.typing import ArrayLike
@@ -23,10 +24,18 @@ from sim.truth.room import Model
 
 Positive = Annotated[float, Field(gt=0)]
 MAX_CODE_BITS = 12
+MATCHED = "matched"
 
 
 def _name_or_path(text: str, info: ValidationInfo) -> str:
     return text.lower() if text.lower() in GRID_NAMES else beside_its_file(text, info)
+
+
+def _matched_or_path(text: str, info: ValidationInfo) -> str:
+    """A curve file of that name comes first. In a log, with no folder, every path is absolute."""
+    path = beside_its_file(text, info)
+    is_file = info.context is not None and Path(path).is_file()
+    return MATCHED if text.lower() == MATCHED and not is_file else path
 
 
 def _closed_is_short(word: object) -> object:
@@ -109,7 +118,7 @@ class Simulation(Settings):
     seed: Seed | None = None
     path_loss_db: Annotated[float, Field(ge=0, le=200)] | None = None
     noise: Annotated[float, Field(ge=0, le=1000)] = 1.0
-    rectifier: RelativePath | None = None
+    rectifier: Annotated[str, AfterValidator(_matched_or_path)] | None = None
     spacing_wavelengths: Positive | None = None
     drift_measurements: Annotated[int, Field(ge=1)] | None = None
     change_measurements: Annotated[int, Field(ge=1)] | None = None
@@ -124,6 +133,11 @@ class Simulation(Settings):
     converter_step_v: Annotated[float, Field(ge=0, le=1)] = 0.0
     dead_switches: Annotated[int, Field(ge=0, le=MAX_SWITCHES)] = 0
     harvester_threshold_dbm: Annotated[float, Field(ge=-100, le=0)] | None = None
+
+    @property
+    def curve_file(self) -> str | None:
+        """The file that `rectifier` names, if it names one."""
+        return None if self.rectifier == MATCHED else self.rectifier
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

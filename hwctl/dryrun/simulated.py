@@ -12,13 +12,14 @@ from drivers.errors import Overload
 from hwctl.arrays import Bits, Phasors, Reals
 from hwctl.bench.bench import Clock
 from hwctl.benchfile.layout import Layout
-from hwctl.benchfile.schema import Simulation
+from hwctl.benchfile.schema import MATCHED, Simulation
 from hwctl.dryrun.simulated_antennas import simulated_antenna
 from hwctl.notes import listed, note
 from hwctl.reading import Values
 from hwctl.setting import Carrier, Setting
 from hwctl.tables.rectifier_curve import read_rectifier
 from sim.physics.antenna import Antenna
+from sim.truth.matched_rectifier import MatchedRectifier
 from sim.truth.rectifier import DiodeRectifier, HarvesterRectifier, Rectifier
 from sim.truth.room import Room, build_room
 from sim.truth.troubles import Noise, Troubles
@@ -42,8 +43,10 @@ def rectifier_of(
     """None is the model's own."""
     if load_ohm is None:
         return None
-    if simulation.rectifier:
-        return read_rectifier(Path(simulation.rectifier), load_ohm, frequency_hz)
+    if simulation.curve_file:
+        return read_rectifier(Path(simulation.curve_file), load_ohm, frequency_hz)
+    if simulation.rectifier == MATCHED:
+        return MatchedRectifier(load_ohm)
     if (threshold_dbm := simulation.harvester_threshold_dbm) is not None:
         return HarvesterRectifier(load_ohm, threshold_dbm)
     return None if simulation.model == "ideal" else DiodeRectifier(load_ohm)

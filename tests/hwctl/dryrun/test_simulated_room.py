@@ -60,3 +60,41 @@ def test_a_room_has_stand_ins_at_any_carrier(bench_file):
 def test_a_room_that_cannot_be_built_says_why(bench_file, changes, words):
     with pytest.raises(InputError, match=words):
         volts(bench_file(*changes))
+
+
+def test_a_matched_rectifier_gives_real_volts_on_every_route(bench_file):
+    quiet = ("noise = 1.0", "noise = 0.0")
+    unmatched = volts(bench_file(quiet))
+    path = bench_file(quiet, under("simulation", 'rectifier = "Matched"'))
+    matched = volts(path)
+    assert np.all(matched > 30 * unmatched)
+    np.testing.assert_allclose(volts(path, "virtual"), matched, rtol=1e-4)
+    room = hwctl.Simulator.from_bench_file(path)
+    np.testing.assert_allclose([room.measure(*CODERS, np.full(4, 0.5))], matched, rtol=0.01)
+
+
+def test_a_curve_file_named_matched_is_still_a_curve(bench_file, tmp_path):
+    def in_python(name):
+        room = hwctl.Simulator(antenna="centre-fed", model="lab", rectifier=name)
+        return room.measure(*CODERS, np.full(4, 0.5))
+
+    def from_a_file(name):
+        return volts(bench_file(under("simulation", f'rectifier = "{name}"')))
+
+    built_in = in_python("matched"), from_a_file("matched")
+    for name in ("matched", "curve.csv"):
+        (tmp_path / name).write_text("level_dbm,efficiency\n-30,2\n0,50")
+    for read, before in zip((in_python, from_a_file), built_in, strict=True):
+        np.testing.assert_array_equal(read("matched"), read("curve.csv"))
+        assert not np.allclose(read("matched"), before)
+
+
+def test_a_log_keeps_its_matched_rectifier_when_such_a_file_appears(bench_file, cli, tmp_path):
+    path = bench_file(under("simulation", 'rectifier = "matched"'))
+    cli("run", path, "--sim", "--budget", 40, "--log", "whole.jsonl")
+    lines = (tmp_path / "whole.jsonl").read_text().splitlines(keepends=True)
+    (tmp_path / "cut.jsonl").write_text("".join(lines[:20]))
+    (tmp_path / "matched").write_text("level_dbm,efficiency\n-30,2\n0,50")
+    cli("resume", "cut.jsonl")
+    whole, resumed = (hwctl.read_log(f"{name}.jsonl").results[0] for name in ("whole", "cut"))
+    assert resumed.power_w == whole.power_w
