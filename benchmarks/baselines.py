@@ -10,6 +10,7 @@ from hwctl.methods.problem import Problem
 from hwctl.objective import SUM
 from hwctl.reading import Reading
 from hwctl.setting import Setting, equal_weights
+from hwctl.space import SearchSpace
 
 SHAPE = 2, 4, 39  # sides, antennas and switches
 N_SWITCHES = int(np.prod(SHAPE))
@@ -34,8 +35,8 @@ def nevergrad_search(bench: BenchmarkBench, budget: int, rng: np.random.Generato
     def setting_of(signs: np.ndarray) -> Setting:
         return Setting(*np.array(signs > 0, np.uint8).reshape(SHAPE), equal_weights(4))
 
-    free = np.ones(SHAPE[1:], bool)
-    beamformer = Beamformer(Problem(setting_of(np.zeros(N_SWITCHES)), free, free), rng)
+    whole = SearchSpace.whole(SHAPE[1:], SHAPE[1:])
+    beamformer = Beamformer(Problem(setting_of(np.zeros(N_SWITCHES)), whole), rng)
     # A switch is a sign: this searches as TransitionChoice does, but faster.
     space = ng.p.Array(shape=(N_SWITCHES,))
     space.random_state.seed(int(rng.integers(1 << 31)))

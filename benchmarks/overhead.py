@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hwctl.bench.bench import Bench, Origin
-from hwctl.bench.limits import Holds, Limits
+from hwctl.bench.limits import Limits
 from hwctl.bench.parts import Untouched
 from hwctl.bench.weighting import Weighting
 from hwctl.engine.engine import Engine
@@ -18,6 +18,7 @@ from hwctl.link import Link
 from hwctl.log.records import RunStart
 from hwctl.log.writer import open_log
 from hwctl.setting import Carrier, Setting, format_coders
+from hwctl.space import SearchSpace
 
 VOLTS = np.random.default_rng(0).random(4) / 10
 LINK = Link(n_tx=4, n_rx=4, tx_switches=39, rx_switches=39, load_ohm=5e3)
@@ -40,7 +41,9 @@ def instant_bench() -> Bench:
         switches=Untouched(),
         transmitter=Untouched(),
         detectors=InstantDetectors(),
-        limits=Limits(Holds.none(LINK), max_total_dbm=13, max_channel_dbm=13, max_rectifier_v=1),
+        limits=Limits(
+            SearchSpace.whole(*LINK.shapes), max_total_dbm=13, max_channel_dbm=13, max_rectifier_v=1
+        ),
         weighting=Weighting(LINK.n_tx),
         carrier=CARRIER,
     )
@@ -50,7 +53,7 @@ def settings(count: int) -> itertools.islice:
     rng = np.random.default_rng(0)
     few = []
     for _ in range(100):
-        coders = Holds.none(LINK).random_setting(rng)
+        coders = SearchSpace.whole(*LINK.shapes).random_setting(rng)
         few.append(Setting(coders.tx_coders, coders.rx_coders, np.exp(6j * rng.random(4)) / 2))
     return itertools.islice(itertools.cycle(few), count)
 

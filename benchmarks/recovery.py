@@ -16,6 +16,7 @@ from hwctl.methods.model import ModelMethod
 from hwctl.methods.problem import Observer, Problem
 from hwctl.reading import Reading
 from hwctl.setting import Setting, equal_weights
+from hwctl.space import SearchSpace
 
 SEEDS = range(1000, 1032, 2)
 BUDGET = 200
@@ -56,12 +57,13 @@ def best_after_move_w(grid: str, seed: int, move_m: float) -> float:
 
 
 def new_method(bench: MovingBench, seed: int) -> ModelMethod:
-    rng, free = np.random.default_rng(seed), np.ones((4, bench.n_switches[0]), dtype=bool)
-    tx_coders, rx_coders = rng.integers(0, 2, (2, *free.shape), np.uint8)
+    rng, shape = np.random.default_rng(seed), (4, bench.n_switches[0])
+    tx_coders, rx_coders = rng.integers(0, 2, (2, *shape), np.uint8)
     start = Setting(tx_coders, rx_coders, equal_weights(4))
     tx, rx = bench.antenna
     history = [bench.read(start), bench.read(start)]
-    problem = Problem(start, free, free, tx_antenna=tx, rx_antenna=rx, history=history)
+    space = SearchSpace.whole(shape, shape)
+    problem = Problem(start, space, tx_antenna=tx, rx_antenna=rx, history=history)
     return ModelMethod(problem, rng, Observer())
 
 

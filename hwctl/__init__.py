@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from hwctl.api.simulator import Simulator
     from hwctl.bench.user_object import BenchLike as Bench
     from hwctl.log.arrays import read_log
-    from hwctl.methods.users import OpenProblem as Problem
+    from hwctl.methods.problem import Problem
     from hwctl.reading import Reading
     from hwctl.setting import Setting
     from hwctl.study.algorithm import solve_known_channel
@@ -52,7 +52,7 @@ __all__ = [
 # Imported on first use, so that `hwctl --help` does not wait for numpy.
 _HOMES = {
     "Bench": "hwctl.bench.user_object:BenchLike",
-    "Problem": "hwctl.methods.users:OpenProblem",
+    "Problem": "hwctl.methods.problem:Problem",
     "Reading": "hwctl.reading:Reading",
     "Result": "hwctl.api.result:Result",
     "Setting": "hwctl.setting:Setting",

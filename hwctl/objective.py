@@ -11,15 +11,20 @@ from hwctl.arrays import Reals
 from hwctl.errors import UserCodeError
 from hwctl.reading import Reading
 from hwctl.user_code import describe_failure
+from sim.physics.goal import SOFT_MIN
 
 _LARGEST_SCORE = 1e300
 
 
 @dataclass(frozen=True)
 class Objective:
+    """Methods, the final choice and the rule `stall` rank readings by `score` and nothing else."""
+
     name: str
     combine: Callable[[Reals], float]
     """From each receiver's power in watts to one score. Higher is better."""
+    exponent: float | None = None
+    """Of the plain power mean that ranks readings as this does. None has a mean fitted to it."""
 
     def score(self, reading: Reading) -> float:
         return self.combine(reading.powers_w)
@@ -33,8 +38,8 @@ def _weakest_w(powers_w: Reals) -> float:
     return float(np.min(powers_w))
 
 
-SUM = Objective("sum", _total_w)
-MIN = Objective("min", _weakest_w)
+SUM = Objective("sum", _total_w, exponent=1.0)
+MIN = Objective("min", _weakest_w, exponent=SOFT_MIN)
 OBJECTIVES = {one.name: one for one in (SUM, MIN)}
 
 

@@ -17,7 +17,7 @@ from hwctl.arrays import Reals
 from hwctl.assembly.build import BenchSource
 from hwctl.assembly.logged import logged_source, refuse_another_experiment
 from hwctl.bench.bench import Bench
-from hwctl.bench.user_object import BenchLike, Freedom, bench_around
+from hwctl.bench.user_object import BenchLike, bench_around
 from hwctl.campaign.conduct import conduct
 from hwctl.campaign.plan import Plan, make_plan
 from hwctl.campaign.resume import Resumption
@@ -119,8 +119,8 @@ def optimize(
     if isinstance(bench, OpenBench):
         composed, source = bench._bench, bench._source
     else:
-        freedom = bench._freedom if isinstance(bench, Simulator) else Freedom()
-        composed, source = bench_around(bench, freedom), None
+        space = bench._space if isinstance(bench, Simulator) else None
+        composed, source = bench_around(bench, space), None
     campaign = Campaign.of_one_search(search, stored_start(start, composed.link))
     plan = make_plan(campaign, composed, antennas_for(antenna, composed.link), functions)
 

@@ -16,8 +16,6 @@ from hwctl.antennas.given import AntennaOrPair, antenna_pair, channel_blocks
 from hwctl.antennas.positions import require_count
 from hwctl.arrays import Reals
 from hwctl.bench.bench import Clock
-from hwctl.bench.limits import FREE
-from hwctl.bench.user_object import Freedom
 from hwctl.benchfile.layout import lay_out
 from hwctl.benchfile.schema import BenchFile, Simulation
 from hwctl.dryrun.simulated import SimulatedRoom, read_volts, rectifier_of, room_of
@@ -26,6 +24,7 @@ from hwctl.link import MAX_ANTENNAS
 from hwctl.log.records import RunResult, StoredSetting
 from hwctl.reading import receiver_powers_w
 from hwctl.setting import Setting, norm_refusal, setting_from
+from hwctl.space import FREE, SearchSpace
 from hwctl.tomlfile.reading import read_toml, validate
 from sim.physics.antenna import Antenna
 from sim.physics.coupling import CouplingError
@@ -130,20 +129,20 @@ class Simulator:
             raise InputError(
                 f'Simulator: the antenna cannot stand in a room, since {error}, or give model="lab"'
             ) from None
-        self._set_up(room, link, (designs[0], designs[1]), Freedom())
+        self._set_up(room, link, (designs[0], designs[1]), None)
 
     def _set_up(
         self,
         room: Room,
         link: _Link,
         designs: tuple[Antenna | None, Antenna | None],
-        freedom: Freedom,
+        space: SearchSpace | None,
     ) -> None:
         self._room = room
         self._combined = link.combined
-        self._freedom = freedom
         self._received_w = watts(link.received_dbm)
         self._shapes = [stuck.shape for stuck in room.stuck]
+        self._space = space or SearchSpace.whole(self._shapes[0], self._shapes[1])
         self.n_tx, self.n_rx, self.load_ohm = link.n_tx, link.n_rx, link.load_ohm
         self.n_switches = self._shapes[0][1], self._shapes[1][1]
         self.antenna = designs
@@ -171,9 +170,8 @@ class Simulator:
             combined=file.n_readings < file.rx.antennas,
         )
         tx, rx = (one and nominal_antenna(one, file.simulation.model) for one in layout.antennas)
-        freedom = Freedom(layout.limits.holds, layout.weighting.control)
         made = cls.__new__(cls)  # `__init__` would make a room of its own
-        made._set_up(simulated.at(layout.carrier.frequency_hz), link, (tx, rx), freedom)
+        made._set_up(simulated.at(layout.carrier.frequency_hz), link, (tx, rx), layout.limits.space)
         return made
 
     @classmethod
@@ -237,14 +235,13 @@ class Simulator:
         if objective not in ("sum", "min") or not isinstance(restarts, int) or restarts < 1:
             raise InputError('best_known: give "sum" or "min", and at least 1 restart')
         room = copy.copy(self._room)
-        if holds := self._freedom.holds:
-            sides = zip((holds.tx, holds.rx), room.stuck, strict=True)
-            room.stuck = [np.where(stuck == FREE, held, stuck) for held, stuck in sides]
+        sides = zip(self._space.sides, room.stuck, strict=True)
+        room.stuck = [np.where(stuck == FREE, side.held, stuck) for side, stuck in sides]
         tx_coders, rx_coders, weights = room.best_known(
             self._received_w,
             self.measurements,
             weakest=objective == "min",
-            control=self._freedom.control,
+            control=self._space.weight_control,
             restarts=restarts,
         )
         return Setting(tx_coders, rx_coders, weights)

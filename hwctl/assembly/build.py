@@ -81,7 +81,7 @@ def enter_meters(source: BenchSource) -> Iterator[Bench]:
         if source.route == "virtual" and addressed.file.vna:
             _leave_transmitting(drivers.generator(addressed.file.vna), layout.carrier)
         detectors, rack = meter_parts(addressed, source.route, drivers)
-        limits = Limits(layout.limits.holds, full_scales_v=layout.limits.full_scales_v)
+        limits = Limits(layout.limits.space, full_scales_v=layout.limits.full_scales_v)
         bench = Bench(
             origin=Origin(source.name, source.route),
             link=layout.link,

@@ -3,77 +3,26 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Self
-
-import numpy as np
-from numpy.typing import NDArray
 
 from drivers.errors import Overload
 from drivers.units import dbm
-from hwctl.arrays import Bits, Phasors
+from hwctl.arrays import Phasors
 from hwctl.bench.power_balance import AmplifierWarning, impossibility
 from hwctl.errors import LimitError
-from hwctl.link import Link
 from hwctl.reading import Reading
-from hwctl.setting import Carrier, Setting, equal_weights, norm_refusal
-
-FREE = -1
+from hwctl.setting import Carrier, Setting, norm_refusal
+from hwctl.space import SearchSpace
 
 _SLACK_DB = 1e-6
 _LOWER_THE_POWER = "Lower power_dbm, and start a new run"
 
 
 @dataclass(frozen=True, eq=False)
-class Holds:
-    """Shaped like the coders: the state that each switch must keep, or FREE."""
-
-    tx: NDArray[np.int8]
-    rx: NDArray[np.int8]
-
-    @classmethod
-    def none(cls, link: Link) -> Self:
-        tx, rx = (np.full(shape, FREE, np.int8) for shape in link.shapes)
-        return cls(tx, rx)
-
-    @cached_property
-    def _any(self) -> bool:
-        return bool((self.tx != FREE).any() or (self.rx != FREE).any())
-
-    def refusal(self, setting: Setting) -> str | None:
-        if not self._any:
-            return None
-        sides = ("tx", self.tx, setting.tx_coders), ("rx", self.rx, setting.rx_coders)
-        for side, held, coders in sides:
-            moved = (held != FREE) & (held != coders)
-            if moved.any():
-                antenna, switch = np.argwhere(moved)[0]
-                state = "open (1)" if held[antenna, switch] else "short (0)"
-                return (
-                    f"it moves switch {switch + 1} of {side}{antenna + 1}, "
-                    f"which {side}.hold keeps {state}"
-                )
-        return None
-
-    def setting(self, tx_coders: Bits, rx_coders: Bits) -> Setting:
-        """Those coders wherever the switches are free, and equal weights."""
-        return Setting(
-            np.where(self.tx == FREE, tx_coders, self.tx).astype(np.uint8),
-            np.where(self.rx == FREE, rx_coders, self.rx).astype(np.uint8),
-            equal_weights(len(self.tx)),
-        )
-
-    def random_setting(self, rng: np.random.Generator) -> Setting:
-        tx_coders = rng.integers(0, 2, self.tx.shape).astype(np.uint8)
-        rx_coders = rng.integers(0, 2, self.rx.shape).astype(np.uint8)
-        return self.setting(tx_coders, rx_coders)
-
-
-@dataclass(frozen=True, eq=False)
 class Limits:
     """A bench file's `[limits]` and held switches. None is no limit."""
 
-    holds: Holds
+    space: SearchSpace
+    """All that the bench can be set to, which leaves out any move of a held switch."""
     max_total_dbm: float | None = None
     max_channel_dbm: float | None = None
     max_rectifier_v: float | None = None
@@ -84,7 +33,7 @@ class Limits:
 
     def refusal(self, setting: Setting) -> str | None:
         """Why this setting may not go on the bench, if it may not."""
-        problem = self.holds.refusal(setting) or norm_refusal(setting.weights)
+        problem = self.space.refusal(setting)
         if problem is None and setting.carrier:
             return self._power_refusal(setting.carrier, setting.weights)
         return problem

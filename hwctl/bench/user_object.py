@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,14 +11,14 @@ from drivers.errors import DeviceError
 from hwctl.arrays import Bits, Phasors
 from hwctl.bench.bench import Bench, Origin
 from hwctl.bench.generators import rf_may_be_on
-from hwctl.bench.limits import Holds, Limits
+from hwctl.bench.limits import Limits
 from hwctl.bench.weighting import Weighting
 from hwctl.errors import BenchError, HwctlError, InputError
 from hwctl.link import MAX_ANTENNAS, MAX_SWITCHES, Link
 from hwctl.notes import note
 from hwctl.reading import Quantity, Values
 from hwctl.setting import Setting
-from sim.physics.goal import WeightControl
+from hwctl.space import SearchSpace
 
 _OVERLOAD = 9e37  # what SCPI meters send in place of a reading
 _HIGHEST_DBM = 100
@@ -60,26 +60,20 @@ class BenchLike(Protocol):
         """
 
 
-class Freedom(NamedTuple):
-    """What a search may change. By default that is every switch, and the weights in full."""
-
-    holds: Holds | None = None
-    control: WeightControl = "full"
-
-
-def bench_around(theirs: BenchLike, freedom: Freedom) -> Bench:
+def bench_around(theirs: BenchLike, space: SearchSpace | None = None) -> Bench:
     """Raises InputError if the object lacks a member, or has one that makes no sense."""
     parts = _ObjectParts(theirs)
     admits_simulating = _optional(theirs, "simulated") is True
     weighting = Weighting(parts.link.n_tx)
-    weighting.control = freedom.control
+    space = space or SearchSpace.whole(*parts.link.shapes)
+    weighting.control = space.weight_control
     return Bench(
         origin=Origin(parts.name, "python", admits_simulating=admits_simulating),
         link=parts.link,
         switches=parts,
         transmitter=parts,
         detectors=parts,
-        limits=Limits(freedom.holds or Holds.none(parts.link)),
+        limits=Limits(space),
         weighting=weighting,
     )
 

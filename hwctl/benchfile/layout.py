@@ -11,7 +11,7 @@ from hwctl.antennas.npz import load_antenna
 from hwctl.antennas.physical_checks import note_other_carrier
 from hwctl.antennas.positions import placed, require_count
 from hwctl.bench.bench import Antennas
-from hwctl.bench.limits import Holds, Limits
+from hwctl.bench.limits import Limits
 from hwctl.bench.weighting import EqualSplit, GeneratorEach, Shifters, Weighting
 from hwctl.bench.wiring import Wiring, parse_pins
 from hwctl.benchfile.schema import BenchFile, Side
@@ -22,6 +22,7 @@ from hwctl.frequency import carrier_problem
 from hwctl.link import Link
 from hwctl.notes import note, refuse_unless_resuming
 from hwctl.setting import Carrier
+from hwctl.space import SearchSpace
 from hwctl.tables.phase_table import read_phase_table
 from sim.physics.antenna import Antenna
 
@@ -56,14 +57,15 @@ def lay_out(file: BenchFile, name: str) -> Layout:
         load_ohm=file.load_ohm if file.quantity == "volts" else None,
         quantity=file.quantity,
     )
+    weighting = _weighting(file)
     return Layout(
         file=file,
         name=name,
         link=link,
         carrier=carrier,
         wirings=(_wiring(tx, file.board), _wiring(rx, file.board)),
-        weighting=_weighting(file),
-        limits=_limits(file, link),
+        weighting=weighting,
+        limits=_limits(file, link, weighting),
         antennas=Antennas(_antenna(tx, "tx", name, carrier), _antenna(rx, "rx", name, carrier)),
         table_checksums=_table_checksums(file),
     )
@@ -124,13 +126,14 @@ def _weighting(file: BenchFile) -> Weighting:
     return Shifters(phase, gains, attenuator, transmitter.attenuator_step_db, hand_set=hand_set)
 
 
-def _limits(file: BenchFile, link: Link) -> Limits:
-    holds = Holds.none(link)
-    for side, held in ((file.tx, holds.tx), (file.rx, holds.rx)):
-        for hold in side.hold:
-            held[hold.antenna - 1, hold.switch - 1] = hold.state == "open"
+def _limits(file: BenchFile, link: Link, weighting: Weighting) -> Limits:
+    space = SearchSpace.whole(*link.shapes, weighting.control)
+    for side, table in zip(space.sides, (file.tx, file.rx), strict=True):
+        for hold in table.hold:
+            state = int(hold.state == "open")
+            space = space.holding(side.name, hold.antenna - 1, hold.switch - 1, state)
     full_scales_v = {one.name: one.full_scale for one in file.meter if one.quantity == "volts"}
-    return Limits(holds, **file.limits.model_dump(), full_scales_v=full_scales_v)
+    return Limits(space, **file.limits.model_dump(), full_scales_v=full_scales_v)
 
 
 def _antenna(side: Side, key: str, name: str, carrier: Carrier) -> Antenna | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from hwctl.bench.bench import Bench
 from hwctl.campaign.header import make_header
 from hwctl.campaign.plan import Plan, PlannedRun
 from hwctl.campaign.schema import Measure, Optimize, Run
-from hwctl.campaign.steps import Brief, carry_out
+from hwctl.campaign.steps import RunContext, carry_out
 from hwctl.engine.engine import Engine
 from hwctl.engine.operator import Operator
 from hwctl.engine.progress import Progress
@@ -75,10 +76,10 @@ class Conductor:
             progress = self._recorder.progress
             bench.clock.room = run.room
             bench.clock.ticks = progress.count - progress.count_at_start
-        brief = Brief(
+        context = RunContext(
             run=run,
-            holds=bench.limits.holds,
-            weight_control=bench.weighting.control,
+            space=bench.limits.space,
+            realize=lambda setting: bench.realize(replace(setting, carrier=planned.carrier)),
             antennas=self._plan.antennas,
             winners=self._winners(run) if isinstance(run.step, Measure) else [],
             functions=self._plan.functions,
@@ -91,7 +92,7 @@ class Conductor:
             logged,
             self._plan.references,
         )
-        self._engine.serve(partial(carry_out, brief))
+        self._engine.serve(partial(carry_out, context))
 
     def _begin(self, planned: PlannedRun) -> RunStart:
         """Record the run's start, unless a resumed log has it already."""

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from hwctl.arrays import Bits
 from hwctl.bench.bench import Antennas, Bench
-from hwctl.bench.limits import FREE
 from hwctl.campaign.fixed_antenna import best_matched_coder
 from hwctl.campaign.lists import admitted, read_settings
 from hwctl.campaign.logged_setting import logged_setting
@@ -22,6 +21,7 @@ from hwctl.log.records import StoredSetting
 from hwctl.notes import is_resuming, note
 from hwctl.search import METHOD_NAMES
 from hwctl.setting import Carrier, parse_coders
+from hwctl.space import SearchSpace
 from sim.physics.antenna import Antenna
 
 
@@ -29,9 +29,9 @@ def fitted(step: Step, bench: Bench, antennas: Antennas) -> Step:
     """The step, with its start, its fixed coders or its list filled in."""
     match step:
         case Optimize():
-            _check_choices(step, bench)
+            space = step.narrowed(bench.limits.space)
             _note_idle_options(step)
-            return _with_start(step, bench)
+            return _with_start(step, bench, space)
         case Baseline():
             return _with_fixed_coders(step, bench, antennas)
         case Measure(file=str(file), settings=()):
@@ -64,22 +64,7 @@ def _note_idle_options(step: Optimize) -> None:
         note("block_size is not used, since it is only for the method sebo")
 
 
-def _check_choices(step: Optimize, bench: Bench) -> None:
-    holds = bench.limits.holds
-    for side, listed, held in (
-        ("tx", step.tx_choices, holds.tx),
-        ("rx", step.rx_choices, holds.rx),
-    ):
-        for number, digits in enumerate(listed, start=1):
-            where = f"{side}_choices[{number}]"
-            width = held.shape[1]
-            if len(digits) != width:
-                raise InputError(f"{where} has {len(digits)} digits. Give {width}")
-            if ((held != FREE) & (held != parse_coders([digits]))).any():
-                raise InputError(f"{where} moves a switch that {side}.hold keeps. Drop it")
-
-
-def _with_start(step: Optimize, bench: Bench) -> Optimize:
+def _with_start(step: Optimize, bench: Bench, space: SearchSpace) -> Optimize:
     if step.start_setting:
         start, where = step.start_setting.restore(), "start"
     elif step.start:
@@ -89,9 +74,9 @@ def _with_start(step: Optimize, bench: Bench) -> Optimize:
         return step
     if not bench.link.fits(start):
         raise InputError(f"{where}: its antenna or switch counts are not those of this bench")
-    if problem := step.choices.refusal(start):
-        raise InputError(f"{where}: {problem}. Add it there, or drop the start")
     start = admitted(replace(start, carrier=None), bench, where, clipping=True)
+    if problem := space.refusal(start):
+        raise InputError(f"{where}: {problem}. Add it there, or drop the start")
     return step.model_copy(update={"start_setting": StoredSetting.of(start)})
 
 
@@ -100,15 +85,15 @@ def _with_fixed_coders(step: Baseline, bench: Bench, antennas: Antennas) -> Base
         return step
     if is_resuming() and not step.coder:
         return step  # a log of format 1, whose baselines hold their seed's random coders
-    holds = bench.limits.holds
-    widest = max(holds.tx.shape[1], holds.rx.shape[1])
+    space = bench.limits.space
+    widest = max(space.tx.n_switches, space.rx.n_switches)
     if step.coder and len(step.coder) != widest:
         raise InputError(
             f"the campaign's baseline has a coder of {len(step.coder)} digits. Give {widest}"
         )
-    fixed = holds.setting(
-        _fixed_coders("tx", step.tx_coder, step.coder, antennas.tx, holds.tx),
-        _fixed_coders("rx", step.rx_coder, step.coder, antennas.rx, holds.rx),
+    fixed = space.setting(
+        _fixed_coders("tx", step.tx_coder, step.coder, antennas.tx, space.tx.held),
+        _fixed_coders("rx", step.rx_coder, step.coder, antennas.rx, space.rx.held),
     )
     return step.model_copy(update={"start_setting": StoredSetting.of(fixed)})
 

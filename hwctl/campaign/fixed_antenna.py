@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hwctl.arrays import Bits, Reals
-from hwctl.bench.limits import FREE
+from hwctl.space import FREE
 from sim.physics.antenna import Antenna
 from sim.physics.neighbours import neighbour_currents, neighbours
 

@@ -25,7 +25,6 @@ from hwctl.frequency import carrier_problem, in_words, same_frequency
 from hwctl.link import Link
 from hwctl.log.reader import MAX_LINE_BYTES
 from hwctl.methods.catalog import resolve_method
-from hwctl.methods.choices import Choices
 from hwctl.notes import note, refuse_unless_resuming
 from hwctl.objective import OBJECTIVES
 from hwctl.search import METHOD_NAMES
@@ -96,10 +95,11 @@ def _references(campaign: Campaign, bench: Bench) -> References | None:
     """Where a search lists the only coders that a side may take, the reference takes one too."""
     if not campaign.reference_every:
         return None
-    listed = [step.choices for step in campaign.step if isinstance(step, Optimize)]
-    tx = next((one.tx for one in listed if one.tx is not None), None)
-    rx = next((one.rx for one in listed if one.rx is not None), None)
-    return References(campaign.reference_every, bench.limits.holds, Choices(tx, rx))
+    whole = bench.limits.space
+    spaces = [step.narrowed(whole) for step in campaign.step if isinstance(step, Optimize)]
+    tx = next((one.tx.listed for one in spaces if one.tx.listed is not None), None)
+    rx = next((one.rx.listed for one in spaces if one.rx.listed is not None), None)
+    return References(campaign.reference_every, whole.keeping_to(tx, rx))
 
 
 def _planned_runs(campaign: Campaign, bench: Bench, antennas_known: bool) -> Iterator[PlannedRun]:
@@ -109,9 +109,7 @@ def _planned_runs(campaign: Campaign, bench: Bench, antennas_known: bool) -> Ite
         if isinstance(step, Optimize):
             winners[run.room] += 1
         if run.method:
-            listed = isinstance(step, Optimize) and step.choices.restrict
-            method = resolve_method(run.method, antennas_known=antennas_known, has_choices=listed)
-            run = replace(run, method=method)
+            run = replace(run, method=resolve_method(run.method, antennas_known=antennas_known))
         carrier = carrier_of(bench, run.frequency_hz, run.power_dbm)
         yield PlannedRun(run, carrier, _budget(step, winners[run.room]))
 

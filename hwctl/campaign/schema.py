@@ -10,7 +10,6 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from drivers.settings import Settings
 from hwctl.log.records import Conditions, StoredSetting
-from hwctl.methods.choices import Choices
 from hwctl.search import (
     Budget,
     Coder,
@@ -22,6 +21,7 @@ from hwctl.search import (
     Seed,
 )
 from hwctl.setting import parse_coders
+from hwctl.space import SearchSpace
 from hwctl.tomlfile.reading import RelativePath
 from hwctl.user_code import short_name
 
@@ -61,12 +61,13 @@ class Optimize(_Swept, CoderSearchRules):
         count = min(self.random_settings, self.budget // BUDGET_PER_RANDOM)
         return count if count >= LEAST_RANDOM else 0
 
-    @property
-    def choices(self) -> Choices:
-        return Choices(
-            tx=parse_coders(list(self.tx_choices)) if self.tx_choices else None,
-            rx=parse_coders(list(self.rx_choices)) if self.rx_choices else None,
+    def narrowed(self, space: SearchSpace) -> SearchSpace:
+        """What this step leaves of a bench's space. Raises InputError if it asks for more."""
+        tx, rx = (
+            [parse_coders([digits])[0] for digits in listed] or None
+            for listed in (self.tx_choices, self.rx_choices)
         )
+        return space.keeping_to(tx, rx)
 
 
 class Baseline(_Swept, SearchRules):

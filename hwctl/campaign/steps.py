@@ -14,19 +14,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from hwctl.bench.bench import Antennas
-from hwctl.bench.limits import FREE, Holds
 from hwctl.campaign.schema import Baseline, Measure, Optimize, Run, Track, Wait
 from hwctl.campaign.tally import Tally
 from hwctl.engine.requests import Asking, Outcome, Pause, Sample, read, search
 from hwctl.log.records import Measurement, Role
 from hwctl.methods.catalog import build_method
-from hwctl.methods.choices import Choices
-from hwctl.methods.problem import Method, Observer, Problem
+from hwctl.methods.problem import Observer, Problem
+from hwctl.methods.screening import ScreenedMethod
+from hwctl.methods.users import Realize
 from hwctl.objective import OBJECTIVES, SUM, Objective, users_objective
 from hwctl.reading import Reading
 from hwctl.setting import Setting
+from hwctl.space import SearchSpace
 from hwctl.user_code import Functions, short_name
-from sim.physics.goal import WeightControl
 
 RECHECKS = 3
 """Fresh readings of a result, where they can be afforded."""
@@ -39,12 +39,13 @@ _WATCHED = 3  # readings averaged before a fall is believed
 
 
 @dataclass(frozen=True)
-class Brief:
+class RunContext:
     """All that a step is told."""
 
     run: Run
-    holds: Holds
-    weight_control: WeightControl
+    space: SearchSpace
+    """The bench's, which the step may narrow."""
+    realize: Realize
     antennas: Antennas
     winners: Sequence[Setting]
     """The results of the campaign's earlier searches, in this room."""
@@ -52,22 +53,22 @@ class Brief:
 
 
 def carry_out(
-    brief: Brief, observer: Observer, taken: Sequence[Measurement]
+    context: RunContext, observer: Observer, taken: Sequence[Measurement]
 ) -> Asking[Outcome | None]:
-    match brief.run.step:
+    match context.run.step:
         case Optimize() | Baseline() as step:
-            return (yield from _optimize(step, brief, observer, taken))
+            return (yield from _optimize(step, context, observer, taken))
         case Track() as step:
-            return (yield from _track(step, brief, observer, taken))
+            return (yield from _track(step, context, observer, taken))
         case Measure() as step:
-            return (yield from _measure_list(step, brief, taken))
+            return (yield from _measure_list(step, context, taken))
         case Wait(message=message):
             yield Pause(message)
             return None
 
 
 def _optimize(
-    step: Optimize | Baseline, brief: Brief, observer: Observer, taken: Sequence[Measurement]
+    step: Optimize | Baseline, context: RunContext, observer: Observer, taken: Sequence[Measurement]
 ) -> Asking[Outcome]:
     """Read the start and any random settings, search, and then read the result afresh."""
     n_first, n_final = (2, RECHECKS) if step.budget >= _AFFORDS_RECHECKS else (1, 1)
@@ -75,18 +76,17 @@ def _optimize(
     drawn = _readings(taken, "random")
     searched = _readings(taken, "search")
     final = _readings(taken, "final")
-    start = first[0].setting if first else _start(brief)
-    objective = _objective(brief)
+    start = first[0].setting if first else _start(context)
+    objective = _objective(context)
     if not (searched or final):
         first += yield from read(start, "start", n_first - len(first))
-        for setting in _random_settings(brief)[len(drawn) :]:
+        for setting in _random_settings(context)[len(drawn) :]:
             drawn += yield from read(setting, "random")
     if final:
         best, stop = final[0].setting, "budget"
     else:
         history = first + drawn + searched
-        begin_at = max(history, key=objective.score).setting if searched else start
-        method = _method(brief, observer, begin_at, history)
+        method = _method(context, observer, start, history, len(searched))
         left = step.budget - len(history) - n_final
         best, stop, _ = yield from search(method, left, step, objective)
     final += yield from read(best, "final", n_final - len(final))
@@ -94,12 +94,12 @@ def _optimize(
 
 
 def _track(
-    step: Track, brief: Brief, observer: Observer, taken: Sequence[Measurement]
+    step: Track, context: RunContext, observer: Observer, taken: Sequence[Measurement]
 ) -> Asking[Outcome]:
     """Hold the best setting, and search again whenever its power has fallen by `drop_db`."""
-    so_far = [one.reading for one in taken] or (yield from read(_start(brief), "start"))
+    so_far = [one.reading for one in taken] or (yield from read(_start(context), "start"))
     first, latest = so_far[0], so_far[-1]
-    method = _method(brief, observer, latest.setting, [latest])
+    method = _method(context, observer, latest.setting, [latest])
     held = deque([latest], maxlen=_WATCHED)
     left, floor = step.measurements - len(so_far), math.inf
     while left > 0:
@@ -115,17 +115,19 @@ def _track(
         left -= found.measurements + _WATCHED
         floor = _mean_score(held) * 10 ** (-step.drop_db / 10)
         if not step.remember:
-            method = _method(brief, observer, first.setting, [first])
+            method = _method(context, observer, first.setting, [first])
     return Outcome("budget", [first], list(held))
 
 
-def _measure_list(step: Measure, brief: Brief, taken: Sequence[Measurement]) -> Asking[Outcome]:
+def _measure_list(
+    step: Measure, context: RunContext, taken: Sequence[Measurement]
+) -> Asking[Outcome]:
     settings: Iterable[Setting] = (one.restore() for one in step.settings)
     if step.winners:
-        settings = brief.winners
+        settings = context.winners
     elif step.random:
-        rng = np.random.default_rng([brief.run.seed, _START_STREAM])
-        settings = (brief.holds.random_setting(rng) for _ in range(step.random))
+        rng = np.random.default_rng([context.run.seed, _START_STREAM])
+        settings = (context.space.random_setting(rng) for _ in range(step.random))
     tally = Tally(_readings(taken, "list"))
     for setting in itertools.islice(settings, len(tally.powers_w), None):
         (reading,) = yield from read(setting, "list")
@@ -137,53 +139,54 @@ def _measure_list(step: Measure, brief: Brief, taken: Sequence[Measurement]) -> 
     return Outcome("list", tally.first, final or strongest, _sample(tally.powers_w))
 
 
-def _start(brief: Brief) -> Setting:
-    step = brief.run.step
+def _start(context: RunContext) -> Setting:
+    step = context.run.step
     if isinstance(step, Optimize | Baseline) and step.start_setting:
         return step.start_setting.restore()
-    return _random_setting(brief, np.random.default_rng([brief.run.seed, _START_STREAM]))
+    return _space(context).random_setting(np.random.default_rng([context.run.seed, _START_STREAM]))
 
 
-def _random_settings(brief: Brief) -> list[Setting]:
+def _random_settings(context: RunContext) -> list[Setting]:
     """The same ones whatever the seed, so that all runs' gains are over the same thing."""
-    step = brief.run.step
+    step = context.run.step
     if not isinstance(step, Optimize):
         return []
-    rng = np.random.default_rng(_SAMPLE_STREAM)
-    return [_random_setting(brief, rng) for _ in range(step.affordable_random_settings)]
+    space, rng = _space(context), np.random.default_rng(_SAMPLE_STREAM)
+    return [space.random_setting(rng) for _ in range(step.affordable_random_settings)]
 
 
-def _random_setting(brief: Brief, rng: np.random.Generator) -> Setting:
-    return _choices(brief).imposed(brief.holds.random_setting(rng), rng)
+def _space(context: RunContext) -> SearchSpace:
+    step = context.run.step
+    return step.narrowed(context.space) if isinstance(step, Optimize) else context.space
 
 
-def _choices(brief: Brief) -> Choices:
-    return brief.run.step.choices if isinstance(brief.run.step, Optimize) else Choices()
+def _objective(context: RunContext) -> Objective:
+    name = context.run.objective
+    return OBJECTIVES.get(name) or users_objective(short_name(name), context.functions[name])
 
 
-def _objective(brief: Brief) -> Objective:
-    name = brief.run.objective
-    return OBJECTIVES.get(name) or users_objective(short_name(name), brief.functions[name])
-
-
-def _method(brief: Brief, observer: Observer, start: Setting, history: list[Reading]) -> Method:
-    run, holds = brief.run, brief.holds
-    movable = not isinstance(run.step, Baseline)
+def _method(
+    context: RunContext,
+    observer: Observer,
+    start: Setting,
+    history: list[Reading],
+    n_resumed: int = 0,
+) -> ScreenedMethod:
+    run, space = context.run, _space(context)
     problem = Problem(
         start=start,
-        tx_free=(holds.tx == FREE) & movable,
-        rx_free=(holds.rx == FREE) & movable,
-        combined=len(history[0].values) < len(holds.rx),
-        weight_control=brief.weight_control,
-        tx_antenna=brief.antennas.tx,
-        rx_antenna=brief.antennas.rx,
+        space=space.fixed_at(start) if isinstance(run.step, Baseline) else space,
+        combined=len(history[0].values) < space.rx.n_antennas,
+        tx_antenna=context.antennas.tx,
+        rx_antenna=context.antennas.rx,
         block_size=run.step.block_size if isinstance(run.step, Optimize) else None,
         history=history,
-        objective=_objective(brief),
+        n_resumed=n_resumed,
+        objective=_objective(context),
     )
     rng = np.random.default_rng([run.seed, _METHOD_STREAM, run.repeat])
     name = run.method or "direct"
-    return build_method(name, problem, _choices(brief), rng, observer, brief.functions)
+    return build_method(name, problem, rng, observer, context.functions, context.realize)
 
 
 def _sample(powers_w: list[float]) -> Sample:

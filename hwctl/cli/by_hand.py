@@ -169,7 +169,7 @@ def read(
 
     source = BenchSource(read_toml(bench, BenchFile), choose_route(virtual=virtual), str(bench))
     with enter_meters(source) as meters:
-        never_applied = meters.limits.holds.random_setting(np.random.default_rng(0))
+        never_applied = meters.limits.space.random_setting(np.random.default_rng(0))
         text, value = describe_reading(Live(meters).read(never_applied, "list"))
     if virtual:
         text += f"\n{SIMULATED}"

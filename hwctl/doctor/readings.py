@@ -23,7 +23,7 @@ _LEAST_OVER_DARK = 3.0  # in amplitude, which is about 10 dB
 def check_readings(bench: Bench) -> Iterator[Finding]:
     probe, rng = Probe(bench), np.random.default_rng(0)
     quantity = bench.link.quantity
-    candidates = [bench.limits.holds.random_setting(rng) for _ in range(_CANDIDATES)]
+    candidates = [bench.limits.space.random_setting(rng) for _ in range(_CANDIDATES)]
     dark = None
     if bench.weighting.hand_set:
         yield Finding("noise floor", "not measured, since hwctl cannot switch this source off")

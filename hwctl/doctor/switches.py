@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hwctl.bench.bench import Bench
-from hwctl.bench.limits import FREE
 from hwctl.bench.wiring import parse_pins
 from hwctl.benchfile.schema import BenchFile
 from hwctl.doctor.finding import Finding
@@ -48,11 +47,10 @@ class _Switch(NamedTuple):
 
 
 def _free_switches(probe: Probe) -> list[_Switch]:
-    holds = probe.bench.limits.holds
     return [
-        _Switch(side, int(antenna), int(number))
-        for side, held in (("tx", holds.tx), ("rx", holds.rx))
-        for antenna, number in np.argwhere(held == FREE)
+        _Switch(side.name, int(antenna), int(number))
+        for side in probe.bench.limits.space.sides
+        for antenna, number in np.argwhere(side.free)
     ]
 
 

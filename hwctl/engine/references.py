@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hwctl.bench.limits import Holds
 from hwctl.engine.live import Live
 from hwctl.engine.progress import Progress
-from hwctl.methods.choices import Choices
 from hwctl.objective import SUM
-from hwctl.setting import Setting
+from hwctl.space import SearchSpace
 
 SURVEY_SIZE = 30
 
@@ -20,8 +18,7 @@ class References:
 
     every: int
     """One measurement in this many is of the reference."""
-    holds: Holds
-    choices: Choices
+    space: SearchSpace
 
     def read_if_due(self, live: Live, progress: Progress) -> None:
         last = progress.last_reference
@@ -29,10 +26,6 @@ class References:
             return
         # Most random settings are too faint to show drift, so the strongest of a few is kept.
         for number in range(len(progress.surveyed), SURVEY_SIZE):
-            live.read(self._candidate(number), "survey")
+            live.read(self.space.random_setting(np.random.default_rng(number)), "survey")
         strongest = max(progress.surveyed, key=SUM.score)
         live.read(strongest.setting, "reference")
-
-    def _candidate(self, number: int) -> Setting:
-        rng = np.random.default_rng(number)
-        return self.choices.imposed(self.holds.random_setting(rng), rng)

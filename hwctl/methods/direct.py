@@ -4,27 +4,27 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
 from hwctl.arrays import Bits, Reals
 from hwctl.methods.beamforming import PROBE_TURNS, Beamformer, normalized
-from hwctl.methods.dead_zone import first_signal, with_coder
-from hwctl.methods.flips import Flipper, with_receivers_of
+from hwctl.methods.dead_zone import first_signal
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Measuring, Observer, Problem
-from hwctl.methods.referee import Referee
+from hwctl.methods.screening import ScreenedMethod, Screening
+from hwctl.methods.trials import Flipper, ListWalker, Proposer, proposers, with_receivers_of
 from hwctl.reading import Reading
 from hwctl.setting import Setting
+from hwctl.space import CoderSpace
 
-_TRIALS_A_TURN = 14  # trials on one antenna before the budget is shared out again
 _HEAT, _POLISHING_HEAT = 0.05, 0.02  # the usual loss in log volts that annealing lets through
 _FINISH_FROM = 0.88  # from here on: the best setting, all transmitters on, and no annealing
 _MEMORY = 0.6  # how much of a move's earlier gain counts in its next
 _PATIENCE = 0.3  # how fast a move that is passed over comes up again
 _TOGETHER_SHARE = 0.08  # of the budget, for one coder on all antennas
 _BORROW_UNTIL = 0.6
+_SETTLED_FROM = 0.3  # of a resumed search, after which wide jumps would be wasted
 _MATCH_TRIALS, _MATCH_SCATTER = 7, 0.5  # the scatter is of the log levels in so many trials
 _AGREEING = 0.02  # receivers do not couple, if their levels add up to within this
 _HEARD = 10  # times the noise floor, for an antenna to be judged alone
@@ -40,17 +40,13 @@ class _Move:
     idle: int = 0
 
 
-class DirectMethod:
+class DirectMethod(ScreenedMethod):
     def __init__(self, problem: Problem, rng: np.random.Generator, observer: Observer) -> None:
-        self._referee = Referee(problem, rng, each_meter=True)
-        self._climber = Climber(problem, rng, self._referee)
+        super().__init__(problem, rng, observer)
+        self._climber = Climber(problem, rng, self._screening)
 
-    @property
-    def best(self) -> Setting:
-        return self._referee.best
-
-    def search(self, budget: int) -> Measuring[None]:
-        return self._referee.run(budget, partial(self._climber.climb, budget))
+    def _search(self, budget: int) -> Measuring[None]:
+        return self._climber.climb(budget, self._screening.n_resumed)
 
 
 class Climber:
@@ -58,15 +54,14 @@ class Climber:
         self,
         problem: Problem,
         rng: np.random.Generator,
-        referee: Referee,
+        screening: Screening,
         *,
         polishing: bool = False,
     ) -> None:
         """`polishing` says that the start is good already, so only small steps are taken."""
-        self._problem, self._rng, self._referee = problem, rng, referee
+        self._problem, self._rng, self._screening = problem, rng, screening
         self._beamformer = Beamformer(problem, rng)
-        self._tx = [Flipper(free, rng, settled=polishing) for free in problem.tx_free]
-        self._rx = [Flipper(free, rng, settled=polishing) for free in problem.rx_free]
+        self._tx, self._rx = (proposers(one, rng, settled=polishing) for one in problem.space.sides)
         self._heat = _POLISHING_HEAT if polishing else _HEAT
         self._fresh = self._match_matters = not polishing
         self._receivers_couple = True
@@ -75,10 +70,17 @@ class Climber:
         self._began, self._budget = 0, 1
         self._lent: set[tuple[str, int, bytes]] = set()
 
-    def climb(self, budget: int) -> Measuring[None]:
-        """From the referee's best, until it has spent `budget`."""
-        self._began, self._budget = self._referee.spent, budget
-        present = yield from first_signal(self._problem, self._rng, self._referee)
+    def climb(self, budget: int, n_resumed: int = 0) -> Measuring[None]:
+        """From the best setting so far, until the search has spent `budget`.
+
+        It takes up its schedule where that stood after `n_resumed` measurements.
+        """
+        self._began, self._budget = self._screening.spent - n_resumed, budget
+        self._fresh &= self._progress < _TOGETHER_SHARE
+        if self._progress > _SETTLED_FROM:
+            sides = self._problem.space.sides
+            self._tx, self._rx = (proposers(side, self._rng, settled=True) for side in sides)
+        present = yield from first_signal(self._problem, self._rng, self._screening)
         self._preference = Preference.near(self._problem.objective, present.powers_w)
         if self._fresh:
             self._fresh = False
@@ -93,32 +95,32 @@ class Climber:
 
     @property
     def _progress(self) -> float:
-        return (self._referee.spent - self._began) / max(1, self._budget - self._began)
+        return (self._screening.spent - self._began) / max(1, self._budget - self._began)
 
     def _value(self, reading: Reading) -> float:
         return self._preference.value(reading.powers_w)
 
     def _moves(self) -> list[_Move]:
-        receivers = [n for n, flipper in enumerate(self._rx) if flipper.usable]
+        receivers = [n for n, one in enumerate(self._rx) if one.trials_a_turn]
         groups = [[n] for n in receivers] if self._problem.combined else [receivers]
         moves = [_Move(partial(self._flip_receivers, group)) for group in groups if group]
         if self._beamformer.usable:
             moves.append(_Move(self._beamform))
-        transmitters = [m for m, flipper in enumerate(self._tx) if flipper.usable]
+        transmitters = [m for m, one in enumerate(self._tx) if one.trials_a_turn]
         return moves + [_Move(partial(self._flip_transmitter, m)) for m in transmitters]
 
     def _make_move(self, move: _Move, before: Reading) -> Measuring[Reading]:
-        spent = self._referee.spent
+        spent = self._screening.spent
         present = yield from move.run(before)
-        faint = np.abs(present.values).max() < _CLEAR * self._referee.floor
-        if faint or (self._referee.burst and self._value(present) <= self._value(before)):
+        faint = np.abs(present.values).max() < _CLEAR * self._screening.noise_floor
+        if faint or (self._screening.burst_level and self._value(present) <= self._value(before)):
             present = yield present.setting  # it may have been read too high, and bar all progress
         gain = max(0, _log_ratio(self._value(present), self._value(before)))
-        gain /= max(1, self._referee.spent - spent)
+        gain /= max(1, self._screening.spent - spent)
         move.gain = gain if move.gain is None else gain + _MEMORY * (move.gain - gain)
         self._preference = Preference.near(self._problem.objective, present.powers_w)
         if self._peak is None or self._value(present) > self._value(self._peak):
-            self._peak, self._referee.nominee = present, present.setting
+            self._peak, self._screening.candidate = present, present.setting
         return present
 
     def _allowed_loss(self) -> float:
@@ -130,21 +132,23 @@ class Climber:
 
     def _climb_together(self, present: Reading) -> Measuring[Reading]:
         """Much of a coder's worth is its match, which all like antennas can find at once."""
-        problem = self._problem
-        sides = (
-            (problem.tx_free, present.setting.tx_coders),
-            (problem.rx_free, present.setting.rx_coders),
-        )
-        free, coders = max(sides, key=lambda side: side[0].sum())
-        if np.count_nonzero(free.any(axis=1)) < 2:
+        space = self._problem.space
+        sides = (space.tx, present.setting.tx_coders), (space.rx, present.setting.rx_coders)
+        side, coders = max(sides, key=lambda one: (one[0].listed is None, one[0].free.sum()))
+        if not side.free.any():
+            side, coders = max(sides, key=lambda one: one[0].free.sum())
+        if sum(side.count(antenna) > 1 for antenna in range(side.n_antennas)) < 2:
             return present
-        flipper, coder = Flipper(np.asarray(free.any(axis=0)), self._rng), coders[0]
-        log_levels = []
-        for _ in range(int(_TOGETHER_SHARE * (self._budget - self._began))):
-            tried = flipper.propose(coder)
-            reading = yield with_coder(problem, present.setting, tried)
+        proposer: Proposer = Flipper(np.asarray(side.free.any(axis=0)), self._rng)
+        trials = int(_TOGETHER_SHARE * (self._budget - self._began))
+        if side.listed is not None:
+            proposer, trials = ListWalker(side.listed, self._rng), min(trials, len(side.listed))
+        coder, log_levels = coders[0], []
+        for _ in range(trials):
+            tried = proposer.propose(coder)
+            reading = yield space.sharing(tried, present.setting)
             gain = _log_ratio(_summed_level(reading), _summed_level(present))
-            flipper.learn(gain / 2, gain > 0)  # each side brought half
+            proposer.learn(gain / 2, gain > 0)  # each side brought half
             if gain > 0:
                 present, coder = reading, tried
             log_levels.append(_log_ratio(_summed_level(reading), 1))
@@ -153,25 +157,24 @@ class Climber:
                 break
         return present
 
-    def _borrowed(self, side: Literal["tx", "rx"], antenna: int, present: Reading) -> Bits | None:
+    def _borrowed(self, side: CoderSpace, antenna: int, present: Reading) -> Bits | None:
         """The coder of the strongest receiver or transmitter, if this antenna has not tried it."""
         if not self._match_matters or self._progress >= _BORROW_UNTIL:
             return None
         setting = present.setting
-        own = (setting.tx_coders if side == "tx" else setting.rx_coders)[antenna]
-        free = (self._problem.tx_free if side == "tx" else self._problem.rx_free)[antenna]
+        coders = setting.tx_coders if side.name == "tx" else setting.rx_coders
         strongest_rx = setting.rx_coders[np.abs(present.levels).argmax()]
         strongest_tx = setting.tx_coders[np.abs(setting.weights).argmax()]
         for coder in (strongest_rx, strongest_tx):
-            loan = side, antenna, coder.tobytes()
-            if len(coder) == len(own) and loan not in self._lent and np.any(free & (coder != own)):
+            loan, lent = (side.name, antenna, coder.tobytes()), side.sharing(coder, coders)[antenna]
+            if loan not in self._lent and np.any(lent != coders[antenna]):
                 self._lent.add(loan)
-                return np.asarray(np.where(free, coder, own))
+                return np.asarray(lent)
         return None
 
     def _flip_receivers(self, group: list[int], present: Reading) -> Measuring[Reading]:
         """Each rectifier hears its own antenna alone, so one reading judges a trial on each."""
-        for at in range(_TRIALS_A_TURN):
+        for at in range(self._rx[group[0]].trials_a_turn):
             present = yield from self._try_receivers(group, present, may_borrow=at == 0)
         if len(group) > 1 and self._receivers_couple:  # then the sum of the parts must be checked
             whole = yield present.setting
@@ -183,9 +186,9 @@ class Climber:
     def _try_receivers(
         self, group: list[int], present: Reading, *, may_borrow: bool
     ) -> Measuring[Reading]:
-        coders, flipped = present.setting.rx_coders.copy(), []
+        side, coders, flipped = self._problem.space.rx, present.setting.rx_coders.copy(), []
         for antenna in group:
-            borrowed = self._borrowed("rx", antenna, present) if may_borrow else None
+            borrowed = self._borrowed(side, antenna, present) if may_borrow else None
             if borrowed is None:
                 coders[antenna] = self._rx[antenna].propose(coders[antenna])
                 flipped.append(antenna)
@@ -206,7 +209,7 @@ class Climber:
         if separable and self._progress < _FINISH_FROM and self._preference.exponent >= 1:
             alone = np.eye(len(self._tx), dtype=complex)[antenna]
             first = yield replace(present.setting, weights=alone)
-            if np.abs(first.values).max() > _HEARD * self._referee.floor:
+            if np.abs(first.values).max() > _HEARD * self._screening.noise_floor:
                 return (yield from self._flip_alone(antenna, present, first))
         return (yield from self._climb(antenna, present, self._level, len(self._tx)))
 
@@ -224,17 +227,17 @@ class Climber:
     def _climb(
         self, antenna: int, present: Reading, level: Callable[[Reading], float], n_radiating: int
     ) -> Measuring[Reading]:
-        flipper = self._tx[antenna]
-        for at in range(_TRIALS_A_TURN):
+        side, proposer = self._problem.space.tx, self._tx[antenna]
+        for at in range(proposer.trials_a_turn):
             coders = present.setting.tx_coders.copy()
             may_borrow = at < 2 and n_radiating == 1  # a borrowed coder has another phase
-            borrowed = self._borrowed("tx", antenna, present) if may_borrow else None
-            coders[antenna] = flipper.propose(coders[antenna]) if borrowed is None else borrowed
+            borrowed = self._borrowed(side, antenna, present) if may_borrow else None
+            coders[antenna] = proposer.propose(coders[antenna]) if borrowed is None else borrowed
             reading = yield replace(present.setting, tx_coders=coders)
             gain = _log_ratio(level(reading), level(present))
             kept = gain >= -self._allowed_loss() / n_radiating
             if borrowed is None:
-                flipper.learn(gain, kept)
+                proposer.learn(gain, kept)
             if kept:
                 present = reading
         return present

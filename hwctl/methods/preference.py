@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from hwctl.arrays import Reals
-from hwctl.objective import MIN, SUM, Objective
+from hwctl.objective import Objective
 from sim.physics.goal import SOFT_MIN
 
 _EXPONENTS = (1.0, 0.5, 0.05, -1.0, SOFT_MIN)
@@ -31,8 +31,8 @@ class Preference:
     @classmethod
     def near(cls, objective: Objective, powers_w: Reals) -> Self:
         """The one that best agrees with the objective on powers scattered round these."""
-        if objective in (SUM, MIN) or not powers_w.any() or len(powers_w) == 1:
-            return cls.even(len(powers_w), SOFT_MIN if objective == MIN else 1.0)
+        if objective.exponent is not None or not powers_w.any() or len(powers_w) == 1:
+            return cls.even(len(powers_w), objective.exponent or 1.0)
         scatter = np.random.default_rng(0).normal(0, _TRIAL_SPREAD, (_TRIALS, len(powers_w)))
         # Halfway to their mean, so that a receiver which has nothing yet is seen to matter.
         relative = np.sqrt(powers_w / powers_w.max() + 1e-4) * np.exp(scatter)

@@ -1,17 +1,19 @@
 """All that a method is told, and all that it must offer."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol, TypeVar
+from functools import cached_property
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from hwctl.arrays import Flags
+from hwctl.arrays import Bits, Flags
 from hwctl.objective import SUM, Objective
 from hwctl.reading import Reading
 from hwctl.setting import Setting
+from hwctl.space import SWITCH_STATES, SearchSpace
 from sim.physics.antenna import Antenna
-from sim.physics.goal import WeightControl as WeightControl
+from sim.physics.goal import WeightControl
 
 _T = TypeVar("_T")
 Measuring = Generator[Setting, Reading, _T]
@@ -28,16 +30,23 @@ class Observer:
         """Progress of slow work that comes before the first measurement."""
 
 
+class ListedCoders(NamedTuple):
+    """A row for each coder that a side may take. None allows any."""
+
+    tx: Bits | None
+    rx: Bits | None
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """What a method is given, be it one of hwctl's or your own."""
+
     start: Setting
-    """Where to begin. It gives the link's sizes, and the state of each switch that is not free."""
-    tx_free: Flags
-    """Shaped like the coders: True where a method may change the switch."""
-    rx_free: Flags
+    """Where to begin. The shapes of its arrays give the size of the link."""
+    space: SearchSpace
+    """The settings that may be tried."""
     combined: bool = False
     """Whether one reading stands for several rectifiers."""
-    weight_control: WeightControl = "full"
     tx_antenna: Antenna | None = None
     """The nominal antenna. None where it is unknown or has no switches."""
     rx_antenna: Antenna | None = None
@@ -45,29 +54,47 @@ class Problem:
     """SEBO's J. None suits it to the budget."""
     history: Sequence[Reading] = ()
     """Readings already taken in this room, for a method that can use them."""
+    n_resumed: int = 0
+    """How many at the end of `history` are of this very search, from before it was cut short."""
     objective: Objective = SUM
+    budget: int = 0
+    """How many readings a generator function will be sent."""
 
-    def with_free_switches(self, state: int) -> Setting:
-        """The start, with every free switch in one state."""
-        return self._filled(lambda shape: np.full(shape, state))
+    # These three are copies, so that a method which changes them cannot widen its space.
+    @cached_property
+    def tx_free(self) -> Flags:
+        """Shaped like the coders: True where a switch is not held."""
+        return self.space.tx.free.copy()
+
+    @cached_property
+    def rx_free(self) -> Flags:
+        return self.space.rx.free.copy()
+
+    @cached_property
+    def choices(self) -> ListedCoders:
+        lists = (side.listed for side in self.space.sides)
+        return ListedCoders(*(None if listed is None else listed.copy() for listed in lists))
+
+    @property
+    def weight_control(self) -> WeightControl:
+        return self.space.weight_control
+
+    def score(self, reading: Reading) -> float:
+        """The objective's value. Higher is better."""
+        return self.objective.score(reading)
 
     def random_setting(self, rng: np.random.Generator) -> Setting:
-        """The start, with every free switch drawn afresh."""
-        return self._filled(lambda shape: rng.random(shape) < 0.5)
-
-    def _filled(self, states: Callable[[tuple[int, ...]], np.ndarray]) -> Setting:
-        tx_coders, rx_coders = (
-            np.where(free, states(free.shape), coders).astype(np.uint8)
-            for free, coders in (
-                (self.tx_free, self.start.tx_coders),
-                (self.rx_free, self.start.rx_coders),
-            )
-        )
+        """The start, with each antenna's coder drawn afresh from those that it may take."""
+        tx, rx = self.space.sides
+        # Stored logs replay only as long as the numbers are drawn in just this way.
+        uniform = rng.random(tx.held.shape), rng.random(rx.held.shape)
+        tx_states, rx_states = (SWITCH_STATES - 1 - (SWITCH_STATES * one) // 1 for one in uniform)
+        tx_coders, rx_coders = tx.drawn(tx_states, rng), rx.drawn(rx_states, rng)
         return replace(self.start, tx_coders=tx_coders, rx_coders=rx_coders)
 
 
 class Method(Protocol):
-    """Built from a problem, a generator and an observer. Its seed and readings decide all."""
+    """What the engine serves. Its seed and its readings decide all that it does."""
 
     @property
     def best(self) -> Setting:

@@ -4,7 +4,7 @@ Receiver n hears transmitter m through H[n, m] = rₙᵀ·G·tₘ, with r and t 
 """
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -20,6 +20,17 @@ _LEAST_SHARE = 0.003
 _COOLING, _PASSES = np.geomspace(0.05, 0.008, 10), 30
 _POLISHING, _POLISHES = np.geomspace(0.08, 0.01, 40), 2
 _REHEATS = 6
+_MOST_SCREENED, _SHORTLIST = 256, 3  # listed coders in one turn: judged roughly, and then exactly
+_SOLVED_AT_ONCE = 64
+
+
+@dataclass(frozen=True, eq=False)
+class CoderList:
+    """The only coders that the antennas of one network may take."""
+
+    coders: Bits
+    rough_patterns: dict[int, Phasors] = field(default_factory=dict)
+    """Each antenna's pattern for each coder, with its neighbours as they were when first asked."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +43,17 @@ class NetworkPair:
     """Shaped like the coders: True where a switch may change."""
     rx_free: Flags
     control: WeightControl = "full"
+    tx_list: CoderList | None = None
+    rx_list: CoderList | None = None
 
 
 class _Side:
     """One side's coders, with the admittance matrices that they give."""
 
-    def __init__(self, network: Network, coders: Bits, free: Flags) -> None:
-        self.network, self.coders = network, coders.copy()
+    def __init__(
+        self, network: Network, coders: Bits, free: Flags, listed: CoderList | None
+    ) -> None:
+        self.network, self.coders, self.listed = network, coders.copy(), listed
         self.free = [np.flatnonzero(row) for row in free]
         self.admittance = np.ascontiguousarray(np.linalg.inv(network.loaded_ohm(coders)), complex)
         self.patterns = network.patterns_of(self.admittance[..., network.feeds])
@@ -66,6 +81,28 @@ class _Side:
         table = np.concatenate(rows)
         return np.array([table.real, table.imag])
 
+    def patterns_with(self, antenna: int, coders: Bits) -> Phasors:
+        """`patterns` with each of these coders on one antenna, by Woodbury's identity."""
+        group, own = self.locate(antenna)
+        ports, switches = slice(own.start + 1, own.stop), np.arange(self.network.n_switches)
+        loads_ohm = self.network.loads_ohm[antenna, 1:]
+        change_ohm = (loads_ohm[switches, coders] - loads_ohm[switches, self.coders[antenna]])[
+            ..., None
+        ]
+        admittance = self.admittance[group]
+        currents = np.repeat(self.admittance[None][..., self.network.feeds], len(coders), axis=0)
+        loop = np.eye(len(switches)) + change_ohm * admittance[ports, ports]
+        volts = np.linalg.solve(loop, change_ohm * currents[:, group, ports])
+        currents[:, group] -= admittance[:, ports] @ volts
+        return self.network.patterns_of(currents)
+
+    def rough_patterns(self, antenna: int, listed: CoderList) -> Phasors:
+        if antenna not in listed.rough_patterns:
+            parts = np.array_split(listed.coders, 1 + len(listed.coders) // _SOLVED_AT_ONCE)
+            found = [self.patterns_with(antenna, part)[:, antenna] for part in parts]
+            listed.rough_patterns[antenna] = np.concatenate(found)
+        return listed.rough_patterns[antenna]
+
     def change(self, antenna: int, coder: Bits) -> None:
         flipped = np.flatnonzero(coder != self.coders[antenna])
         if not len(flipped):
@@ -84,8 +121,8 @@ class Chain:
     def __init__(
         self, link: NetworkPair, tx_coders: Bits, rx_coders: Bits, weights: Phasors
     ) -> None:
-        self._tx = _Side(link.tx, tx_coders, link.tx_free)
-        self._rx = _Side(link.rx, rx_coders, link.rx_free)
+        self._tx = _Side(link.tx, tx_coders, link.tx_free, link.tx_list)
+        self._rx = _Side(link.rx, rx_coders, link.rx_free, link.rx_list)
         self._weights = np.array(weights, dtype=complex)
         self._control = _CONTROLS[link.control]
 
@@ -128,7 +165,8 @@ class Chain:
         """Anneal each antenna in turn, with one pass over its switches at each of `heats`.
 
         A heat is the usual relative loss of field that is let through. With `keep_best`, an antenna
-        ends on the best coder that it met, so that the score cannot fall.
+        ends on the best coder that it met, so that the score cannot fall. An antenna that keeps to
+        a list takes the best of that.
         """
         for side in (self._rx, self._tx):
             if side is self._tx:
@@ -136,11 +174,44 @@ class Chain:
             else:
                 toward = self._tx.patterns @ channel.T / goal.step
             for antenna, free in enumerate(side.free):
-                if len(free):
+                if side.listed and len(free):
+                    self._pick(side, side.listed, antenna, toward, goal, rng)
+                elif len(free):
                     switches = np.tile(rng.permutation(free), len(heats))
                     losses = np.repeat(heats, len(free)) * rng.standard_exponential(len(switches))
                     self._anneal(side, antenna, toward, goal, switches, losses, keep_best)
         return self.beamform(channel, goal)
+
+    def _pick(
+        self,
+        side: _Side,
+        listed: CoderList,
+        antenna: int,
+        toward: Phasors,
+        goal: Goal,
+        rng: np.random.Generator,
+    ) -> None:
+        """A solve for each listed coder would be slow, so only the most promising get one."""
+
+        def judged(patterns: Phasors) -> tuple[Reals, Phasors]:
+            links = patterns @ toward.T
+            links = np.ascontiguousarray(links.swapaxes(1, 2) if side is self._tx else links)
+            weights = np.tile(self._weights, (len(links), 1))
+            scores = [
+                kernel.refit_weights(link, own, goal.worth, self._control, _WEIGHT_STEPS)
+                for link, own in zip(links, weights, strict=True)
+            ]
+            return np.array(scores), weights
+
+        screened = rng.permutation(len(listed.coders))[:_MOST_SCREENED]
+        rough = np.repeat(side.patterns[None], len(screened), axis=0)
+        rough[:, antenna] = side.rough_patterns(antenna, listed)[screened]
+        shortlist = screened[np.argsort(-judged(rough)[0])[:_SHORTLIST]]
+        coders = np.vstack([side.coders[antenna], listed.coders[shortlist]])
+        scores, weights = judged(side.patterns_with(antenna, coders))
+        best = int(scores.argmax())
+        self._weights = weights[best]
+        side.change(antenna, coders[best])
 
     def _anneal(
         self,

@@ -6,10 +6,11 @@ import numpy as np
 
 from drivers.errors import LinkFault
 from hwctl.bench.bench import Bench, Origin
-from hwctl.bench.limits import Holds, Limits
+from hwctl.bench.limits import Limits
 from hwctl.bench.weighting import Weighting
 from hwctl.link import Link
 from hwctl.setting import Carrier, Setting
+from hwctl.space import SearchSpace
 
 CARRIER = Carrier(2.4e9, 10)
 LINK = Link(n_tx=2, n_rx=2, tx_switches=0, rx_switches=1, load_ohm=1)
@@ -78,7 +79,7 @@ def scripted_bench(retries=0, **limits):
         origin=Origin("scripted", "sim"),
         link=LINK,
         **{name: Part(name, script) for name in ("switches", "transmitter", "detectors")},
-        limits=Limits(**{"holds": Holds.none(LINK)} | limits),
+        limits=Limits(**{"space": SearchSpace.whole(*LINK.shapes)} | limits),
         weighting=Weighting(2),
         carrier=CARRIER,
         retries=retries,

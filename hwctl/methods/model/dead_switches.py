@@ -29,7 +29,7 @@ class _Verdict(NamedTuple):
         is_live = self.side.stuck.flat[self.switch] == LIVE
         return _LOG_ODDS_AGAINST * (int(is_live) - int(self.state == LIVE))
 
-    def is_rival_of(self, other: "_Verdict") -> bool:
+    def is_of_same_switch_as(self, other: "_Verdict") -> bool:
         return self.side is other.side and self.switch == other.switch
 
 
@@ -56,7 +56,7 @@ def judge_switches(sides: Sequence[Side], rows: Rows, factor: Floats, residual: 
         chosen.side.stuck.flat[chosen.switch] = chosen.state
         chosen.side.stuck_log_odds.flat[chosen.switch] = 0
         residual = residual - effects[:, best]
-        costs[[verdict.is_rival_of(chosen) for verdict in verdicts]] = np.inf
+        costs[[verdict.is_of_same_switch_as(chosen) for verdict in verdicts]] = np.inf
     return residual
 
 

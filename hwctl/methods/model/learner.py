@@ -19,11 +19,12 @@ from sim.physics.antenna import Antenna
 from sim.physics.coupling import CouplingError
 from sim.physics.network import LIVE
 
-_CALIBRATION_COVER = 2.3  # how much longer than usual a thought with a calibration takes
+_CALIBRATION_COVER = 2.3  # how much longer than usual planning with a calibration takes
 _HEAD_START = 0.85  # how far along a search begins, when the room is known but has changed
 _JUDGED_FROM = 80  # readings
 _RIGHT_FORECASTS, _WRONG_FORECASTS = 0.05, 0.2  # guessing gives about 0.3
 _SURE_LOG_ODDS = 12.0
+_RECALL_GROWTH = 0.08  # of the readings so far, taken in at a time
 
 
 class Learner:
@@ -61,6 +62,10 @@ class Learner:
     def model_is_exact(self) -> bool:
         return self._belief.model_is_exact
 
+    @property
+    def n_readings(self) -> int:
+        return self._belief.n_readings
+
     def begin(self, floor: float) -> Batch:
         """Start a search. Any earlier one was of a room that has since changed."""
         belief = self._belief
@@ -74,10 +79,33 @@ class Learner:
         self._judge_at = belief.n_readings + self._readings_to_learn()
         return self._plan(1, 0, None)
 
-    def think(self, read: Batch, best: Reading | None, count: int, progress: float) -> Batch:
+    def recall(
+        self, logged: Batch, best: Reading | None, preference: Preference | None, progress: float
+    ) -> Batch:
+        """Take in old readings a few at a time, as if they were new, and plan one setting."""
+        at, total = 0, len(logged.readings)
+        try:
+            while at < total:
+                part = slice(at, at + 1 + int(_RECALL_GROWTH * at))
+                read = Batch([], readings=logged.readings[part], ticks=logged.ticks[part])
+                self._absorb(read, best, preference, progress * at / total)
+                at = part.stop
+            return self._plan(1, progress, best)
+        except np.linalg.LinAlgError:
+            self._give_up()
+            return Batch([])
+
+    def think(
+        self,
+        read: Batch,
+        best: Reading | None,
+        preference: Preference | None,
+        count: int,
+        progress: float,
+    ) -> Batch:
         """Take in a batch that has been read, and plan another of `count` settings."""
         try:
-            self._absorb(read, best, progress)
+            self._absorb(read, best, preference, progress)
             self._judge()
             if not (self.lost or self.room_changed):
                 return self._plan(count, progress, best)
@@ -120,7 +148,9 @@ class Learner:
             )
         return side
 
-    def _absorb(self, batch: Batch, best: Reading | None, progress: float) -> None:
+    def _absorb(
+        self, batch: Batch, best: Reading | None, preference: Preference | None, progress: float
+    ) -> None:
         belief, readings, ticks = self._belief, batch.readings, batch.ticks
         if batch.backs_off:
             readings, ticks = readings[:-1], ticks[:-1]
@@ -130,8 +160,8 @@ class Learner:
         self._back_offs.note_readings(readings)
         calibrate = self._calibrations.is_due(belief.n_readings, progress)
         belief.refit(calibrate=calibrate)
-        if best and not self._problem.combined:
-            self._planner.preference = Preference.near(self._problem.objective, best.powers_w)
+        if preference:
+            self._planner.preference = preference
         if calibrate:
             self._calibrations.note_calibration(belief.n_readings)
             self._planner.renew(best.setting if best else self._problem.start)

@@ -10,10 +10,10 @@ import numpy as np
 
 from hwctl.methods.direct import Climber
 from hwctl.methods.model.batch import Batch
+from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Measuring, Observer, Problem
-from hwctl.methods.referee import Referee
-from hwctl.reading import Quantity
-from hwctl.setting import Setting
+from hwctl.methods.screening import ScreenedMethod
+from hwctl.reading import Quantity, Reading
 from hwctl.threads import run_alone, wait_for
 
 if TYPE_CHECKING:
@@ -30,49 +30,48 @@ _EXIT_WAIT_S = 10.0
 _T = TypeVar("_T")
 
 
-class ModelMethod:
+class ModelMethod(ScreenedMethod):
+    misled_by_any_meter = False
+
     def __init__(self, problem: Problem, rng: np.random.Generator, observer: Observer) -> None:
-        self._problem, self._observer = problem, observer
         # The thinking has a generator of its own, or the two threads would race for numbers.
-        self._rng, self._thinking_rng = rng.spawn(2)
-        self._referee = Referee(problem, self._rng, each_meter=False)
+        measuring_rng, self._thinking_rng = rng.spawn(2)
+        super().__init__(problem, measuring_rng, observer)
         self._learner: Learner | None = None
         self._next_batch: Future[Batch] | None = None
         self._tick = 0
+        self._n_resumed = 0
+        """How far this search had come, when it was cut short."""
         ports = max(free.size + len(free) for free in (problem.tx_free, problem.rx_free))
         self._usable = ports <= _MOST_PORTS
         if not self._usable:
             observer.notice("this link is too large to model, so the direct method is used")
 
-    @property
-    def best(self) -> Setting:
-        return self._referee.best
-
-    def search(self, budget: int) -> Measuring[None]:
-        return self._referee.run(budget, partial(self._search, budget))
-
     def _search(self, budget: int) -> Measuring[None]:
+        self._n_resumed = self._screening.n_resumed
         while self._usable and (yield from self._learn(budget)):
-            self._referee.allow_for_change()
-        climber = Climber(self._problem, self._rng, self._referee, polishing=self._usable)
+            self._screening.allow_for_change()
+        climber = Climber(self._problem, self._rng, self._screening, polishing=self._usable)
         yield from climber.climb(budget)
 
     def _learn(self, budget: int) -> Measuring[bool]:
         """Returns whether it stopped because the room has changed."""
-        referee = self._referee
-        first = referee.best_reading or (yield referee.best)
+        screening = self._screening
+        first = screening.best_reading or (yield screening.best)
         if self._next_batch:  # the last search ended while it was still thinking
             _result_of(self._next_batch)
         if self._learner is None:
             self._learner = self._prepared_learner(first.quantity)
         learner = self._learner
-        self._tick += 1
-        read = Batch([first.setting], readings=[first], ticks=[self._tick])
-        batch = learner.begin(referee.floor)
-        while referee.spent < (end := self._modelled(budget, learner)):
+        read = self._stamped([first])
+        batch = learner.begin(screening.noise_floor)
+        if self._n_resumed and not learner.n_readings:
+            batch = self._recall(learner, budget)
+        while self._reached < (end := self._modelled(budget, learner)):
             size = self._batch_size()
-            progress = min(1, (referee.spent + len(batch.settings) + size) / end)
-            think = partial(learner.think, read, referee.best_reading, size, progress)
+            progress = min(1, (self._reached + len(batch.settings) + size) / end)
+            best = screening.best_reading
+            think = partial(learner.think, read, best, self._preference(best), size, progress)
             self._next_batch = _in_the_background(think)
             for setting in batch.settings:
                 batch.readings.append((yield setting))
@@ -88,8 +87,38 @@ class ModelMethod:
                 return True
         return False
 
+    def _recall(self, learner: "Learner", budget: int) -> Batch:
+        """Learn from the logged readings of a search that could not be replayed, and plan on."""
+        end = self._modelled(budget, learner)
+        if self._reached >= end:
+            return Batch([])
+        best = self._screening.best_reading
+        logged = [one for one in self._screening.trusted_readings if one is not best]
+        progress = self._reached / end
+        recall = partial(
+            learner.recall, self._stamped(logged), best, self._preference(best), progress
+        )
+        self._next_batch = _in_the_background(recall)
+        return _result_of(self._next_batch)
+
+    def _stamped(self, readings: list[Reading]) -> Batch:
+        ticks = list(range(self._tick + 1, self._tick + 1 + len(readings)))
+        self._tick += len(readings)
+        return Batch([one.setting for one in readings], readings=readings, ticks=ticks)
+
+    def _preference(self, best: Reading | None) -> Preference | None:
+        """Worked out here, since a user's objective may be called only on the caller's thread."""
+        if best is None or self._problem.combined:
+            return None
+        return Preference.near(self._problem.objective, best.powers_w)
+
+    @property
+    def _reached(self) -> int:
+        return self._n_resumed + self._screening.spent
+
     def _modelled(self, budget: int, learner: "Learner") -> int:
-        """How much of the budget is planned. Measured flips take the rest."""
+        """How much of the whole search is planned. Measured flips take the rest."""
+        budget += self._n_resumed
         wants_flips = budget >= _FLIPS_FROM and not learner.model_is_exact
         planned = round(budget - _FLIPS_SHARE * budget) if wants_flips else budget
         return min(planned, _MOST_MODELLED, _MOST_FIELDS // len(self._problem.rx_free))
@@ -98,7 +127,7 @@ class ModelMethod:
         """A batch should take as long to measure as the next takes to plan."""
         n_tx, n_rx = len(self._problem.tx_free), len(self._problem.rx_free)
         for_annealing = (n_tx + n_rx) // _ANTENNAS_A_SETTING
-        for_refitting = self._referee.spent * n_rx // _FIELDS_A_SETTING
+        for_refitting = self._reached * n_rx // _FIELDS_A_SETTING
         return min(_LARGEST_BATCH, 1 + for_annealing + for_refitting)
 
     def _prepared_learner(self, quantity: Quantity) -> "Learner":

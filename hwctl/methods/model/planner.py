@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from hwctl.arrays import Phasors, Reals
+from hwctl.arrays import Bits, Phasors, Reals
 from hwctl.methods.model.belief import Belief
 from hwctl.methods.model.side import Side
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Problem
 from hwctl.setting import Setting
+from hwctl.space import CoderSpace
 from sim.physics.goal import Goal
 from sim.physics.network import LIVE, Network
-from sim.physics.search import Chain, NetworkPair
+from sim.physics.search import Chain, CoderList, NetworkPair
 
-_RIVALS = 4
+_CHAINS = 4
 _IMPROVE_EVERY = 6  # settings
 _FIRST_SPREAD, _LAST_SPREAD = 1.2, 0.3  # of a draw, over the posterior's own
 # Heats, as in Chain.sweep.
@@ -21,7 +22,7 @@ _POLISHING = np.geomspace(0.06, 0.01, 20)
 _COOLING = np.geomspace(0.07, 0.015, 6)
 _PASSES_A_READING = 4
 _VENTURED_DB = 4.0  # what a trial may be expected to lose, at the start
-_BOLDNESS_STEP, _BOLDEST = 1.3, 10.0
+_EXPLORATION_STEP, _MOST_EXPLORATION = 1.3, 10.0
 _CAUTION, _LEAST_MISFIT = 0.3, 0.3
 _SCOUTS, _SCOUTING_FROM = 3, 0.5
 _HOLD_DEAD_FROM, _ONE_RECEIVER_UNTIL = 0.7, 0.6  # shares of the search
@@ -30,14 +31,14 @@ _USUAL_ORDER = 3  # a rectifier's power goes as its field to between 2 and 4
 
 
 class Planner:
-    """Keeps rival settings alive, since the one that looks best at first often is not."""
+    """Keeps several annealing chains alive, since the one that looks best at first often is not."""
 
     def __init__(self, problem: Problem, belief: Belief, rng: np.random.Generator) -> None:
         self._problem, self._belief, self._rng = problem, belief, rng
         self.preference = Preference.even(len(problem.rx_free))
         self._link = self._planning_link()
-        self._rivals = [self._fresh() for _ in range(_RIVALS)]
-        self._boldness = 1.0
+        self._chains = [self._fresh() for _ in range(_CHAINS)]
+        self._exploration = 1.0
         self._n_pixel_antennas = sum(
             free.any(axis=1).sum() for free in (problem.tx_free, problem.rx_free)
         )
@@ -46,45 +47,50 @@ class Planner:
     def renew(self, best: Setting) -> None:
         """Take up what has been learned of the antennas, and the best setting read so far."""
         self._link = self._planning_link()
-        settings = [chain.setting for chain in self._rivals]
+        settings = [chain.setting for chain in self._chains]
         settings[-1] = best.tx_coders, best.rx_coders, best.weights
-        self._rivals = [Chain(self._link, *setting) for setting in settings]
+        self._chains = [Chain(self._link, *setting) for setting in settings]
 
     def plan(self, count: int, progress: float) -> list[Setting]:
         """`progress` goes from 0 to 1 over the search, and narrows the draws."""
         belief = self._belief
         spread = _FIRST_SPREAD + (_LAST_SPREAD - _FIRST_SPREAD) * progress
-        draws = belief.draws(count, spread * self._boldness)
+        draws = belief.draws(count, spread * self._exploration)
         self._unimproved += count
         if belief.informed and self._unimproved >= min(_IMPROVE_EVERY, self._n_pixel_antennas):
             channel = belief.draws(1, spread * (1 - progress) ** 2)[0]
-            self._improve_rivals(channel, self._unimproved, progress)
+            self._improve_chains(channel, self._unimproved, progress)
             self._unimproved = 0
         chains = [self._best_for(draw, progress) for draw in draws]
         if belief.informed:
-            self._adjust_boldness(chains, progress)
+            self._adjust_exploration(chains, progress)
         return [self._setting_of(chain, progress) for chain in chains]
 
-    def _adjust_boldness(self, chains: list[Chain], progress: float) -> None:
+    def _adjust_exploration(self, chains: list[Chain], progress: float) -> None:
         """A posterior that is too sure of itself would have one setting read again and again."""
 
         def expected(chain: Chain) -> float:
             fields = np.abs(chain.fields(self._belief.mean))
             return self.preference.value(self._belief.power(fields))
 
-        for chain in self._rivals:
+        for chain in self._chains:
             chain.beamform(self._belief.mean, self._goal(self._belief.mean))
         ventured_db = _VENTURED_DB * (1 - progress)
-        affordable = max(map(expected, self._rivals)) * 10 ** (-ventured_db / 10)
+        affordable = max(map(expected, self._chains)) * 10 ** (-ventured_db / 10)
         timid = np.median([expected(chain) for chain in chains]) > affordable
-        step = _BOLDNESS_STEP if timid else 1 / _BOLDNESS_STEP
-        self._boldness = float(np.clip(self._boldness * step, 1, _BOLDEST))
+        step = _EXPLORATION_STEP if timid else 1 / _EXPLORATION_STEP
+        self._exploration = float(np.clip(self._exploration * step, 1, _MOST_EXPLORATION))
 
     def _planning_link(self) -> NetworkPair:
         belief, problem = self._belief, self._problem
         misfit = belief.misfit if belief.model_is_exact else max(belief.misfit, _LEAST_MISFIT)
         tx, rx = (_cautious(side, misfit) for side in (belief.tx, belief.rx))
-        return NetworkPair(tx, rx, problem.tx_free, problem.rx_free, problem.weight_control)
+        space = problem.space
+        tx_list, rx_list = (
+            None if side.listed is None else CoderList(side.listed) for side in space.sides
+        )
+        free = space.tx.free, space.rx.free
+        return NetworkPair(tx, rx, *free, space.weight_control, tx_list, rx_list)
 
     def _fresh(self) -> Chain:
         setting = self._problem.random_setting(self._rng)
@@ -97,15 +103,15 @@ class Planner:
         shares = shares * self._belief.calibration.gains ** (_USUAL_ORDER * exponent)
         return Goal.of(self._belief.power, float(np.linalg.norm(channel, 2)), shares, exponent)
 
-    def _improve_rivals(self, channel: Phasors, effort: int, progress: float) -> None:
+    def _improve_chains(self, channel: Phasors, effort: int, progress: float) -> None:
         """Polish each, and let newcomers take the places of the worst."""
         goal, rng = self._goal(channel), self._rng
-        scores = {chain: chain.sweep(channel, goal, _POLISHING, rng) for chain in self._rivals}
+        scores = {chain: chain.sweep(channel, goal, _POLISHING, rng) for chain in self._chains}
         leader = max(scores, key=scores.__getitem__)
         passes = _PASSES_A_READING * max(effort, _IMPROVE_EVERY)
         for newcomer in self._newcomers(leader, channel, progress):
             scores[newcomer] = newcomer.cool(channel, goal, _COOLING, passes, rng)
-        self._rivals = sorted(scores, key=scores.__getitem__, reverse=True)[:_RIVALS]
+        self._chains = sorted(scores, key=scores.__getitem__, reverse=True)[:_CHAINS]
 
     def _newcomers(self, leader: Chain, channel: Phasors, progress: float) -> list[Chain]:
         """A random setting and a copy of the leader take turns."""
@@ -121,7 +127,7 @@ class Planner:
 
     def _best_for(self, channel: Phasors, progress: float) -> Chain:
         goal, rng = self._goal(channel), self._rng
-        chain = max(self._rivals, key=lambda one: one.beamform(channel, goal)).copy()
+        chain = max(self._chains, key=lambda one: one.beamform(channel, goal)).copy()
         n_rx = len(self._problem.rx_free)
         if self._problem.combined and progress < _ONE_RECEIVER_UNTIL:
             # With the others made deaf, the combined output is that of one receiver.
@@ -134,10 +140,16 @@ class Planner:
     def _setting_of(self, chain: Chain, progress: float) -> Setting:
         tx_coders, rx_coders, weights = chain.setting
         if progress > _HOLD_DEAD_FROM:  # harmless even if the verdict is wrong
-            for coders, side in ((tx_coders, self._belief.tx), (rx_coders, self._belief.rx)):
-                dead = side.free & (side.stuck != LIVE)
-                coders[dead] = side.stuck[dead]
+            space = self._problem.space
+            tx_coders = _with_dead_held(tx_coders, self._belief.tx, space.tx)
+            rx_coders = _with_dead_held(rx_coders, self._belief.rx, space.rx)
         return Setting(tx_coders, rx_coders, weights)
+
+
+def _with_dead_held(coders: Bits, side: Side, space: CoderSpace) -> Bits:
+    """With each dead switch asked for the state that it keeps, if the space allows that."""
+    held = space.with_holds(np.where(side.stuck == LIVE, coders, side.stuck))
+    return coders if space.refusal(held) else held
 
 
 def _cautious(side: Side, misfit: float) -> Network:

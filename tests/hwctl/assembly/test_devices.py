@@ -67,7 +67,7 @@ def values_on(path, route, norms=(1, 1, 1), fault_rate=0):
     with enter_bench(read_bench_file(path, route)._replace(fault_rate=fault_rate)) as bench:
         bench.allow([bench.carrier])
         for norm in norms:
-            setting = bench.limits.holds.random_setting(rng)
+            setting = bench.limits.space.random_setting(rng)
             turns = np.exp(2j * np.pi * rng.random(bench.link.n_tx))
             share = 1 if bench.weighting.hand_set else norm
             setting = replace(setting, weights=share * turns * setting.weights)
@@ -271,7 +271,7 @@ def test_a_hold_may_say_closed_and_outranks_safe_outputs_with_a_note(tmp_path, c
     held = 'hold = [{ antenna = 1, switch = 2, state = "Closed" }], high_means = "open", wiring'
     link = LINK.replace("wiring", held).replace("outputs = 8", "outputs = 8, safe_outputs = [1, 7]")
     with enter_bench(read_bench_file(write(tmp_path, link + meter("auto")), "sim")) as bench:
-        assert bench.limits.holds.rx.tolist() == [[-1, 0, -1, -1, -1]]
+        assert bench.limits.space.rx.held.tolist() == [[-1, 0, -1, -1, -1]]
     assert re.findall(r"b:\d is in safe_outputs", caplog.text) == ["b:1 is in safe_outputs"]
 
 

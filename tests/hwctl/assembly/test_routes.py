@@ -27,7 +27,7 @@ def readings(path, route):
         bench.allow([bench.carrier])
         for _ in range(6):
             weights = rng.standard_normal((bench.link.n_tx, 2)).view(complex).ravel()
-            setting = bench.limits.holds.random_setting(rng)
+            setting = bench.limits.space.random_setting(rng)
             setting = replace(setting, weights=weights / np.linalg.norm(weights))
             taken.append(Live(bench).read(setting, "list"))
     return taken
@@ -108,7 +108,7 @@ def test_with_faults_every_logged_reading_is_the_true_one(cli, tmp_path):
 def test_only_a_device_whose_state_changes_is_written_to():
     with entered(TEMPLATE, "virtual") as bench:
         bench.allow([bench.carrier])
-        setting = bench.apply(bench.limits.holds.random_setting(np.random.default_rng(0)))
+        setting = bench.apply(bench.limits.space.random_setting(np.random.default_rng(0)))
         before = {device: device.exchanges for device in bench.rack.devices}
         bench.apply(replace(setting, rx_coders=1 - setting.rx_coders))
         assert [one.name for one in before if one.exchanges != before[one]] == ["rx"]
@@ -116,7 +116,7 @@ def test_only_a_device_whose_state_changes_is_written_to():
 
 def test_only_a_carrier_that_was_agreed_to_is_radiated():
     with entered(TEMPLATE) as bench:
-        setting = bench.limits.holds.random_setting(np.random.default_rng(0))
+        setting = bench.limits.space.random_setting(np.random.default_rng(0))
         bench.allow([bench.carrier._replace(power_dbm=-20)])
         with pytest.raises(hwctl.BenchError, match=r"nobody has agreed to its 10 dBm at 2\.4 GHz"):
             bench.apply(setting)

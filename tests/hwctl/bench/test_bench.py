@@ -9,10 +9,10 @@ import pytest
 
 from drivers.devices import Steady
 from drivers.errors import LinkFault, Overload
-from hwctl.bench.limits import FREE, Holds
 from hwctl.bench.rack import Rack
 from hwctl.errors import BenchError, InputError, Interrupted, LimitError
 from hwctl.reading import Reading
+from hwctl.space import SearchSpace
 from tests.hwctl.scripted import CARRIER, LINK, Device, fail, scripted_bench, setting
 
 SAFE = ["transmitter.switch_off", "switches.make_safe"]
@@ -108,7 +108,7 @@ def test_a_setting_that_is_left_on_is_not_undone_by_a_late_signal():
         ({"max_channel_dbm": -10}, setting([0, 0]), setting([0.101, 0])),
         ({"max_total_dbm": 10 + 10 * np.log10(0.5)}, setting([0.5, 0.5j]), setting([0.5, 0.501])),
         (
-            {"holds": Holds(Holds.none(LINK).tx, np.array([[FREE], [0]], np.int8))},
+            {"space": SearchSpace.whole(*LINK.shapes).holding("rx", 1, 0, 0)},
             setting(rx=(1, 0)),
             setting(rx=(0, 1)),
         ),
@@ -118,7 +118,7 @@ def test_a_setting_at_a_limit_goes_on_and_one_just_past_it_reaches_no_part(
     limits, allowed, refused
 ):
     bench, script = scripted_bench()
-    bench.limits = type(bench.limits)(**{"holds": bench.limits.holds} | limits)
+    bench.limits = type(bench.limits)(**{"space": bench.limits.space} | limits)
     with pytest.raises(LimitError, match="refused"):
         bench.apply(refused)
     assert script.calls == []
@@ -173,8 +173,8 @@ def test_an_unconfirmed_reading_is_none_but_can_still_trip(part, volts, raised):
 
 @pytest.mark.parametrize("side", ["tx", "rx"])
 def test_a_side_whose_every_switch_is_held_is_held_too(side):
-    free, held = np.full((1, 2), FREE, np.int8), np.array([[1, 0]], np.int8)
-    holds = Holds(**{"tx": free, "rx": free} | {side: held})
+    held = np.array([[1, 0]], np.int8)
+    holds = SearchSpace.whole((1, 2), (1, 2)).holding(side, 0, 0, 1).holding(side, 0, 1, 0)
     kept = holds.random_setting(np.random.default_rng(0))
     assert getattr(kept, f"{side}_coders").tolist() == [[1, 0]]
     assert holds.refusal(kept) is None

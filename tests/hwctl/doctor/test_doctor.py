@@ -75,7 +75,7 @@ class Lab:
         with enter_bench(read_bench_file(self.path, "hardware")) as bench:
             bench.allow([bench.carrier])
             rng = np.random.default_rng(0)
-            found = check(Probe(bench), [bench.limits.holds.random_setting(rng) for _ in range(4)])
+            found = check(Probe(bench), [bench.limits.space.random_setting(rng) for _ in range(4)])
             return found if isinstance(found, tuple) else list(found)
 
 

@@ -14,7 +14,6 @@ from hwctl.engine.references import References
 from hwctl.engine.requests import Outcome, Pause, read, search
 from hwctl.errors import BenchError, Interrupted, LimitError
 from hwctl.log.records import Event, Measurement, RunStart
-from hwctl.methods.choices import Choices
 from hwctl.search import SearchRules
 from tests.hwctl.scripted import CARRIER, scripted_bench, setting
 
@@ -63,7 +62,7 @@ def serve(bench, budget=6, logged=(), every=None, rules=None, **method):
         final = yield from read(found.best, "final")
         return Outcome(found.stop, final, final)
 
-    references = every and References(every, bench.limits.holds, Choices())
+    references = every and References(every, bench.limits.space)
     Engine(bench, recorder, STARTED, CARRIER, logged, references).serve(step)
     return recorder.progress.results[0], witness, taken_by_step
 

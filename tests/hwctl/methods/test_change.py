@@ -13,7 +13,8 @@ from hwctl.methods.model.readout import Readout
 from hwctl.methods.model.spectrum import MOST_EPOCHS, Spectrum
 from hwctl.methods.problem import Observer, Problem
 from hwctl.reading import Reading
-from hwctl.setting import Setting, equal_weights
+from hwctl.setting import Setting
+from hwctl.space import SearchSpace
 
 N_ANTENNAS, N_TX_PATTERNS = 8, 3
 
@@ -84,10 +85,10 @@ class Searcher:
         self.bench = hwctl.Simulator(
             1, 2, seed=4, line_of_sight=False, change_measurements=1, move_m=0.05
         )
-        tx_free, rx_free = np.ones((1, 39), bool), np.ones((2, 39), bool)
-        start = Setting(tx_free.astype(np.uint8), rx_free.astype(np.uint8), equal_weights(1))
+        space = SearchSpace.whole((1, 39), (2, 39))
+        start = space.setting_at(space.count - 1)
         tx, rx = self.bench.antenna
-        problem = Problem(start, tx_free, rx_free, tx_antenna=tx, rx_antenna=rx)
+        problem = Problem(start, space, tx_antenna=tx, rx_antenna=rx)
         self.method = ModelMethod(problem, np.random.default_rng(0), Observer())
 
     def move_and_search(self, budget):

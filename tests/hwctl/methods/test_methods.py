@@ -11,6 +11,7 @@ from hwctl.methods.problem import Problem
 from hwctl.objective import SUM
 from hwctl.reading import Reading
 from hwctl.setting import Setting
+from hwctl.space import SearchSpace
 from sim.truth.rectifier import TaylorRectifier
 from sim.truth.troubles import Noise
 
@@ -88,7 +89,9 @@ def test_power_probes_find_the_matched_weights(seed):
         return Reading(setting, np.abs(channel @ setting.weights) ** 2)
 
     probing, reading = (
-        Beamformer(Problem(start, none, none), rng).improve(read(start), Preference.even(1)),
+        Beamformer(Problem(start, SearchSpace.whole((4, 0), (1, 0))), rng).improve(
+            read(start), Preference.even(1)
+        ),
         None,
     )
     try:

@@ -16,6 +16,7 @@ from hwctl.methods.model.side import Side
 from hwctl.methods.problem import Observer, Problem
 from hwctl.reading import Reading
 from hwctl.setting import Setting
+from hwctl.space import SearchSpace
 from sim.physics.grids import load_grid
 from sim.truth.rectifier import DiodeRectifier, HarvesterRectifier
 from sim.truth.room import in_a_row
@@ -78,9 +79,9 @@ def test_the_pace_of_the_bench_changes_nothing():
 def test_closing_a_search_does_not_wait_for_its_thinking(monkeypatch):
     thinking, release = threading.Event(), threading.Event()
     monkeypatch.setattr(Learner, "think", lambda *_: thinking.set() or release.wait(30))
-    free, coders = np.ones((2, 39), bool), np.zeros((2, 39), np.uint8)
+    space, coders = SearchSpace.whole((2, 39), (2, 39)), np.zeros((2, 39), np.uint8)
     start = Setting(coders, coders, np.full(2, 0.7 + 0j))
-    problem = Problem(start, free, free, tx_antenna=PAIR, rx_antenna=PAIR)
+    problem = Problem(start, space, tx_antenna=PAIR, rx_antenna=PAIR)
     search = ModelMethod(problem, np.random.default_rng(0), Observer()).search(30)
     search.send(Reading(next(search), np.ones(2)))
     assert thinking.wait(30)

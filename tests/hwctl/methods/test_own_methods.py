@@ -192,7 +192,7 @@ def test_the_examples_and_random_search_gain_and_resume_exactly(cli, tmp_path, n
     )
 
 
-@pytest.mark.parametrize("method", ["auto", "direct", "random"])
+@pytest.mark.parametrize("method", ["auto", "direct", "sebo", "random"])
 def test_a_search_keeps_to_the_listed_coders_and_finds_the_best(tmp_path, method):
     listed = [[0] * 8, [1] * 3 + [0] * 5, [1, 0] * 4, [1] * 6 + [0] * 2]
     log = tmp_path / "a.jsonl"
@@ -209,7 +209,6 @@ def test_a_search_keeps_to_the_listed_coders_and_finds_the_best(tmp_path, method
         ({"rx_choices": [[0, 1]]}, r"rx_choices\[1\] has 2 digits. Give 8"),
         ({"rx_choices": [[0] * 8, [0]]}, "differ in length"),
         ({"rx_choices": [[2] * 8]}, "each a row of 0s and 1s"),
-        ({"rx_choices": ["0" * 8], "method": "sebo"}, "cannot keep to a list"),
         ({"rx_choices": ["0" * 8], "method": wander}, "not one of rx_choices"),
         ({"start": hwctl.Setting([[0]], [[0]], [1])}, "start: tx_coders"),
         ({"start": 7}, "start must be"),

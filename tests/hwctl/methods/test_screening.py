@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hwctl
-from hwctl.methods.standings import MOST_SETTINGS, Standings
+from hwctl.methods.ranking import MOST_SETTINGS, Ranking
 from hwctl.objective import SUM
 from hwctl.reading import Reading
 from hwctl.setting import Setting
@@ -84,9 +84,9 @@ def test_a_long_search_forgets_poor_settings_but_not_its_runner_up():
         none = np.zeros((1, 0), np.uint8)
         return Reading(Setting(none, none, np.array([1e-6 * number + 0j])), np.array([volts]))
 
-    standings = Standings(SUM)
+    ranking = Ranking(SUM)
     for number in range(2 * MOST_SETTINGS):
-        standings.enter(reading(number, 1 / (1 + number)), number)
-    assert reading(MOST_SETTINGS, 0).setting not in standings
-    standings.enter(reading(0, 0), 2 * MOST_SETTINGS)
-    assert standings.leader.score == SUM.score(reading(1, 1 / 2))
+        ranking.enter(reading(number, 1 / (1 + number)), number)
+    assert reading(MOST_SETTINGS, 0).setting not in ranking
+    ranking.enter(reading(0, 0), 2 * MOST_SETTINGS)
+    assert ranking.leader.score == SUM.score(reading(1, 1 / 2))
