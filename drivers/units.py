@@ -14,6 +14,8 @@ Dbm = Annotated[float, Field(ge=-150, le=80)]
 
 OVER_RANGE = 1.2
 """How far past its range a meter still reads."""
+OVERLOAD_CODE = 9e37
+"""SCPI instruments send 9.9e37 in place of a reading, and 9.91e37 for NaN."""
 _RANGE_KEYS = "range_v", "range_dbm"
 _HIGHEST_DBM = 300  # keeps an overload code, taken as dBm, a finite number
 
@@ -37,6 +39,12 @@ def watts(dbm: float) -> float:
 
 def dbm(power_w: float) -> float:
     return 10 * math.log10(power_w) + 30 if power_w > 0 else -math.inf
+
+
+def is_overload(number: complex, *, in_dbm: bool = False) -> bool:
+    """Whether it is infinity, NaN or an overload code. Minus infinity dBm is just no power."""
+    size = number.real if in_dbm else math.hypot(number.real, number.imag)
+    return not size < OVERLOAD_CODE
 
 
 def _known_unit(text: str) -> str:
@@ -74,11 +82,11 @@ class StatedUnit(DeviceSettings):
         return OVER_RANGE * ranges[self.quantity]
 
     def converted(self, numbers: Sequence[float]) -> list[float]:
-        """Its numbers in volts or watts. Raises `Overload` for one past the range."""
+        """Its numbers in volts or watts. Raises `Overload` for one past the range, or NaN."""
         scaled = [self.scale * _UNITS[self.unit][1] * number for number in numbers]
         values = list(map(watts, scaled)) if self.unit == "dBm" else scaled
         for number, value in zip(numbers, values, strict=True):
-            if abs(value) > self.full_scale:
+            if abs(value) > self.full_scale or is_overload(number, in_dbm=self.unit == "dBm"):
                 raise Overload(self.name, self._past_range(number))
         return values
 
@@ -89,6 +97,8 @@ class StatedUnit(DeviceSettings):
 
     def _past_range(self, number: float) -> str:
         key, other = ("range_v", "dBm") if self.quantity == "volts" else ("range_dbm", "V")
+        if math.isnan(number):
+            return f"it answered nan, which may stand for an overload. Check {key} and the power"
         return (
             f"it answered {number:g}, which in {self.unit} is past {key} = {getattr(self, key):g}. "
             f"That may be its code for an overload: lower the power. If it reads in another unit, "

@@ -27,7 +27,7 @@ class Excess(TypedDict, total=False):
     overloaded_at_v: float
     """Where the range of a voltmeter ended, if it gave no reading."""
     overloaded_meter: str
-    """The name of a meter of RF that gave no reading."""
+    """The name of the meter, or of the bench object, that gave no reading."""
 
 
 class LimitError(BenchError):

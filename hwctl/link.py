@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from hwctl.arrays import Reals
 from hwctl.reading import Quantity, Reading, Values
 from hwctl.setting import Setting
 
@@ -41,5 +42,7 @@ class Link(BaseModel):
         coder_shapes = setting.tx_coders.shape, setting.rx_coders.shape
         return coder_shapes == self.shapes and setting.weights.shape == (self.n_tx,)
 
-    def reading(self, setting: Setting, values: Values) -> Reading:
-        return Reading(setting, values, self.quantity, self.load_ohm)
+    def reading(
+        self, setting: Setting, values: Values, rf_powers_w: Reals | None = None
+    ) -> Reading:
+        return Reading(setting, values, self.quantity, self.load_ohm, rf_powers_w)

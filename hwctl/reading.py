@@ -1,6 +1,7 @@
 """What comes back from a bench."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -30,6 +31,8 @@ class Reading:
     """What `values` holds: "volts" of DC, "watts" of RF, or the complex ratio "s21"."""
     load_ohm: float | None = None
     """The resistance behind each rectifier. Without it, volts count as if across 1 Ω."""
+    rf_powers_w: Reals | None = None
+    """The RF that was measured, where the volts were worked out from a rectifier's curve."""
 
     @property
     def powers_w(self) -> Reals:
@@ -57,7 +60,18 @@ class Reading:
 
     def copy(self) -> "Reading":
         """A reading with arrays of its own, which may be changed in place."""
-        return replace(self, setting=self.setting.copy(), values=self.values.copy())
+        setting, values = self.setting.copy(), self.values.copy()
+        rf_powers_w = None if self.rf_powers_w is None else self.rf_powers_w.copy()
+        return replace(self, setting=setting, values=values, rf_powers_w=rf_powers_w)
+
+
+MakeReading = Callable[[Setting, Values], Reading]
+"""From the setting that was applied, and what the meters gave."""
+
+
+def measured_rf_w(reading: Reading) -> Reals | None:
+    """The RF power at each receiver. None where the meters read volts."""
+    return reading.rf_powers_w if reading.quantity == "volts" else reading.powers_w
 
 
 def receiver_powers_w(

@@ -1,5 +1,6 @@
 """A microcontroller or harvester board that prints its readings as lines, asked or unasked."""
 
+import math
 import re
 import time
 from statistics import fmean
@@ -7,7 +8,7 @@ from statistics import fmean
 from drivers.custom.dialogue import QUIET_S
 from drivers.custom.late_replies import LateReplyCheck
 from drivers.custom.settings import LineMeterSettings
-from drivers.errors import LinkFault
+from drivers.errors import LinkFault, Overload
 from drivers.instruments.connection import Connection
 from drivers.instruments.instrument import Instrument
 
@@ -15,10 +16,11 @@ _NUMBER = re.compile(
     r"""(?<![\w.])(?:                      # digits that end a label, as in "A0=512", are no number
         0x[\da-f]+
       | [+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?
-      | (?:nan|inf|ovf)\b                  # what an Arduino prints in the place of one
+      | -?(?:nan|inf|ovf)\b                # what an Arduino prints in the place of one
     )""",
     re.IGNORECASE | re.VERBOSE,
 )
+_WORDS = {"inf": math.inf, "ovf": math.inf, "-inf": -math.inf}
 _GARBLED = "\N{REPLACEMENT CHARACTER}"
 _IN_TRANSIT_S = 0.02  # a USB adapter holds bytes back for up to 16 ms
 _ASK_AGAIN_S = 0.25
@@ -33,6 +35,7 @@ class LineMeter(Instrument[Connection]):
         self._settings = settings
         self._late_replies = LateReplyCheck(settings.timeout_s)
         self._passed_over = ""
+        self._printed_nan = False
 
     def open(self) -> None:
         """Opening the port may restart it, so it has `boot_s` to print its first reading."""
@@ -85,7 +88,11 @@ class LineMeter(Instrument[Connection]):
         if settings.ask:
             self._expect_no_reading(0)
             self._connection.write(settings.ask)
+        self._printed_nan = False
         if (numbers := self._next_numbers(settings.timeout_s)) is None:
+            if self._printed_nan:
+                problem = "it printed only words such as nan, which may stand for an overload"
+                raise Overload(self.name, f"{problem}. Check its sensor, and the power")
             raise self._silent(settings.timeout_s)
         self._late_replies.note_reply(asked_s)
         return numbers
@@ -107,7 +114,9 @@ class LineMeter(Instrument[Connection]):
         while (line := self._connection.listen(deadline_s - time.monotonic())) is not None:
             text = line.decode(errors="replace").replace("−", "-").strip()
             if _GARBLED not in text and (numbers := self._numbers_in(text)):
-                return numbers
+                if not any(map(math.isnan, numbers)):
+                    return numbers
+                self._printed_nan = True  # a sensor may miss one sample, so wait for the next
             self._passed_over = text or self._passed_over
             if time.monotonic() > deadline_s + QUIET_S:
                 break
@@ -121,8 +130,7 @@ class LineMeter(Instrument[Connection]):
         found = _NUMBER.findall(line.removeprefix(start))
         if len(found) < max(settings.columns):
             return None
-        chosen = [found[column - 1] for column in settings.columns]
-        return None if any(one.isalpha() for one in chosen) else list(map(_value, chosen))
+        return [_value(found[column - 1]) for column in settings.columns]
 
     def _silent(self, waited_s: float) -> LinkFault:
         if self._passed_over:
@@ -137,4 +145,7 @@ class LineMeter(Instrument[Connection]):
 
 
 def _value(number: str) -> float:
+    if number.lstrip("-").isalpha():
+        # In capitals it may be the tag of a message, as in "[INF] started", so it trips no sooner.
+        return _WORDS.get(number, math.nan)
     return float.fromhex(number) if "x" in number.lower() else float(number)

@@ -1,13 +1,20 @@
 """A meter that the bench file describes by its commands."""
 
+import re
 import time
 
 from drivers.custom.dialogue import QUIET_S, Dialogue
 from drivers.custom.late_replies import LateReplyCheck
 from drivers.custom.settings import CustomMeterSettings
+from drivers.errors import Overload
 from drivers.instruments import replies
 from drivers.instruments.connection import Connection
 from drivers.instruments.instrument import Instrument
+
+_OVERLOAD_WORD = re.compile(
+    r"(?<![a-z])(?:[o0]\.?l|ovld?|ovf|over ?(?:load|flow|range)?|nan|(?<!-)inf(?:inity)?)(?![a-z])",
+    re.IGNORECASE,
+)
 
 
 class CustomMeter(Instrument[Connection]):
@@ -48,6 +55,11 @@ class CustomMeter(Instrument[Connection]):
         self._late_replies.note_reply(asked_s)
         unit = settings.unit.upper()
         numbers = replies.numbers(reply, unit, f"{unit}DC")
+        if numbers is None and _OVERLOAD_WORD.search(reply):
+            raise Overload(
+                self.name,
+                f"got {reply!r:.80}, which is an overload. Lower the power, or widen its range",
+            )
         if numbers is None or len(numbers) != settings.n_readings:
             raise self._connection.fault(
                 f"expected {settings.n_readings} numbers in {settings.unit}, got {reply!r:.80}. "

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from drivers.devices import Generator, Tone
 from hwctl.assembly.drivers import Drivers, driver_parts, meter_parts, refuse_placeholders
-from hwctl.assembly.rectified import RectifiedDetectors
+from hwctl.assembly.rectified import rectifying
 from hwctl.assembly.rescue import rf_off_on_failure
 from hwctl.assembly.salvage import salvage_tables
 from hwctl.bench.bench import Antennas, Bench, Clock, Origin
@@ -24,7 +24,6 @@ from hwctl.dryrun.virtual import VirtualLab
 from hwctl.errors import InputError
 from hwctl.link import Route
 from hwctl.setting import Carrier
-from hwctl.tables.rectifier_curve import read_rectifier
 from hwctl.tomlfile.reading import read_toml, validate
 from sim.truth.room import nominal_antenna
 from sim.virtual.server import Server
@@ -87,7 +86,8 @@ def enter_meters(source: BenchSource) -> Iterator[Bench]:
             link=layout.link,
             switches=Untouched(),
             transmitter=Untouched(),
-            detectors=_rectified(detectors, layout, limits),
+            detectors=detectors,
+            rectify=rectifying(layout),
             carrier=layout.carrier if layout.link.quantity == "s21" else None,  # S21 is over it
             limits=limits,
             weighting=Weighting(layout.link.n_tx),
@@ -124,7 +124,8 @@ def _assemble(source: BenchSource, stack: ExitStack) -> Bench:
         link=layout.link,
         switches=switches,
         transmitter=transmitter,
-        detectors=_rectified(detectors, layout, layout.limits),
+        detectors=detectors,
+        rectify=rectifying(layout),
         limits=layout.limits,
         weighting=layout.weighting,
         carrier=layout.carrier,
@@ -150,14 +151,6 @@ def _with_addresses(
     room, server = SimulatedRoom(layout, clock), stack.enter_context(Server())
     lab = VirtualLab(layout, room, server, clock, source.fault_rate)
     return replace(layout, file=lab.file), Drivers(lab.stand_ins)
-
-
-def _rectified(detectors: Detectors, layout: Layout, limits: Limits) -> Detectors:
-    file, carrier = layout.file, layout.carrier
-    if not (file.rectifier and file.load_ohm):
-        return detectors
-    rectifier = read_rectifier(Path(file.rectifier), file.load_ohm, carrier.frequency_hz)
-    return RectifiedDetectors(detectors, file.measured, rectifier, carrier, limits)
 
 
 def _designs(layout: Layout) -> Antennas:

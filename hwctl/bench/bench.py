@@ -16,7 +16,7 @@ from hwctl.bench.rack import Rack
 from hwctl.bench.weighting import Weighting
 from hwctl.errors import BenchError, InputError, LimitError
 from hwctl.link import Link, Route
-from hwctl.reading import Reading
+from hwctl.reading import MakeReading, Reading
 from hwctl.setting import Carrier, Setting, norm_refusal
 from sim.physics.antenna import Antenna
 
@@ -68,6 +68,8 @@ class Bench:
     weighting: Weighting
     carrier: Carrier | None = None
     """For a setting that names none."""
+    rectify: MakeReading | None = None
+    """Where the meters read RF, and a rectifier's curve gives the volts."""
     antennas: Antennas = field(default_factory=Antennas)
     rack: Rack = field(default_factory=Rack)
     clock: Clock = field(default_factory=Clock)
@@ -217,14 +219,15 @@ class Bench:
 
     def read(self, applied: Setting) -> Reading:
         """Read the setting that was just applied. Raises LinkFault if it is to be done again."""
+        make_reading = self.rectify or self.link.reading
         try:
             self.detectors.start(applied)
-            reading = self.link.reading(applied, self.detectors.fetch())
+            reading = make_reading(applied, self.detectors.fetch())
         except Overload as overload:
             self.limits.check_overload(overload)
             raise
         except PartlyRead as partly:
-            self.limits.check_receivers(self.link.reading(applied, partly.values))
+            self.limits.check_receivers(make_reading(applied, partly.values))
             raise
         try:
             # A device may have restarted since it was set. Only this makes a reading trustworthy.

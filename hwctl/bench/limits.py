@@ -9,7 +9,7 @@ from drivers.units import dbm
 from hwctl.arrays import Phasors
 from hwctl.bench.power_balance import AmplifierWarning, impossibility
 from hwctl.errors import LimitError
-from hwctl.reading import Reading
+from hwctl.reading import Reading, measured_rf_w
 from hwctl.setting import Carrier, Setting, norm_refusal
 from hwctl.space import SearchSpace
 
@@ -75,10 +75,9 @@ class Limits:
 
     def check_receivers(self, reading: Reading) -> None:
         """Raise LimitError if a receiver got more than it may."""
+        self._check_rf(reading)
         if reading.quantity == "volts":
             self._check_rectifiers(reading)
-        else:
-            self._check_rf(reading)
 
     def _check_rectifiers(self, reading: Reading) -> None:
         if self.max_rectifier_v is None:
@@ -93,9 +92,8 @@ class Limits:
             )
 
     def _check_rf(self, reading: Reading) -> None:
-        if self.max_received_dbm is None:
+        if self.max_received_dbm is None or (powers_w := measured_rf_w(reading)) is None:
             return
-        powers_w = reading.powers_w
         highest_dbm = dbm(float(powers_w.max()))
         if highest_dbm > self.max_received_dbm:
             raise LimitError(
@@ -123,4 +121,5 @@ class Limits:
             f"{meter}: a reading was over its range of {full_scale_v:g} V, so a rectifier "
             f"{verdict} past limits.max_rectifier_v = {self.max_rectifier_v:g}. {cure}",
             overloaded_at_v=full_scale_v,
+            overloaded_meter=meter,
         )

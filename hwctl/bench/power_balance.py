@@ -1,7 +1,8 @@
 """Readings that hold more power than was sent: an amplifier, or a meter that is misread."""
 
+from hwctl.arrays import Reals
 from hwctl.notes import note
-from hwctl.reading import Reading
+from hwctl.reading import Reading, measured_rf_w
 
 _OFFSET_POWER_W = 1e-7  # more than any meter's offset can amount to
 _MOST_RECEIVED_W = 10.0  # would burn out a rectifier, or the input of a meter
@@ -31,18 +32,26 @@ def impossibility(reading: Reading) -> str | None:
     excess = _more_than_was_sent(reading)
     if excess is None:
         return None
-    if reading.quantity == "volts":
+    if measured_rf_w(reading) is None:
         for volts in reading.volts.tolist():
             if not _LEAST_RECTIFIER_V <= volts <= _MOST_RECTIFIER_V:
                 return f"{excess}, and {volts:.4g} V is unlike a rectifier"
-    return excess if reading.powers_w.max() > _MOST_RECEIVED_W else None
+    return excess if _received_w(reading).max() > _MOST_RECEIVED_W else None
 
 
 def _more_than_was_sent(reading: Reading) -> str | None:
     carrier = reading.setting.carrier
-    if carrier is None or reading.power_w <= max(carrier.power_w, _OFFSET_POWER_W):
+    if carrier is None:
+        return None
+    received_w = sum(_received_w(reading).tolist())
+    if received_w <= max(carrier.power_w, _OFFSET_POWER_W):
         return None
     return (
-        f"the readings come to {reading.power_w:.3g} W, which is more than the "
+        f"the readings come to {received_w:.3g} W, which is more than the "
         f"{carrier.power_w:.3g} W that was sent"
     )
+
+
+def _received_w(reading: Reading) -> Reals:
+    """As the meters read it, and not as a rectifier's curve has made it."""
+    return reading.powers_w if reading.rf_powers_w is None else reading.rf_powers_w

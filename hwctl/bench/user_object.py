@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drivers.errors import DeviceError
+from drivers.errors import DeviceError, Overload
+from drivers.units import is_overload
 from hwctl.arrays import Bits, Phasors
 from hwctl.bench.bench import Bench, Origin
 from hwctl.bench.generators import rf_may_be_on
@@ -20,7 +21,6 @@ from hwctl.reading import Quantity, Values
 from hwctl.setting import Setting
 from hwctl.space import SearchSpace
 
-_OVERLOAD = 9e37  # what SCPI meters send in place of a reading
 _HIGHEST_DBM = 100
 _QUANTITIES: dict[str, Quantity] = {
     "volts": "volts",
@@ -176,11 +176,12 @@ class _ObjectParts:
         if self._unit == "dbm":
             sound = (values < _HIGHEST_DBM).all()  # minus infinity is no power at all
         else:
-            sound = np.abs(values).max() < _OVERLOAD
+            sound = not any(map(is_overload, values.tolist()))
         if not sound:
-            raise BenchError(
-                f"{self.name}.measure returned {values.tolist()}, which holds NaN, infinity or an "
-                "overload. Check the meter's range, and repeat a failed reading inside measure"
+            raise Overload(
+                f"{self.name}.measure",
+                f"it returned {values.tolist()}, which holds NaN, infinity or an overload. "
+                "Check the meter's range, and repeat a failed reading inside measure",
             )
         self._n_readings = len(values)
         return 10 ** ((values - 30) / 10) if self._unit == "dbm" else values

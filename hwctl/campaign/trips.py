@@ -8,6 +8,7 @@ from hwctl.bench.bench import Bench
 from hwctl.bench.limits import Limits
 from hwctl.bench.power_balance import impossibility
 from hwctl.log.records import Entry, Event, Measurement
+from hwctl.reading import measured_rf_w
 
 Description = dict[str, Any] | None
 """A bench file's tables. A user's Python bench has none."""
@@ -21,9 +22,10 @@ class Trips:
     def __init__(self) -> None:
         self._peak_v = 0.0
         self._peak_dbm = -math.inf
-        self._overloaded_at_v = 0.0
+        self._overloaded_at_v: dict[str | None, float] = {}
+        """Where each voltmeter's range ended when it overloaded. Older logs name no meter."""
         self._overloaded_ranges_dbm: dict[str, float] = {}
-        """The range that each meter of RF had when it overloaded."""
+        """The range that each other meter had when it overloaded."""
         self._latest: Measurement | None = None
         self._untrue: str | None = None
 
@@ -38,16 +40,17 @@ class Trips:
         self._latest, reading = measurement, measurement.reading
         if reading.quantity == "volts":
             self._peak_v = max(self._peak_v, *map(abs, reading.volts.tolist()))
-        else:
-            self._peak_dbm = max(self._peak_dbm, dbm(reading.powers_w.max()))
+        if (rf_powers_w := measured_rf_w(reading)) is not None:
+            self._peak_dbm = max(self._peak_dbm, dbm(rf_powers_w.max()))
 
     def _see_trip(self, trip: Event, described: Description) -> None:
         """The reading that tripped is in the log only if every device confirmed it."""
         self._peak_v = max(self._peak_v, trip.reached_v or 0)
-        self._overloaded_at_v = max(self._overloaded_at_v, trip.overloaded_at_v or 0)
         if trip.reached_dbm is not None:
             self._peak_dbm = max(self._peak_dbm, trip.reached_dbm)
-        if meter := trip.overloaded_meter:
+        if trip.overloaded_at_v:
+            self._overloaded_at_v[trip.overloaded_meter] = trip.overloaded_at_v
+        elif meter := trip.overloaded_meter:
             self._overloaded_ranges_dbm[meter] = _range_dbm(described, meter)
         if self._latest and (problem := impossibility(self._latest.reading)):
             self._untrue = (
@@ -68,10 +71,13 @@ class Trips:
         most_v = limits.max_rectifier_v
         if most_v is None:
             return None
-        widest_range_v = max(limits.full_scales_v.values(), default=math.inf)
-        if self._peak_v <= most_v and self._overloaded_at_v < min(most_v, widest_range_v):
+        overloads_again = any(
+            at_v >= min(most_v, _full_scale_v(limits, meter))
+            for meter, at_v in self._overloaded_at_v.items()
+        )
+        if self._peak_v <= most_v and not overloads_again:
             return None
-        reached_v = max(self._peak_v, self._overloaded_at_v)
+        reached_v = max([self._peak_v, *self._overloaded_at_v.values()])
         return (
             f"a rectifier reached {reached_v:.4g} V or more, which trips "
             f"limits.max_rectifier_v = {most_v:g}, {_AGAIN}. Or, if the rectifiers can take it, "
@@ -91,14 +97,28 @@ class Trips:
         for meter, range_dbm in self._overloaded_ranges_dbm.items():
             if _range_dbm(described, meter) <= range_dbm:
                 return (
-                    f"{meter} was overloaded, {_AGAIN}. Or, if its input can take it, raise its "
-                    "range_dbm, and resume with --bench FILE"
+                    f"{meter} was overloaded or gave no number, {_AGAIN}. Or, if its input can "
+                    f"take it, {_how_to_resume_anyway(described, meter)}"
                 )
         return None
 
 
+def _full_scale_v(limits: Limits, meter: str | None) -> float:
+    """The widest of all, where it is not known which voltmeter is meant."""
+    if meter in limits.full_scales_v:
+        return limits.full_scales_v[meter]
+    return max(limits.full_scales_v.values(), default=math.inf)
+
+
 def _range_dbm(described: Description, meter: str) -> float:
+    """Infinite where there is none to raise, as for a meter of S21 or a bench object."""
     for table in (described or {}).get("meter", ()):
-        if table.get("name") == meter:
+        if table.get("name") == meter and table.get("unit") != "S21":
             return float(table.get("range_dbm", math.inf))
     return math.inf
+
+
+def _how_to_resume_anyway(described: Description, meter: str) -> str:
+    if _range_dbm(described, meter) < math.inf:
+        return "raise its range_dbm, and resume with --bench FILE"
+    return 'resume a copy of the log that ends before its "limit" event'

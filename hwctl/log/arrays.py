@@ -109,6 +109,8 @@ class _Table:
         self._weights: list[np.ndarray] = []
         self._carriers: list[tuple[float, float]] = []
         self._values: list[np.ndarray] = []
+        self._rf_powers_w: dict[int, np.ndarray] = {}
+        """By row, since a log may have been begun by a version that did not keep them."""
 
     def add(self, one: Measurement) -> None:
         setting = one.reading.setting
@@ -116,6 +118,8 @@ class _Table:
         self._labels.append((one.n, one.t_s, one.run, one.role, *coders))
         self._weights.append(setting.weights)
         self._carriers.append(setting.carrier or (np.nan, np.nan))
+        if one.reading.rf_powers_w is not None:
+            self._rf_powers_w[len(self._values)] = one.reading.rf_powers_w
         self._values.append(one.reading.values)
 
     def columns(self) -> Columns:
@@ -130,7 +134,11 @@ class _Table:
         if link.quantity == "s21":
             columns |= _complex_columns("s21_", values)
         else:
-            columns |= {f"{link.quantity}{n}": one for n, one in enumerate(values.T, start=1)}
+            columns |= _real_columns(link.quantity, values)
+        if self._rf_powers_w:
+            rf_powers_w = np.full(values.shape, np.nan)
+            rf_powers_w[list(self._rf_powers_w)] = list(self._rf_powers_w.values())
+            columns |= _real_columns("rf_watts", rf_powers_w)
         columns["power_w"] = powers_w.sum(axis=1)
         columns["simulated"] = np.full(len(values), self._header.simulated)
         if self._header.bench:
@@ -148,6 +156,10 @@ class _Table:
             if not is_fixed_antenna:
                 columns[name] = np.array([row[at] for row in self._labels], dtype=kind)
         return columns
+
+
+def _real_columns(prefix: str, table: np.ndarray) -> Columns:
+    return {f"{prefix}{number}": column for number, column in enumerate(table.T, start=1)}
 
 
 def _complex_columns(prefix: str, table: np.ndarray) -> Columns:

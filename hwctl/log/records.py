@@ -120,6 +120,8 @@ class Measurement:
             fields["frequency_hz"], fields["power_dbm"] = setting.carrier
         quantity = self.reading.quantity
         fields[quantity] = _pairs(values) if quantity == "s21" else values
+        if self.reading.rf_powers_w is not None:
+            fields["rf_watts"] = self.reading.rf_powers_w.tolist()
         return _encode(fields)
 
 
@@ -139,6 +141,7 @@ class StoredMeasurement(StoredSetting):
     volts: list[float] = []
     watts: list[float] = []
     s21: list[tuple[float, float]] = []
+    rf_watts: list[float] | None = None
 
     def measurement(self, link: Link) -> Measurement:
         carrier = None
@@ -146,7 +149,10 @@ class StoredMeasurement(StoredSetting):
             carrier = Carrier(self.frequency_hz, self.power_dbm)
         stored = getattr(self, link.quantity)
         values = _phasors(stored) if link.quantity == "s21" else np.array(stored)
-        reading = link.reading(self.restore(carrier), values)
+        rf_powers_w = None if self.rf_watts is None else np.array(self.rf_watts)
+        if rf_powers_w is not None and len(rf_powers_w) != len(values):
+            raise ValueError("its rf_watts are not one for each reading")
+        reading = link.reading(self.restore(carrier), values, rf_powers_w)
         return Measurement(self.n, self.t_s, self.run, self.role, reading)
 
 

@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from drivers.devices import OFF, Tone
-from drivers.errors import DeviceError, LinkFault
+from drivers.errors import DeviceError, LinkFault, Overload
+from drivers.units import is_overload
 from hwctl.user_drivers.instance import Instance
 from hwctl.user_drivers.settings import (
     DriverSettings,
@@ -126,9 +127,15 @@ class UserMeter(_UserDevice):
                 f"{self._instance.label}.read returned {answer!r:.100}. It must return {count} in "
                 f"{settings.unit}, or raise an exception to have the measurement repeated",
             )
-        if settings.quantity == "s21":
-            return [settings.scale * number for number in numbers]
-        return list(settings.converted(numbers))
+        if settings.quantity != "s21":
+            return list(settings.converted(numbers))
+        if any(map(is_overload, numbers)):
+            raise Overload(
+                self.name,
+                f"{self._instance.label}.read returned {answer!r:.100}, which holds NaN, infinity "
+                "or an overload. Lower the power",
+            )
+        return [settings.scale * number for number in numbers]
 
     def _numbers(self, answer: object) -> list[Any] | None:
         try:
@@ -138,8 +145,7 @@ class UserMeter(_UserDevice):
         kinds = "fiuc" if self._settings.quantity == "s21" else "fiu"
         if given.dtype.kind not in kinds or given.size != self._settings.readings:
             return None
-        no_power = (given == -np.inf) & (self._settings.unit == "dBm")
-        return given.ravel().tolist() if (np.isfinite(given) | no_power).all() else None
+        return list(given.ravel().tolist())
 
     def confirm(self) -> None:
         self._check()

@@ -64,9 +64,21 @@ def test_other_lines_are_passed_over(server, ask):
         assert [measure(meter), measure(meter)] == [[0.1], [0.1]]
 
 
+@asked_or_not
+@pytest.mark.parametrize("word", ["inf", "ovf", "nan", "INF"])
+def test_a_word_in_place_of_every_reading_is_an_overload(server, ask, word):
+    meter, sketch, _ = connect(server, ask, columns=[1])
+    with closing(meter):
+        meter.open()
+        sketch.form = f"V: {word}"
+        with pytest.raises(Overload):
+            meter.read()
+
+
 @pytest.mark.parametrize(
     ("form", "millivolts"),
     [
+        ("[INF] sampling\r\n412", 412),
         ("[INFO] nano: 412.5mV", 412.5),
         ("A0=0x1F4", 500),
         ("ch1: −12.5", -12.5),

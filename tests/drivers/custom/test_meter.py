@@ -80,7 +80,15 @@ def test_a_value_past_the_range_is_no_voltage(server, text):
         meter.read()
 
 
-@pytest.mark.parametrize("text", ["OL", "nan", "0.1,0.2", "0.1 mV", ""])
+@pytest.mark.parametrize("text", ["OL", "-0.L", "OVLD", "over range", "nan", "+INF"])
+def test_a_word_for_an_overload_is_one(server, text):
+    meter, twin, _ = connect(server, serial=False)
+    twin.texts.append(text)
+    with closing(meter), pytest.raises(Overload):
+        meter.read()
+
+
+@pytest.mark.parametrize("text", ["ERR", "VOLT", "0.1,0.2", "0.1 mV", ""])
 def test_anything_but_a_voltage_is_shown_and_refused(server, text):
     meter, twin, _ = connect(server, serial=False)
     twin.texts.append(text)

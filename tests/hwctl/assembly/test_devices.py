@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import hwctl
@@ -260,6 +261,26 @@ def test_the_limit_on_rf_holds_where_a_curve_turns_it_into_volts(tmp_path, cli):
     write(tmp_path, text + "-80")
     assert "past limits.max_received_dbm = -80" in cli(*run, "--log", "a.jsonl", status=1)
     assert "max_received_dbm" in cli("resume", "a.jsonl", status=2)
+    assert "max_received_dbm" in cli("apply", "bench.toml", "a.jsonl", "--virtual", status=2)
+    (tripping_w,) = hwctl.read_log("a.jsonl").columns["rf_watts1"]
+    assert tripping_w > 1e-11
+
+
+@pytest.mark.parametrize("model", ["PNA", "U2000"])
+def test_behind_a_curve_the_log_and_its_exports_keep_the_rf(tmp_path, cli, model):
+    (tmp_path / "curve.csv").write_text("level_dbm,efficiency\n-90,20\n0,20\n")
+    write(tmp_path, 'rectifier = "curve.csv"' + LINK + BENCHES[model])
+    cli("run", "bench.toml", "--sim", "--budget", 10, "--log", "a.jsonl")
+    cli("export", "a.jsonl")
+    log, exported = hwctl.read_log("a.jsonl"), pd.read_csv("a.csv")
+    rf_w = exported.filter(like="rf_watts").to_numpy()
+    np.testing.assert_allclose(log.volts**2 / 5000, 0.2 * rf_w, rtol=1e-6)
+
+    lines = (tmp_path / "a.jsonl").read_text().splitlines(keepends=True)[:6]
+    (tmp_path / "older.jsonl").write_text(re.sub(r',"rf_watts":\[.*?\]', "", "".join(lines)))
+    cli("resume", "older.jsonl")
+    resumed_w = hwctl.read_log("older.jsonl").columns["rf_watts1"]
+    np.testing.assert_allclose(resumed_w, [*[np.nan] * 4, *rf_w[4:, 0]])
 
 
 @pytest.mark.parametrize(("model", "nplc"), [("DM3058", 2.5), ("34401A", 1), ("2000", 1)])

@@ -1,5 +1,8 @@
 """A user's own bench object, whose attributes may share a name with ours by chance."""
 
+import math
+from functools import partial
+
 import pytest
 
 import hwctl
@@ -43,3 +46,20 @@ def test_an_optional_member_that_says_nothing_is_passed_over(name, value, caplog
 def test_only_true_marks_a_log_as_simulated(simulated, tmp_path):
     best_power_w(simulated=simulated, log=tmp_path / "a.jsonl")
     assert not hwctl.read_log(tmp_path / "a.jsonl").simulated
+
+
+@pytest.mark.parametrize("answer", [math.inf, math.nan, 9.9e37])
+@pytest.mark.parametrize("quantity", ["volts", "dbm", "watts", "s21"])
+def test_an_overload_is_a_trip_that_is_not_resumed(quantity, answer, tmp_path):
+    bench, path, answers = Plain(), tmp_path / "a.jsonl", [0.01] * 4 + [answer] + [0.01] * 20
+    bench.quantity, bench.measure = quantity, lambda *_: answers.pop(0)
+    search = partial(hwctl.optimize, bench, "random", budget=10, log=path, resume=True)
+    with pytest.raises(hwctl.BenchError, match="NaN, infinity or an overload"):
+        search()
+    assert [event.event for event in hwctl.read_log(path).events] == ["limit", "stop"]
+    with pytest.raises(hwctl.InputError, match=r"that setting again.*a copy of the log"):
+        search()
+    assert len(answers) == 20
+
+    path.write_text("".join(path.read_text().splitlines(keepends=True)[:-2]))
+    assert search().measurements == 10

@@ -139,3 +139,11 @@ def test_resume_builds_on_no_reading_of_more_power_than_was_sent(make_lab, cli):
     lab.endpoints["dmm 2"].device.texts.clear()
     assert "that was sent" in cli("resume", "a.jsonl", "-y", status=2)
     assert "that was sent" in cli("apply", "bench.toml", "a.jsonl", "-y", status=2)
+
+
+def test_a_wider_range_on_another_voltmeter_does_not_lift_the_refusal(make_lab, cli):
+    lab = make_lab(*OVERLOADING[1:3], ('name = "dmm 2"', 'name = "dmm 2"\nrange_v = 10'))
+    assert "dmm 1: a reading was over its range" in cli(*RUN, status=1)
+    lab.forget()
+    assert REFUSED in cli("resume", "a.jsonl", "-y", status=2)
+    assert lab.raised == []

@@ -194,7 +194,7 @@ def fails_with(error):
         (fails_with(SystemExit(0)), "raised SystemExit(0)"),
         (lambda: None, "returned None. It must return one number in dBm"),
         (lambda: "-33.5", "returned '-33.5'"),
-        (lambda: float("nan"), "returned nan"),
+        (lambda: float("nan"), "answered nan"),
         (lambda: True, "returned True"),
         (lambda: [-30, -31], "returned [-30, -31]"),
         (lambda: [[1], [2, 3]], "returned [[1], [2, 3]]"),
@@ -269,6 +269,25 @@ def test_too_much_power_trips_and_the_log_is_not_resumed(lab, cli):
     assert "past limits.max_received_dbm = -10" in cli(*RUN, status=1)
     lab.assert_safe()
     assert "trips limits.max_received_dbm" in cli("resume", "a.jsonl", "-y", status=2)
+
+
+@pytest.mark.parametrize("answer", [np.inf, np.nan, 9.9e37])
+@pytest.mark.parametrize("unit", ["V", "dBm", "S21"])
+def test_every_way_to_say_overload_trips_and_is_not_resumed(lab, cli, unit, answer):
+    lab.edit('unit = "dBm"', f'unit = "{unit}"')
+    lab.edit("settle_s", "load_ohm = 5000\nsettle_s")
+    if unit == "V":
+        lab.edit("max_received_dbm = -10", "max_rectifier_v = 1")
+    if unit == "S21":
+        lab.edit("max_received_dbm = -10", "")
+    answers = iter([-30 if unit == "dBm" else 0.01] * 4)
+    lab.read = lambda: next(answers, answer)
+    assert "hwctl resume" not in cli(*RUN, status=1)
+    lab.assert_safe()
+    assert [event.event for event in hwctl.read_log("a.jsonl").events] == ["limit", "stop"]
+    lab.peak_mw = 0
+    assert "would radiate that setting again" in cli("resume", "a.jsonl", "-y", status=2)
+    assert lab.peak_mw == 0
 
 
 def test_resume_asks_before_it_loads_anything_even_to_switch_rf_off(lab, cli):
