@@ -8,12 +8,14 @@ from drivers.boards.settings import BoardSettings, Outputs
 from drivers.custom.generator import CustomGenerator
 from drivers.custom.lines import LineMeter
 from drivers.custom.meter import CustomMeter
+from drivers.custom.resolution import CustomResolution
 from drivers.custom.settings import CustomGeneratorSettings, CustomMeterSettings, LineMeterSettings
 from drivers.devices import Board, Generator, Meter
 from drivers.instruments.generator import ScpiGenerator
 from drivers.instruments.meter import ScpiMeter
 from drivers.instruments.meter_models import METER_MODELS
 from drivers.instruments.settings import GeneratorSettings, Identified, MeterSettings, find_model
+from drivers.resolution import Resolution
 from drivers.rf.pocket import NanoVna, TinySa
 from drivers.rf.power_meter import PowerMeter
 from drivers.rf.power_models import ANALYSER_MODELS, POWER_MODELS, SENSOR_MODELS
@@ -24,7 +26,7 @@ from drivers.rf.settings import (
     TinySaSettings,
     VnaSettings,
 )
-from drivers.rf.vna import VnaReceiver, VnaSource
+from drivers.rf.vna import VnaReceiver, VnaSource, vna_resolution
 from drivers.rf.vna_models import VNA_MODELS
 
 AnyMeterSettings = (
@@ -75,6 +77,16 @@ def build_generator(settings: AnyGeneratorSettings | VnaSettings) -> Generator:
             return CustomGenerator(settings)
         case VnaSettings():
             return VnaSource(settings)
+
+
+def resolution_of(settings: AnyGeneratorSettings | VnaSettings) -> Resolution:
+    match settings:
+        case GeneratorSettings():
+            return Resolution()
+        case CustomGeneratorSettings():
+            return CustomResolution(settings)
+        case VnaSettings():
+            return vna_resolution(settings)
 
 
 def build_meter(settings: AnyMeterSettings) -> Meter:

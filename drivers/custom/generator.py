@@ -3,14 +3,12 @@
 import math
 
 from drivers.custom.dialogue import QUIET_S, Dialogue
+from drivers.custom.resolution import HALF_A_STEP, CustomResolution
 from drivers.custom.settings import CustomGeneratorSettings
 from drivers.devices import OFF, Tone
 from drivers.instruments import replies
 from drivers.instruments.connection import Connection
 from drivers.instruments.instrument import SourceInstrument
-
-_ROUNDING = 1e-6
-_HALF_A_STEP = 0.51  # and a little for rounding
 
 
 class CustomGenerator(SourceInstrument[Connection]):
@@ -20,6 +18,7 @@ class CustomGenerator(SourceInstrument[Connection]):
         self._settings = settings
         self._commands = commands = settings.commands
         self._templates = commands.templates
+        self._resolution = CustomResolution(settings)
         self._dialogue = Dialogue(self._connection, echo=commands.echo, prompt=commands.prompt)
 
     def _prepare(self) -> None:
@@ -51,11 +50,13 @@ class CustomGenerator(SourceInstrument[Connection]):
         self._check_state(is_on=True)
 
     def _sent(self, tone: Tone, field: str) -> float:
-        """A level between two steps goes down, so that rounding passes no limit."""
-        if field != "power_dbm":
-            return float(getattr(tone, field))
-        step_db = self._settings.power_step_db
-        return round(math.floor(tone.power_dbm / step_db + _ROUNDING) * step_db, 6)
+        """A bench asks only for what can be sent. For any other caller, it is rounded here."""
+        rounded = {
+            "frequency_hz": self._resolution.frequency_hz,
+            "power_dbm": self._resolution.level_dbm,
+            "phase_deg": self._resolution.phase_deg,
+        }
+        return rounded[field](getattr(tone, field))
 
     def _check(self, tone: Tone) -> None:
         self._check_state(is_on=tone != OFF)
@@ -88,7 +89,7 @@ class CustomGenerator(SourceInstrument[Connection]):
             error = math.remainder(error, 360)
         settings = self._settings
         steps = Tone(settings.frequency_step_hz, settings.power_step_db, settings.phase_step_deg)
-        return bool(abs(error) <= _HALF_A_STEP * getattr(steps, field))
+        return bool(abs(error) <= HALF_A_STEP * getattr(steps, field))
 
     def _ask(self, query: str) -> str:
         self._connection.expect_silence()

@@ -1,12 +1,14 @@
 """The tables of devices that the user describes: `model = "custom"` and `model = "lines"`."""
 
 import math
+import re
 import string
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from drivers.instruments.settings import Scanning, VisaSettings
+from drivers.resolution import FINEST_STEP_DB, PowerStep
 from drivers.settings import Settings
 from drivers.units import StatedUnit
 
@@ -15,6 +17,9 @@ Command = Annotated[str, Field(pattern=r"^[ -~]+$")]
 FREQUENCY_FIELDS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 POWER_FIELDS = {"dbm": 1.0}
 PHASE_FIELDS = {"deg": 1.0, "deg360": 1.0, "rad": math.degrees(1)}
+USUAL_PHASE_STEP_DEG = 0.1
+
+_NUMBER = re.compile(r"(-?)[^\d.-]*([\d.]+(?:e[+-]?\d+)?)", re.IGNORECASE)  # with any padding
 
 
 def _only_field(text: str) -> str:
@@ -26,6 +31,13 @@ def _only_field(text: str) -> str:
     except (ValueError, KeyError, IndexError, AttributeError, TypeError):
         return ""
     return field
+
+
+def _placeholder_in(text: str) -> str:
+    """The one pair of braces, without the words around it."""
+    parts = string.Formatter().parse(text)
+    ((name, spec, conversion),) = (part[1:] for part in parts if part[1] is not None)
+    return f"{{{name}{f'!{conversion}' if conversion else ''}:{spec}}}"
 
 
 def _as_list(given: object) -> object:
@@ -45,12 +57,25 @@ class Template:
             raise ValueError(f"{key} must hold {choices} once, where the number goes")
         self._field = field
         self.text = text.replace(f"{{{field}}}", f"{{{field}:.12g}}")
+        self._alone = _placeholder_in(self.text)
         self.per_unit = fields[field]
         """Hertz, dB or degrees for each unit of the number."""
 
     def command(self, value: float) -> str:
-        value = value % 360 if self._field == "deg360" else value
-        return self.text.format(**{self._field: value / self.per_unit})
+        return self.text.format(**{self._field: self._number(value)})
+
+    def carried(self, value: float) -> float:
+        """What is left of the value in its command, whose format may have fewer digits."""
+        written = self._alone.format(**{self._field: self._number(value)})
+        found = _NUMBER.search(written.replace(",", "").replace("_", ""))
+        return float(found[1] + found[2]) * self.per_unit if found else math.nan
+
+    def in_its_turn(self, phase_deg: float) -> float:
+        """From 0 to 360, or from −180 to 180, whichever the command takes."""
+        return phase_deg % 360 if self._field == "deg360" else math.remainder(phase_deg, 360)
+
+    def _number(self, value: float) -> float:
+        return (value % 360 if self._field == "deg360" else value) / self.per_unit
 
 
 class _CommonCommands(Settings):
@@ -156,6 +181,6 @@ class CustomGeneratorSettings(VisaSettings):
     model: Literal["custom"]
     commands: GeneratorCommands
     frequency_step_hz: Annotated[float, Field(gt=0)] = 1.0
-    power_step_db: Annotated[float, Field(ge=0.01, le=3)] = 0.01
-    phase_step_deg: Annotated[float, Field(gt=0, le=90)] = 0.1
+    power_step_db: PowerStep = FINEST_STEP_DB
+    phase_step_deg: Annotated[float, Field(gt=0, le=90)] = USUAL_PHASE_STEP_DEG
     """These three say how coarsely it sets each, and so how closely it must read back."""

@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar, Self
 from pydantic import Field, model_validator
 
 from drivers.instruments.settings import VisaSettings
+from drivers.resolution import PowerStep
 from drivers.units import OVER_RANGE, Dbm, Quantity, watts
 
 PortNumber = Annotated[int, Field(ge=1, le=9)]
@@ -78,6 +79,8 @@ class VnaSettings(VisaSettings):
     ports: Annotated[tuple[PortNumber, ...], Field(min_length=1)] = (2,)
     """The port of each receive antenna."""
     if_bandwidth_hz: Annotated[float, Field(ge=1, le=1e7)] = 1000.0
+    power_step_db: PowerStep | None = None
+    """How coarsely it sets its level, where that is not as usual for its model."""
 
     @model_validator(mode="after")
     def _ports_differ(self) -> Self:

@@ -1,6 +1,6 @@
 """Network analysers that speak SCPI. One instrument is both the bench's source and its detector."""
 
-from contextlib import suppress
+import logging
 
 from drivers.devices import OFF, Tone
 from drivers.errors import DeviceError
@@ -8,17 +8,25 @@ from drivers.instruments import replies
 from drivers.instruments.instrument import SourceInstrument
 from drivers.instruments.scpi import ScpiConnection
 from drivers.instruments.settings import find_model
+from drivers.resolution import Resolution
 from drivers.rf.settings import VnaSettings
 from drivers.rf.setup import Option, SetUp
 from drivers.rf.vna_models import CORRECTION, OUTPUT, POWER, VNA_MODELS
+from hwctl.threads import call_within
 
 _NO_DATA = 9e37
+_CLOSING_S = 1.5  # a bench waits little longer for a device to close
+_LOGGER = logging.getLogger("hwctl")  # where the notes for the user go, since `close` cannot raise
 
 
 def _trace_names(number: int, port: int, source_port: int) -> dict[str, str]:
     """What a model's commands may call one trace."""
     parameter = f"S{port}{source_port}"
     return {"s": parameter, "name": f"HWCTL_{parameter}", "trace": str(number)}
+
+
+def vna_resolution(settings: VnaSettings) -> Resolution:
+    return Resolution(settings.power_step_db or VNA_MODELS[settings.model].power_step_db)
 
 
 class VnaSource(SourceInstrument[ScpiConnection]):
@@ -122,9 +130,10 @@ class VnaSource(SourceInstrument[ScpiConnection]):
         self._set_up.apply([Option(OUTPUT, "0")])
 
     def _change(self, before: Tone, tone: Tone) -> None:
+        level_dbm = vna_resolution(self._settings).level_dbm(tone.power_dbm)
         options = {
             "frequency_hz": Option(self._model.frequency, f"{tone.frequency_hz:.0f}"),
-            "power_dbm": Option(POWER, f"{tone.power_dbm:.2f}"),
+            "power_dbm": Option(POWER, f"{level_dbm:.9g}"),
         }
         changes = [options[field] for field in tone.changes_from(before) if field in options]
         self._set_up.apply(changes)
@@ -168,15 +177,40 @@ class VnaSource(SourceInstrument[ScpiConnection]):
 
     def close(self) -> None:
         """With RF off, give the user their own sweep back."""
-        if self.tone == OFF and self._has_traces:
-            delete = self._model.delete
-            deleting = [delete.format_map(trace) for trace in self._traces] if delete else []
-            with suppress(DeviceError):
-                for command in (*deleting, *self._users_sweep, f"{OUTPUT} 0"):
-                    self._connection.write(command)
-                self._connection.errors()
+        if self.tone == OFF and self._users_sweep:
+            if problem := self._put_back():
+                self._report_not_put_back(problem)
             self._users_sweep, self._has_traces = [], False
+        elif self.tone is None and self._users_sweep:
+            self._report_not_put_back("the last exchange with it failed")
+            self._users_sweep = []
         super().close()
+
+    def _put_back(self) -> str | None:
+        """Returns what went wrong, if anything did."""
+        delete = self._model.delete
+        deleting = [
+            delete.format_map(trace) for trace in self._traces if delete and self._has_traces
+        ]
+        try:
+            for command in (*deleting, *self._users_sweep, f"{OUTPUT} 0"):
+                self._connection.write(command)
+            errors = call_within(_CLOSING_S, self._connection.errors, lambda _: None)
+        except TimeoutError:
+            self._connection.abort()
+            return f"it did not answer within {_CLOSING_S:g} s"
+        except DeviceError as error:
+            return error.problem
+        return f"it answered {errors[0]!r:.80}" if errors else None
+
+    def _report_not_put_back(self, problem: str) -> None:
+        _LOGGER.warning(
+            "%s: your sweep may not have been put back (%s). Check it, or recall your saved "
+            "state, before you rely on its calibration. It was found with: %s",
+            self.name,
+            problem,
+            "; ".join(self._users_sweep),
+        )
 
 
 class VnaReceiver:

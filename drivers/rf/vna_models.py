@@ -6,6 +6,7 @@ its name, and {port} a port.
 
 from dataclasses import dataclass, replace
 
+from drivers.resolution import FINEST_STEP_DB
 from drivers.rf.setup import Option
 
 
@@ -26,6 +27,7 @@ class VnaModel:
     catalogue: str | None = None
     """Lists the traces by name, where defining one twice is an error."""
     delete: str | None = None
+    power_step_db: float = FINEST_STEP_DB
 
 
 POWER = "SOUR1:POW"
@@ -59,6 +61,7 @@ _ENA = VnaModel(
     define=("CALC1:PAR{trace}:DEF {s}",),
     fetch=("CALC1:PAR{trace}:SEL", "CALC1:DATA:SDAT?"),
     users_sweep=(*_STIMULUS, "SENS1:BAND", "SENS1:AVER:STAT", "CALC1:PAR:COUN", "TRIG:SOUR"),
+    power_step_db=0.05,
 )
 _ZNB = VnaModel(
     r"ZNBT?\d.*",

@@ -160,7 +160,7 @@ class Bench:
         """Take the operator's consent. No other carrier is ever radiated."""
         for carrier in carriers:
             self.check_carrier(carrier)
-            self._allowed.add(carrier)
+            self._allowed.add(carrier and self.weighting.realize_carrier(carrier))
 
     def check_carrier(self, carrier: Carrier | None) -> None:
         """Raise InputError for a carrier that this bench cannot send, or may not."""
@@ -171,6 +171,8 @@ class Bench:
                 f"{self.origin.name}: hwctl cannot change the power or frequency of a hand-set "
                 "source. Drop the sweep, or add the source as a [[generator]]"
             )
+        if problem := self.weighting.frequency_refusal(carrier.frequency_hz):
+            raise InputError(f"{self.origin.name}: {problem}")
         unavoidable = self.weighting.unavoidable_weights(carrier.power_dbm)
         if problem := self.limits.carrier_refusal(carrier, unavoidable):
             raise InputError(f"{self.origin.name}: {problem}. Lower the power, or raise the limit")
@@ -189,6 +191,7 @@ class Bench:
         carrier = setting.carrier or self.carrier
         if carrier is None:
             return setting
+        carrier = self.weighting.realize_carrier(carrier)
         weights = self.weighting.realize(setting.weights, carrier.power_dbm)
         return Setting(setting.tx_coders, setting.rx_coders, weights, carrier)
 

@@ -174,7 +174,7 @@ class _ObjectParts:
     def _values(self, answer: ArrayLike) -> Values:
         values = self._one_for_each_receiver(answer)
         if self._unit == "dbm":
-            sound = (values < _HIGHEST_DBM).all()  # minus infinity is no power at all
+            sound = bool((values < _HIGHEST_DBM).all())  # minus infinity is no power at all
         else:
             sound = not any(map(is_overload, values.tolist()))
         if not sound:

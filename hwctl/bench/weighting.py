@@ -1,17 +1,17 @@
 """The weights that each kind of transmitter can really apply, and how it applies them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from drivers.devices import OFF, Tone
+from drivers.resolution import Resolution
 from hwctl.arrays import Phasors, Reals
 from hwctl.bench.wiring import Wiring
 from hwctl.setting import Carrier, equal_weights
 from sim.physics.goal import WeightControl
 
-_STEPS_PER_DB = 100  # generators take 0.01 dB and 0.01°
 _ROUNDING = 1e-8
 _HIGHEST_PHASE_DEG = 179  # where the range of some generators ends; it begins at −180
 _DARK_SHARE = 0.01  # 20 dB down
@@ -24,8 +24,27 @@ class Weighting:
     control: WeightControl = "full"
     hand_set = False
 
-    def __init__(self, n_tx: int) -> None:
-        self.n_tx = n_tx
+    def __init__(self, n_tx: int, sources: Sequence[Resolution] = ()) -> None:
+        """`sources` says how finely each source that hwctl can reach is set."""
+        self.n_tx, self._sources = n_tx, sources
+
+    def realize_carrier(self, carrier: Carrier) -> Carrier:
+        """At the nearest frequency that can be sent. A coarse level shows in the weights."""
+        if not self._sources:
+            return carrier
+        return Carrier(self._sources[0].frequency_hz(carrier.frequency_hz), carrier.power_dbm)
+
+    def frequency_refusal(self, frequency_hz: float) -> str | None:
+        """Why the nearest frequency will not do, if it will not."""
+        for source in self._sources:
+            if problem := source.frequency_refusal(frequency_hz):
+                return problem
+        if len({source.frequency_hz(frequency_hz) for source in self._sources}) > 1:
+            return (
+                f"the generators' steps would round {frequency_hz:.10g} Hz to different "
+                "frequencies. Ask for one that all of them can send"
+            )
+        return None
 
     def realize(self, weights: Phasors, power_dbm: float) -> Phasors:
         """The nearest weights that can be applied."""
@@ -43,7 +62,7 @@ class Weighting:
         """What each generator must put out."""
         return []
 
-    def put(self, weights: Phasors, patterns: dict[str, int]) -> None:
+    def put(self, weights: Phasors, power_dbm: float, patterns: dict[str, int]) -> None:
         """Set the board outputs that the weights need."""
 
     def shares(self, patterns: Mapping[str, int]) -> Phasors:
@@ -57,8 +76,10 @@ class GeneratorEach(Weighting):
     Switching a generator off and on may shift its phase against the others.
     """
 
-    def __init__(self, n_tx: int, least_dbm: float, most_dbm: float | None) -> None:
-        super().__init__(n_tx)
+    def __init__(
+        self, sources: Sequence[Resolution], least_dbm: float, most_dbm: float | None
+    ) -> None:
+        super().__init__(len(sources), sources)
         self._least_dbm, self._most_dbm = least_dbm, most_dbm
 
     def realize(self, weights: Phasors, power_dbm: float) -> Phasors:
@@ -72,24 +93,34 @@ class GeneratorEach(Weighting):
             # The strong pay for those that cannot go lower.
             to_spare = max(0, 1 - least_total)
             shares = least_share + (shares - least_share) * to_spare / (shares.sum() - least_total)
-        levels_dbm = _rounded_down_dbm(10 * np.log10(shares) + power_dbm)
+        levels_dbm, phases_deg = np.transpose(
+            self._sent(10 * np.log10(shares) + power_dbm, _phases_deg(weights))
+        )
         amplitudes = 10 ** ((levels_dbm - power_dbm) / 20)
-        return np.asarray(amplitudes * np.exp(1j * np.radians(_phases_deg(weights))))
+        return np.asarray(amplitudes * np.exp(1j * np.radians(phases_deg)))
 
     def tones(self, weights: Phasors, carrier: Carrier) -> list[Tone]:
         if not weights.any():
             return [OFF] * self.n_tx
-        levels_dbm = np.round(20 * np.log10(np.abs(weights)) + carrier.power_dbm, 2)
-        pairs = zip(levels_dbm.tolist(), _phases_deg(weights).tolist(), strict=True)
-        return [Tone(carrier.frequency_hz, level_dbm, phase_deg) for level_dbm, phase_deg in pairs]
+        sent = self._sent(20 * np.log10(np.abs(weights)) + carrier.power_dbm, _phases_deg(weights))
+        return [Tone(carrier.frequency_hz, level_dbm, phase_deg) for level_dbm, phase_deg in sent]
+
+    def _sent(self, levels_dbm: Reals, phases_deg: Reals) -> list[tuple[float, float]]:
+        """The level and the phase of each generator, on its own steps."""
+        asked = zip(self._sources, levels_dbm.tolist(), phases_deg.tolist(), strict=True)
+        return [(one.level_dbm(dbm), one.phase_deg(deg)) for one, dbm, deg in asked]
 
 
 class _OneSource(Weighting):
     """One source feeds every antenna, so none can be dark by itself."""
 
-    def __init__(self, n_tx: int, *, hand_set: bool) -> None:
-        super().__init__(n_tx)
-        self.hand_set = hand_set
+    def __init__(self, n_tx: int, sources: Sequence[Resolution]) -> None:
+        """`sources` has that one, or is empty if it is hand-set."""
+        super().__init__(n_tx, sources)
+        self.hand_set = not sources
+
+    def _sent_dbm(self, asked_dbm: float) -> float:
+        return asked_dbm if self.hand_set else self._sources[0].level_dbm(asked_dbm)
 
     def refusal(self, asked: Phasors, applied: Phasors) -> str | None:
         asked_shares, shares = np.abs(asked) ** 2, np.abs(applied) ** 2
@@ -109,8 +140,8 @@ class EqualSplit(_OneSource):
 
     control = "none"
 
-    def __init__(self, n_tx: int, least_dbm: float, *, hand_set: bool) -> None:
-        super().__init__(n_tx, hand_set=hand_set)
+    def __init__(self, n_tx: int, least_dbm: float, sources: Sequence[Resolution]) -> None:
+        super().__init__(n_tx, sources)
         self._least_dbm = least_dbm
 
     def realize(self, weights: Phasors, power_dbm: float) -> Phasors:
@@ -118,8 +149,7 @@ class EqualSplit(_OneSource):
             return self.shares({})
         if not weights.any():
             return weights
-        least_dbm = min(self._least_dbm, power_dbm)
-        level_dbm = max(self._level_dbm(weights, power_dbm), least_dbm)
+        level_dbm = self._level_dbm(weights, power_dbm)
         return np.asarray(self.shares({}) * 10 ** ((level_dbm - power_dbm) / 20))
 
     def tones(self, weights: Phasors, carrier: Carrier) -> list[Tone]:
@@ -132,7 +162,8 @@ class EqualSplit(_OneSource):
 
     def _level_dbm(self, weights: Phasors, power_dbm: float) -> float:
         norm = min(1.0, math.hypot(*np.abs(weights)))
-        return float(_rounded_down_dbm(power_dbm + 20 * math.log10(norm)))
+        least_dbm = min(self._least_dbm, power_dbm)
+        return self._sent_dbm(max(power_dbm + 20 * math.log10(norm), least_dbm))
 
 
 class Shifters(_OneSource):
@@ -147,11 +178,10 @@ class Shifters(_OneSource):
         gains: Phasors,
         attenuator: Wiring,
         attenuator_step_db: float,
-        *,
-        hand_set: bool,
+        sources: Sequence[Resolution],
     ) -> None:
         """`gains` has a row for each antenna and a column for each code; 0 marks an unused code."""
-        super().__init__(len(gains), hand_set=hand_set)
+        super().__init__(len(gains), sources)
         self._phase, self._attenuator = phase, attenuator
         self._gains = gains / math.sqrt(self.n_tx)
         self._attenuations = 10 ** (-attenuator_step_db * np.arange(1 << attenuator.width) / 20)
@@ -160,24 +190,30 @@ class Shifters(_OneSource):
     def realize(self, weights: Phasors, power_dbm: float) -> Phasors:
         if not (weights.any() or self.hand_set):
             return weights
-        return self._weights(*self._codes(weights))
+        source_share = self._source_share(power_dbm)
+        return np.asarray(source_share * self._weights(*self._codes(weights / source_share)))
 
     def unavoidable_weights(self, power_dbm: float) -> Phasors:
         """A board that restarts or goes safe may show any code, and no attenuation."""
-        return np.asarray(np.abs(self._gains).max(axis=1), dtype=complex)
+        largest = np.abs(self._gains).max(axis=1)
+        return np.asarray(self._source_share(power_dbm) * largest, dtype=complex)
 
     def tones(self, weights: Phasors, carrier: Carrier) -> list[Tone]:
         if not weights.any():
             return [OFF]
-        return [Tone(carrier.frequency_hz, float(_rounded_down_dbm(carrier.power_dbm)), 0.0)]
+        return [Tone(carrier.frequency_hz, self._sent_dbm(carrier.power_dbm), 0.0)]
 
-    def put(self, weights: Phasors, patterns: dict[str, int]) -> None:
-        phase_codes, attenuator_codes = self._codes(weights)
+    def put(self, weights: Phasors, power_dbm: float, patterns: dict[str, int]) -> None:
+        phase_codes, attenuator_codes = self._codes(weights / self._source_share(power_dbm))
         self._phase.put_codes(phase_codes, patterns)
         self._attenuator.put_codes(attenuator_codes, patterns)
 
     def shares(self, patterns: Mapping[str, int]) -> Phasors:
         return self._weights(self._phase.get_codes(patterns), self._attenuator.get_codes(patterns))
+
+    def _source_share(self, power_dbm: float) -> float:
+        """The source's wave over the carrier's. It is below 1 between two of the source's steps."""
+        return float(10 ** ((self._sent_dbm(power_dbm) - power_dbm) / 20))
 
     def _codes(self, weights: Phasors) -> tuple[np.ndarray, np.ndarray]:
         """For each antenna, the nearest phase, and then the attenuation that comes nearest."""
@@ -193,13 +229,8 @@ class Shifters(_OneSource):
         return np.asarray(gains * self._attenuations[attenuator_codes])
 
 
-def _rounded_down_dbm(levels_dbm: Reals | float) -> Reals:
-    """Down, so that rounding passes no limit."""
-    return np.asarray(np.floor(levels_dbm * _STEPS_PER_DB + _ROUNDING) / _STEPS_PER_DB)
-
-
 def _phases_deg(weights: Phasors) -> Reals:
-    """Rounded to what every generator takes. One past the highest goes to the nearer end."""
+    """Rounded to 0.01°. One past the highest goes to the nearer end."""
     phases_deg = np.round(np.angle(weights, deg=True), 2)
     nearer_end_deg = np.where(phases_deg > _HIGHEST_PHASE_DEG + 0.5, -180.0, _HIGHEST_PHASE_DEG)
     return np.where(phases_deg > _HIGHEST_PHASE_DEG, nearer_end_deg, phases_deg)

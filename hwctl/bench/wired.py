@@ -33,7 +33,8 @@ class BoardSwitches:
         patterns = dict(self._safe_patterns)
         self._tx_wiring.put(setting.tx_coders, patterns)
         self._rx_wiring.put(setting.rx_coders, patterns)
-        self._weighting.put(setting.weights, patterns)
+        assert setting.carrier
+        self._weighting.put(setting.weights, setting.carrier.power_dbm, patterns)
         for board in self._boards:
             self._rack.submit(board, partial(board.latch, patterns[board.name]))
 

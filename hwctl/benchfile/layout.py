@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from drivers.build import resolution_of
+from drivers.resolution import Resolution
 from hwctl.antennas.npz import load_antenna
 from hwctl.antennas.physical_checks import note_other_carrier
 from hwctl.antennas.positions import placed, require_count
@@ -24,6 +26,7 @@ from hwctl.notes import note, refuse_unless_resuming
 from hwctl.setting import Carrier
 from hwctl.space import SearchSpace
 from hwctl.tables.phase_table import read_phase_table
+from hwctl.user_drivers.settings import UserGeneratorSettings
 from sim.physics.antenna import Antenna
 
 
@@ -108,12 +111,22 @@ def _wiring(side: Side, boards: Sequence[BoardTable]) -> Wiring:
     return Wiring(side.wiring, side.antennas, boards, inverted=side.high_means == "short")
 
 
+def _resolutions(file: BenchFile) -> list[Resolution]:
+    """Of each source that hwctl can set."""
+    return [
+        Resolution(one.power_step_db)
+        if isinstance(one, UserGeneratorSettings)
+        else resolution_of(one)
+        for one in ([file.vna] if file.vna else file.generator)
+    ]
+
+
 def _weighting(file: BenchFile) -> Weighting:
-    transmitter, n_tx, hand_set = file.transmitter, file.tx.antennas, file.is_hand_set
+    transmitter, n_tx, sources = file.transmitter, file.tx.antennas, _resolutions(file)
     if transmitter.kind == "generators":
-        return GeneratorEach(n_tx, transmitter.min_channel_dbm, file.limits.max_channel_dbm)
+        return GeneratorEach(sources, transmitter.min_channel_dbm, file.limits.max_channel_dbm)
     if transmitter.kind == "manual":
-        return EqualSplit(n_tx, transmitter.min_channel_dbm, hand_set=hand_set)
+        return EqualSplit(n_tx, transmitter.min_channel_dbm, sources)
     phase = Wiring(transmitter.phase_wiring, n_tx, file.board, inverted=False)
     attenuator = Wiring(transmitter.attenuator_wiring, n_tx, file.board, inverted=False)
     n_codes = 1 << phase.width
@@ -123,7 +136,7 @@ def _weighting(file: BenchFile) -> Weighting:
         )
     else:
         gains = np.tile(np.exp(2j * np.pi * np.arange(n_codes) / n_codes), (n_tx, 1))
-    return Shifters(phase, gains, attenuator, transmitter.attenuator_step_db, hand_set=hand_set)
+    return Shifters(phase, gains, attenuator, transmitter.attenuator_step_db, sources)
 
 
 def _limits(file: BenchFile, link: Link, weighting: Weighting) -> Limits:

@@ -105,7 +105,7 @@ class Trips:
 
 def _full_scale_v(limits: Limits, meter: str | None) -> float:
     """The widest of all, where it is not known which voltmeter is meant."""
-    if meter in limits.full_scales_v:
+    if meter and meter in limits.full_scales_v:
         return limits.full_scales_v[meter]
     return max(limits.full_scales_v.values(), default=math.inf)
 

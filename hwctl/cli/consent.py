@@ -12,7 +12,7 @@ def ask_to_radiate(bench: Bench, carriers: Collection[Carrier | None], *, yes: b
     """A dry run asks nobody."""
     for carrier in carriers:
         bench.check_carrier(carrier)
-    known = [carrier for carrier in carriers if carrier]
+    known = [bench.weighting.realize_carrier(carrier) for carrier in carriers if carrier]
     if known and not bench.origin.simulated:
         most_dbm = max(carrier.power_dbm for carrier in known)
         frequencies_hz = sorted({carrier.frequency_hz for carrier in known})

@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar
 from pydantic import Field, JsonValue, ValidationInfo, field_validator
 
 from drivers.boards.settings import Outputs
+from drivers.resolution import FINEST_STEP_DB, PowerStep
 from drivers.settings import DeviceSettings
 from drivers.units import StatedUnit
 from hwctl import user_code
@@ -67,6 +68,8 @@ class UserGeneratorSettings(DriverSettings):
 
     channel: Annotated[int, Field(ge=0)] | None = None
     """For a radio with several outputs. It is passed to `radiate` and `rf_off`."""
+    power_step_db: PowerStep = FINEST_STEP_DB
+    """`radiate` is given only levels on these steps, so that it need not round them."""
 
     @property
     def address(self) -> str:

@@ -70,7 +70,7 @@ class VirtualVna(ScpiInstrument):
         self.on("*RST", self._preset)
         self.on("*OPC?", self._operation_complete)
         self.setting("OUTPut[1][:STATe]", "rf_on", boolean)
-        self.setting("SOURce[1]:POWer", "power_dbm", ranging(-60, 15))
+        self.setting("SOURce[1]:POWer", "power_dbm", self._nearest_level_dbm)
         self.setting(_SENSE + "SWEep:TYPE", "type", choosing("LIN", sheet.one_frequency))
         least_points = 2 if sheet.family == "ena" else 1
         self.setting(_SENSE + "SWEep:POINts", "points", ranging(least_points, 20001))
@@ -271,6 +271,10 @@ class VirtualVna(ScpiInstrument):
 
         for port in range(1, _N_PORTS + 1):
             self.on(f"SOURce[1]:POWer{port}:{node}", partial(clear, f"{node[:4]}{port}"))
+
+    def _nearest_level_dbm(self, text: str) -> float:
+        steps_per_db = 20 if self._sheet.family == "ena" else 100
+        return round(ranging(-60, 15)(text) * steps_per_db) / steps_per_db
 
     def _learn_ena(self) -> None:
         self.on("DISPlay:WINDow1:ACTivate", lambda _: None)

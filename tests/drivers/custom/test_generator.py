@@ -3,12 +3,15 @@ import random
 from contextlib import closing, suppress
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from drivers.build import build_generator
+from drivers.custom.resolution import CustomResolution
 from drivers.custom.settings import CustomGeneratorSettings
 from drivers.devices import OFF, Tone
-from drivers.errors import LinkFault
+from drivers.errors import DeviceError, LinkFault
 from sim.virtual.custom import VirtualCustomGenerator
 
 TONE = Tone(2.4005e9, -3.25, -120.5)
@@ -77,6 +80,51 @@ def test_a_coarse_level_is_rounded_down(server):
     with closing(generator):
         generator.radiate(TONE._replace(power_dbm=-3.01))
     assert endpoint.device.connector_dbm == -3.5
+
+
+def resolution(commands, **keys):
+    return CustomResolution(
+        CustomGeneratorSettings(
+            name="g", model="custom", resource="<>", commands=COMMANDS | commands, **keys
+        )
+    )
+
+
+@pytest.mark.parametrize(
+    ("form", "step_db", "asked_dbm", "sent_dbm"),
+    [
+        (".0f", 0.01, 9.6, 9),
+        (".0f", 0.01, -0.4, -1),
+        ("+06.1f", 0.01, -3.01, -3.1),
+        ("=+7.1f", 0.01, -3.01, -3.1),
+        (".2g", 0.01, -12.4, -13),
+        (".1e", 0.01, 9.68, 9.6),
+        (".1f", 0.25, 3.4, 3),  # 3.25 would be sent as 3.2, which it has no step for
+        (".3f", 0.125, 3.4, 3.375),
+    ],
+)
+def test_a_level_goes_down_to_what_both_step_and_format_carry(form, step_db, asked_dbm, sent_dbm):
+    coarse = resolution({"power": f"P1 {{dbm:{form}}}"}, power_step_db=step_db)
+    assert coarse.level_dbm(asked_dbm) == coarse.level_dbm(sent_dbm) == sent_dbm
+
+
+def test_a_format_that_carries_no_step_is_explained():
+    with pytest.raises(DeviceError, match="more digits"):
+        resolution({"power": "W{dbm:.0f}"}, power_step_db=0.333).level_dbm(-1)
+
+
+@given(
+    st.sampled_from(
+        ["{deg}", "{deg:.0f}", "{deg360:.0f}", "{deg360:.1f}", "{rad:.1f}", "{rad:.2f}"]
+    ),
+    st.sampled_from([0.1, 0.5, 1.4, 5.625, 7, 45, 90]),
+    st.floats(-180, 180),
+)
+def test_a_phase_that_can_be_sent_is_sent_as_it_is(form, step_deg, asked_deg):
+    coarse = resolution({"phase": form}, phase_step_deg=step_deg)
+    sent_deg = coarse.phase_deg(asked_deg)
+    assert abs(math.remainder(sent_deg - asked_deg, 360)) <= step_deg + 3
+    assert math.remainder(coarse.phase_deg(sent_deg) - sent_deg, 360) == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.parametrize(

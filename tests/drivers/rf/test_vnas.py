@@ -182,3 +182,20 @@ def test_a_bandwidth_that_it_has_not_got_is_named(server):
         with pytest.raises(LinkFault, match=r"it refused SENS1:BAND 5e\+06: .*out of range"):
             rig.source.open()
         assert not rig.twin.rf_on
+
+
+@pytest.mark.parametrize("trouble", ["none", "refuses", "falls silent", "was lost"])
+def test_the_user_is_told_if_their_sweep_may_not_be_back(server, trouble, caplog, monkeypatch):
+    monkeypatch.setattr("drivers.rf.vna._CLOSING_S", 0.1 if trouble == "falls silent" else 5)
+    with closing(Rig(server, "ZNB", timeout_s=0.2 if trouble == "was lost" else 5)) as rig:
+        if trouble == "refuses":
+            rig.twin.state["power_dbm"] = 99.0
+        rig.source.open()
+        if trouble in ("falls silent", "was lost"):
+            rig.twin.receive = lambda data: b""
+        if trouble == "was lost":
+            with pytest.raises(LinkFault):
+                rig.source.confirm()
+    rig.receiver.close()
+    assert caplog.text.count("v: your sweep may not have been put back") == (trouble != "none")
+    assert ("SENS1:FREQ:STAR" in caplog.text) == (trouble != "none")

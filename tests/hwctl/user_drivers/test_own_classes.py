@@ -351,3 +351,11 @@ def test_a_class_that_cannot_be_used_is_explained_with_rf_off(lab, cli, old, new
     lab.edit(old, new)
     assert message in cli(*RUN, status=1)
     assert lab.levels_dbm == {}
+
+
+def test_a_radio_with_a_coarse_step_is_given_only_its_steps(lab):
+    lab.edit("channel = 0", "channel = 0\npower_step_db = 2")
+    with hwctl.open_bench(lab.folder / "bench.toml") as bench:
+        reading = bench.read([[0, 0], [0, 0]], None, [0.8, 0.6])
+        assert lab.levels_dbm == {0: 8, 1: 5.56}
+    assert reading.setting.weights[0] == pytest.approx(10 ** (-2 / 20))
