@@ -20,6 +20,11 @@ Functions = Mapping[str, Callable[..., Any]]
 
 _REFERENCE = re.compile(r"(?P<where>.+\.py|\w+(?:\.\w+)*):(?P<name>\w+(?:\.\w+)*)")
 _KEYS_THAT_NAME_CODE = ("driver", "method", "objective")
+_USUAL_VISA_BACKENDS = ("@py", "@ivi", "")
+"""Any other names a module to import, or a library to load."""
+_KEYS_OF_ADDRESSES = ("port", "resource")
+_PLAIN_URL = re.compile(r"(?:ASRL)?(?:tcp|socket|rfc2217)://", re.IGNORECASE)
+"""For any other, pyserial imports a handler, and some of those write to a file that it names."""
 _OWN_FOLDERS = [Path(__file__).resolve().parents[1] / name for name in ("hwctl", "drivers", "sim")]
 
 
@@ -75,15 +80,23 @@ def short_name(reference: str) -> str:
 
 
 def references_in(tables: object, key: str = "") -> Iterator[str]:
-    """All the code that the tables of a bench file or a campaign name."""
+    """All the code that the tables of a bench file or a campaign name, whoever would load it."""
     if isinstance(tables, Mapping):
         for inner_key, value in tables.items():
-            yield from references_in(value, inner_key)
+            yield from references_in(value, inner_key.lower())  # keys are taken in any case
     elif isinstance(tables, list | tuple):
         for value in tables:
             yield from references_in(value, key)
-    elif key in _KEYS_THAT_NAME_CODE and isinstance(tables, str) and is_reference(tables):
+    elif isinstance(tables, str) and _names_code(key, tables):
         yield tables
+
+
+def _names_code(key: str, value: str) -> bool:
+    if key == "backend":
+        return value not in _USUAL_VISA_BACKENDS
+    if key in _KEYS_OF_ADDRESSES:
+        return "://" in value and not _PLAIN_URL.match(value)
+    return key in _KEYS_THAT_NAME_CODE and is_reference(value)
 
 
 def load(reference: str) -> object:

@@ -22,6 +22,7 @@ from hwctl.disk.locks import exclusive
 from hwctl.errors import BenchError, HwctlError, InputError, InUseError
 from hwctl.link import Route
 from hwctl.tomlfile.reading import validate
+from hwctl.user_code import references_in
 
 
 class _Switching(Settings):
@@ -72,7 +73,7 @@ def switch_generators_off(
             settings = generator_settings(table, number, [one.name for one in generators])
             if settings is None:
                 unreachable.append(f"generator {number}: {name} does not say how to reach it")
-            elif "driver" in table and not may_run_code:
+            elif not may_run_code and any(references_in(settings.model_dump())):
                 unreachable.append(f"{settings.name}: its driver was not run. Use `hwctl safe`")
             elif objection := _claim(settings, name, stack):
                 passed_over.append(objection)

@@ -46,3 +46,22 @@ def test_code_that_cannot_be_loaded_is_named_with_its_line(tmp_path, source, mes
 def test_only_the_keys_that_name_code_count():
     tables = {"meter": [{"name": "a:b", "driver": "m.py:A"}], "method": ["sebo", "p.q:r"]}
     assert list(user_code.references_in(tables)) == ["m.py:A", "p.q:r"]
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "is_code"),
+    [
+        ("Objective", "m.py:f", True),
+        ("backend", "@mine", True),
+        ("backend", "/lab/libvisa.so", True),
+        ("backend", "/lab/libvisa.so@ivi", True),
+        ("backend", "@py", False),
+        ("backend", "@ivi", False),
+        ("port", "spy://COM3?file=notes.txt", True),
+        ("resource", "ASRLalt://COM3?class=Serial::INSTR", True),
+        ("port", "TCP://<board>:5000", False),
+        ("resource", "ASRL3::INSTR", False),
+    ],
+)
+def test_what_a_library_would_load_counts_too(key, value, is_code):
+    assert list(user_code.references_in({"meter": [{key: value}]})) == [value] * is_code
