@@ -8,7 +8,7 @@ import numpy as np
 from hwctl.arrays import Phasors
 from hwctl.errors import InputError
 from hwctl.link import MAX_SWITCHES
-from sim.physics.antenna import Antenna, SingularNetworkError, SolvedArray
+from sim.physics.antenna import Antenna, SingularNetworkError, SolvedArray, stand_in_patterns
 
 Arrays = Mapping[str, Any]
 
@@ -22,7 +22,7 @@ class _Unusable(Exception):
 
 
 def antenna_from_arrays(arrays: Arrays, source: str) -> Antenna:
-    """`arrays` has at least Z and E_oc. `source` is what messages call them."""
+    """`arrays` has at least Z. `source` is what messages call them."""
     try:
         antenna = _antenna(arrays)
         # All switches closed, and then each alone, shows up a repeated or an empty port.
@@ -34,9 +34,10 @@ def antenna_from_arrays(arrays: Arrays, source: str) -> Antenna:
 
 
 def _antenna(arrays: Arrays) -> Antenna:
-    z_ohm, e_oc = _numbers(arrays, "Z"), _numbers(arrays, "E_oc")
+    z_ohm, has_far_fields = _numbers(arrays, "Z"), "E_oc" in arrays
     n_antennas = _numbers(arrays, "antennas", ()).item() if "antennas" in arrays else 1
     n_ports = _ports_of_one(z_ohm, n_antennas)
+    e_oc = _numbers(arrays, "E_oc") if has_far_fields else _stand_ins(arrays, z_ohm, n_ports)
     _check_patterns(e_oc, len(z_ohm))
     array = None if n_antennas == 1 else SolvedArray(z_ohm, e_oc)
     z_ohm, e_oc = z_ohm[:n_ports, :n_ports], e_oc[:, :n_ports]
@@ -45,7 +46,7 @@ def _antenna(arrays: Arrays) -> Antenna:
         optional["frequency_hz"] = float(_numbers(arrays, "frequency_hz", ()).real)
     if "port_ends" in arrays:
         optional["port_ends"] = _numbers(arrays, "port_ends", (n_ports, 2, 2)).real
-    return Antenna(z_ohm, e_oc, array=array, **optional)
+    return Antenna(z_ohm, e_oc, array=array, has_far_fields=has_far_fields, **optional)
 
 
 def _numbers(arrays: Arrays, key: str, *shapes: tuple[int, ...]) -> Phasors:
@@ -82,6 +83,15 @@ def _ports_of_one(z_ohm: Phasors, n_antennas: complex) -> int:
     if n_ports - 1 > MAX_SWITCHES:
         raise _Unusable(f"it has {n_ports - 1} switches, and the limit is {MAX_SWITCHES}")
     return n_ports
+
+
+def _stand_ins(arrays: Arrays, z_ohm: Phasors, n_ports: int) -> Phasors:
+    if key := next((key for key in DIRECTION_KEYS if key in arrays), None):
+        raise _Unusable(f"it has {key} but no E_oc. Save the patterns too, or no directions")
+    e_oc = stand_in_patterns(z_ohm)
+    if not e_oc[:, :n_ports].any():
+        raise _Unusable("Z has no positive resistance, so nothing radiates. Save it as R + jX")
+    return e_oc
 
 
 def _check_patterns(e_oc: Phasors, n_ports: int) -> None:

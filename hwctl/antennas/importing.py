@@ -17,6 +17,7 @@ from hwctl.errors import InputError
 from hwctl.frequency import carrier_problem, in_words, same_frequency
 from hwctl.notes import listed, note
 from hwctl.tables.named_frequency import check_name
+from sim.physics.antenna import LAB_CLOSED_H, LAB_CLOSED_OHM, LAB_OPEN_F
 
 Arrays = dict[str, Any]
 
@@ -43,15 +44,43 @@ def import_antenna(ports: Path, patterns: Sequence[Path], options: ImportOptions
         switches = [str(one) for one in (options.switch_on, options.switch_off) if one]
         raise InputError(f"{' and '.join(switches) or ports}: {problem}")
     note_doubts(antenna, str(ports))
+    if not antenna.has_far_fields:
+        _note_no_far_fields(ports, options)
+    if antenna.n_switches:
+        _note_missing_switch_values(arrays, ports)
     return arrays
+
+
+def _note_no_far_fields(path: Path, options: ImportOptions) -> None:
+    note(
+        f"{path}: no far fields came with it, so the antenna is known by its Z alone. The model "
+        "method can use that, but no pattern can be drawn, and coupling needs the whole array's Z"
+    )
+    if flags := listed(options.flags_for_patterns):
+        note(f"{path}: with no far fields, these options are not used: {flags}")
+
+
+def _note_missing_switch_values(arrays: Arrays, path: Path) -> None:
+    closed, opened = "--closed-ohm and --closed-nh, or --switch-on", "--open-pf or --switch-off"
+    if "z_on" not in arrays and "z_off" not in arrays:
+        note(
+            f"{path}: the switches' values were not given, so the file has none. A dry run assumes "
+            f"{LAB_CLOSED_OHM} ohms + {1e9 * LAB_CLOSED_H:g} nH closed and "
+            f"{1e12 * LAB_OPEN_F:g} pF open. The open switch moves every resonance, "
+            f"so give {opened}. For the closed one, give {closed}"
+        )
+    elif "z_on" not in arrays:
+        note(f"{path}: a closed switch is taken to be a perfect short. If it is not, give {closed}")
+    elif "z_off" not in arrays:
+        note(f"{path}: an open switch is taken to be a perfect open. If it is not, give {opened}")
 
 
 def _from_matrices(path: Path, patterns: Sequence[Path], options: ImportOptions) -> Arrays:
     if patterns:
-        raise InputError(f"{path}: it holds E_oc itself. Give no pattern files with it")
-    if flags := listed(options.flags_for_patterns):
-        note(f"{path}: it holds E_oc itself, so these options are not used: {flags}")
+        raise InputError(f"{path}: any patterns belong inside it, as E_oc. Give no pattern files")
     arrays = _MATRIX_READERS[path.suffix.lower()](path)
+    if "E_oc" in arrays and (flags := listed(options.flags_for_patterns)):
+        note(f"{path}: it holds E_oc itself, so these options are not used: {flags}")
     antenna = antenna_from_arrays(arrays, str(path))
     z_ohm = (antenna.array or antenna).z_ohm
     if problem := network_problem(z_ohm):
@@ -92,7 +121,9 @@ def _with_feed_first(arrays: Arrays, feed: int, path: Path) -> Arrays:
     order = [feed - 1, *(port for port in range(count) if port != feed - 1)]
     every = np.arange(len(arrays["Z"])).reshape(-1, count)[:, order].ravel()
     z_ohm = arrays["Z"][np.ix_(every, every)]
-    ordered = {"Z": (z_ohm + z_ohm.T) / 2, "E_oc": arrays["E_oc"][:, every]}
+    ordered = {"Z": (z_ohm + z_ohm.T) / 2}
+    if "E_oc" in arrays:
+        ordered["E_oc"] = arrays["E_oc"][:, every]
     if "port_ends" in arrays:
         ordered["port_ends"] = arrays["port_ends"][order]
     return arrays | ordered
@@ -100,6 +131,8 @@ def _with_feed_first(arrays: Arrays, feed: int, path: Path) -> Arrays:
 
 def _cut(arrays: Arrays, theta_deg: float) -> Arrays:
     option = f"--cut-theta {theta_deg:g}"
+    if "E_oc" not in arrays:
+        raise InputError(f"{option}: there are no far fields to cut. Give them, or leave it out")
     if "theta_deg" not in arrays:
         raise InputError(f"{option}: the file does not say its directions. Save theta_deg in it")
     kept = np.isclose(arrays["theta_deg"], theta_deg)
@@ -112,13 +145,18 @@ def _cut(arrays: Arrays, theta_deg: float) -> Arrays:
 
 
 def _with_switches(arrays: Arrays, options: ImportOptions, path: Path) -> Arrays:
-    measured = {}
+    omega = 2 * np.pi * arrays["frequency_hz"]
+    given: dict[str, complex] = {}
+    if (options.closed_ohm, options.closed_nh) != (None, None):
+        given["z_on"] = complex(options.closed_ohm or 0, omega * 1e-9 * (options.closed_nh or 0))
+    if options.open_pf is not None:
+        given["z_off"] = -1j / (omega * 1e-12 * options.open_pf) if options.open_pf else np.inf
     for key, switch in (("z_on", options.switch_on), ("z_off", options.switch_off)):
         if switch:
-            measured[key] = read_switch_ohm(switch, arrays["frequency_hz"])
-            if key in arrays:
-                note(f"{path}: {switch} takes the place of its {key}")
-    return arrays | measured
+            given[key] = read_switch_ohm(switch, arrays["frequency_hz"])
+        if key in given and key in arrays:
+            note(f"{path}: {switch or 'the command line'} takes the place of its {key}")
+    return arrays | given
 
 
 def _with_source(arrays: Arrays, source_ohm: float | None, path: Path) -> Arrays:

@@ -1,6 +1,7 @@
 """Antenna files. docs/antennas.md lists their keys."""
 
 import os
+import re
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,6 +19,7 @@ from sim.physics.antenna import Antenna
 from sim.physics.grids import GRID_NAMES, load_grid
 
 MAX_UNPACKED_BYTES = 1 << 30
+_LIKE_PATTERNS = re.compile(r"e[\W_]*(oc)?", re.IGNORECASE)
 KEYS = (
     "Z",
     "E_oc",
@@ -32,7 +34,7 @@ KEYS = (
 
 
 def load_antenna(path: str | os.PathLike[str], positions_m: ArrayLike | None = None) -> Antenna:
-    """Read an `.npz` with `Z` and `E_oc`, or take a grid such as "free-space" from the package.
+    """Read an `.npz` with `Z` and perhaps `E_oc`, or take a shipped grid such as "free-space".
 
     `positions_m` has a row of x, y and z for each antenna of a side, in the frame of the patterns.
     """
@@ -70,10 +72,11 @@ def read_npz(path: Path) -> dict[str, Any]:
 def wanted_keys(names: Sequence[str], path: Path) -> list[str]:
     """Those of a file's variables that an antenna has."""
     others = [name for name in names if name not in KEYS]
-    if missing := [key for key in ("Z", "E_oc") if key not in names]:
+    missing = [key for key in ("Z", "E_oc") if key not in names]
+    if "Z" in missing or (missing and any(map(_LIKE_PATTERNS.fullmatch, others))):
         raise InputError(
             f"{path}: it has no {' and no '.join(missing)}, only {listed(names) or 'nothing'}. "
-            "Save both, by those names, and not inside a struct"
+            "Save Z, and any far fields as E_oc, by those names and not inside a struct"
         )
     if others:
         absent = [key for key in KEYS if key not in names]

@@ -32,10 +32,12 @@ _WHOLE_SPHERE = 0.98
 def solver_arrays(
     path: Path, patterns: Sequence[Path], frequency_hz: float, options: ImportOptions
 ) -> dict[str, Any]:
-    """The arrays of an antenna file, from a Touchstone file and a far field for each port."""
+    """The arrays of an antenna file, from a Touchstone file and any far field of each port."""
     ports = read_ports(path, frequency_hz)
     if problem := network_problem(ports.z_ohm):
         raise InputError(f"{path}: {problem}")
+    if not patterns:
+        return {"Z": ports.z_ohm}
     if len(patterns) != len(ports.z_ohm):
         raise InputError(
             f"{path}: it has {len(ports.z_ohm)} ports, but {len(patterns)} pattern files came. "

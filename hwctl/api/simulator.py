@@ -18,7 +18,8 @@ from hwctl.arrays import Reals
 from hwctl.bench.bench import Clock
 from hwctl.benchfile.layout import lay_out
 from hwctl.benchfile.schema import BenchFile, Simulation
-from hwctl.dryrun.simulated import SimulatedRoom, read_volts, rectifier_of, room_of
+from hwctl.dryrun.room_builder import RoomBuilder, RoomSide, design_of, fixed_antenna
+from hwctl.dryrun.simulated import SimulatedRoom
 from hwctl.errors import InputError
 from hwctl.link import MAX_ANTENNAS
 from hwctl.log.records import RunResult, StoredSetting
@@ -26,14 +27,10 @@ from hwctl.reading import receiver_powers_w
 from hwctl.setting import Setting, norm_refusal, setting_from
 from hwctl.space import FREE, SearchSpace
 from hwctl.tomlfile.reading import read_toml, validate
-from sim.physics.antenna import Antenna
-from sim.physics.coupling import CouplingError
-from sim.physics.dipole import matched_dipole
+from sim.physics.antenna import USUAL_FREQUENCY_HZ, Antenna
 from sim.truth.channel import Fading
 from sim.truth.paths import BeamspacePaths
-from sim.truth.room import Room, in_a_row, nominal_antenna
-
-_USUAL_FREQUENCY_HZ = 2.4e9
+from sim.truth.room import Room, nominal_antenna
 
 
 @runtime_checkable
@@ -116,19 +113,13 @@ class Simulator:
         keys = simulation | {"model": model, "seed": seed}
         settings = validate(keys, Simulation, "Simulator", Path())
         counts = link.n_tx, link.n_rx
-        try:
-            designs = _sides(antenna, counts, settings)
-            real = designs if built is None else _sides(built, counts, settings)
-            if [one.n_switches for one in real] != [one.n_switches for one in designs]:
-                raise InputError("Simulator: built and antenna differ in their number of switches")
-            frequency_hz = designs[1].frequency_hz or _USUAL_FREQUENCY_HZ
-            rectifier = rectifier_of(settings, link.load_ohm, frequency_hz)
-            tx, rx = zip(real, counts, strict=True)
-            room = room_of(settings, tx, rx, rectifier, settings.seed or 0)
-        except CouplingError as error:
-            raise InputError(
-                f'Simulator: the antenna cannot stand in a room, since {error}, or give model="lab"'
-            ) from None
+        named = _sides(antenna, counts, settings)
+        tx, rx = named if built is None else _sides(built, counts, settings)
+        designs = [design_of(side, settings) for side in named]
+        if [tx.antenna.n_switches, rx.antenna.n_switches] != [one.n_switches for one in designs]:
+            raise InputError("Simulator: built and antenna differ in their number of switches")
+        frequency_hz = designs[1].frequency_hz or USUAL_FREQUENCY_HZ
+        room = RoomBuilder(settings, tx, rx, link.load_ohm, frequency_hz).build(settings.seed or 0)
         self._set_up(room, link, (designs[0], designs[1]), None)
 
     def _set_up(
@@ -206,8 +197,7 @@ class Simulator:
         """The volts that the meters would show, with all their noise."""
         setting = self._checked(tx_coders, rx_coders, weights)
         self.measurements += 1
-        return read_volts(
-            self._room,
+        return self._room.read_volts(
             setting.tx_coders,
             setting.rx_coders,
             math.sqrt(self._received_w) * setting.weights,
@@ -274,18 +264,13 @@ def _with_arrays(setting: object) -> HasSetting:
     return setting
 
 
-def _sides(given: AntennaOrPair, counts: tuple[int, int], simulation: Simulation) -> list[Antenna]:
-    """Each side's antenna as the model has it. None stands for a fixed one."""
+def _sides(given: AntennaOrPair, counts: tuple[int, int], simulation: Simulation) -> list[RoomSide]:
+    """None stands for a fixed antenna."""
     loaded = antenna_pair(given)
-    in_room = simulation.model == "room"
-    frequency_hz = next((one.frequency_hz for one in loaded if one), None) or _USUAL_FREQUENCY_HZ
+    frequency_hz = next((one.frequency_hz for one in loaded if one), None) or USUAL_FREQUENCY_HZ
     sides = []
     for antenna, count in zip(loaded, counts, strict=True):
-        if antenna is None:
-            antenna = matched_dipole(frequency_hz) if in_room else Antenna.fixed()
-        require_count(antenna, count, "antenna")
-        antenna = nominal_antenna(antenna, simulation.model)
-        if in_room:
-            antenna = in_a_row(antenna, count, simulation.spacing_wavelengths)
-        sides.append(antenna)
+        standing = antenna or fixed_antenna(simulation, frequency_hz)
+        require_count(standing, count, "antenna")
+        sides.append(RoomSide(standing, count, "Simulator: the antenna"))
     return sides

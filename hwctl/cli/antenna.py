@@ -18,12 +18,13 @@ def import_(
     ports: Annotated[
         Path,
         typer.Option(
-            help="The ports' Touchstone file, or a .mat or .npz file that holds Z and E_oc."
+            help="The ports' Touchstone file, or a .mat or .npz file that holds Z and any E_oc."
         ),
     ],
     out: Annotated[Path, typer.Option("--output", "-o", help="The new .npz file to write.")],
     patterns: Annotated[
-        list[Path] | None, typer.Argument(help="The far-field files, one for each port.")
+        list[Path] | None,
+        typer.Argument(help="The far-field files, one for each port, if you have them."),
     ] = None,
     frequency: Annotated[
         str | None, typer.Option(help="The frequency to take from the files, such as 2.4GHz.")
@@ -63,6 +64,15 @@ def import_(
     switch_off: Annotated[
         Path | None, typer.Option(help="The .s2p file of an open switch.")
     ] = None,
+    closed_ohm: Annotated[
+        float | None, typer.Option(help="A closed switch's resistance, as in its data sheet.")
+    ] = None,
+    closed_nh: Annotated[
+        float | None, typer.Option(help="A closed switch's inductance, in nanohenries.")
+    ] = None,
+    open_pf: Annotated[
+        float | None, typer.Option(help="An open switch's capacitance, in picofarads.")
+    ] = None,
     source_ohm: Annotated[
         float | None,
         typer.Option(
@@ -72,7 +82,7 @@ def import_(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Build an antenna file from a field solver's exports."""
+    """Build an antenna file from a field solver's exports, or from a Touchstone file alone."""
     import numpy as np
 
     from hwctl.antennas.arrays import antenna_from_arrays
@@ -93,6 +103,9 @@ def import_(
         switch_on=switch_on,
         switch_off=switch_off,
         source_ohm=source_ohm,
+        closed_ohm=closed_ohm,
+        closed_nh=closed_nh,
+        open_pf=open_pf,
     )
     refuse_taken(out)
     files = [file for pattern in patterns or () for file in _matching(pattern)]
@@ -152,10 +165,18 @@ def show(
     if coder is not None:
         typed = Row("the command line", {"--coder": coder}).coder("--coder", loaded.n_switches)
         bits = parse_coders([typed])[0]
+    text, facts = describe_antenna(loaded, bits)
+    if not loaded.has_far_fields:
+        if out:
+            raise InputError(
+                f"{antenna}: it has no far fields, so there are no patterns to draw. "
+                "Leave out --output, or import it again with them"
+            )
+        print_result(text, facts | {"figure": None}, as_json)
+        return
     out = out or unused_name(f"{Path(antenna).stem}-patterns", ".png")
     if out.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{out}: cannot tell the format. End the name in .png, .pdf or .svg")
     with new_file(out) as file:
         save_figure(basis_figure(loaded, bits), file, out.suffix[1:].lower())
-    text, facts = describe_antenna(loaded, bits)
     print_result(f"{text}\nPatterns: {out}", facts | {"figure": str(out)}, as_json)

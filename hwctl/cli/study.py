@@ -81,6 +81,11 @@ def study(
     element = load_antenna(antenna)
     if room and element.array:
         raise InputError(f"{antenna}: a study places its own arrays. Give a file of one antenna")
+    if (room or spacing) and not element.has_far_fields:
+        raise InputError(
+            f"{antenna}: it has no far fields, which --room and --spacing need. "
+            "Leave those out, or import it again with them"
+        )
     model: Model = "room" if room else "lab" if lab else "ideal"
     plan = Study(element, sizes, received_dbm, model, spacing, seed)
     with Progress(console=console(as_json), transient=True) as progress:
@@ -96,7 +101,10 @@ def study(
             raise
     folder = figures or unused_name(time.strftime("hwctl-study-%Y%m%d-%H%M%S"), "")
     folder.mkdir(parents=True)
-    for name, figure in (("result", result_figure(rows)), ("basis", basis_figure(plan.antenna))):
+    drawn = {"result": result_figure(rows)}
+    if element.has_far_fields:
+        drawn["basis"] = basis_figure(element)
+    for name, figure in drawn.items():
         for suffix in ("pdf", "png"):
             with new_file(folder / f"{name}.{suffix}") as file:
                 save_figure(figure, file, suffix)

@@ -1,28 +1,22 @@
 """A bench file's simulated room, and the direct route to it (--sim)."""
 
-import dataclasses
 import math
 from functools import lru_cache
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 
 from drivers.errors import Overload
-from hwctl.arrays import Bits, Phasors, Reals
+from hwctl.arrays import Bits, Phasors
 from hwctl.bench.bench import Clock
 from hwctl.benchfile.layout import Layout
-from hwctl.benchfile.schema import MATCHED, Simulation
-from hwctl.dryrun.simulated_antennas import simulated_antenna
+from hwctl.benchfile.schema import Simulation
+from hwctl.dryrun.room_builder import RoomBuilder
+from hwctl.dryrun.simulated_antennas import room_side
 from hwctl.notes import listed, note
 from hwctl.reading import Values
 from hwctl.setting import Carrier, Setting
-from hwctl.tables.rectifier_curve import read_rectifier
-from sim.physics.antenna import Antenna
-from sim.truth.matched_rectifier import MatchedRectifier
-from sim.truth.rectifier import DiodeRectifier, HarvesterRectifier, Rectifier
-from sim.truth.room import Room, build_room
-from sim.truth.troubles import Noise, Troubles
+from sim.truth.room import Room
 from sim.virtual.rf_noise import detected
 
 _PAPER_RECEIVED_DBM = -30
@@ -34,58 +28,6 @@ _KEYS_FOR_VOLTS = (
     "lag",
     "converter_step_v",
 )
-_TROUBLES = {field.name for field in dataclasses.fields(Troubles)}
-
-
-def rectifier_of(
-    simulation: Simulation, load_ohm: float | None, frequency_hz: float
-) -> Rectifier | None:
-    """None is the model's own."""
-    if load_ohm is None:
-        return None
-    if simulation.curve_file:
-        return read_rectifier(Path(simulation.curve_file), load_ohm, frequency_hz)
-    if simulation.rectifier == MATCHED:
-        return MatchedRectifier(load_ohm)
-    if (threshold_dbm := simulation.harvester_threshold_dbm) is not None:
-        return HarvesterRectifier(load_ohm, threshold_dbm)
-    return None if simulation.model == "ideal" else DiodeRectifier(load_ohm)
-
-
-def room_of(
-    simulation: Simulation,
-    tx: tuple[Antenna, int],
-    rx: tuple[Antenna, int],
-    rectifier: Rectifier | None,
-    seed: int,
-    placement: tuple[int, ...] = (),
-) -> Room:
-    """Each side is an antenna, and how many of them stand there."""
-    usual = Noise()
-    return build_room(
-        *tx,
-        *rx,
-        model=simulation.model,
-        seed=seed,
-        noise=Noise(usual.relative * simulation.noise, usual.floor_v * simulation.noise),
-        troubles=Troubles(**simulation.model_dump(include=_TROUBLES)),
-        rectifier=rectifier,
-        spacing_wavelengths=simulation.spacing_wavelengths,
-        drift_ticks=simulation.drift_measurements,
-        change_ticks=simulation.change_measurements,
-        move_m=simulation.move_m,
-        line_of_sight=simulation.line_of_sight,
-        placement=placement,
-    )
-
-
-def read_volts(
-    room: Room, tx_coders: Bits, rx_coders: Bits, arriving: Phasors, tick: int, *, combined: bool
-) -> Reals:
-    volts = room.true_volts(tx_coders, rx_coders, arriving, tick)
-    if combined:  # a lossless DC combiner into the same load
-        volts = np.array([np.linalg.norm(volts)])
-    return room.with_noise(volts, tick)
 
 
 def _note_keys_for_volts(simulation: Simulation, name: str) -> None:
@@ -100,27 +42,22 @@ class SimulatedRoom:
         self._clock = clock
         self._bench = file = layout.file
         simulation = file.simulation
-        self._tx = simulated_antenna(layout, "tx"), file.tx.antennas
-        self._rx = simulated_antenna(layout, "rx"), file.rx.antennas
+        tx, rx = room_side(layout, "tx"), room_side(layout, "rx")
+        load_ohm = file.load_ohm if file.measured == "volts" else None
+        self._builder = RoomBuilder(simulation, tx, rx, load_ohm, file.transmitter.frequency_hz)
         usual_loss_db = file.transmitter.power_dbm - _PAPER_RECEIVED_DBM
         self.loss_db = usual_loss_db if simulation.path_loss_db is None else simulation.path_loss_db
         self._own_seed = file.run.seed if simulation.seed is None else simulation.seed
-        load_ohm = file.load_ohm if file.measured == "volts" else None
-        self._rectifier = rectifier_of(simulation, load_ohm, file.transmitter.frequency_hz)
         if file.measured != "volts":
             _note_keys_for_volts(simulation, layout.name)
-        self._room = lru_cache(maxsize=4)(self._build_room)
+        self._room = lru_cache(maxsize=4)(self._builder.build)
 
     @property
     def _seed(self) -> int:
         return self._own_seed if self._clock.room is None else self._clock.room
 
-    def _build_room(self, seed: int, frequency_hz: int) -> Room:
-        simulation = self._bench.simulation
-        return room_of(simulation, self._tx, self._rx, self._rectifier, seed, (frequency_hz,))
-
     def at(self, frequency_hz: float) -> Room:
-        return self._room(self._seed, round(frequency_hz))
+        return self._room(self._seed, (round(frequency_hz),))
 
     def values(
         self, tx_coders: Bits, rx_coders: Bits, waves: Phasors, carrier: Carrier, tick: int
@@ -130,7 +67,7 @@ class SimulatedRoom:
         arriving = waves * 10 ** ((-30 - self.loss_db) / 20)
         is_combined = bench.n_readings < bench.rx.antennas
         if bench.measured == "volts":
-            return read_volts(room, tx_coders, rx_coders, arriving, tick, combined=is_combined)
+            return room.read_volts(tx_coders, rx_coders, arriving, tick, combined=is_combined)
         fields = room.fields(tx_coders, rx_coders, arriving, tick)
         fields = detected(fields, bench.simulation.noise, (self._seed, tick))
         if bench.measured == "s21":

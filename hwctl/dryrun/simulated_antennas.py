@@ -5,30 +5,18 @@ from dataclasses import replace
 from hwctl.antennas.positions import placed
 from hwctl.benchfile.layout import Layout
 from hwctl.benchfile.schema import Side
+from hwctl.dryrun.room_builder import RoomSide, fixed_antenna
 from hwctl.errors import InputError
 from sim.physics.antenna import Antenna
-from sim.physics.coupling import CouplingError, array_impedance_ohm
-from sim.physics.dipole import matched_dipole
 from sim.physics.grids import load_grid
-from sim.truth.room import in_a_row, nominal_antenna
 from sim.truth.surface import reflecting_surface
 
 
-def simulated_antenna(layout: Layout, key: str) -> Antenna:
+def room_side(layout: Layout, key: str) -> RoomSide:
     """What stands on the side `key`, which is "tx" or "rx"."""
     side: Side = getattr(layout.file, key)
     antenna: Antenna = getattr(layout.antennas, key) or _stand_in(layout, key, side)
-    simulation = layout.file.simulation
-    if simulation.model == "room":
-        try:
-            nominal = nominal_antenna(antenna, "room")
-            array_impedance_ohm(in_a_row(nominal, side.antennas, simulation.spacing_wavelengths))
-        except CouplingError as error:
-            raise InputError(
-                f"{layout.name}: {key}.antenna cannot stand in a simulated room, since {error}, "
-                'or set simulation.model to "lab"'
-            ) from None
-    return antenna
+    return RoomSide(antenna, side.antennas, f"{layout.name}: {key}.antenna")
 
 
 def _stand_in(layout: Layout, key: str, side: Side) -> Antenna:
@@ -49,12 +37,11 @@ def _stand_in(layout: Layout, key: str, side: Side) -> Antenna:
         )
     kept = slice(side.switches + 1)  # leaving a port out of the network is leaving it open
     z_ohm, e_oc = grid.z_ohm[kept, kept], grid.e_oc[:, kept]
-    if not in_room and not side.switches:
-        return Antenna.fixed()
-    if not in_room:
-        return Antenna(z_ohm, e_oc, frequency_hz=grid.frequency_hz)
-    # The grid is scaled to the carrier, so that it fits the file's positions.
-    scaled = replace(grid, z_ohm=z_ohm, e_oc=e_oc, frequency_hz=frequency_hz, port_ends=None)
-    antenna = scaled if side.switches else matched_dipole(frequency_hz)
-    places_m = side.places_m
+    if not side.switches:
+        antenna = fixed_antenna(layout.file.simulation, frequency_hz)
+    elif in_room:  # the grid is scaled to the carrier, so that it fits the file's positions
+        antenna = replace(grid, z_ohm=z_ohm, e_oc=e_oc, frequency_hz=frequency_hz, port_ends=None)
+    else:
+        antenna = Antenna(z_ohm, e_oc, frequency_hz=grid.frequency_hz)
+    places_m = side.places_m if in_room else None
     return antenna if places_m is None else placed(antenna, places_m, f"{layout.name}: {key}")

@@ -6,12 +6,17 @@ from sim.physics.antenna import Antenna
 
 def describe_antenna(antenna: Antenna, coder: Bits | None) -> tuple[str, dict[str, object]]:
     """As text and as JSON."""
-    directions = len(antenna.e_oc) // 2
-    text = f"{antenna.n_switches} switches, {directions} directions, N_eff = {antenna.n_eff}"
+    directions = len(antenna.e_oc) // 2 if antenna.has_far_fields else 0
+    fields = f"{directions} directions" if directions else "no far fields"
+    text = f"{antenna.n_switches} switches, {fields}, N_eff = {antenna.n_eff}"
+    if antenna.array:
+        text += f", in an array of {antenna.array_size}"
     facts: dict[str, object] = {
         "n_switches": antenna.n_switches,
         "directions": directions,
         "n_eff": antenna.n_eff,
+        "antennas": antenna.array_size or 1,
+        "switches_given": antenna.switches_given,
     }
     if coder is not None:
         z_ohm, source_ohm = complex(antenna.input_impedance_ohm(coder)), antenna.z_source_ohm or 50

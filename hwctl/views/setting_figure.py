@@ -30,8 +30,12 @@ class _PixelSide(NamedTuple):
     antenna: Antenna | None
 
     @property
+    def has_patterns(self) -> bool:
+        return bool(self.antenna and self.antenna.has_far_fields)
+
+    @property
     def n_rows(self) -> int:
-        return 2 if self.antenna else 1
+        return 2 if self.has_patterns else 1
 
 
 def setting_figure(header: Header, setting: Setting) -> Drawn | None:
@@ -56,7 +60,7 @@ def _figure(sides: list[_PixelSide]) -> Figure:
         for column, coder in enumerate(side.coders[:n_columns]):
             axes = figure.add_subplot(grid[row, column], title=f"{side.name}{column + 1}")
             draw_coder(axes, coder, antenna.port_ends if antenna else None)
-            if antenna:
+            if antenna and side.has_patterns:
                 polar = figure.add_subplot(grid[row + 1, column], projection="polar")
                 draw_pattern(polar, antenna, antenna.e_oc @ antenna.currents(coder))
         row += side.n_rows
@@ -70,7 +74,7 @@ def _caption(sides: list[_PixelSide]) -> str:
         sentences.append("The feed is red.")
     if not all(on_a_grid):
         sentences.append("Where the layout is not known, the switches are shown in reading order.")
-    if any(side.antenna for side in sides):
+    if any(side.has_patterns for side in sides):
         sentences.append(
             "Each pattern is that of the antenna's design standing alone, round the horizon, "
             "in dB below its peak."

@@ -15,9 +15,13 @@ from numpy.typing import ArrayLike
 from hwctl.arrays import Flags, Phasors, Reals
 
 FREE_SPACE_OHM = 376.730313
+USUAL_FREQUENCY_HZ = 2.4e9
+"""For an antenna that does not say its own."""
 BASIS_POWER_SHARE = 0.998
 # Build tolerances, as relative standard deviations.
 SWITCH_SPREAD, REACTANCE_SPREAD = 0.15, 0.03
+LAB_CLOSED_OHM, LAB_CLOSED_H, LAB_OPEN_F = 4, 0.7e-9, 0.05e-12
+_MOST_LOSS_SHARE = 0.01  # of the largest eigenvalue of Re Z
 _FIXED_AZIMUTHS = 72
 _SOLVE_ENTRIES = 1 << 20  # matrix entries in one batch of solves, which bounds the memory
 
@@ -58,6 +62,10 @@ class Antenna:
     """Where the copies on one side of the link stand, (n, 3), in the frame of the patterns."""
     array: SolvedArray | None = None
     """The whole side, where a solver has it. This antenna is then its first."""
+    has_far_fields: bool = True
+    """If not, `e_oc` is from `stand_in_patterns`, and its rows are no directions."""
+    switches_assumed: bool = False
+    """Whether the switches' values are those of `with_lab_switches`, for want of any."""
 
     @classmethod
     def fixed(cls) -> Self:
@@ -68,6 +76,12 @@ class Antenna:
     @property
     def n_switches(self) -> int:
         return len(self.z_ohm) - 1
+
+    @property
+    def switches_given(self) -> bool:
+        """Whether its maker gave a value for the closed or the open switch."""
+        has_values = self.z_off_ohm is not None or bool(np.any(self.z_on_ohm))
+        return has_values and not self.switches_assumed
 
     @property
     def array_size(self) -> int | None:
@@ -83,6 +97,11 @@ class Antenna:
             return False
         spheres = self.solid_angle_sr.sum() / (4 * np.pi)
         return bool(abs(spheres - (0.5 if self.theta_deg.max() <= 90 else 1)) < 0.02)
+
+    @property
+    def has_true_gain(self) -> bool:
+        """Whether the patterns' power is the radiated power."""
+        return self.covers_sphere or not self.has_far_fields
 
     @property
     def n_eff(self) -> int:
@@ -117,8 +136,11 @@ class Antenna:
         digest = hashlib.sha256()
         loads = (self.z_on_ohm, self.z_off_ohm, self.z_source_ohm)
         positions = () if self.positions_m is None else (self.positions_m,)
-        layout = self.array or positions
-        for part in (self.z_ohm, self.e_oc, *loads, self.solid_angle_sr, *layout):
+        layout: tuple[ArrayLike, ...] = self.array or positions
+        e_oc = self.e_oc if self.has_far_fields else None
+        if self.array and not self.has_far_fields:  # stand-ins differ by LAPACK's rounding
+            layout = (self.array.z_ohm,)
+        for part in (self.z_ohm, e_oc, *loads, self.solid_angle_sr, *layout):
             digest.update(b"|" if part is None else np.asarray(part, "<c16").tobytes() + b"|")
         return digest.hexdigest()
 
@@ -194,7 +216,7 @@ class Antenna:
             return np.ones(currents.shape[:-1], dtype=complex)
         volts = currents @ self.z_ohm.T
         structure_ohm = np.maximum(np.sum(volts * currents.conj(), axis=-1).real, 0)
-        if self.covers_sphere:
+        if self.has_true_gain:
             radiation_ohm = np.sum(np.abs(currents @ self.projection.T) ** 2, -1) / FREE_SPACE_OHM
             structure_ohm = np.minimum(structure_ohm, radiation_ohm)
         loop_ohm = volts[..., 0] + self.z_source_ohm
@@ -204,13 +226,29 @@ class Antenna:
         """Behind 50 Ω, with 4 Ω + 0.7 nH on and 0.05 pF off, where it has no values of its own."""
         if not self.n_switches:
             return self
-        omega = 2 * np.pi * (self.frequency_hz or 2.4e9)
-        has_switches = self.z_off_ohm is not None or np.any(self.z_on_ohm)
+        omega = 2 * np.pi * (self.frequency_hz or USUAL_FREQUENCY_HZ)
+        behind_source = replace(self, z_source_ohm=self.z_source_ohm or 50 + 0j)
+        if self.switches_given or self.switches_assumed:
+            return behind_source
+        return replace(
+            behind_source,
+            z_on_ohm=LAB_CLOSED_OHM + 1j * omega * LAB_CLOSED_H,
+            z_off_ohm=1 / (1j * omega * LAB_OPEN_F),
+            switches_assumed=True,
+        )
+
+    def without_far_fields(self) -> Self:
+        """What Z alone says of it, as a network analyser could measure that."""
+        z_ohm = (self.array or self).z_ohm
+        e_oc = stand_in_patterns(z_ohm)
         return replace(
             self,
-            z_on_ohm=self.z_on_ohm if has_switches else 4 + 1j * omega * 0.7e-9,
-            z_off_ohm=self.z_off_ohm if has_switches else 1 / (1j * omega * 0.05e-12),
-            z_source_ohm=self.z_source_ohm or 50 + 0j,
+            e_oc=e_oc[:, : len(self.z_ohm)],
+            array=SolvedArray(z_ohm, e_oc) if self.array else None,
+            theta_deg=None,
+            phi_deg=None,
+            solid_angle_sr=None,
+            has_far_fields=False,
         )
 
     def as_built(self, rng: np.random.Generator) -> Self:
@@ -230,6 +268,19 @@ class Antenna:
         # The copy has the same open-circuit patterns, whose SVD can be slow.
         object.__setattr__(built, "_decomposition", self._decomposition)
         return built
+
+
+def stand_in_patterns(z_ohm: Phasors) -> Phasors:
+    """Patterns in no directions, which have the powers and the overlaps of the real ones.
+
+    Their Gram matrix is Re Z less the loss. Most of a pixel antenna's modes of current hardly
+    radiate, so the median eigenvalue is taken for the loss, unless it is too large to be one.
+    """
+    values, vectors = np.linalg.eigh((z_ohm + z_ohm.T).real / 2)
+    loss_ohm = max(0, min(np.median(values), _MOST_LOSS_SHARE * values[-1]))
+    # The symmetric root does not depend on the signs that LAPACK gives the vectors.
+    root = vectors * np.sqrt(FREE_SPACE_OHM * np.maximum(values - loss_ohm, 0)) @ vectors.T
+    return np.vstack([root, np.zeros_like(root)]).astype(complex)
 
 
 def scattered_ohm(

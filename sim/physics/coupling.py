@@ -63,6 +63,8 @@ class FarField:
 
 def far_field(antenna: Antenna) -> FarField:
     """Of the solved array, or of the copies at their positions, or of the antenna alone."""
+    if not antenna.has_far_fields:
+        raise CouplingError("its file has no far fields. Import it again with them")
     theta_deg, phi_deg, solid_angle_sr = antenna.theta_deg, antenna.phi_deg, antenna.solid_angle_sr
     if theta_deg is None or phi_deg is None or solid_angle_sr is None or not antenna.covers_sphere:
         raise CouplingError(
@@ -85,15 +87,23 @@ def shifted(e_oc: Phasors, directions: Reals, positions: Reals) -> Phasors:
     return np.asarray((phases[:, :, None] * e_oc[:, :, None]).reshape(2, len(directions), -1))
 
 
+def radiation_resistance_ohm(antenna: Antenna) -> Reals:
+    """The Gram matrix of the patterns of a side's ports. Only positions need real far fields."""
+    if antenna.has_far_fields or antenna.positions_m is not None:
+        weighted = far_field(antenna).weighted
+    else:
+        weighted = (antenna.array or antenna).e_oc / np.sqrt(FREE_SPACE_OHM)
+    # Reciprocity makes the patterns' overlaps real, but for the solver's errors.
+    return np.asarray((weighted.conj().T @ weighted).real)
+
+
 @lru_cache(maxsize=8)
 def array_basis(antenna: Antenna, power_share: float) -> Phasors:
     """(D, ports): from currents to the orthonormal patterns that carry `power_share` of the power.
 
     The squared norm of a pattern's coordinates is the radiation resistance of its currents.
     """
-    weighted = far_field(antenna).weighted
-    # Reciprocity makes the patterns' overlaps real, but for the solver's errors.
-    values, vectors = np.linalg.eigh((weighted.conj().T @ weighted).real)
+    values, vectors = np.linalg.eigh(radiation_resistance_ohm(antenna))
     values, vectors = values[::-1], vectors[:, ::-1]
     rank = int(np.searchsorted(np.cumsum(values) / values.sum(), power_share)) + 1
     return np.asarray((vectors[:, :rank] * np.sqrt(values[:rank])).T, dtype=complex)
@@ -102,11 +112,11 @@ def array_basis(antenna: Antenna, power_share: float) -> Phasors:
 @lru_cache(maxsize=8)
 def array_impedance_ohm(antenna: Antenna) -> Phasors:
     """Z of the whole side, whose real part never lets currents radiate more than they are given."""
-    field = far_field(antenna)
-    radiation_ohm = (field.weighted.conj().T @ field.weighted).real
+    radiation_ohm = radiation_resistance_ohm(antenna)
     if antenna.array or antenna.positions_m is None:
         z_ohm = (antenna.array or antenna).z_ohm
         return radiation_ohm + _loss_ohm(z_ohm, radiation_ohm) + 1j * z_ohm.imag
+    field = far_field(antenna)
     _refuse_overlap(antenna, antenna.positions_m, field.wavelength_m)
     own = slice(len(antenna.z_ohm))
     element_ohm = _loss_ohm(antenna.z_ohm, radiation_ohm[own, own]) + 1j * antenna.z_ohm.imag

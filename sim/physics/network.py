@@ -54,7 +54,7 @@ class Network:
         radiation = np.array([one.projection for one in antennas])
         if first.z_source_ohm is None:
             level = Level.UNIT
-        elif first.covers_sphere:
+        elif first.has_true_gain:
             level = Level.TRUE_GAIN
             radiation *= np.sqrt(4 * first.z_source_ohm.real / FREE_SPACE_OHM)
         else:

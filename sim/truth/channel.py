@@ -10,6 +10,7 @@ import numpy as np
 
 from hwctl.arrays import Phasors, complex_normal
 from sim.physics.antenna import Antenna
+from sim.physics.coupling import CouplingError
 
 ChannelDraw = Callable[[np.random.Generator], Phasors]
 
@@ -41,6 +42,8 @@ def spaced_channel(
 @lru_cache(maxsize=8)
 def _array_factor(antenna: Antenna, count: int, spacing_wavelengths: float) -> Phasors:
     """R of E_bs = Q·R. Since Qᵀ·H_V·Q is i.i.d. too, R stands in for a far larger matrix."""
+    if not antenna.has_far_fields:
+        raise CouplingError("its file has no far fields. Import it again with them")
     if antenna.theta_deg is None or antenna.phi_deg is None:
         n_directions = len(antenna.e_oc) // 2
         along_array = np.sin(2 * np.pi * np.arange(n_directions) / n_directions)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hwctl.arrays import Indices, Phasors, Reals
+from hwctl.arrays import Indices, Phasors, Reals, complex_normal
 from sim.physics.antenna import FREE_SPACE_OHM, Antenna
 from sim.physics.coupling import far_field, shifted
 from sim.physics.sphere import unit_vectors
@@ -27,11 +27,16 @@ class RayEnds:
     polarisations: Reals
     """(2, rays, 3): the room's θ̂ and φ̂."""
 
-    def responses(self, antenna: Antenna) -> Phasors:
+    def responses(self, antenna: Antenna, rng: np.random.Generator) -> Phasors:
         """The root of the gain that each port's current has along each ray, (2, rays, ports).
 
-        A pattern is taken at its nearest sample, and the phase of a position exactly.
+        A pattern is taken at its nearest sample, and the phase of a position exactly. With no
+        far fields, each ray meets a random mix of the stand-ins, which has the right mean gain.
         """
+        if not antenna.has_far_fields:
+            stand_ins = (antenna.array or antenna).e_oc / np.sqrt(2 * FREE_SPACE_OHM)
+            mixes = complex_normal(rng, (2, len(self.directions), len(stand_ins)))
+            return np.asarray(mixes @ stand_ins)
         field = far_field(antenna)
         nearest = np.argmax(self.directions @ field.directions.T, axis=1)
         e_oc = field.e_oc[:, nearest]

@@ -7,9 +7,10 @@ from typing import Protocol
 import numpy as np
 
 from hwctl.arrays import Bits, Phasors, Reals
-from sim.physics.antenna import Antenna
-from sim.physics.coupling import array_basis, far_field
+from sim.physics.antenna import USUAL_FREQUENCY_HZ, Antenna
+from sim.physics.coupling import array_basis
 from sim.physics.network import Network
+from sim.physics.sphere import LIGHT_M_PER_S
 from sim.truth.channel import Fading
 from sim.truth.multipath import Rays
 from sim.truth.troubles import PhaseWalk
@@ -89,13 +90,16 @@ class RayPaths:
         gains: Fading,
         cluster_walk: PhaseWalk,
         moves: Moves | None,
+        rng: np.random.Generator,
     ) -> None:
+        """`rng` is for antennas with no far fields."""
         self.networks, self._rays, self._gains = networks, rays, gains
         self._tx_responses, self._rx_responses = (
-            ends.responses(antenna) @ np.linalg.pinv(array_basis(antenna, TRUE_POWER_SHARE))
+            ends.responses(antenna, rng) @ np.linalg.pinv(array_basis(antenna, TRUE_POWER_SHARE))
             for ends, antenna in zip((rays.tx, rays.rx), antennas, strict=True)
         )
-        self._wavenumber = 2 * np.pi / far_field(antennas[1]).wavelength_m
+        frequency_hz = antennas[1].frequency_hz or USUAL_FREQUENCY_HZ
+        self._wavenumber = 2 * np.pi / (LIGHT_M_PER_S / frequency_hz)
         self._cluster_walk, self._moves = cluster_walk, moves
         self._walking = rays.clusters == rays.strongest_cluster
         self._along_rays = lru_cache(maxsize=4)(self._solve_side)

@@ -5,9 +5,10 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from hwctl.arrays import Bits, Phasors, Reals, squared_size
-from sim.physics.antenna import Antenna, scattered_ohm
+from sim.physics.antenna import Antenna, SolvedArray, scattered_ohm
 from sim.physics.coupling import CouplingError, detuning_ohm
 from sim.physics.goal import SOFT_MIN, Goal, WeightControl
 from sim.physics.network import LIVE, Network
@@ -81,6 +82,15 @@ class Room:
         """What the meters make of true volts."""
         return self._meters.read(volts, tick)
 
+    def read_volts(
+        self, tx_coders: Bits, rx_coders: Bits, waves: Phasors, tick: int, *, combined: bool
+    ) -> Reals:
+        """What a meter on each rectifier shows, or one meter on their `combined` output."""
+        volts = self.true_volts(tx_coders, rx_coders, waves, tick)
+        if combined:  # a lossless DC combiner into the same load
+            volts = np.array([np.linalg.norm(volts)])
+        return self.with_noise(volts, tick)
+
     def best_known(
         self,
         power_w: float,
@@ -130,7 +140,13 @@ def nominal_antenna(antenna: Antenna, model: Model) -> Antenna:
 
 @lru_cache(maxsize=16)
 def in_a_row(antenna: Antenna, count: int, spacing_wavelengths: float | None = None) -> Antenna:
-    """The antenna with positions along y, unless it has its own."""
+    """The antenna with positions along y, unless it has its own.
+
+    With no far fields, nothing says how its copies would couple, so they do not.
+    """
+    if not (antenna.has_far_fields or antenna.array):
+        copies = (block_diag(*[part] * count) for part in (antenna.z_ohm, antenna.e_oc))
+        return replace(antenna, positions_m=None, array=SolvedArray(*copies))
     if antenna.array_size:
         return antenna
     if antenna.frequency_hz is None:
@@ -214,7 +230,8 @@ def _ray_paths(
         changes = SuddenChanges(timing.seed, timing.change_ticks)
         moves = Moves(changes.count, (seed, Stream.MOVES), move_m)
         timing = timing._replace(change_ticks=None)
-    return RayPaths(arrays, (tx, rx), rays, Fading(rays.draw_gains, *timing), cluster_walk, moves)
+    gains, rng = Fading(rays.draw_gains, *timing), np.random.default_rng([seed, Stream.PATTERNS])
+    return RayPaths(arrays, (tx, rx), rays, gains, cluster_walk, moves, rng)
 
 
 def _built_array(antenna: Antenna, factory: np.random.Generator) -> Network:

@@ -18,3 +18,4 @@ class Stream(IntEnum):
     CLUSTER = 9
     MOVES = 10
     RECTIFIERS = 11
+    PATTERNS = 12

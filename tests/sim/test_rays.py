@@ -39,7 +39,9 @@ def test_a_dipole_has_its_textbook_gain_along_a_ray(over_ground, textbook_dbi):
     dipole = matched_dipole(2.4e9, over_ground=over_ground)
     ahead_and_behind = RayEnds(*unit_vectors(np.array([0.0, 180]), np.full(2, 30.0)))
     current = np.sqrt(4 * dipole.z_source_ohm.real) / (2 * dipole.z_source_ohm)
-    gains = np.sum(np.abs(ahead_and_behind.responses(dipole)[..., 0] * current) ** 2, axis=0)
+    gains = np.sum(
+        np.abs(ahead_and_behind.responses(dipole, rng=None)[..., 0] * current) ** 2, axis=0
+    )
     assert 10 * np.log10(gains[0]) == pytest.approx(textbook_dbi, abs=0.1)
     assert gains[1] == pytest.approx(0 if over_ground else gains[0])
     radiated = Network.coupled(dipole, 0.999).patterns(np.zeros((1, 0), np.uint8))

@@ -42,7 +42,10 @@ class Spectrum:
 
     @classmethod
     def of_array(cls, antenna: Antenna, power_share: float) -> Self:
-        field, basis = far_field(antenna), array_basis(antenna, power_share)
+        basis = array_basis(antenna, power_share)
+        if not antenna.has_far_fields:
+            return cls.white(len(basis))
+        field = far_field(antenna)
         count = len(field.directions)
         kept = np.random.default_rng(0).permutation(count)[:_MOST_DIRECTIONS]
         patterns = field.weighted.reshape(2, count, -1)[:, kept] @ np.linalg.pinv(basis)
