@@ -180,10 +180,9 @@ class VnaSource(SourceInstrument[ScpiConnection]):
         if self.tone == OFF and self._users_sweep:
             if problem := self._put_back():
                 self._report_not_put_back(problem)
-            self._users_sweep, self._has_traces = [], False
         elif self.tone is None and self._users_sweep:
             self._report_not_put_back("the last exchange with it failed")
-            self._users_sweep = []
+        self._users_sweep, self._has_traces = [], False  # its receiver closes it a second time
         super().close()
 
     def _put_back(self) -> str | None:

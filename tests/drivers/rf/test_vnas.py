@@ -199,3 +199,11 @@ def test_the_user_is_told_if_their_sweep_may_not_be_back(server, trouble, caplog
     rig.receiver.close()
     assert caplog.text.count("v: your sweep may not have been put back") == (trouble != "none")
     assert ("SENS1:FREQ:STAR" in caplog.text) == (trouble != "none")
+
+
+def test_one_that_is_left_transmitting_on_purpose_brings_no_warning(server, caplog):
+    with closing(Rig(server, "ENA")) as rig:
+        rig.source.radiate(TONE)
+    rig.receiver.close()
+    assert rig.twin.rf_on
+    assert not caplog.text

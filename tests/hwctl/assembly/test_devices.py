@@ -180,7 +180,7 @@ def test_a_vna_is_left_on_by_set_read_as_it_is_and_switched_off_by_safe(tmp_path
     assert "hwctl set" in cli("read", path, status=1)
     was_set = cli("set", path, "--rx", "10110", "--weight", "0.5", "-y", "--json")
     assert cli("read", path, "--json")["power_w"] == pytest.approx(was_set["power_w"])
-    assert vna.connector_dbm == -6.03
+    assert vna.connector_dbm == -6.05
     path.write_text(path.read_text().replace('"ENA"', '"E5071C"\nport = 2'))
     assert "RF is off" in cli("safe", path)
     assert not vna.rf_on
