@@ -118,9 +118,10 @@ def optimize(
 
     if isinstance(bench, OpenBench):
         composed, source = bench._bench, bench._source
+    elif isinstance(bench, Simulator):
+        composed, source = bench._as_bench(), None
     else:
-        space = bench._space if isinstance(bench, Simulator) else None
-        composed, source = bench_around(bench, space), None
+        composed, source = bench_around(bench, None), None
     campaign = Campaign.of_one_search(search, stored_start(start, composed.link))
     plan = make_plan(campaign, composed, antennas_for(antenna, composed.link), functions)
 
@@ -160,6 +161,8 @@ def _carry_on(log: LogReader, bench: Bench, plan: Plan, operator: Operator) -> P
         if not resumption.finished:
             resumption.check()
             resumption.carry_on(operator)
+        elif bench.origin.simulated:  # for whatever the program measures next
+            resumption.restore_simulation()
     return resumption.progress
 
 

@@ -15,7 +15,8 @@ from drivers.units import watts
 from hwctl.antennas.given import AntennaOrPair, antenna_pair, channel_blocks
 from hwctl.antennas.positions import require_count
 from hwctl.arrays import Reals
-from hwctl.bench.bench import Clock
+from hwctl.bench.bench import Bench, Clock
+from hwctl.bench.user_object import bench_around
 from hwctl.benchfile.layout import lay_out
 from hwctl.benchfile.schema import BenchFile, Simulation
 from hwctl.dryrun.room_builder import RoomBuilder, RoomSide, design_of, fixed_antenna
@@ -244,11 +245,27 @@ class Simulator:
             return math.inf if best_w else 0.0
         return 10 * math.log10(best_w / power_w)
 
+    def _as_bench(self) -> Bench:
+        bench = bench_around(self, self._space)
+        bench.clock = _SimulatorClock(self, has_lag=self._room.troubles.lag > 0)
+        return bench
+
     def _checked(self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike) -> Setting:
         setting = setting_from(tx_coders, rx_coders, weights, *self._shapes)
         if problem := norm_refusal(setting.weights):
             raise InputError(f"a setting was refused: {problem}")
         return setting
+
+
+class _SimulatorClock(Clock):
+    """A resume sets it, and so puts the simulator back to the time of the log."""
+
+    def __init__(self, simulator: Simulator, *, has_lag: bool) -> None:
+        super().__init__(simulator.measurements, has_lag=has_lag)
+        self._simulator = simulator
+
+    def set_to(self, ticks: int) -> None:
+        self.ticks = self._simulator.measurements = ticks
 
 
 def _with_arrays(setting: object) -> HasSetting:

@@ -106,7 +106,8 @@ def _leave_transmitting(twin_vna: Generator, carrier: Carrier) -> None:
 
 
 def _assemble(source: BenchSource, stack: ExitStack) -> Bench:
-    layout, clock = lay_out(source.file, source.name), Clock()
+    layout = lay_out(source.file, source.name)
+    clock = Clock(has_lag=source.route != "hardware" and source.file.simulation.lag > 0)
     switches: Switches
     transmitter: Transmitter
     detectors: Detectors

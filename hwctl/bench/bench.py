@@ -53,6 +53,11 @@ class Clock:
     ticks: int = 0
     room: int | None = None
     """Which simulated room, where a campaign sweeps over them. None is the bench file's."""
+    has_lag: bool = False
+    """Whether a simulated reading holds some of the one before it."""
+
+    def set_to(self, ticks: int) -> None:
+        self.ticks = ticks
 
 
 @dataclass(kw_only=True, eq=False)

@@ -26,6 +26,7 @@ def make_header(bench: Bench, plan: Plan) -> Header:
         devices=bench.rack.identities(),
         antenna_checksums=antenna_checksums(plan.antennas),
         table_checksums=dict(origin.table_checksums),
+        measurements_before=bench.clock.ticks,
     )
 
 

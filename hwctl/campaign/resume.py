@@ -14,8 +14,9 @@ from hwctl.engine.progress import Progress
 from hwctl.engine.recorder import Recorder
 from hwctl.errors import BenchError, InputError
 from hwctl.log.reader import LogReader
-from hwctl.log.records import Entry, Event
+from hwctl.log.records import Entry, Event, Measurement
 from hwctl.log.writer import LogWriter
+from hwctl.reading import Reading
 
 _ROOM_CHANGED_DB = 1.0
 _LEAST_POWER_W = 1e-300
@@ -30,6 +31,7 @@ class Resumption:
         self._trips = Trips()
         self._described: Description = log.header.bench
         """The bench file as the log last had it."""
+        self._last_reading: Reading | None = None
         self.progress = Progress()
         self._unfinished = self.progress.catch_up(self._entries())
         if len(self.progress.starts) > len(plan.runs):
@@ -43,6 +45,8 @@ class Resumption:
         for entry in self._log:
             if isinstance(entry, Event) and entry.bench:
                 self._described = entry.bench
+            if isinstance(entry, Measurement):
+                self._last_reading = entry.reading
             self._trips.see(entry, self._described)
             yield entry
 
@@ -61,7 +65,6 @@ class Resumption:
         bench.connect()
         self._check_devices()
         self._writer.cut_to(self._log.intact_bytes)
-        bench.clock.ticks = progress.count
         recorder = Recorder(self._writer, operator, progress)
         with Conductor(bench, self._plan, recorder).running() as conductor:
             if progress.started:
@@ -74,7 +77,22 @@ class Resumption:
             )
             if bench.origin.route == "hardware":
                 self._check_room(recorder)
+            self.restore_simulation()
             conductor.finish_plan(self._unfinished)
+
+    def restore_simulation(self) -> None:
+        """Bring a simulated room to where the log left it."""
+        clock, progress = self._bench.clock, self.progress
+        clock.room = self._plan.runs[progress.started.run].run.room if progress.started else None
+        if clock.room is None:
+            ticks = self._log.header.measurements_before + progress.count
+        else:  # each run met its room as new
+            ticks = progress.count - progress.count_at_start
+        if clock.has_lag and ticks and self._last_reading:
+            # The log has what the meters showed, and not the true volts that linger in them.
+            clock.set_to(ticks - 1)
+            Live(self._bench).read(self._last_reading.setting, "check")
+        clock.set_to(ticks)
 
     def _check_files(self) -> None:
         header = self._log.header

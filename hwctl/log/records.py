@@ -62,6 +62,7 @@ class Header(Record):
     devices: dict[str, dict[str, str]]
     antenna_checksums: dict[str, str]
     table_checksums: dict[str, str] = {}
+    measurements_before: int = 0
 
 
 class StoredSetting(Record):

@@ -52,6 +52,7 @@ class Room:
         seed: int,
     ) -> None:
         self.paths, self.rectifier, self.rectifier_gains = paths, rectifier, rectifier_gains
+        self.troubles = troubles
         self._meters = Meters(len(rectifier_gains), noise, troubles, seed)
         rng = np.random.default_rng([seed, Stream.DEAD_SWITCHES])
         self.stuck = [
