@@ -1,5 +1,6 @@
 import runpy
 import shutil
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -243,6 +244,59 @@ def test_a_search_goes_on_from_an_earlier_result_and_ends_no_lower(
     later = hwctl.optimize(bench, method, 20, 5, bench.antenna, start=log if as_log else earlier)
     assert later.start_power_w == pytest.approx(earlier.power_w, rel=0.05, abs=0)
     assert bench.true_power_w(later) > 0.95 * bench.true_power_w(earlier)
+
+
+def test_an_objective_is_called_only_on_the_callers_thread(own_bench):
+    bench, threads = own_bench(), set()
+
+    def objective(powers_w):
+        threads.add(threading.current_thread())
+        return powers_w[0] + 3 * powers_w[1]
+
+    hwctl.optimize(bench, "model", 15, antenna=bench.antenna, objective=objective)
+    assert threads == {threading.current_thread()}
+
+
+class Troubled(Counting):
+    """With an offset, and a burst on every `period`-th reading."""
+
+    period = 10**6
+
+    def measure(self, *setting):
+        return super().measure(*setting) + 0.02 + (self.calls % self.period == 0)
+
+
+def test_a_method_sees_neither_offsets_nor_bursts():
+    seen = []
+
+    def watching(problem, rng):
+        seen.extend(problem.history)
+        while True:
+            seen.append((yield problem.random_setting(rng)))
+
+    bench = Troubled()
+    bench.period = 40
+    hwctl.optimize(bench, watching, 200)
+    true_volts = [1e-3 * (1 + one.setting.rx_coders.sum(axis=1)) for one in seen]
+    np.testing.assert_allclose([one.volts for one in seen], true_volts, atol=1e-5)
+
+
+@pytest.mark.parametrize("period", [3, 17, 10**6])
+@pytest.mark.parametrize("budget", [10, 53, 100, 400])
+def test_a_method_is_sent_just_as_many_readings_as_it_was_told(budget, period):
+    told, sent = [], []
+
+    def counting(problem, rng):
+        told.append(problem.budget)
+        while True:
+            sent.append((yield problem.random_setting(rng)))
+
+    bench = Troubled()
+    bench.period = period
+    result = hwctl.optimize(bench, counting, budget)
+    assert told == [len(sent)]
+    assert len(sent) >= 0.8 * budget - 2
+    assert result.measurements == bench.calls == budget
 
 
 def test_progress_is_told_of_every_reading():
