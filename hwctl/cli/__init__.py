@@ -63,7 +63,7 @@ def _without_tracebacks(command: Callable[_P, None]) -> Callable[_P, None]:
             number = getattr(error, "signal_number", signal.SIGINT)
             _leave(error, f"stopped by {signal.Signals(number).name}", _SIGNALLED + number)
         except EOFError as error:
-            _leave(error, "a step waits for the operator, and there is nobody to ask", _FAILED)
+            _leave(error, f"a file or a connection ended too early: {error!r}", _FAILED)
         except InputError as error:
             _leave(error, str(error), _BAD_INPUT)
         except (HwctlError, DeviceError, OSError) as error:

@@ -5,7 +5,7 @@ import itertools
 import json
 import math
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from drivers.units import dbm, watts
 from hwctl.arrays import Phasors, Reals
-from hwctl.disk.cache import cache_folder
+from hwctl.disk.cache import cache_folder, load_cached, save_cached
 from hwctl.disk.locks import exclusive
 from hwctl.errors import HwctlError
 from hwctl.methods.beamforming import svd_weights
@@ -64,7 +64,7 @@ class Study:
         """Named by all that decides the results."""
         link = self.sizes, self.received_dbm, self.model, self.spacing_wavelengths
         key = repr([version("hwctl"), self.antenna.checksum, *link, self.seed])
-        return cache_folder() / "studies" / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
+        return cache_folder() / "studies" / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.saved"
 
 
 class StudyRow(NamedTuple):
@@ -131,14 +131,14 @@ def run_study(
 ) -> list[StudyRow]:
     """Finished channels are saved as they come, so the same study carries on after a stop."""
     with exclusive(f"the study {study.checkpoint}"), _workers(jobs, dask_address) as parallel:
-        done = _load(study.checkpoint)
+        done = json.loads(load_cached(study.checkpoint) or "[]")
         had_more = len(done) > realizations
         batch = _CHANNELS_A_WORKER * joblib.effective_n_jobs(jobs)
         while len(done) < realizations:
             report(len(done))
             todo = range(len(done), min(realizations, len(done) + batch))
             done += parallel(joblib.delayed(one_channel)(study, one) for one in todo)
-            _save(study.checkpoint, done)
+            save_cached(study.checkpoint, json.dumps(done).encode())
         if not had_more:  # else it belongs to a longer study that is still unfinished
             study.checkpoint.unlink()
     report(realizations)
@@ -161,19 +161,6 @@ def _workers(jobs: int, dask_address: str | None) -> Iterator[joblib.Parallel]:
                 ) from None
             stack.enter_context(joblib.parallel_config("dask"))
         yield stack.enter_context(joblib.Parallel(jobs))
-
-
-def _load(path: Path) -> list[list[float]]:
-    with suppress(OSError, ValueError):
-        return list(json.loads(path.read_text()))
-    return []
-
-
-def _save(path: Path, done: list[list[float]]) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_suffix(".partial")
-    partial.write_text(json.dumps(done))
-    partial.replace(path)
 
 
 def _rows(study: Study, powers_w: Reals) -> list[StudyRow]:

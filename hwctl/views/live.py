@@ -14,6 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from hwctl.engine.operator import Operator
+from hwctl.errors import HwctlError
 from hwctl.log.records import Entry, Event, Measurement, RunStart
 from hwctl.reading import Reading
 from hwctl.views.words import describe_run, format_duration, format_power, format_value
@@ -21,6 +22,7 @@ from hwctl.views.words import describe_run, format_duration, format_power, forma
 _REFRESH_S = 0.2
 _PLAIN_LINES = 10
 _BAR_WIDTH = 40
+_NOBODY_TO_ASK = "a step waits for the operator, and there is nobody to ask"
 _HAND_SET_PAUSE = (
     "RF IS STILL ON. Switch the source off before you go near the antennas, "
     "and on again before you press Enter."
@@ -89,7 +91,10 @@ class LiveView(Operator):
             self._live.update("", refresh=self._console.is_terminal)
             state = _HAND_SET_PAUSE if self._hand_set else "RF is off."
             self._console.print(f"{state}\n{message}\nType a note if you like, then press Enter.")
-            note = input()
+            try:
+                note = input()
+            except EOFError:
+                raise HwctlError(_NOBODY_TO_ASK) from None
         self._pace_from = None
         return note
 

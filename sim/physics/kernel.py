@@ -8,35 +8,23 @@ The loops are written out because numba compiles them far sooner than it does ar
 """
 
 import math
-from collections.abc import Callable
-from typing import TypeVar, cast
 
-import numba
 import numpy as np
 
 from hwctl.arrays import Bits, Indices, Phasors, Reals
+from sim.physics.compiling import compiled
 
 FULL, PHASE, NONE = 0, 1, 2  # how much say there is in the weights
 _TRUE_GAIN, _UNIT = 0, 2  # as network.Level
 _TINY = 1e-150
-_Function = TypeVar("_Function", bound=Callable[..., object])
 
 
-def _compiled(function: _Function) -> _Function:
-    # No fastmath: with it, code loaded from the cache rounds differently, which breaks replay.
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder can be written, which only costs time
-        return cast(_Function, numba.njit(**options)(function))
-
-
-@_compiled
+@compiled
 def _power(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@_compiled
+@compiled
 def score(link: Phasors, weights: Phasors, worth: Reals, pull: Phasors) -> float:
     """Σ worth[n](|H·w|ₙ), where column k of `worth` is for a field of k.
 
@@ -55,7 +43,7 @@ def score(link: Phasors, weights: Phasors, worth: Reals, pull: Phasors) -> float
     return total
 
 
-@_compiled
+@compiled
 def _back(link: Phasors, pull: Phasors, ascent: Phasors) -> float:
     """Fill `ascent` with Hᴴ·pull, and return its norm."""
     total = _TINY
@@ -68,7 +56,7 @@ def _back(link: Phasors, pull: Phasors, ascent: Phasors) -> float:
     return math.sqrt(total)
 
 
-@_compiled
+@compiled
 def _normalize(weights: Phasors, control: int) -> None:
     total = _TINY
     for m in range(len(weights)):
@@ -79,7 +67,7 @@ def _normalize(weights: Phasors, control: int) -> None:
         weights[m] *= 1 / math.sqrt(total)
 
 
-@_compiled
+@compiled
 def refit_weights(link: Phasors, weights: Phasors, worth: Reals, control: int, steps: int) -> float:
     """Climb the gradient, with a stride that grows while it pays. Returns the score."""
     pull, spare = np.empty(link.shape[0], np.complex128), np.empty(link.shape[0], np.complex128)
@@ -101,7 +89,7 @@ def refit_weights(link: Phasors, weights: Phasors, worth: Reals, control: int, s
     return present
 
 
-@_compiled
+@compiled
 def _level(
     table: Reals, port: int, step: complex, level: int, coder: Bits, loads: Phasors, first_row: int
 ) -> complex:
@@ -123,7 +111,7 @@ def _level(
     return complex(math.sqrt(4 * loads[0, 0].real * abs(taken) / pattern), 0.0)
 
 
-@_compiled
+@compiled
 def _keep_flip(table: Reals, port: int, gain: complex, scratch: Reals) -> None:
     """The rank-one update. Real and imaginary parts lie apart, so that it vectorises."""
     for column in range(table.shape[2]):
@@ -137,7 +125,7 @@ def _keep_flip(table: Reals, port: int, gain: complex, scratch: Reals) -> None:
             table[1, row, column] -= real * scratch[1, column] + imag * scratch[0, column]
 
 
-@_compiled
+@compiled
 def anneal(
     table: Reals,
     loads: Phasors,
