@@ -12,6 +12,7 @@ from hwctl.disk.output import new_file, refuse_taken, unused_name
 from hwctl.errors import InputError
 from hwctl.frequency import parse_frequency_hz
 from hwctl.notes import printed_notes
+from hwctl.views.matplotlib_import import import_matplotlib_afresh
 
 
 def import_(
@@ -153,12 +154,13 @@ def show(
 
     N_eff is the number of independent patterns that its switches can mix.
     """
+    import_matplotlib_afresh()
     from hwctl.antennas.npz import load_antenna
     from hwctl.setting import parse_coders
     from hwctl.tables.row import Row
     from hwctl.views.antenna import describe_antenna
     from hwctl.views.patterns import basis_figure
-    from hwctl.views.style import save_figure
+    from hwctl.views.style import default_style, save_figure
 
     loaded = load_antenna(antenna)
     bits = None
@@ -177,6 +179,6 @@ def show(
     out = out or unused_name(f"{Path(antenna).stem}-patterns", ".png")
     if out.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{out}: cannot tell the format. End the name in .png, .pdf or .svg")
-    with new_file(out) as file:
+    with default_style(), new_file(out) as file:
         save_figure(basis_figure(loaded, bits), file, out.suffix[1:].lower())
     print_result(f"{text}\nPatterns: {out}", facts | {"figure": str(out)}, as_json)

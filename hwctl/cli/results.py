@@ -7,6 +7,7 @@ import typer
 
 from hwctl.cli.options import JsonOption
 from hwctl.cli.output import print_result
+from hwctl.views.matplotlib_import import import_matplotlib_afresh
 
 
 def export(
@@ -53,6 +54,7 @@ def report(
     as_json: JsonOption = False,
 ) -> None:
     """Write an HTML page with the results and figures of a log."""
+    import_matplotlib_afresh()
     from hwctl.log.arrays import read_log
     from hwctl.views.report import write_report
 

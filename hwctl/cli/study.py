@@ -9,6 +9,7 @@ import typer
 from hwctl.cli.options import JsonOption
 from hwctl.cli.output import console, print_result
 from hwctl.errors import InputError
+from hwctl.views.matplotlib_import import import_matplotlib_afresh
 
 
 def study(
@@ -57,6 +58,7 @@ def study(
     as_json: JsonOption = False,
 ) -> None:
     """Compare pixel and fixed antennas in simulated channels."""
+    import_matplotlib_afresh()
     import time
 
     from rich.progress import Progress
@@ -66,7 +68,7 @@ def study(
     from hwctl.study.monte_carlo import PAPER_SIZES, Study, run_study
     from hwctl.study.presentation import result_figure, study_table
     from hwctl.views.patterns import basis_figure
-    from hwctl.views.style import save_figure
+    from hwctl.views.style import default_style, save_figure
     from sim.physics.coupling import CouplingError
     from sim.truth.room import Model
 
@@ -101,13 +103,14 @@ def study(
             raise
     folder = figures or unused_name(time.strftime("hwctl-study-%Y%m%d-%H%M%S"), "")
     folder.mkdir(parents=True)
-    drawn = {"result": result_figure(rows)}
-    if element.has_far_fields:
-        drawn["basis"] = basis_figure(element)
-    for name, figure in drawn.items():
-        for suffix in ("pdf", "png"):
-            with new_file(folder / f"{name}.{suffix}") as file:
-                save_figure(figure, file, suffix)
+    with default_style():
+        drawn = {"result": result_figure(rows)}
+        if element.has_far_fields:
+            drawn["basis"] = basis_figure(element)
+        for name, figure in drawn.items():
+            for suffix in ("pdf", "png"):
+                with new_file(folder / f"{name}.{suffix}") as file:
+                    save_figure(figure, file, suffix)
     print_result(
         f"{study_table(rows)}\nFigures: {folder}", [row._asdict() for row in rows], as_json
     )

@@ -44,11 +44,24 @@ class Drawn(NamedTuple):
 
 
 @contextmanager
+def default_style() -> Iterator[None]:
+    """For making and saving figures as matplotlib ships, whatever style the process has set."""
+    defaults: dict[Any, Any] = {
+        key: matplotlib.rcParamsDefault[key]
+        for key in matplotlib.rcParamsDefault
+        if key != "backend"  # no figure of ours uses it, and it would not be put back
+    }
+    with matplotlib.rc_context(defaults):
+        yield
+
+
+@contextmanager
 def paper_style(users_text: Iterable[str] = ()) -> Iterator[None]:
     """For making and saving figures whose labels hold that text, in whatever script."""
-    families, missing = _fonts_for("".join(users_text))
-    rc: dict[Any, Any] = _RC | {"font.family": families}
-    with matplotlib.rc_context(rc), warnings.catch_warnings():
+    with default_style(), warnings.catch_warnings():
+        families, missing = _fonts_for("".join(users_text))
+        matplotlib.rcParams.update(_RC)
+        matplotlib.rcParams["font.family"] = families
         if missing:
             matplotlib.rcParams["svg.fonttype"] = "none"  # the reader's browser may have a font
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
