@@ -19,9 +19,14 @@ def half_width(error: float, degrees_of_freedom: int) -> float:
     return error * float(special.stdtrit(degrees_of_freedom, (1 + CONFIDENCE) / 2))
 
 
-def interval_w(mean_w: float, error_w: float | None, count: int) -> tuple[float, float] | None:
-    """Where the true power lies, for all that the scatter of `count` readings shows."""
+def interval_w(
+    mean_w: float, error_w: float | None, count: int, resolution_w: float = 0.0
+) -> tuple[float, float] | None:
+    """Where the true power lies, by the scatter of `count` readings and the meters' resolution.
+
+    None where nothing shows how wide it is. An interval with no width would be a false claim.
+    """
     if error_w is None:
         return None
-    reach_w = half_width(error_w, count - 1)
-    return max(0.0, mean_w - reach_w), mean_w + reach_w
+    half_width_w = math.hypot(half_width(error_w, count - 1), resolution_w)
+    return (max(0.0, mean_w - half_width_w), mean_w + half_width_w) if half_width_w else None

@@ -13,6 +13,7 @@ from hwctl.setting import Setting
 Quantity = Literal["volts", "watts", "s21"]
 """DC volts across a load, RF watts, or the received wave over the carrier's."""
 Values = Reals | Phasors
+NOTHING_BELOW_W = 1.001e-23
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -83,3 +84,12 @@ def receiver_powers_w(
     if quantity == "watts":
         return np.maximum(values.real, 0.0)  # a power sensor's noise can go below zero
     return (values.real**2 + values.imag**2) * sent_w
+
+
+def is_nothing(power_w: float) -> bool:
+    """Whether a meter read no power, so that it has no level in dB and no ratio to another.
+
+    A meter in dBm cannot say 0, and gives a floor instead. Thermal noise is −174 dBm in 1 Hz, so
+    −200 dBm or less is never a measurement.
+    """
+    return power_w < NOTHING_BELOW_W

@@ -32,7 +32,7 @@ class Result:
     stop: str
     """Why the search ended: "budget", "converged", "target", "time limit" or "stall"."""
     power_interval_w: tuple[float, float] | None = None
-    """The 95 % interval of `power_w`, from the scatter of its readings. None after a single one."""
+    """The 95 % interval of `power_w`, by its readings' scatter and step. None after just one."""
     powers_w: Reals | None = None
     """The power of each receiver."""
     score: float | None = None

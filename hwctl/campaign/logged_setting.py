@@ -3,7 +3,7 @@
 from hwctl.bench.bench import Bench
 from hwctl.errors import InputError, LimitError
 from hwctl.log.reader import LogReader
-from hwctl.log.records import ASIDES, Measurement, RunResult
+from hwctl.log.records import ASIDES, Measurement, RunResult, best_result
 from hwctl.reading import Reading
 from hwctl.setting import Setting
 
@@ -26,7 +26,7 @@ def logged_setting(log: LogReader, bench: Bench, run: int | None = None) -> Sett
             if entry.reading.power_w > known.power_w:
                 strongest[entry.run] = entry.reading
     if results:
-        result = max(results, key=lambda one: one.rank)
+        result = best_result(results)
         return result.setting.restore(strongest[result.run].setting.carrier)
     if strongest:
         reading = max(strongest.values(), key=lambda one: one.power_w)

@@ -1,8 +1,9 @@
 """Carrying on from a log, once it is sure that the bench is still the one that the log is of."""
 
-import math
 from collections.abc import Iterator, Mapping
+from typing import Any
 
+from drivers.units import dbm
 from hwctl.bench.bench import Bench
 from hwctl.campaign.conduct import Conductor
 from hwctl.campaign.header import antenna_checksums, timestamp
@@ -16,10 +17,10 @@ from hwctl.errors import BenchError, InputError
 from hwctl.log.reader import LogReader
 from hwctl.log.records import Entry, Event, Measurement
 from hwctl.log.writer import LogWriter
-from hwctl.reading import Reading
+from hwctl.reading import Reading, is_nothing
 
 _ROOM_CHANGED_DB = 1.0
-_LEAST_POWER_W = 1e-300
+_PHASE_TABLE = "transmitter.phase_table"
 
 
 class Resumption:
@@ -95,17 +96,27 @@ class Resumption:
         clock.set_to(ticks)
 
     def _check_files(self) -> None:
-        header = self._log.header
+        header, origin = self._log.header, self._bench.origin
         if antenna_checksums(self._plan.antennas) != header.antenna_checksums:
             raise InputError(
                 f"{self._path}: an antenna file has changed since. Put the old one back"
             )
-        for key, checksum in header.table_checksums.items():
-            if self._bench.origin.table_checksums.get(key) != checksum:
-                raise InputError(
-                    f"{self._path}: the file that {key} names has changed since. "
-                    "Put the old one back, or start a new run"
-                )
+        for key in sorted({_PHASE_TABLE, *header.table_checksums, *origin.table_checksums}):
+            if change := self._change_of_table(key):
+                raise InputError(f"{self._path}: {change}, or start a new run")
+
+    def _change_of_table(self, key: str) -> str | None:
+        """With its cure. A log of format 1 names its tables, but has no checksums of them."""
+        header, origin = self._log.header, self._bench.origin
+        was_named, is_named = _names(header.bench, key), _names(origin.description, key)
+        if is_named and not was_named:
+            return f"{key} has been added since. Remove it"
+        if was_named and not is_named:
+            return f"{key} has been removed since. Put it back"
+        checksum = header.table_checksums.get(key)
+        if checksum and checksum != origin.table_checksums.get(key):
+            return f"the file that {key} names has changed since. Put the old one back"
+        return None
 
     def _check_devices(self) -> None:
         for name, identity in self._bench.rack.identities().items():
@@ -123,13 +134,27 @@ class Resumption:
             return
         then = max(self.progress.recent, key=lambda one: one.reading.power_w)
         now = Live(self._bench, recorder).read(then.reading.setting, "check")
-        ratio = max(now.power_w, _LEAST_POWER_W) / max(then.reading.power_w, _LEAST_POWER_W)
-        change_db = 10 * math.log10(ratio)
-        verdict = "HAS CHANGED" if abs(change_db) > _ROOM_CHANGED_DB else "is as it was"
-        recorder.event(
-            "resume", f"the room {verdict}: measurement {then.n} now reads {change_db:+.1f} dB"
-        )
+        has_changed, change = _change(then.reading.power_w, now.power_w)
+        verdict = "HAS CHANGED" if has_changed else "is as it was"
+        recorder.event("resume", f"the room {verdict}: measurement {then.n} {change}")
+
+
+def _change(then_w: float, now_w: float) -> tuple[bool, str]:
+    """Whether it matters, and in words."""
+    if is_nothing(now_w):
+        return (False, "still reads nothing") if is_nothing(then_w) else (True, "now reads nothing")
+    if is_nothing(then_w):
+        return True, f"read nothing, and now reads {dbm(now_w):.1f} dBm"
+    change_db = dbm(now_w) - dbm(then_w)
+    return abs(change_db) > _ROOM_CHANGED_DB, f"now reads {change_db:+.1f} dB"
 
 
 def _model_and_serial(identity: Mapping[str, str]) -> str:
     return f"{identity.get('model')} number {identity.get('serial')}"
+
+
+def _names(described: Description, dotted_key: str) -> bool:
+    value: Any = described
+    for key in dotted_key.split("."):
+        value = (value or {}).get(key)
+    return bool(value)

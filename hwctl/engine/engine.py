@@ -61,7 +61,12 @@ class Engine(Observer):
             recorder = self._recorder
             searches = recorder.progress.searches if self._started.kind == "track" else None
             result = run_result(
-                outcome, self._started.run, self._spent, recorder.elapsed_s, searches
+                outcome,
+                self._started.run,
+                self._spent,
+                recorder.elapsed_s,
+                searches,
+                recorder.progress.seen,
             )
             recorder.record(result)
 

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from hwctl.engine.resolution import SeenValues
 from hwctl.log.records import ASIDES, Entry, Event, Measurement, RunResult, RunStart
 from hwctl.reading import Reading
 
@@ -28,6 +29,7 @@ class Progress:
     surveyed: list[Reading] = field(default_factory=list)
     last_reference: int | None = None
     recent: deque[Measurement] = field(default_factory=lambda: deque(maxlen=_RECENT))
+    seen: SeenValues = field(default_factory=SeenValues)
 
     @property
     def started(self) -> RunStart | None:
@@ -39,11 +41,13 @@ class Progress:
             case Measurement(role="survey"):
                 self.count = entry.n
                 self.surveyed.append(entry.reading)
+                self.seen.see(entry.reading)
             case Measurement(role="reference"):
                 self.count = self.last_reference = entry.n
             case Measurement():
                 self.count = entry.n
                 self.recent.append(entry)
+                self.seen.see(entry.reading)
                 self._count_searches(entry)
             case RunStart():
                 self.starts.append(entry)

@@ -5,17 +5,24 @@ import statistics
 import numpy as np
 
 from hwctl.engine.requests import Outcome
+from hwctl.engine.resolution import SeenValues
 from hwctl.intervals import interval_w, standard_error
 from hwctl.log.records import RunResult, StoredSetting
 from hwctl.reading import Reading
 
 
 def run_result(
-    outcome: Outcome, run: int, measurements: int, t_s: float, searches: int | None
+    outcome: Outcome,
+    run: int,
+    measurements: int,
+    t_s: float,
+    searches: int | None,
+    seen: SeenValues,
 ) -> RunResult:
     start_power_w, start_power_error_w = _mean_power(outcome.first)
     power_w, power_error_w = _mean_power(outcome.final)
     receiver_powers_w = np.mean([reading.powers_w for reading in outcome.final], axis=0)
+    resolution_w = seen.resolution_w(outcome.final)
     return RunResult(
         t_s=t_s,
         run=run,
@@ -24,7 +31,8 @@ def run_result(
         setting=StoredSetting.of(outcome.final[-1].setting),
         power_w=power_w,
         power_error_w=power_error_w,
-        power_interval_w=interval_w(power_w, power_error_w, len(outcome.final)),
+        power_interval_w=interval_w(power_w, power_error_w, len(outcome.final), resolution_w),
+        resolution_w=resolution_w,
         receiver_powers_w=receiver_powers_w.tolist(),
         score=outcome.objective.combine(receiver_powers_w),
         start_power_w=start_power_w,

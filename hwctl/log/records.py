@@ -1,7 +1,7 @@
 """The lines of a log, and their JSON."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -196,6 +196,8 @@ class RunResult(Row):
     start_power_w: float
     start_power_error_w: float | None
     power_interval_w: tuple[float, float] | None = None
+    resolution_w: float = 0.0
+    """How far a step of the meters moves `power_w`, where their readings show one."""
     receiver_powers_w: list[float] = []
     score: float | None = None
     sample_power_w: float | None = None
@@ -204,10 +206,13 @@ class RunResult(Row):
     searches: int | None = None
     """How many a `track` step made."""
 
-    @property
-    def rank(self) -> tuple[bool, float]:
-        """Orders results by power. The strongest of a list is partly luck, so searches go first."""
-        return self.stop != "list", self.power_w
+
+def best_result(results: Iterable[RunResult]) -> RunResult:
+    """The one that stands for a whole log, in every command: the one with the most power.
+
+    The strongest of a list is partly luck, so searches go first.
+    """
+    return max(results, key=lambda result: (result.stop != "list", result.power_w))
 
 
 class Event(Row):

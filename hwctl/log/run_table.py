@@ -32,6 +32,7 @@ class RunRow(NamedTuple):
     final_dbm: float
     final_low_w: float | None
     final_high_w: float | None
+    resolution_w: float
     weakest_w: float | None
     score: float | None
     random_w: float | None
@@ -79,6 +80,7 @@ def _row(start: RunStart, result: RunResult, stage: int) -> RunRow:
         final_dbm=dbm(final_w),
         final_low_w=low_w,
         final_high_w=high_w,
+        resolution_w=0.0 if is_list else result.resolution_w,
         weakest_w=weakest_w,
         score=score,
         random_w=None if is_list else result.sample_power_w,

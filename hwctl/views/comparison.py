@@ -1,7 +1,10 @@
-"""What a campaign comes to: each rival's mean at each carrier, and its gain over fixed antennas.
+"""What a campaign comes to: the means at each carrier, and the gains over fixed antennas.
 
 Means are of dBm, in which the spread between runs is near enough to normal for Student's t. Runs in
 one room share its luck, so where there are several rooms each counts once, by its mean.
+
+A run that read nothing has no level in dB. Any figure in its place would be made up, and leaving it
+out would flatter the rest. So a mean or a gain that it is part of is a `NoFigure`.
 """
 
 import math
@@ -15,11 +18,11 @@ from typing import NamedTuple, TypeVar
 from drivers.units import dbm
 from hwctl.intervals import half_width, standard_error
 from hwctl.log.run_table import RunRow
+from hwctl.reading import is_nothing
 
 Power = Callable[[RunRow], float | None]
 """Picks one of a run's powers, in watts: `final_w` or `weakest_w`."""
 
-_FAINTEST_DBM = -200.0  # a run that read nothing at all still counts, and counts badly
 _K = TypeVar("_K")
 
 
@@ -32,14 +35,18 @@ class Point(NamedTuple):
 
 class Estimate(NamedTuple):
     mean_db: float
-    reach_db: float | None
+    half_width_db: float | None
     """Half the width of the 95 % interval. None with a single room or run."""
     samples: int
     """How many rooms, or in one room how many runs."""
 
 
+class NoFigure(NamedTuple):
+    reason: str
+
+
 @dataclass(frozen=True, eq=False)
-class Rival:
+class Series:
     """One step with one method: a line in a figure."""
 
     label: str
@@ -69,20 +76,39 @@ def weakest_w(row: RunRow) -> float | None:
     return row.weakest_w
 
 
-def points_of(rivals: Iterable[Rival]) -> list[Point]:
+def points_of(all_series: Iterable[Series]) -> list[Point]:
     """Each carrier once, in the order of measuring."""
-    return list(dict.fromkeys(point for rival in rivals for point in rival.points))
+    return list(dict.fromkeys(point for series in all_series for point in series.points))
 
 
-def rivals_of(tables: Sequence[Sequence[RunRow]], names: Sequence[str] = ()) -> list[Rival]:
+def series_of(tables: Sequence[Sequence[RunRow]], names: Sequence[str] = ()) -> list[Series]:
     """`tables` has the runs of each log, and `names` tells them apart where there are several."""
-    rivals = []
+    all_series = []
     for source, rows in enumerate(tables):
         prefix = f"{names[source]}: " if len(tables) > 1 else ""
-        for label, own_rows in _labelled_groups(rows):
-            rivals.append(Rival(prefix + label, source, own_rows))
-    uses = Counter(rival.label for rival in rivals)
-    return [_with_step_number(rival) if uses[rival.label] > 1 else rival for rival in rivals]
+        for label, own_rows in _labelled_groups(_with_known_resolution(rows)):
+            all_series.append(Series(prefix + label, source, own_rows))
+    uses = Counter(series.label for series in all_series)
+    return [
+        _with_step_number(series) if uses[series.label] > 1 else series for series in all_series
+    ]
+
+
+def _with_known_resolution(rows: Sequence[RunRow]) -> list[RunRow]:
+    """An early run has seen few values, and overrates the step. It is no larger than higher up."""
+    least_step = math.inf
+    known = list(rows)
+    for place, row in sorted(enumerate(rows), key=lambda one: -one[1].final_w):
+        if row.resolution_w:
+            least_step = min(least_step, _amplitude_step(row))
+            resolution_w = (math.sqrt(row.final_w) + least_step) ** 2 - row.final_w
+            known[place] = row._replace(resolution_w=resolution_w)
+    return known
+
+
+def _amplitude_step(row: RunRow) -> float:
+    """In the square root of watts, in which a voltmeter's step is the same at every level."""
+    return math.sqrt(row.final_w + row.resolution_w) - math.sqrt(row.final_w)
 
 
 def _labelled_groups(rows: Sequence[RunRow]) -> Iterator[tuple[str, list[RunRow]]]:
@@ -94,14 +120,14 @@ def _labelled_groups(rows: Sequence[RunRow]) -> Iterator[tuple[str, list[RunRow]
             yield _label(method_rows[0], name, shares_step=len(by_method) > 1), method_rows
 
 
-def _with_step_number(rival: Rival) -> Rival:
-    return replace(rival, label=f"{rival.label} (step {rival.rows[0].step_number})")
+def _with_step_number(series: Series) -> Series:
+    return replace(series, label=f"{series.label} (step {series.rows[0].step_number})")
 
 
-def _method_name(method: str, rivals: Iterable[str]) -> str:
-    """A user's function goes by its own name, unless a rival has that name too."""
+def _method_name(method: str, all_series: Iterable[str]) -> str:
+    """A user's function goes by its own name, unless a series has that name too."""
     name = method.rpartition(":")[2]
-    return name if [one.rpartition(":")[2] for one in rivals].count(name) == 1 else method
+    return name if [one.rpartition(":")[2] for one in all_series].count(name) == 1 else method
 
 
 def _label(row: RunRow, method: str, *, shares_step: bool) -> str:
@@ -115,19 +141,42 @@ def _label(row: RunRow, method: str, *, shares_step: bool) -> str:
     return label if row.objective == "sum" else f"{label}, for {row.objective}"
 
 
-def estimate(rows: Sequence[RunRow], power: Power = final_w) -> Estimate | None:
+def estimate(rows: Sequence[RunRow], power: Power = final_w) -> Estimate | NoFigure | None:
     """None where no run has that power."""
-    levels_dbm = _independent_levels_dbm(rows, power)
-    return _mean_of(list(levels_dbm.values())) if levels_dbm else None
+    known = [row for row in rows if power(row) is not None]
+    if not known:
+        return None
+    if nothing := _nothing_in(known, power):
+        return NoFigure(nothing)
+    mean = _mean_of(list(_independent_levels_dbm(known, power).values()))
+    return _widened(mean, _resolution_db(known, power))
+
+
+def _nothing_in(rows: Sequence[RunRow], power: Power) -> str | None:
+    """In words, if any of the runs read nothing."""
+    count = sum(is_nothing(power(row) or 0) for row in rows)
+    if not count:
+        return None
+    return "nothing" if count == len(rows) else f"nothing in {count} of {len(rows)} runs"
 
 
 def _independent_levels_dbm(rows: Sequence[RunRow], power: Power) -> dict[object, float]:
-    known = [row for row in rows if power(row) is not None]
-    levels_dbm = {}
-    for unit, unit_rows in independent_units(known).items():
-        each_dbm = [max(dbm(power(row) or 0), _FAINTEST_DBM) for row in unit_rows]
-        levels_dbm[unit] = statistics.fmean(each_dbm)
-    return levels_dbm
+    return {
+        unit: statistics.fmean(dbm(power(row) or 0) for row in unit_rows)
+        for unit, unit_rows in independent_units(rows).items()
+    }
+
+
+def _resolution_db(rows: Sequence[RunRow], power: Power) -> float:
+    """Repeats may all be rounded the same way, so the meters' step does not average out."""
+    shares = [_amplitude_step(row) / math.sqrt(power(row) or 0) for row in rows]
+    return 20 * math.log10(1 + statistics.fmean(shares))
+
+
+def _widened(found: Estimate, resolution_db: float) -> Estimate:
+    if found.half_width_db is None:
+        return found
+    return found._replace(half_width_db=math.hypot(found.half_width_db, resolution_db))
 
 
 def independent_units(rows: Sequence[RunRow]) -> dict[object, list[RunRow]]:
@@ -139,35 +188,43 @@ def independent_units(rows: Sequence[RunRow]) -> dict[object, list[RunRow]]:
 
 def _mean_of(values_db: Sequence[float]) -> Estimate:
     count = len(values_db)
-    reach_db = half_width(standard_error(values_db), count - 1) if count > 1 else None
-    return Estimate(statistics.fmean(values_db), reach_db, count)
+    half_width_db = half_width(standard_error(values_db), count - 1) if count > 1 else None
+    return Estimate(statistics.fmean(values_db), half_width_db, count)
 
 
-def _baseline_for(rival: Rival, point: Point, rivals: Sequence[Rival]) -> Rival | None:
+def _baseline_for(series: Series, point: Point, all_series: Sequence[Series]) -> Series | None:
     """The first baseline that was measured at that carrier with nothing moved in between."""
-    if rival.kind == "baseline":
+    if series.kind == "baseline":
         return None
-    for other in rivals:
-        alongside = other.source == rival.source and other.rows[0].stage == rival.rows[0].stage
+    for other in all_series:
+        alongside = other.source == series.source and other.rows[0].stage == series.rows[0].stage
         if other.kind == "baseline" and alongside and point in other.points:
             return other
     return None
 
 
-def gain(rival: Rival, point: Point, rivals: Sequence[Rival]) -> Estimate | None:
+def gain(series: Series, point: Point, all_series: Sequence[Series]) -> Estimate | NoFigure | None:
     """Over the baseline, pair by pair wherever both were measured in the same rooms or rounds."""
-    baseline = _baseline_for(rival, point, rivals)
+    baseline = _baseline_for(series, point, all_series)
     if baseline is None:
         return None
-    our_rows, their_rows = rival.points[point], baseline.points[point]
+    our_rows, their_rows = series.points[point], baseline.points[point]
     rooms = {row.room for row in our_rows} & {row.room for row in their_rows}
     if not rooms:
         return None
-    ours = _independent_levels_dbm([row for row in our_rows if row.room in rooms], final_w)
-    theirs = _independent_levels_dbm([row for row in their_rows if row.room in rooms], final_w)
+    our_rows = [row for row in our_rows if row.room in rooms]
+    their_rows = [row for row in their_rows if row.room in rooms]
+    if nothing := _nothing_in(their_rows, final_w):
+        return NoFigure(f"the baseline gave {nothing}")
+    if nothing := _nothing_in(our_rows, final_w):
+        return NoFigure(f"it gave {nothing}")
+    ours = _independent_levels_dbm(our_rows, final_w)
+    theirs = _independent_levels_dbm(their_rows, final_w)
     if ours.keys() == theirs.keys():
-        return _mean_of([ours[unit] - theirs[unit] for unit in ours])
-    return _unpaired_gain(ours, theirs)
+        found = _mean_of([ours[unit] - theirs[unit] for unit in ours])
+    else:
+        found = _unpaired_gain(ours, theirs)
+    return _widened(found, _resolution_db(our_rows, final_w) + _resolution_db(their_rows, final_w))
 
 
 def _unpaired_gain(ours: Mapping[object, float], theirs: Mapping[object, float]) -> Estimate:

@@ -11,18 +11,18 @@ from matplotlib.transforms import ScaledTranslation
 
 from hwctl.log.arrays import Log
 from hwctl.views import comparison
-from hwctl.views.comparison import Estimate, Point, Rival
+from hwctl.views.comparison import Estimate, NoFigure, Point, Series
 from hwctl.views.convergence_figure import convergence_figure
 from hwctl.views.findings import aims_at_more_than_the_sum
 from hwctl.views.run_figures import power_name
 from hwctl.views.style import DARK, Drawn, add_legend, column_figure, label_text, line_style
 
-_MOST_RIVALS = 12
+_MOST_SERIES = 12
 _MOST_PANELS = 6
 _MOST_TICKS = 8
 _SPREAD_STEP_PT, _WIDEST_SPREAD_PT = 3.0, 14.0
 
-_Estimates = dict[Rival, dict[Point, Estimate]]
+_Estimates = dict[Series, dict[Point, Estimate]]
 
 
 class _Topic(NamedTuple):
@@ -31,7 +31,7 @@ class _Topic(NamedTuple):
     name: str
     title: str
     is_gain: bool
-    estimate: Callable[[Rival, Point], Estimate | None]
+    estimate: Callable[[Series, Point], Estimate | NoFigure | None]
 
     @property
     def axis_label(self) -> str:
@@ -46,19 +46,21 @@ class _Panel(NamedTuple):
     """What they have in common, for the caption."""
 
 
-def comparison_figures(logs: Sequence[Log], rivals: Sequence[Rival]) -> Iterator[Drawn]:
-    shown = rivals[:_MOST_RIVALS]
+def comparison_figures(logs: Sequence[Log], all_series: Sequence[Series]) -> Iterator[Drawn]:
+    shown = all_series[:_MOST_SERIES]
     panels = _panels(comparison.points_of(shown))
     remarks = "means, with 95 % intervals where there are repeats."
-    if len(rivals) > _MOST_RIVALS:
-        remarks += f" Only the first {_MOST_RIVALS} are drawn."
+    if len(all_series) > _MOST_SERIES:
+        remarks += f" Only the first {_MOST_SERIES} are drawn."
     if len(panels) > _MOST_PANELS:
         remarks += f" Only {_MOST_PANELS} of {len(panels)} such figures are drawn."
-    for topic in _topics(logs, rivals):
+    for topic in _topics(logs, all_series):
         for number, panel in enumerate(panels[:_MOST_PANELS], start=1):
             if figure := _plot(topic, shown, panel.points):
                 name = topic.name if number == 1 else f"{topic.name}-{number}"
                 caption = f"{topic.title}{panel.where}: {remarks}"
+                if _has_gaps(topic, shown, panel.points):
+                    caption += " No point is drawn where a run read nothing."
                 if _is_sweep(panel.points) and len(figure.axes[0].containers) > 1:
                     caption += " The lines are shifted a little sideways, to keep their bars apart."
                 yield Drawn(name, caption, figure)
@@ -66,18 +68,18 @@ def comparison_figures(logs: Sequence[Log], rivals: Sequence[Rival]) -> Iterator
         yield drawn
 
 
-def _topics(logs: Sequence[Log], rivals: Sequence[Rival]) -> Iterator[_Topic]:
+def _topics(logs: Sequence[Log], all_series: Sequence[Series]) -> Iterator[_Topic]:
     final = partial(_level, comparison.final_w)
     yield _Topic("comparison", f"Final {power_name(logs)}", is_gain=False, estimate=final)
-    gain = partial(comparison.gain, rivals=rivals)
+    gain = partial(comparison.gain, all_series=all_series)
     yield _Topic("gain", "Gain over fixed antennas", is_gain=True, estimate=gain)
-    if aims_at_more_than_the_sum(rivals):
+    if aims_at_more_than_the_sum(all_series):
         weakest = partial(_level, comparison.weakest_w)
         yield _Topic("weakest", "Weakest receiver", is_gain=False, estimate=weakest)
 
 
-def _level(power: comparison.Power, rival: Rival, point: Point) -> Estimate | None:
-    return comparison.estimate(rival.points[point], power)
+def _level(power: comparison.Power, series: Series, point: Point) -> Estimate | NoFigure | None:
+    return comparison.estimate(series.points[point], power)
 
 
 def _panels(points: list[Point]) -> list[_Panel]:
@@ -98,18 +100,24 @@ def _panels(points: list[Point]) -> list[_Panel]:
     return panels
 
 
-def _plot(topic: _Topic, rivals: Sequence[Rival], points: list[Point]) -> Figure | None:
+def _plot(topic: _Topic, all_series: Sequence[Series], points: list[Point]) -> Figure | None:
     """None where there is nothing to show, as for a gain with no baseline."""
-    estimates: _Estimates = {rival: {} for rival in rivals}
-    for rival in rivals:
+    estimates: _Estimates = {series: {} for series in all_series}
+    for series in all_series:
         for point in points:
-            if point in rival.points and (found := topic.estimate(rival, point)):
-                estimates[rival][point] = found
+            found = topic.estimate(series, point) if point in series.points else None
+            if isinstance(found, Estimate):
+                estimates[series][point] = found
     if not any(estimates.values()):
         return None
     if _is_sweep(points):
         return _against_sweep(topic, estimates, points)
     return _side_by_side(topic, estimates)
+
+
+def _has_gaps(topic: _Topic, all_series: Sequence[Series], points: list[Point]) -> bool:
+    measured = [(series, one) for series in all_series for one in points if one in series.points]
+    return any(isinstance(topic.estimate(series, point), NoFigure) for series, point in measured)
 
 
 def _is_sweep(points: list[Point]) -> bool:
@@ -124,16 +132,16 @@ def _against_sweep(topic: _Topic, estimates: _Estimates, points: list[Point]) ->
         swept = "Frequency (GHz)"
         places = {point: (point.frequency_hz or 0) / 1e9 for point in points}
     figure, axes = column_figure(swept, topic.axis_label)
-    for number, (rival, found) in enumerate(estimates.items()):
+    for number, (series, found) in enumerate(estimates.items()):
         if not found:
             continue
         in_order = sorted(found, key=lambda point: places[point])
         axes.errorbar(
             [places[point] for point in in_order],
             [found[point].mean_db for point in in_order],
-            [_reach_db(found[point]) for point in in_order],
-            label=label_text(rival.label),
-            **_style(number, rival),
+            [_half_width_db(found[point]) for point in in_order],
+            label=label_text(series.label),
+            **_style(number, series),
         )
     _spread_sideways(axes)
     if len(places) <= _MOST_TICKS:
@@ -156,14 +164,16 @@ def _spread_sideways(axes: Axes) -> None:
 
 
 def _side_by_side(topic: _Topic, estimates: _Estimates) -> Figure:
-    """With nothing swept, each rival gets a row."""
+    """With nothing swept, each series gets a row."""
     n_rows = sum(map(len, estimates.values()))
     figure, axes = column_figure(topic.axis_label, "", height_in=0.9 + 0.24 * n_rows)
     labels: list[str] = []
-    for number, (rival, found) in enumerate(estimates.items()):
+    for number, (series, found) in enumerate(estimates.items()):
         for one in found.values():
-            axes.errorbar(one.mean_db, len(labels), xerr=_reach_db(one), **_style(number, rival))
-            labels.append(label_text(rival.label, longest=26))
+            axes.errorbar(
+                one.mean_db, len(labels), xerr=_half_width_db(one), **_style(number, series)
+            )
+            labels.append(label_text(series.label, longest=26))
     axes.set_yticks(range(n_rows), labels)
     axes.set_ylim(n_rows - 0.4, -0.6)  # the first at the top
     if topic.is_gain:
@@ -171,10 +181,10 @@ def _side_by_side(topic: _Topic, estimates: _Estimates) -> Figure:
     return figure
 
 
-def _reach_db(found: Estimate) -> float:
-    return np.nan if found.reach_db is None else found.reach_db
+def _half_width_db(found: Estimate) -> float:
+    return np.nan if found.half_width_db is None else found.half_width_db
 
 
-def _style(number: int, rival: Rival) -> dict[str, Any]:
+def _style(number: int, series: Series) -> dict[str, Any]:
     bars = {"capsize": 2, "elinewidth": 0.7, "capthick": 0.7}
-    return line_style(number, is_baseline=rival.kind == "baseline") | bars
+    return line_style(number, is_baseline=series.kind == "baseline") | bars

@@ -10,8 +10,9 @@ from pathlib import Path
 from hwctl.disk.output import new_file
 from hwctl.errors import InputError
 from hwctl.log.arrays import Log
+from hwctl.log.records import best_result
 from hwctl.views import report_details as details
-from hwctl.views.comparison import Rival, rivals_of
+from hwctl.views.comparison import Series, series_of
 from hwctl.views.comparison_figures import comparison_figures
 from hwctl.views.findings import caveats, comparison_table
 from hwctl.views.html import folded, page, table
@@ -27,9 +28,9 @@ def write_report(logs: Sequence[Log], path: Path, figure_folder: Path | None, su
     mark = _mark(logs)
     _refuse_unless_ours(path, mark)
     names = _distinct_names(logs)
-    rivals = rivals_of([log.run_rows for log in logs], names)
-    with paper_style([*names, *(rival.label for rival in rivals)]):
-        report = _Report(logs, rivals)
+    all_series = series_of([log.run_rows for log in logs], names)
+    with paper_style([*names, *(series.label for series in all_series)]):
+        report = _Report(logs, all_series)
         html = page(report.body(), mark)
         if figure_folder:
             _save_figures(report.drawn, figure_folder, suffix, mark)
@@ -44,8 +45,8 @@ def _distinct_names(logs: Sequence[Log]) -> list[str]:
 
 
 class _Report:
-    def __init__(self, logs: Sequence[Log], rivals: Sequence[Rival]) -> None:
-        self._logs, self._rivals = logs, rivals
+    def __init__(self, logs: Sequence[Log], all_series: Sequence[Series]) -> None:
+        self._logs, self._all_series = logs, all_series
         self._simulated = [log.path.name for log in logs if log.simulated]
         self.drawn: list[Drawn] = []
 
@@ -67,9 +68,9 @@ class _Report:
         return "".join(parts)
 
     def _comparison(self) -> str:
-        headings, *rows = comparison_table(self._rivals)
-        said = " ".join(caveats(self._rivals, simulated=bool(self._simulated)))
-        drawn = [*comparison_figures(self._logs, self._rivals), *drift_figures(self._logs)]
+        headings, *rows = comparison_table(self._all_series)
+        said = " ".join(caveats(self._all_series, simulated=bool(self._simulated)))
+        drawn = [*comparison_figures(self._logs, self._all_series), *drift_figures(self._logs)]
         numbers = table(headings, [[cell.replace("+/-", "±") for cell in row] for row in rows])
         return f"{self._figures(drawn)}<h2>Results</h2><p>{escape(said)}</p>{numbers}"
 
@@ -89,8 +90,8 @@ class _Report:
         return html + self._figures(drawn)
 
     def _strongest_run(self) -> str:
-        finished = [(log, result) for log in self._logs for result in log.results]
-        log, result = max(finished, key=lambda log_and_result: log_and_result[1].rank)
+        result = best_result(result for log in self._logs for result in log.results)
+        log = next(log for log in self._logs if result in log.results)
         which = f"Run {result.run} of {log.path.name}: {describe_run(log.runs[result.run])}."
         caveat = "It was picked for being the strongest, so it is not typical."
         figures = self._figures(list(result_figures(log, result)))

@@ -8,6 +8,7 @@ from drivers.units import dbm
 from hwctl.arrays import Reals
 from hwctl.log.arrays import Log
 from hwctl.log.records import RunResult
+from hwctl.reading import NOTHING_BELOW_W, is_nothing
 from hwctl.views.setting_figure import setting_figure
 from hwctl.views.style import (
     COLOURS,
@@ -39,7 +40,7 @@ def own_levels_dbm(log: Log, run: int) -> Reals:
 
 
 def _dbm(power_w: Reals) -> Reals:
-    return np.asarray(10 * np.log10(np.where(power_w > 0, power_w, np.nan)) + 30)
+    return np.asarray(10 * np.log10(np.where(power_w >= NOTHING_BELOW_W, power_w, np.nan)) + 30)
 
 
 def readings_figure(log: Log, run: int, result: RunResult | None) -> Drawn:
@@ -47,9 +48,9 @@ def readings_figure(log: Log, run: int, result: RunResult | None) -> Drawn:
     figure, axes = column_figure("Measurements", f"{power} (dBm)")
     shown = thinned(len(levels_dbm))
     axes.plot(shown + 1, levels_dbm[shown], ".", ms=2, color=COLOURS[0], label="reading")
-    if result and result.stop != "list" and result.power_w:
+    if result and result.stop != "list" and not is_nothing(result.power_w):
         axes.axhline(dbm(result.power_w), color=COLOURS[1], label="final")
-    if result and result.sample_power_w:
+    if result and result.sample_power_w and not is_nothing(result.sample_power_w):
         label = "mean" if result.stop == "list" else "random mean"
         axes.axhline(dbm(result.sample_power_w), color=DARK, linestyle=":", label=label)
     add_legend(figure, markerscale=3)
@@ -63,18 +64,19 @@ def result_figures(log: Log, result: RunResult) -> Iterator[Drawn]:
 
 
 def drift_figures(logs: Sequence[Log]) -> Iterator[Drawn]:
-    """One figure, or none where no log has reference readings."""
+    """One figure, or none where no log has a reference reading with any power."""
     figure, axes = column_figure("Measurements", "Change in the reference (dB)", 2.2)
     for number, log in enumerate(logs):
         rows = np.flatnonzero(log.columns["role"] == "reference")
-        if not len(rows):
-            continue
         rows = rows[thinned(len(rows))]
         levels_dbm = _dbm(log.columns["power_w"][rows])
+        known_dbm = levels_dbm[~np.isnan(levels_dbm)]
+        if not len(known_dbm):
+            continue
         style = line_style(number)
         style.update(markersize=2, linewidth=0.6)
         label = label_text(log.path.name)
-        axes.plot(log.columns["n"][rows], levels_dbm - levels_dbm[0], label=label, **style)
+        axes.plot(log.columns["n"][rows], levels_dbm - known_dbm[0], label=label, **style)
     if axes.lines:
         add_legend(figure)
         yield Drawn("drift", "Drift: one fixed setting, read again and again.", figure)

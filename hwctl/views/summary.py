@@ -10,11 +10,11 @@ from hwctl.bench.generators import HAND_SET_WARNING
 from hwctl.campaign.plan import Plan
 from hwctl.dryrun.estimate import estimate
 from hwctl.engine.progress import Progress
-from hwctl.log.records import RunResult
+from hwctl.log.records import RunResult, best_result
 from hwctl.log.run_table import run_rows
 from hwctl.setting import describe_setting
 from hwctl.views import comparison
-from hwctl.views.comparison import Estimate, Rival, rivals_of
+from hwctl.views.comparison import Estimate, NoFigure, Series, series_of
 from hwctl.views.findings import caveats, comparison_table
 from hwctl.views.words import SIMULATED, describe_result, format_duration
 
@@ -55,7 +55,7 @@ class Summary:
         if self._simulated:
             summary["estimate"] = estimate(self.source.file, progress.count)._asdict()
         if progress.results:
-            summary |= _result_json(max(progress.results, key=lambda result: result.power_w))
+            summary |= _result_json(best_result(progress.results))
         return summary
 
     def _one_run(self) -> list[str]:
@@ -76,29 +76,29 @@ class Summary:
         return file.run.seed if file.simulation.seed is None else file.simulation.seed
 
     def _comparison(self) -> list[str]:
-        rivals = self._rivals()
-        if not rivals:
+        all_series = self._all_series()
+        if not all_series:
             return []
-        table = comparison_table(rivals)
+        table = comparison_table(all_series)
         widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
         lines = ["  ".join(map(set_cell_size, row, widths)).rstrip() for row in table]
-        return [*lines, *caveats(rivals, simulated=self._simulated)]
+        return [*lines, *caveats(all_series, simulated=self._simulated)]
 
-    def _rivals(self) -> list[Rival]:
-        return rivals_of([run_rows(self.progress.starts, self.progress.results)])
+    def _all_series(self) -> list[Series]:
+        return series_of([run_rows(self.progress.starts, self.progress.results)])
 
     def _comparison_json(self) -> list[dict[str, object]]:
-        rivals = self._rivals()
+        all_series = self._all_series()
         return [
             {
-                "label": rival.label,
+                "label": series.label,
                 "power_dbm": point.power_dbm,
                 "frequency_hz": point.frequency_hz,
-                "final_dbm": _plain(comparison.estimate(rows)),
-                "gain_db": _plain(comparison.gain(rival, point, rivals)),
+                **_figure_json("final_dbm", comparison.estimate(rows)),
+                **_figure_json("gain_db", comparison.gain(series, point, all_series)),
             }
-            for rival in rivals
-            for point, rows in rival.points.items()
+            for series in all_series
+            for point, rows in series.points.items()
         ]
 
     def _cost(self) -> str:
@@ -124,5 +124,10 @@ def _result_json(result: RunResult) -> dict[str, object]:
     }
 
 
-def _plain(found: Estimate | None) -> dict[str, object] | None:
-    return found._asdict() if found else None
+def _figure_json(key: str, found: Estimate | NoFigure | None) -> dict[str, object]:
+    if isinstance(found, NoFigure):
+        return {key: None, f"{key}_missing": found.reason}
+    if found is None:
+        return {key: None}
+    figure = {"mean_db": found.mean_db, "reach_db": found.half_width_db, "samples": found.samples}
+    return {key: figure}

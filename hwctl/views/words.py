@@ -5,7 +5,7 @@ import math
 
 from drivers.units import dbm
 from hwctl.log.records import RunResult, RunStart
-from hwctl.reading import Quantity, Reading
+from hwctl.reading import Quantity, Reading, is_nothing
 
 SIMULATED = "SIMULATED: no hardware was measured"
 
@@ -29,12 +29,12 @@ def format_duration(seconds: float) -> str:
 
 def describe_final(result: RunResult) -> str:
     """The headline of a run, with its interval where the result was read more than once."""
-    if result.power_interval_w is None:
+    if result.power_error_w is None:
         return f"{format_power(result.power_w)}, from a single reading"
-    low_w, high_w = result.power_interval_w
-    # Rounded outwards, so that the printed interval is never the narrower.
-    if not high_w:
+    low_w, high_w = result.power_interval_w or (0, 0)
+    if low_w == high_w:  # older logs hold such intervals
         return f"{format_power(result.power_w)}, in every reading"
+    # Rounded outwards, so that the printed interval is never the narrower.
     high = f"{math.ceil(100 * dbm(high_w)) / 100:.2f} dBm"
     if not low_w:
         return f"{format_power(result.power_w)}, lost in the noise: at most {high}, at 95 %"
@@ -44,8 +44,12 @@ def describe_final(result: RunResult) -> str:
 
 def _describe_gain(result: RunResult) -> str | None:
     """To a whole dB, since other random settings would have given another mean."""
-    if not (result.power_w and result.sample_power_w):
+    if result.sample_power_w is None:
         return None
+    if is_nothing(result.sample_power_w):
+        return f"none can be stated, since the {result.sample_size} random settings gave nothing"
+    if is_nothing(result.power_w):
+        return "none, since the result gave nothing"
     gain_db = dbm(result.power_w) - dbm(result.sample_power_w)
     return f"{gain_db:+.0f} dB over the mean of {result.sample_size} random settings"
 

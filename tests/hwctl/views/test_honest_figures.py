@@ -8,7 +8,7 @@ import pytest
 
 import hwctl
 from hwctl.log.run_table import RunRow
-from hwctl.views.comparison import estimate, gain, rivals_of
+from hwctl.views.comparison import estimate, gain, series_of
 from hwctl.views.findings import caveats
 from hwctl.views.words import describe_final
 
@@ -66,7 +66,7 @@ def rows(kind, levels_dbm, number):
     blank = RunRow(*[None] * len(RunRow._fields))._replace(
         step=kind, step_number=number, kind=kind, stage=0, method="", objective="sum", seed=0
     )
-    blank = blank._replace(power_dbm=POINT[0], frequency_hz=POINT[1])
+    blank = blank._replace(power_dbm=POINT[0], frequency_hz=POINT[1], resolution_w=0)
     return [
         blank._replace(room=room, repeat=repeat, final_w=10 ** (level_dbm / 10 - 3))
         for (room, repeat), level_dbm in np.ndenumerate(levels_dbm)
@@ -79,23 +79,26 @@ def rows(kind, levels_dbm, number):
 def test_means_and_gains_cover_the_truth_though_runs_in_a_room_share_its_luck(
     n_rooms, repeats, fixed_repeats
 ):
-    rng, covered, reaches_db = np.random.default_rng(0), [], []
+    rng, covered, half_widths_db = np.random.default_rng(0), [], []
     for _ in range(600):
         luck_db = rng.normal(0, 4, (n_rooms, 1)) * (n_rooms > 1)
         table = rows("baseline", -55 + luck_db + rng.normal(0, 0.5, (n_rooms, fixed_repeats)), 1)
         table += rows("optimize", -45 + luck_db + rng.normal(0, 1, (n_rooms, repeats)), 2)
-        rivals = rivals_of([table])
-        level, over = estimate(rivals[1].rows), gain(rivals[1], POINT, rivals)
+        all_series = series_of([table])
+        level, over = estimate(all_series[1].rows), gain(all_series[1], POINT, all_series)
         covered.append(
-            [abs(level.mean_db + 45) < level.reach_db, abs(over.mean_db - 10) < over.reach_db]
+            [
+                abs(level.mean_db + 45) < level.half_width_db,
+                abs(over.mean_db - 10) < over.half_width_db,
+            ]
         )
-        reaches_db.append([level.reach_db, over.reach_db])
+        half_widths_db.append([level.half_width_db, over.half_width_db])
     level_covered, gain_covered = np.mean(covered, axis=0)
     assert 0.925 < level_covered < 0.975
     assert gain_covered > 0.925
     if n_rooms > 1:
-        level_reach_db, gain_reach_db = np.mean(reaches_db, axis=0)
-        assert gain_reach_db < level_reach_db / 2, "pairing takes the room's luck out"
+        level_half_width_db, gain_half_width_db = np.mean(half_widths_db, axis=0)
+        assert gain_half_width_db < level_half_width_db / 2, "pairing takes the room's luck out"
 
 
 def test_a_gain_is_over_the_same_random_settings_whatever_the_seed(bench_file, cli):
@@ -138,7 +141,7 @@ def test_a_list_does_not_end_on_its_luckiest_reading(bench_file, cli, recheck):
 
 
 def said_of(*tables, simulated=True):
-    return " ".join(caveats(rivals_of(tables, "ab"), simulated=simulated))
+    return " ".join(caveats(series_of(tables, "ab"), simulated=simulated))
 
 
 def test_a_comparison_claims_the_same_rooms_only_where_they_are():
@@ -160,8 +163,8 @@ def test_on_hardware_searches_that_did_not_take_turns_are_flagged(order, warned)
 def test_a_gain_over_a_baseline_that_was_run_once_claims_no_interval():
     """One from the method's spread alone would leave out the baseline's, and cover too seldom."""
     table = rows("baseline", np.full((1, 1), -55), 1) + rows("optimize", np.array([[-44, -46]]), 2)
-    rivals = rivals_of([table])
-    assert gain(rivals[1], POINT, rivals)[:2] == (pytest.approx(10), None)
+    all_series = series_of([table])
+    assert gain(all_series[1], POINT, all_series)[:2] == (pytest.approx(10), None)
     assert "were run once" in said_of(table)
 
 

@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.io import loadmat
 
 import hwctl
-from hwctl.views.comparison import rivals_of
+from hwctl.views.comparison import series_of
 from hwctl.views.comparison_figures import comparison_figures
 from hwctl.views.setting_figure import setting_figure
 
@@ -115,7 +115,7 @@ def test_a_sweep_is_plotted_and_tabled_against_what_was_swept(bench_file, cli):
     finals = pd.DataFrame(log.run_columns).pivot(columns="method", index=["power_dbm", "room"])
     gains_db = (finals["final_dbm"]["sebo"] - finals["final_dbm"][""]).groupby("power_dbm")
 
-    drawn = {one.name: one.figure for one in comparison_figures([log], rivals_of([log.run_rows]))}
+    drawn = {one.name: one.figure for one in comparison_figures([log], series_of([log.run_rows]))}
     axes = drawn["gain"].axes[0]
     assert axes.get_xlabel() == "Transmit power (dBm)"
     assert [text.get_text() for text in drawn["gain"].legends[0].texts] == ["sebo", "random"]
@@ -123,14 +123,16 @@ def test_a_sweep_is_plotted_and_tabled_against_what_was_swept(bench_file, cli):
     np.testing.assert_allclose(line.get_xydata(), np.c_[[4, 10], gains_db.mean()])
     drawn_at = [one[0].get_transform().transform((4, 0))[0] for one in axes.containers]
     assert drawn_at[0] < drawn_at[1], "or their bars would hide each other"
-    reach_db = stats.t.ppf(0.975, 2) * gains_db.sem()
-    np.testing.assert_allclose([np.ptp(bar[:, 1]) / 2 for bar in bars.get_segments()], reach_db)
+    half_width_db = stats.t.ppf(0.975, 2) * gains_db.sem()
+    np.testing.assert_allclose(
+        [np.ptp(bar[:, 1]) / 2 for bar in bars.get_segments()], half_width_db
+    )
     ends_dbm = [line.get_ydata()[-1] for line in drawn["power"].axes[0].lines]
     assert np.all(ends_dbm <= finals["final_dbm"].loc[10].mean()[["", "sebo", "random"]] + 1e-9)
 
     cli("report", "a.jsonl")
     page = Path("a.html").read_text("utf-8")
-    assert f"<td>{gains_db.mean()[10]:+.1f} ± {reach_db[10]:.1f}</td>" in page
+    assert f"<td>{gains_db.mean()[10]:+.1f} ± {half_width_db[10]:.1f}</td>" in page
     assert not re.search("<details open|strongest run", page[: page.index("<h2>Details")])
 
 
