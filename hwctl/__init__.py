@@ -11,11 +11,10 @@ on the devices of a bench file (`open_bench`), on a `Simulator`, or on your own 
     print(result.power_w)
 """
 
-import importlib.util
 import pkgutil
-from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hwctl import own_packages
 from hwctl.errors import BenchError, HwctlError, InputError, UserCodeError
 
 if TYPE_CHECKING:
@@ -68,29 +67,9 @@ _HOMES = {
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'hwctl' has no attribute {name!r}")
+    own_packages.refuse_hidden()
     return pkgutil.resolve_name(_HOMES[name])
 
 
 def __dir__() -> list[str]:
     return __all__
-
-
-def _refuse_shadowing(package: str) -> None:
-    """A user's own sim.py or drivers folder would be imported in place of ours."""
-    try:
-        spec = importlib.util.find_spec(package)
-    except ValueError:  # imported already, with no spec
-        return
-    if spec is None:
-        return
-    found = spec.origin or next(iter(spec.submodule_search_locations or []), None)
-    ours = Path(__file__).resolve().parents[1] / package / "__init__.py"
-    if found and Path(found).resolve() != ours:
-        raise ImportError(
-            f"{found} hides the package {package!r} that hwctl needs. "
-            f"Rename it, for example to my_{package}, or run from another folder"
-        )
-
-
-_refuse_shadowing("sim")
-_refuse_shadowing("drivers")

@@ -1,5 +1,14 @@
-"""`python -m hwctl`."""
+"""The `hwctl` command, and `python -m hwctl`."""
 
-from hwctl.cli import main
+from hwctl import own_packages
 
-main()
+
+def main() -> None:
+    own_packages.put_first()
+    from hwctl import cli
+
+    cli.main()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,5 +1,6 @@
 """The errors that hwctl raises. Each message names the file or device, the cause and the cure."""
 
+from collections.abc import Sequence
 from typing import TypedDict, Unpack
 
 
@@ -48,3 +49,18 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, signal_number: int) -> None:
         super().__init__(signal_number)
         self.signal_number = signal_number
+
+
+_RF_WARNING = "RF MAY STILL BE ON. SWITCH IT OFF BY HAND."
+
+
+def rf_may_be_on(problems: Sequence[str]) -> BenchError:
+    return BenchError(f"{_RF_WARNING} {'; '.join(problems)}")
+
+
+def as_rf_warning(failure: Exception) -> BenchError:
+    """For whatever went wrong on the way to switching RF off."""
+    if isinstance(failure, BenchError) and str(failure).startswith(_RF_WARNING):
+        return failure
+    is_explained = isinstance(failure, HwctlError)
+    return rf_may_be_on([str(failure) if is_explained else f"hwctl failed with {failure!r}"])

@@ -1,17 +1,16 @@
 """The one way that work is handed to another thread.
 
-`ThreadPoolExecutor` will not do: a program cannot end while one of its threads hangs in a device.
+`concurrent.futures` will not do. A program cannot end while one of its threads hangs in a device,
+and a Ctrl-C inside a `Future` can leave it locked, and with it the thread that switches RF off.
 """
 
 import math
 import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import Future
-from contextlib import suppress
-from functools import partial
-from queue import SimpleQueue
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from queue import Empty, SimpleQueue
+from typing import Any, Generic, TypeVar
 
 _T = TypeVar("_T")
 
@@ -23,27 +22,65 @@ class Overdue(TimeoutError):
     """A call was given up on. It may still be running."""
 
 
+class Job(Generic[_T]):
+    """A call, and in time what came of it."""
+
+    def __init__(self, call: Callable[[], _T]) -> None:
+        self.is_done = False
+        self.error: BaseException | None = None
+        self._call = call
+        self._bell: SimpleQueue[None] = SimpleQueue()
+
+    def run(self) -> None:
+        try:
+            self._answer = self._call()
+        except BaseException as error:  # it is raised again by whoever asks for the result
+            self.error = error
+        self.is_done = True
+        self._bell.put(None)
+
+    def wait(
+        self, timeout_s: float = math.inf, meanwhile: Callable[[], object] | None = None
+    ) -> bool:
+        """Whether it ended in time. `meanwhile` is called between short waits, and may raise."""
+        deadline_s = time.monotonic() + timeout_s
+        while not self.is_done and (left_s := deadline_s - time.monotonic()) > 0:
+            try:
+                self._bell.get(timeout=min(left_s, POLL_S))
+            except Empty:
+                if meanwhile:
+                    meanwhile()
+        return self.is_done
+
+    def result(self, meanwhile: Callable[[], object] | None = None) -> _T:
+        self.wait(meanwhile=meanwhile)
+        if self.error:
+            raise self.error
+        return self._answer
+
+
 class Worker:
     """A thread that does its jobs in order, and that can be left behind in one that hangs."""
 
     def __init__(self, name: str) -> None:
-        self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        self._jobs: SimpleQueue[Job[Any] | None] = SimpleQueue()
         self._thread = threading.Thread(target=self._serve, name=name, daemon=True)
 
-    def submit(self, job: Callable[[], _T]) -> Future[_T]:
-        """Returns at once. A job that has not begun can still be cancelled."""
-        future: Future[_T] = Future()
+    def submit(self, call: Callable[[], _T]) -> Job[_T]:
+        job = Job(call)
         if self._thread.ident is None:
             try:
                 self._thread.start()
             except RuntimeError:  # no thread starts once Python is exiting
-                _settle(future, job)
-                return future
-        self._jobs.put(partial(_settle, future, job))
-        return future
+                job.run()
+                return job
+        self._jobs.put(job)
+        return job
 
-    def stop(self) -> None:
-        """The thread ends after the jobs that it has. It takes no more."""
+    def stop(self, then: Callable[[], object] | None = None) -> None:
+        """The thread ends after the jobs that it has, and after `then`."""
+        if then:
+            self.submit(then)
         self._jobs.put(None)
 
     def join(self, timeout_s: float) -> None:
@@ -52,58 +89,42 @@ class Worker:
 
     def _serve(self) -> None:
         while job := self._jobs.get():
-            job()
+            job.run()
 
 
-def _settle(future: Future[_T], job: Callable[[], _T]) -> None:
-    if not future.set_running_or_notify_cancel():
-        return
-    try:
-        result = job()
-    except BaseException as error:  # it is raised again by whoever waits
-        future.set_exception(error)
-    else:
-        future.set_result(result)
-
-
-def run_alone(name: str, job: Callable[[], _T]) -> Future[_T]:
+def run_alone(name: str, call: Callable[[], _T]) -> Job[_T]:
     """On a thread that has no other job."""
     worker = Worker(name)
-    future = worker.submit(job)
+    job = worker.submit(call)
     worker.stop()
-    return future
+    return job
 
 
-def wait_for(
-    future: Future[Any],
-    timeout_s: float = math.inf,
-    meanwhile: Callable[[], object] | None = None,
-) -> bool:
-    """Whether it ended in time. `meanwhile` is called between short waits, and may raise."""
-    deadline_s = time.monotonic() + timeout_s
-    while not future.done():
-        left_s = deadline_s - time.monotonic()
-        if left_s <= 0:
-            return False
-        with suppress(TimeoutError):
-            future.exception(min(left_s, POLL_S))
-        if meanwhile and not future.done():
-            meanwhile()
-    return True
-
-
-def call_within(allowed_s: float, call: Callable[[], _T], discard: Callable[[_T], None]) -> _T:
+def call_within(allowed_s: float, call: Callable[[], _T], discard: Callable[[_T], object]) -> _T:
     """The call's result, or `Overdue`. A result that comes too late goes to `discard`."""
-
-    def when_late(late: Future[_T]) -> None:
-        if not late.exception():
-            discard(late.result())
-
-    future = run_alone("opening", call)
+    worker = Worker("opening")
+    job = worker.submit(call)
     try:
-        if not wait_for(future, allowed_s):
+        if not job.wait(allowed_s):
             raise Overdue
     except BaseException:
-        future.add_done_callback(when_late)
+        worker.stop(then=lambda: discard(job.result()))
         raise
-    return future.result()
+    worker.stop()
+    return job.result()
+
+
+@contextmanager
+def repeating(name: str, call: Callable[[], object], every_s: float) -> Iterator[None]:
+    """Make the call again and again on another thread, until the block ends."""
+    ended = threading.Event()
+
+    def repeat() -> None:
+        while not ended.wait(every_s):
+            call()
+
+    threading.Thread(target=repeat, name=name, daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()

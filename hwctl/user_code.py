@@ -5,6 +5,7 @@ Naming it runs nothing. Only a command that is about to measure calls `load`.
 
 import hashlib
 import importlib
+import importlib.util
 import re
 import sys
 import traceback
@@ -13,6 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from hwctl import own_packages
 from hwctl.errors import InputError
 
 Functions = Mapping[str, Callable[..., Any]]
@@ -25,7 +27,9 @@ _USUAL_VISA_BACKENDS = ("@py", "@ivi", "")
 _KEYS_OF_ADDRESSES = ("port", "resource")
 _PLAIN_URL = re.compile(r"(?:ASRL)?(?:tcp|socket|rfc2217)://", re.IGNORECASE)
 """For any other, pyserial imports a handler, and some of those write to a file that it names."""
-_OWN_FOLDERS = [Path(__file__).resolve().parents[1] / name for name in ("hwctl", "drivers", "sim")]
+_OWN_FOLDERS = [
+    Path(__file__).resolve().parents[1] / name for name in ("hwctl", *own_packages.NAMES)
+]
 
 
 def is_reference(text: str) -> bool:
@@ -154,6 +158,15 @@ def _run_file(path: Path) -> ModuleType:
 
 def _import(name: str) -> ModuleType:
     _search_too(Path.cwd())
+    package = name.partition(".")[0]
+    if package not in own_packages.NAMES:
+        return importlib.import_module(name)
+    spec = importlib.util.find_spec(name)
+    if not (spec and spec.origin and _is_users(spec.origin)):
+        raise InputError(
+            f"{name}: hwctl has a package {package!r} of its own, which hides that one of yours. "
+            f'Rename your folder, or name its file, as in "{name.replace(".", "/")}.py:Name"'
+        )
     return importlib.import_module(name)
 
 
@@ -161,6 +174,7 @@ def _search_too(folder: Path) -> None:
     """Last, so that nothing there hides a library."""
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
+    own_packages.share_with_the_lab()
 
 
 def _own_names(module: ModuleType) -> list[str]:

@@ -50,7 +50,7 @@ def cli(tmp_path, monkeypatch):
 
     def run(*words, status=0, typed=None):
         result = CliRunner().invoke(app, list(map(str, words)), typed, catch_exceptions=False)
-        assert result.exit_code == status, result.output
+        assert status in (None, result.exit_code), result.output
         return json.loads(result.stdout) if "--json" in words and not status else result.output
 
     return run

@@ -15,6 +15,7 @@ from drivers.boards.settings import BoardSettings
 from drivers.boards.tcp import SCHEMES, TcpLine
 from drivers.errors import LinkFault, readable
 from drivers.round_trips import RoundTrips
+from hwctl.forks import keep_from_children
 
 _POLL_S = 0.01
 _MAX_REPLY_BYTES = 4096
@@ -78,6 +79,7 @@ class Port:
             write_timeout=self._settings.timeout_s,
             exclusive=True,
         )
+        keep_from_children(line)
         with suppress(AttributeError, NotImplementedError, ValueError):
             line.set_low_latency_mode(True)  # FTDI chips otherwise wait 16 ms a reply
         return line

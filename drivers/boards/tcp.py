@@ -5,6 +5,7 @@ import socket
 from urllib.parse import urlsplit
 
 from drivers import sockets
+from hwctl.forks import keep_from_children
 from hwctl.threads import call_within
 
 SCHEMES = "tcp://", "socket://"
@@ -21,6 +22,7 @@ class TcpLine:
         self._socket = call_within(
             2 * timeout_s, lambda: socket.create_connection(where, timeout_s), sockets.abort
         )
+        keep_from_children(self._socket)
         sockets.send_at_once(self._socket)
         self._poll_s = poll_s
 

@@ -9,6 +9,7 @@ from functools import partial
 from typing import cast
 
 import pyvisa
+import serial
 from pyvisa.constants import BufferOperation, Parity, StatusCode, StopBits
 from pyvisa.resources import MessageBasedResource, SerialInstrument, TCPIPSocket
 from pyvisa_py.protocols import hislip
@@ -18,6 +19,7 @@ from drivers.errors import DeviceError
 from drivers.instruments.settings import VisaSettings
 from drivers.settings import refuse_placeholder
 from drivers.watchdog import Watchdog
+from hwctl.forks import keep_from_children
 from hwctl.threads import call_within
 
 MAX_REPLY_BYTES = 1 << 16
@@ -68,7 +70,10 @@ class VisaWire:
         self._resource = resource = cast(MessageBasedResource, opened)
         self._settings = settings
         self._timeout_s = 0.0
-        self._sockets = _sockets_of(resource)
+        lines = _lines_of(resource)
+        for line in lines:
+            keep_from_children(line)
+        self._sockets = [line for line in lines if isinstance(line, socket.socket)]
         self._watchdog = Watchdog(settings.name, self.abort)
         self.is_serial = isinstance(resource, SerialInstrument)
         self.is_stream = self.is_serial or isinstance(resource, TCPIPSocket)
@@ -167,9 +172,9 @@ class VisaWire:
         self._watchdog.stop()
 
 
-def _sockets_of(resource: MessageBasedResource) -> list[socket.socket]:
-    """pyvisa-py's connections for a raw socket, VXI-11 or HiSLIP. A vendor's VISA hides its own."""
+def _lines_of(resource: MessageBasedResource) -> list[socket.socket | serial.Serial]:
+    """pyvisa-py's serial port or network connections. A vendor's VISA hides its own."""
     session = getattr(resource.visalib, "sessions", {}).get(resource.session)
     interface = getattr(session, "interface", None)
     parts = interface, *(getattr(interface, name, None) for name in ("sock", "_sync", "_async"))
-    return [part for part in parts if isinstance(part, socket.socket)]
+    return [part for part in parts if isinstance(part, socket.socket | serial.Serial)]

@@ -1,16 +1,18 @@
 """`open_bench`: a bench file, opened from Python."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ContextDecorator, ExitStack
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from hwctl.assembly.build import BenchSource, choose_route, enter_bench, read_bench_file
 from hwctl.bench.bench import Bench
 from hwctl.engine.live import Live
+from hwctl.link import Route
 from hwctl.reading import Reading, Values
+from hwctl.rescue import rf_off_on_failure
 from hwctl.setting import setting_from
 
 
@@ -18,12 +20,11 @@ class OpenBench:
     """The devices of a bench file, ready to measure. Pass it to `optimize`, or use it by hand.
 
     The file's limits and retries apply to every measurement. RF stays on from one measurement to
-    the next, and goes off when one fails.
+    the next, and goes off when one fails. Several threads may call it, and they take turns.
     """
 
-    def __init__(self, bench: Bench, source: BenchSource) -> None:
-        self._bench, self._source = bench, source
-        self._live = Live(bench)
+    def __init__(self, bench: Bench, source: BenchSource, opened: ExitStack) -> None:
+        self._bench, self._source, self._opened = bench, source, opened
         link = bench.link
         self.n_tx, self.n_rx = link.n_tx, link.n_rx
         self.n_switches = link.tx_switches, link.rx_switches
@@ -35,22 +36,51 @@ class OpenBench:
 
     def read(self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike) -> Reading:
         """As `measure`, but return a `Reading`, whose `setting` shows what was really applied."""
-        with self._bench.safe_on_failure():
+        with self._bench.interlock.safe_on_failure():
             setting = setting_from(tx_coders, rx_coders, weights, *self._bench.link.shapes)
-            return self._live.read(setting, "list")
+            return Live(self._bench).read(setting, "list")
+
+    def close(self) -> None:
+        """Switch RF off and let go of the devices, for good. Closing twice does no harm."""
+        self._opened.close()
 
 
-@contextmanager
+class BenchOpener(ContextDecorator):
+    """What `open_bench` returns. Use it in a `with` block, or call `open`."""
+
+    def __init__(self, path: Path, route: Route) -> None:
+        self._path, self._route = path, route
+        self._blocks: list[OpenBench] = []
+
+    def open(self) -> OpenBench:
+        """The bench stays open until its `close`, or until the program ends."""
+        with rf_off_on_failure(self._path if self._route == "hardware" else None):
+            source = read_bench_file(self._path, self._route)
+        with ExitStack() as stack:
+            bench = stack.enter_context(enter_bench(source))
+            bench.allow([bench.carrier])
+            bench.connect()
+            return OpenBench(bench, source, stack.pop_all())
+
+    def __enter__(self) -> OpenBench:
+        self._blocks.append(self.open())
+        return self._blocks[-1]
+
+    def __exit__(self, *ending: Any) -> None:
+        self._blocks.pop()._opened.__exit__(*ending)
+
+
 def open_bench(
     path: str | os.PathLike[str], *, sim: bool = False, virtual: bool = False
-) -> Iterator[OpenBench]:
+) -> BenchOpener:
     """Open the devices that a bench file describes, for the length of a `with` block.
 
         with hwctl.open_bench("bench.toml") as bench:
             result = hwctl.optimize(bench)
 
     However the block ends, RF goes off and the devices are closed. Unlike the commands, it does not
-    ask before it radiates.
+    ask before it radiates. To keep a bench open from one cell of a notebook to the next, write
+    `bench = hwctl.open_bench("bench.toml").open()`, and end with `bench.close()`.
 
     Args:
         path: The bench file.
@@ -61,8 +91,4 @@ def open_bench(
         InputError: The file cannot be used as it is.
         BenchError: A device does not answer, or RF could not be switched off at the end.
     """
-    source = read_bench_file(Path(path), choose_route(sim=sim, virtual=virtual))
-    with enter_bench(source) as bench:
-        bench.allow([bench.carrier])
-        bench.connect()
-        yield OpenBench(bench, source)
+    return BenchOpener(Path(path), choose_route(sim=sim, virtual=virtual))

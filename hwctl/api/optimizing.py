@@ -126,7 +126,7 @@ def optimize(
     plan = make_plan(campaign, composed, antennas_for(antenna, composed.link), functions)
 
     # An open bench has been entered already, and outlives this call.
-    with composed.safe_on_failure() if source else composed.entered():
+    with composed.interlock.safe_on_failure() if source else composed.entered():
         composed.allow(plan.carriers)
         if resume and log_path and log_path.exists():
             reader = LogReader(log_path)

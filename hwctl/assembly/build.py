@@ -4,25 +4,26 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from drivers.devices import Generator, Tone
-from hwctl.assembly.drivers import Drivers, driver_parts, meter_parts, refuse_placeholders
+from hwctl.assembly.drivers import driver_parts, meter_parts
 from hwctl.assembly.rectified import rectifying
-from hwctl.assembly.rescue import rf_off_on_failure
-from hwctl.assembly.salvage import salvage_tables
 from hwctl.bench.bench import Antennas, Bench, Clock, Origin
 from hwctl.bench.limits import Limits
-from hwctl.bench.parts import Detectors, Switches, Transmitter, Untouched
+from hwctl.bench.parts import Detectors, Guard, NoGuard, Switches, Transmitter, Untouched
 from hwctl.bench.rack import Rack
 from hwctl.bench.weighting import Weighting
+from hwctl.benchfile.devices import Drivers, refuse_placeholders
 from hwctl.benchfile.layout import Layout, lay_out, table_checksum
 from hwctl.benchfile.schema import BenchFile
 from hwctl.benchfile.tables import DeviceTable
 from hwctl.dryrun.simulated import SimulatedParts, SimulatedRoom
 from hwctl.dryrun.virtual import VirtualLab
 from hwctl.errors import InputError
+from hwctl.guard.client import GuardProcess
 from hwctl.link import Route
+from hwctl.rescue import rf_off_on_failure
 from hwctl.setting import Carrier
 from hwctl.tomlfile.reading import read_toml, validate
 from sim.truth.room import nominal_antenna
@@ -41,6 +42,11 @@ class BenchSource(NamedTuple):
     fault_rate: float = 0
     """The share of a virtual device's exchanges that go wrong."""
 
+    @property
+    def real_tables(self) -> dict[str, Any] | None:
+        """What says how to switch RF off. None in a dry run."""
+        return self.file.model_dump(mode="json") if self.route == "hardware" else None
+
 
 def choose_route(*, sim: bool = False, virtual: bool = False) -> Route:
     if sim and virtual:
@@ -48,17 +54,13 @@ def choose_route(*, sim: bool = False, virtual: bool = False) -> Route:
     return "sim" if sim else "virtual" if virtual else "hardware"
 
 
-def read_bench_file(
-    path: Path, route: Route, options: Options | None = None, *, may_run_code: bool = True
-) -> BenchSource:
-    """For a command that was going to radiate. If the file is refused, RF still goes off."""
-    with rf_off_on_failure(route, lambda: salvage_tables(path), may_run_code=may_run_code):
-        file = read_toml(path, BenchFile)
-        if options:
-            merged = file.model_dump(mode="json")
-            for table, given in options.items():
-                merged[table] |= {key: value for key, value in given.items() if value is not None}
-            file = validate(merged, BenchFile, "the command line")
+def read_bench_file(path: Path, route: Route, options: Options | None = None) -> BenchSource:
+    file = read_toml(path, BenchFile)
+    if options:
+        merged = file.model_dump(mode="json")
+        for table, given in options.items():
+            merged[table] |= {key: value for key, value in given.items() if value is not None}
+        file = validate(merged, BenchFile, "the command line")
     return BenchSource(file, route, str(path), path)
 
 
@@ -66,7 +68,7 @@ def read_bench_file(
 def enter_bench(source: BenchSource) -> Iterator[Bench]:
     """The bench, with its safe exit installed and no device opened yet."""
     with ExitStack() as stack:
-        with rf_off_on_failure(source.route, source.file.model_dump):
+        with rf_off_on_failure(source.real_tables):
             bench = stack.enter_context(_assemble(source, stack).entered())
         yield bench
 
@@ -135,7 +137,17 @@ def _assemble(source: BenchSource, stack: ExitStack) -> Bench:
         clock=clock,
         settle_s=0 if origin.simulated else source.file.settle_s,
         retries=source.file.retries,
+        guard=_guard(source),
+        reaches_source=source.route != "sim" and not source.file.is_hand_set,
+        has_source_that_reads=source.file.has_source_that_reads,
     )
+
+
+def _guard(source: BenchSource) -> Guard:
+    file, tables = source.file, source.real_tables
+    if not (tables and file.guard and file.sources):
+        return NoGuard()
+    return GuardProcess(source.name, tables, [one.address for one in file.sources])
 
 
 def _with_addresses(

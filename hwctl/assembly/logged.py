@@ -8,6 +8,7 @@ from hwctl.assembly.build import BenchSource, read_bench_file
 from hwctl.benchfile.schema import BenchFile
 from hwctl.errors import InputError
 from hwctl.log.reader import LogReader
+from hwctl.rescue import rf_off_on_failure
 from hwctl.tomlfile.reading import validate
 
 _CHECKED_BY_CONTENT = ("antenna", "phase_table")  # so these files may move
@@ -40,7 +41,9 @@ def present_source(log: LogReader, logged: BenchSource, given: Path | None) -> B
         path = Path(log.header.bench_path)
     if path is None or not (given or path.exists()):
         return logged
-    present = read_bench_file(path, logged.route, may_run_code=given is not None)
+    real_file = path if logged.route == "hardware" else None
+    with rf_off_on_failure(real_file, may_run_code=given is not None):
+        present = read_bench_file(path, logged.route)
     # Options may have replaced these two, and they decide what a replay gives.
     kept = {"run": logged.file.run, "simulation": logged.file.simulation}
     return present._replace(file=present.file.model_copy(update=kept))

@@ -3,21 +3,25 @@
 import atexit
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from drivers.errors import LinkFault, Overload
 from hwctl.bench import signals
+from hwctl.bench.interlock import Interlock
 from hwctl.bench.limits import Limits
-from hwctl.bench.parts import Detectors, PartlyRead, Switches, Transmitter
+from hwctl.bench.parts import Detectors, Guard, NoGuard, PartlyRead, Switches, Transmitter
 from hwctl.bench.rack import Rack
 from hwctl.bench.weighting import Weighting
-from hwctl.errors import BenchError, InputError, LimitError
+from hwctl.errors import InputError, LimitError
 from hwctl.link import Link, Route
+from hwctl.notes import note
 from hwctl.reading import MakeReading, Reading
 from hwctl.setting import Carrier, Setting, norm_refusal
+from hwctl.threads import POLL_S
 from sim.physics.antenna import Antenna
 
 
@@ -82,84 +86,51 @@ class Bench:
     retries: int = 0
     """How often a measurement that meets a fault is repeated."""
 
+    guard: Guard = field(default_factory=NoGuard)
+    reaches_source: bool = False
+    """Whether hwctl switches RF off itself, and so knows when it is off."""
+    has_source_that_reads: bool = False
+    """Then RF cannot go off before a reading has ended, so no reading is broken off."""
+
+    interlock: Interlock = field(init=False)
     _allowed: set[Carrier | None] = field(default_factory=set, init=False)
-    _is_closed: bool = field(default=False, init=False)
-    _needs_making_safe: bool = field(default=True, init=False)
-    _safety_failure: Exception | None = field(default=None, init=False)
-    """What `make_safe` raised, if it failed and the bench has not been used since."""
+
+    def __post_init__(self) -> None:
+        self.interlock = Interlock(self.origin.name, self._make_parts_safe)
+        self.rack.while_waiting = self.interlock.require_open
 
     @contextmanager
     def entered(self) -> Iterator[Self]:
         """Claim the devices and install the safe exit. No device has been touched yet."""
-        on_hardware = self.origin.route == "hardware"
-        with signals.caught(suspend_too=on_hardware), self.rack.claimed():
-            atexit.register(self.make_safe)  # for a program that ends inside the block
+        is_real = not self.origin.simulated
+        with ExitStack() as stack:
+            stack.enter_context(signals.caught(suspend_too=is_real))
+            stack.enter_context(self.rack.claimed())
+            stack.enter_context(self.guard.posted())
+            if is_real:
+                stack.enter_context(self.interlock.watched())
+            leave = partial(_leave_at_exit, stack)  # for a program that ends inside the block
+            atexit.register(leave)
+            stack.callback(atexit.unregister, leave)
+            stack.push(lambda _kind, cause, _traceback: self._close(cause))
             try:
-                with self.safe_afterwards():
-                    yield self
+                yield self
             finally:
-                atexit.unregister(self.make_safe)
-                self._is_closed = True
-
-    @contextmanager
-    def safe_afterwards(self) -> Iterator[None]:
-        """However the block ends, the bench is made safe, and no signal can cut that short."""
-        try:
-            try:
-                yield
-            finally:
-                # A signal that comes before this line ends here too, and silences the next.
                 signals.stop_listening()
-        except BaseException as cause:
-            self.make_safe_after(cause)
-            raise
-        self.make_safe()
-        signals.listen()
 
-    @contextmanager
-    def safe_on_failure(self) -> Iterator[None]:
-        """For a call from a user's program, which may catch the error and carry on."""
-        try:
-            yield
-        except Exception as cause:
-            try:
-                self.make_safe_after(cause)
-            finally:
-                signals.listen()
-            raise
-        except BaseException as cause:  # after an interrupt, a second one stays unheard for a while
-            self.make_safe_after(cause)
-            raise
+    def _close(self, cause: BaseException | None) -> None:
+        is_safe = self.interlock.close(cause, whatever_is_believed=self.reaches_source)
+        is_news = isinstance(cause, KeyboardInterrupt) or self.rack.in_use
+        if cause and is_safe and is_news and self.reaches_source:
+            cause.add_note("RF is off.")
 
-    def make_safe_after(self, cause: BaseException) -> None:
-        """If that fails, its error takes the place of `cause`, since it is the graver."""
-        signals.stop_listening()
-        if cause is self._safety_failure:
-            return  # it has only just been tried
-        try:
-            self.make_safe()
-        except Exception as failure:
-            failure.add_note(f"The run itself: {describe_ending(cause)}")
-            raise
-
-    def make_safe(self) -> None:
-        """RF off, then the safe pattern. Raises BenchError where either cannot be confirmed."""
-        if not self._needs_making_safe:
-            return
-        with signals.held():
-            self.rack.abandon_work()
-            failures = _attempt_all(self.transmitter.switch_off, self.switches.make_safe)
-            if failures:
-                self._safety_failure, *lesser = failures
-                for failure in lesser:
-                    self._safety_failure.add_note(str(failure))
-                raise self._safety_failure
-            self._needs_making_safe = False
-
-    def leave_radiating(self) -> None:
-        """Let the present setting stand when the bench is left, which must come next."""
-        signals.stop_listening()
-        self._needs_making_safe = False
+    def _make_parts_safe(self) -> None:
+        self.rack.abandon_work()
+        if failures := _attempt_all(self.transmitter.switch_off, self.switches.make_safe):
+            gravest, *lesser = failures
+            for failure in lesser:
+                gravest.add_note(str(failure))
+            raise gravest
 
     def allow(self, carriers: Iterable[Carrier | None]) -> None:
         """Take the operator's consent. No other carrier is ever radiated."""
@@ -184,12 +155,24 @@ class Bench:
 
     def connect(self) -> list[str]:
         """Open the devices that are not open, and recover any that faulted. Returns the latter."""
-        if self._is_closed:
-            raise BenchError(
-                f"{self.origin.name}: the bench is closed. Use it inside its with block"
-            )
-        self._needs_making_safe, self._safety_failure = True, None
-        return self.rack.connect()
+        with self.interlock.turn():
+            return self.rack.connect()
+
+    def measure(self, setting: Setting, record: Callable[[Reading], None]) -> Reading:
+        """Apply, read, record, and hold the reading to the limits. No other thread comes between.
+
+        Raises LinkFault if it is to be done again.
+        """
+        with ExitStack() as until_recorded:
+            with self.interlock.turn():
+                applied = self.apply(setting)
+                # A signal never parts a reading from its record.
+                may_break_off = not self.has_source_that_reads
+                until_recorded.enter_context(signals.held(unless_repeated=may_break_off))
+                reading = self.read(applied)
+            record(reading)  # out of turn, so that a disk which hangs cannot keep RF on
+            self.limits.check(reading)
+        return reading
 
     def realize(self, setting: Setting) -> Setting:
         """The setting that asking for this one puts on the bench."""
@@ -217,13 +200,21 @@ class Bench:
         if applied.carrier not in self._allowed:
             raise LimitError(f"a setting was refused: nobody has agreed to its {applied.carrier}")
         self.connect()
+        self.guard.confirm()
+        signals.obey()
         self.switches.latch(applied)
         self.transmitter.radiate(applied)
         handed_over_s = time.perf_counter()
         self.rack.wait()
         if self.settle_s:
-            _sleep_until(max(handed_over_s, self.rack.steady_since_s) + self.settle_s)
+            self._sleep_until(max(handed_over_s, self.rack.steady_since_s) + self.settle_s)
         return applied
+
+    def _sleep_until(self, until_s: float) -> None:
+        """In short steps, so that a closing console or another thread can break in."""
+        while (left_s := until_s - time.perf_counter()) > 0:
+            time.sleep(min(left_s, POLL_S))
+            self.interlock.require_open()
 
     def read(self, applied: Setting) -> Reading:
         """Read the setting that was just applied. Raises LinkFault if it is to be done again."""
@@ -246,12 +237,16 @@ class Bench:
         except LinkFault:
             self.limits.check_receivers(reading)  # whatever the setting was, the power was there
             raise
+        self.guard.confirm()
         self.clock.ticks += 1
         return reading
 
 
-def describe_ending(cause: BaseException) -> str:
-    return "interrupted" if isinstance(cause, KeyboardInterrupt) else f"failed: {cause}"
+def _leave_at_exit(stack: ExitStack) -> None:
+    try:
+        stack.close()
+    except Exception as failure:
+        note("\n".join([str(failure), *getattr(failure, "__notes__", ())]))
 
 
 def _attempt_all(*actions: Callable[[], None]) -> list[Exception]:
@@ -263,9 +258,3 @@ def _attempt_all(*actions: Callable[[], None]) -> list[Exception]:
         except Exception as failure:
             failures.append(failure)
     return failures
-
-
-def _sleep_until(until_s: float) -> None:
-    """In short steps, since on Windows a closing console cannot break into a long one."""
-    while (left_s := until_s - time.perf_counter()) > 0:
-        time.sleep(min(left_s, signals.POLL_S))

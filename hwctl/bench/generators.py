@@ -8,7 +8,7 @@ from functools import partial
 from drivers.devices import OFF, Generator, Tone
 from hwctl.bench.rack import Rack
 from hwctl.bench.weighting import Weighting
-from hwctl.errors import BenchError
+from hwctl.errors import rf_may_be_on
 from hwctl.setting import Setting
 
 HAND_SET_WARNING = "THE SOURCE IS HAND-SET, so hwctl cannot switch it off. Switch it off yourself."
@@ -17,11 +17,17 @@ HAND_SET_WARNING = "THE SOURCE IS HAND-SET, so hwctl cannot switch it off. Switc
 class GeneratorTransmitter:
     def __init__(self, generators: Sequence[Generator], weighting: Weighting, rack: Rack) -> None:
         self._generators, self._weighting, self._rack = generators, weighting, rack
+        self._is_idle = True
 
     def radiate(self, setting: Setting) -> None:
         assert setting.carrier
         tones = self._weighting.tones(setting.weights, setting.carrier)
         wanted = dict(zip(self._generators, tones, strict=True))
+        if self._is_idle:  # with RF off, anybody may have used their panels
+            for generator in self._generators:
+                self._rack.submit(generator, generator.rf_off)
+            self._rack.wait(self._generators)
+        self._is_idle = not setting.weights.any()
         move(wanted, setting.carrier.power_w, self._rack)
 
     def confirm(self) -> None:
@@ -29,7 +35,10 @@ class GeneratorTransmitter:
             self._rack.submit(generator, generator.confirm)
 
     def switch_off(self) -> None:
-        switch_off(self._generators, self._rack)
+        """All at once, so that a dead generator keeps no other waiting."""
+        self._is_idle = True
+        if failures := self._rack.insist({one: one.rf_off for one in self._generators}):
+            raise rf_may_be_on([str(failure) for failure in failures.values()])
 
 
 class HandSetTransmitter:
@@ -80,13 +89,3 @@ def _must_go_off(present: Tone | None, wanted: Tone) -> bool:
 def _power_w(tone: Tone | None) -> float:
     assert tone, "a generator that was switched off knows it"
     return 10 ** ((tone.power_dbm - 30) / 10)
-
-
-def switch_off(generators: Sequence[Generator], rack: Rack) -> None:
-    """All at once, so that a dead generator keeps no other waiting."""
-    if failures := rack.insist({generator: generator.rf_off for generator in generators}):
-        raise rf_may_be_on([str(failure) for failure in failures.values()])
-
-
-def rf_may_be_on(problems: Sequence[str]) -> BenchError:
-    return BenchError(f"RF MAY STILL BE ON. SWITCH IT OFF BY HAND. {'; '.join(problems)}")

@@ -4,6 +4,7 @@ A part that drives devices hands its work to the bench's `Rack` and may return b
 so that separate devices work at the same time. The bench then waits for the rack.
 """
 
+from contextlib import AbstractContextManager, nullcontext
 from typing import Protocol
 
 from drivers.errors import LinkFault
@@ -42,6 +43,23 @@ class Detectors(Protocol):
 
     def confirm(self) -> None:
         """Fail unless what was fetched is whole, and is that reading."""
+
+
+class Guard(Protocol):
+    """What switches RF off from outside this process."""
+
+    def posted(self) -> AbstractContextManager[None]:
+        """It is on duty for the length of the block."""
+
+    def confirm(self) -> None:
+        """Raise BenchError if it may have acted."""
+
+
+class NoGuard:
+    def posted(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def confirm(self) -> None: ...
 
 
 class PartlyRead(LinkFault):

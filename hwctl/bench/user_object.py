@@ -11,10 +11,9 @@ from drivers.errors import DeviceError, Overload
 from drivers.units import is_overload
 from hwctl.arrays import Bits, Phasors
 from hwctl.bench.bench import Bench, Origin
-from hwctl.bench.generators import rf_may_be_on
 from hwctl.bench.limits import Limits
 from hwctl.bench.weighting import Weighting
-from hwctl.errors import BenchError, HwctlError, InputError
+from hwctl.errors import BenchError, HwctlError, InputError, rf_may_be_on
 from hwctl.link import MAX_ANTENNAS, MAX_SWITCHES, Link
 from hwctl.notes import note
 from hwctl.reading import Quantity, Values

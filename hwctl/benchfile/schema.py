@@ -13,11 +13,18 @@ from drivers.rf.settings import NanoVnaSettings, VnaSettings
 from drivers.settings import Settings
 from drivers.units import Dbm
 from hwctl.bench.wiring import parse_pins
-from hwctl.benchfile.tables import BoardTable, DeviceTable, GeneratorTable, MeterTable
+from hwctl.benchfile.tables import (
+    USUAL_RECONNECT_S,
+    BoardTable,
+    DeviceTable,
+    GeneratorTable,
+    MeterTable,
+)
 from hwctl.link import MAX_ANTENNAS, MAX_SWITCHES
 from hwctl.reading import Quantity
 from hwctl.search import SearchSettings, Seed
 from hwctl.tomlfile.reading import RelativePath, beside_its_file
+from hwctl.user_drivers.settings import DriverSettings
 from sim.physics.grids import GRID_NAMES
 from sim.physics.sphere import row_along_y
 from sim.truth.room import Model
@@ -160,7 +167,9 @@ class BenchFile(Settings):
     """A measured curve that turns readings of RF into volts across `load_ohm`."""
     settle_s: Annotated[float, Field(ge=0, le=600)] = 0.01
     retries: Annotated[int, Field(ge=0, le=100)] = 10
-    reconnect_s: Annotated[float, Field(ge=0, le=3600)] = 10.0
+    reconnect_s: Annotated[float, Field(ge=0, le=3600)] = USUAL_RECONNECT_S
+    guard: bool = True
+    """Whether a process of its own switches RF off if this one dies or freezes."""
     tx: Side = Side()
     rx: Side = Side()
     transmitter: Transmitter
@@ -191,8 +200,22 @@ class BenchFile(Settings):
         return next((one for one in self.meter if isinstance(one, VnaSettings)), None)
 
     @property
+    def sources(self) -> list[DeviceTable]:
+        """What hwctl can switch off."""
+        return [*self.generator, *filter(None, [self.vna])]
+
+    @property
+    def has_source_that_reads(self) -> bool:
+        """Whether one instrument, or one object of a user's, is both a source and a meter."""
+        generators, meters = (
+            {one.construction for one in tables if isinstance(one, DriverSettings)}
+            for tables in (self.generator, self.meter)
+        )
+        return bool(self.vna or generators & meters)
+
+    @property
     def is_hand_set(self) -> bool:
-        return not (self.generator or self.vna)
+        return not self.sources
 
     @property
     def devices(self) -> list[DeviceTable]:

@@ -10,6 +10,7 @@ from drivers.custom.settings import CustomGeneratorSettings
 from drivers.instruments.settings import GeneratorSettings, MeterSettings
 from hwctl.user_drivers.settings import UserBoardSettings, UserGeneratorSettings, UserMeterSettings
 
+USUAL_RECONNECT_S = 10.0
 _COMMANDS_GO_WITH_CUSTOM = 'model = "custom" and a commands table go together. Give both or none'
 
 

@@ -50,7 +50,7 @@ class Conductor:
             with (
                 threadpool_limits(1),
                 self._recorder.recording_the_end(),
-                self._bench.safe_afterwards(),
+                self._bench.interlock.safe_afterwards(self._recorder.is_held_up),
             ):
                 yield self
         except BaseException as error:

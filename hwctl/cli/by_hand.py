@@ -1,4 +1,4 @@
-"""Commands for working a bench by hand: set, apply, read, and safe to end with."""
+"""Commands for working a bench by hand: set, apply and read."""
 
 import sys
 from pathlib import Path
@@ -8,8 +8,8 @@ import typer
 
 from hwctl import hints
 from hwctl.cli.options import BenchArgument, JsonOption, NoSimOption, VirtualOption, YesOption
-from hwctl.cli.output import console, print_result
-from hwctl.errors import BenchError, HwctlError
+from hwctl.cli.output import print_result
+from hwctl.cli.starting import getting_ready
 from hwctl.notes import note
 
 if TYPE_CHECKING:
@@ -23,46 +23,6 @@ CodersOption = Annotated[
         "Give it once for all of its antennas, or once for each."
     ),
 ]
-
-
-def safe(
-    bench: BenchArgument,
-    virtual: VirtualOption = False,
-    as_json: JsonOption = False,
-    _: NoSimOption = False,
-) -> None:
-    """Switch RF off and put every board in its safe pattern.
-
-    It needs only the devices' addresses, so it works after a crash, and when the rest of the bench
-    file is wrong.
-    """
-    from hwctl.assembly import rescue, salvage
-    from hwctl.assembly.build import enter_bench, read_bench_file
-    from hwctl.bench.generators import HAND_SET_WARNING
-    from hwctl.views.words import SIMULATED
-
-    tables = salvage.salvage_tables(bench)
-    screen = console(as_json)
-    reachable = bool(salvage.generator_tables(tables))
-    if not reachable:
-        screen.print(HAND_SET_WARNING)
-    if virtual:
-        with enter_bench(read_bench_file(bench, "virtual")) as twins:
-            twins.connect()
-        screen.print(f"{SIMULATED}. RF is off." if reachable else SIMULATED)
-    else:
-        try:
-            rescue.switch_generators_off(tables, str(bench), patient=True)
-        except BenchError as rf_failure:
-            try:
-                rescue.make_switches_safe(tables, str(bench))
-            except HwctlError as failure:
-                rf_failure.add_note(str(failure))
-            raise
-        if reachable:
-            screen.print("RF is off.")
-        rescue.make_switches_safe(tables, str(bench))
-    print_result("Every board is in its safe pattern.", {"rf_off": reachable}, as_json)
 
 
 def set_(
@@ -85,10 +45,12 @@ def set_(
 
     RF stays on until you run `hwctl safe`.
     """
-    from hwctl.assembly.build import choose_route, enter_bench, read_bench_file
-    from hwctl.campaign.lists import typed_setting
+    with getting_ready(None if virtual else bench, may_be_slow=False):
+        from hwctl.assembly.build import choose_route, enter_bench, read_bench_file
+        from hwctl.campaign.lists import typed_setting
 
-    with enter_bench(read_bench_file(bench, choose_route(virtual=virtual))) as entered:
+        source = read_bench_file(bench, choose_route(virtual=virtual))
+    with enter_bench(source) as entered:
         setting = typed_setting(entered, tx or [], rx or [], weight or [])
         _leave_radiating(entered, setting, yes=yes, as_json=as_json)
 
@@ -111,12 +73,14 @@ def apply(
 
     RF stays on until you run `hwctl safe`.
     """
-    from hwctl.assembly.build import choose_route, enter_bench, read_bench_file
-    from hwctl.campaign.lists import admitted
-    from hwctl.campaign.logged_setting import logged_setting
-    from hwctl.log.reader import LogReader
+    with getting_ready(None if virtual else bench, may_be_slow=False):
+        from hwctl.assembly.build import choose_route, enter_bench, read_bench_file
+        from hwctl.campaign.lists import admitted
+        from hwctl.campaign.logged_setting import logged_setting
+        from hwctl.log.reader import LogReader
 
-    with enter_bench(read_bench_file(bench, choose_route(virtual=virtual))) as entered:
+        source = read_bench_file(bench, choose_route(virtual=virtual))
+    with enter_bench(source) as entered:
         reader = LogReader(log)
         setting = logged_setting(reader, entered, run)
         setting = admitted(setting, entered, f"{log}: its best setting is refused")
@@ -149,7 +113,8 @@ def _leave_radiating(bench: "Bench", setting: "Setting", *, yes: bool, as_json: 
     else:
         state = "RF is off, since every weight is 0."
     print_result(f"{describe_setting(reading.setting)}\n{text}\n{state}", value, as_json)
-    bench.leave_radiating()  # last, so that RF stays on only if the operator has been told
+    # Last, so that RF stays on only if the operator has been told.
+    bench.interlock.leave_radiating()
 
 
 def read(

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from hwctl.cli.options import BenchArgument, JsonOption, NoSimOption, VirtualOption, YesOption
-from hwctl.cli.output import console, print_json, say_getting_ready
+from hwctl.cli.output import console, print_json
+from hwctl.cli.starting import getting_ready
 from hwctl.errors import BenchError
 
 if TYPE_CHECKING:
@@ -23,13 +24,14 @@ def doctor(
     It first asks each device to answer. Then it radiates, to check the noise, the settling time,
     the phases and each switch.
     """
-    say_getting_ready()
-    from hwctl.assembly.build import choose_route, enter_bench, read_bench_file
-    from hwctl.cli.consent import ask_to_radiate
-    from hwctl.doctor import check_links, check_readings
-    from hwctl.views.words import SIMULATED
+    with getting_ready(None if virtual else bench):
+        from hwctl.assembly.build import choose_route, enter_bench, read_bench_file
+        from hwctl.cli.consent import ask_to_radiate
+        from hwctl.doctor import check_links, check_readings
+        from hwctl.views.words import SIMULATED
 
-    with enter_bench(read_bench_file(bench, choose_route(virtual=virtual))) as entered:
+        source = read_bench_file(bench, choose_route(virtual=virtual))
+    with enter_bench(source) as entered:
         entered.check_carrier(entered.carrier)
         if virtual:
             console(as_json).print(SIMULATED)

@@ -2,15 +2,12 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import partial
+from contextlib import contextmanager
 from pathlib import Path
 
 from hwctl import hints
 from hwctl.assembly.build import BenchSource, enter_bench
 from hwctl.assembly.logged import logged_source, present_source, refuse_another_experiment
-from hwctl.assembly.rescue import rf_off_on_failure
-from hwctl.assembly.salvage import salvage_tables
 from hwctl.bench.bench import Bench
 from hwctl.campaign.conduct import conduct
 from hwctl.campaign.plan import Plan, make_plan
@@ -23,6 +20,7 @@ from hwctl.errors import InputError, LimitError, UserCodeError
 from hwctl.log.reader import LogReader
 from hwctl.log.writer import open_log, refuse_existing
 from hwctl.notes import resuming
+from hwctl.rescue import rf_off_on_failure
 from hwctl.tomlfile.reading import read_toml, validate
 from hwctl.user_code import references_in
 from hwctl.views.live import LiveView
@@ -53,7 +51,7 @@ def carry_on(
     log: Path, bench_path: Path | None, *, as_logged: bool, yes: bool, as_json: bool
 ) -> None:
     """Resume a log, on the bench file that it names or on the one at `bench_path`."""
-    with _rf_off_if_refused(bench_path):
+    with rf_off_on_failure(bench_path):  # until the log is read, only that says where RF is
         if bench_path and as_logged:
             raise InputError("--bench and --as-logged exclude each other. Choose one")
         reader = LogReader(log)
@@ -73,19 +71,12 @@ def carry_on(
     print_result(summary.text(), summary.json(), as_json)
 
 
-def _rf_off_if_refused(bench_path: Path | None) -> AbstractContextManager[None]:
-    """Until the log has been read, only --bench can say where the generators are."""
-    if bench_path is None:
-        return nullcontext()
-    return rf_off_on_failure("hardware", partial(salvage_tables, bench_path))
-
-
 def _ask_to_run_code(log: LogReader, source: BenchSource, *, yes: bool) -> None:
     """A log may have come from anyone, so what it names is shown before any of it is loaded."""
     devices = source.file.model_dump(exclude={"run"}) if source.route == "hardware" else {}
     if named := dict.fromkeys(references_in([devices, log.header.campaign])):
         listing = "".join(f"\n  {reference!r}" for reference in named)
-        with rf_off_on_failure(source.route, source.file.model_dump, may_run_code=False):
+        with rf_off_on_failure(source.real_tables, may_run_code=False):
             ask(f"Resuming {log.path} runs this code:{listing}", "run it", yes=yes)
 
 
@@ -97,7 +88,8 @@ def _watching(bench: Bench, plan: Plan, log: Path, as_json: bool) -> Iterator[Li
         screen, plan.measurements or 1, asks=not simulated, hand_set=bench.weighting.hand_set
     )
     try:
-        with view.showing(), bench.safe_afterwards():  # safe first: a terminal can be slow
+        # Safe first, since a terminal can be slow.
+        with view.showing(), bench.interlock.safe_afterwards():
             yield view
     except BaseException as error:
         if view.has_begun and not isinstance(error, LimitError):

@@ -7,7 +7,8 @@ import typer
 
 from hwctl import hints
 from hwctl.cli.options import BenchArgument, JsonOption, SimOption, VirtualOption, YesOption
-from hwctl.cli.output import print_result, say_getting_ready
+from hwctl.cli.output import print_result
+from hwctl.cli.starting import getting_ready
 from hwctl.errors import InputError
 
 MethodOption = Annotated[
@@ -47,10 +48,10 @@ def demo(
     It optimises a link of four transmit and four receive antennas in a simulated room, through the
     real drivers and virtual instruments.
     """
-    say_getting_ready()
-    from hwctl.assembly.build import read_bench_file
-    from hwctl.benchfile.examples import TEMPLATE
-    from hwctl.cli.measuring import begin
+    with getting_ready(None):
+        from hwctl.assembly.build import read_bench_file
+        from hwctl.benchfile.examples import TEMPLATE
+        from hwctl.cli.measuring import begin
 
     search = {"method": method, "budget": budget, "seed": seed}
     source = read_bench_file(TEMPLATE, "virtual", {"run": search, "simulation": {"noise": noise}})
@@ -123,11 +124,6 @@ def run(
     It uses the real devices, unless you give --sim or --virtual. An option takes the place of the
     same key in the bench file's [run] table.
     """
-    say_getting_ready()
-    from hwctl.assembly.build import choose_route, read_bench_file
-    from hwctl.assembly.rescue import rf_off_on_failure
-    from hwctl.cli.measuring import begin
-
     search = {
         "method": method,
         "budget": budget,
@@ -140,10 +136,13 @@ def run(
         "time_limit_s": time_limit_s,
         "stall": stall,
     }
-    route = choose_route(sim=sim, virtual=virtual)
-    source = read_bench_file(bench, route, {"run": search, "simulation": {"seed": room}})
-    if room is not None and route == "hardware":
-        with rf_off_on_failure(route, source.file.model_dump):
+    with getting_ready(None if sim or virtual else bench):
+        from hwctl.assembly.build import choose_route, read_bench_file
+        from hwctl.cli.measuring import begin
+
+        route = choose_route(sim=sim, virtual=virtual)
+        source = read_bench_file(bench, route, {"run": search, "simulation": {"seed": room}})
+        if room is not None and route == "hardware":
             raise InputError("--room names a simulated room. Give --sim too, or leave --room out")
     begin(source, None, log, yes=yes, as_json=as_json)
 
@@ -162,11 +161,11 @@ def campaign(
     Its steps may sweep the power or the frequency, compare methods with fixed antennas, read lists
     of settings, or track a room that changes. All of them go into one log.
     """
-    say_getting_ready()
-    from hwctl.assembly.build import choose_route, read_bench_file
-    from hwctl.cli.measuring import begin
+    with getting_ready(None if sim or virtual else bench):
+        from hwctl.assembly.build import choose_route, read_bench_file
+        from hwctl.cli.measuring import begin
 
-    source = read_bench_file(bench, choose_route(sim=sim, virtual=virtual))
+        source = read_bench_file(bench, choose_route(sim=sim, virtual=virtual))
     begin(source, plan, log, yes=yes, as_json=as_json)
 
 
@@ -189,7 +188,7 @@ def resume(
 
     The readings that its log holds are not taken again.
     """
-    say_getting_ready()
-    from hwctl.cli.measuring import carry_on
+    with getting_ready(bench):
+        from hwctl.cli.measuring import carry_on
 
     carry_on(log, bench, as_logged=as_logged, yes=yes, as_json=as_json)

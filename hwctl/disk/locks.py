@@ -3,30 +3,52 @@
 import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-
-import filelock
+from pathlib import Path
 
 from hwctl.disk.cache import cache_folder
 from hwctl.errors import HwctlError, InUseError
 
+_GUARD_WAIT_S = 90.0  # a user's driver may take a minute to start
+
 
 @contextmanager
-def exclusive(resource: str) -> Iterator[None]:
+def exclusive(resource: str, wait_s: float = 0) -> Iterator[None]:
+    import filelock  # only here, so that switching RF off does not depend on it
+
     folder = cache_folder() / "locks"
-    lock = filelock.FileLock(folder / hashlib.sha256(resource.encode()).hexdigest()[:32])
+    path = folder / hashlib.sha256(resource.encode()).hexdigest()[:32]
+    lock = filelock.FileLock(path, thread_local=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire(blocking=False)
+        lock.acquire(timeout=wait_s)
     except filelock.Timeout:
         raise InUseError(
             f"{resource}: another hwctl is using it. Let that one finish, or stop it with Ctrl-C"
         ) from None
-    except OSError as error:
+    except (OSError, NotImplementedError) as error:
+        cause = getattr(error, "strerror", None) or "its file system has no locks"
         raise HwctlError(
-            f"{folder}: cannot keep a lock here ({error.strerror}). "
-            "Set HWCTL_CACHE_DIR to a folder that you can write to"
+            f"{folder}: cannot keep a lock here ({cause}). "
+            "Set HWCTL_CACHE_DIR to a folder on this computer that you can write to"
         ) from None
     try:
         yield
     finally:
         lock.release()
+
+
+def await_guard(address: str, wait_s: float = _GUARD_WAIT_S) -> None:
+    """The guard of a program that has died may still be switching that device off."""
+    with exclusive(guard_name(address), wait_s):
+        pass
+
+
+def device_name(address: str) -> str:
+    """One name for a device, however a bench file spells its address."""
+    if address.startswith("/"):
+        return str(Path(address).resolve())
+    return address.upper().replace("TCPIP0", "TCPIP")
+
+
+def guard_name(address: str) -> str:
+    return f"the guard of {device_name(address)}"

@@ -93,8 +93,8 @@ class Engine(Observer):
                 self._searching = None
                 return Found(best, stop, self._spent - spent_before)
             case Pause(message):
-                self._bench.make_safe()  # someone is about to walk into the beam
-                note = self._recorder.operator.ask(message)
+                with self._bench.interlock.paused():
+                    note = self._recorder.operator.ask(message)
                 self._recorder.event("note", f"{message}: {note or 'done'}")
                 return None
 

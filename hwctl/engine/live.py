@@ -1,5 +1,7 @@
 """Fresh readings: taken on the bench, repeated after a fault, recorded, and held to the limits."""
 
+from functools import partial
+
 from drivers.errors import DeviceError, LinkFault
 from hwctl.bench import signals
 from hwctl.bench.bench import Bench
@@ -17,8 +19,8 @@ class Live:
 
     def read(self, setting: Setting, role: Role) -> Reading:
         """If it fails, RF is off before a user's method or callback gets to run again."""
-        signals.listen()
         try:
+            signals.obey()
             return self._read_with_retries(setting, role)
         except BaseException as error:
             self._stop(error)
@@ -42,16 +44,11 @@ class Live:
     def _attempt(self, setting: Setting, role: Role) -> Reading:
         for device in self._bench.connect():
             self._recorder.event("reconnect", f"{device} is back")
-        applied = self._bench.apply(setting)
-        with signals.held(unless_repeated=True):  # a signal never parts a reading from its record
-            reading = self._bench.read(applied)
-            self._recorder.measurement(reading, role)
-            self._bench.limits.check(reading)
-        return reading
+        return self._bench.measure(setting, partial(self._recorder.measurement, role=role))
 
     def _stop(self, error: BaseException) -> None:
         try:
-            self._bench.make_safe_after(error)
+            self._bench.interlock.make_safe_after(error)
         finally:
             if isinstance(error, LimitError):
                 self._recorder.event("limit", str(error), **error.excess)

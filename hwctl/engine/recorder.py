@@ -7,13 +7,15 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from hwctl.bench import signals
-from hwctl.bench.bench import describe_ending
+from hwctl.bench.interlock import describe_ending
 from hwctl.engine.operator import Operator
 from hwctl.engine.progress import Progress
 from hwctl.errors import HwctlError
 from hwctl.log.records import Entry, Event, EventKind, Measurement, Role
 from hwctl.log.writer import LogWriter
 from hwctl.reading import Reading
+
+_SLOW_WRITE_S = 2.0
 
 
 class Recorder:
@@ -28,6 +30,7 @@ class Recorder:
         self.progress = progress or Progress()
         self._origin_s = time.monotonic() - self.progress.elapsed_s
         self._untold: deque[Entry] = deque()
+        self._writing_since_s: float | None = None
 
     @property
     def elapsed_s(self) -> float:
@@ -36,6 +39,11 @@ class Recorder:
     @property
     def run(self) -> int:
         return self.progress.started.run if self.progress.started else 0
+
+    def is_held_up(self) -> bool:
+        """For another thread: whether the log's disk has stopped answering."""
+        since_s = self._writing_since_s
+        return since_s is not None and time.monotonic() - since_s > _SLOW_WRITE_S
 
     def record(self, entry: Entry) -> None:
         self._keep(entry)
@@ -48,7 +56,11 @@ class Recorder:
     def _keep(self, entry: Entry) -> None:
         with signals.held():
             if self._log:
-                self._log.write(entry)
+                self._writing_since_s = time.monotonic()
+                try:
+                    self._log.write(entry)
+                finally:
+                    self._writing_since_s = None
             self.progress.see(entry)
             self._untold.append(entry)
 

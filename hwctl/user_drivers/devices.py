@@ -179,6 +179,9 @@ class UserGenerator(_UserDevice):
     def rf_off(self) -> None:
         self._held = None
         self._instance.open(self.name, ["rf_off"])
+        if self._instance.has_late_radiates:
+            self._call("rf_off", **self._channel)  # at once, and again when that call has ended
+            self._instance.await_late_radiates(self.name)
         self._give(OFF, "rf_off", **self._channel)
 
     def radiate(self, tone: Tone) -> None:

@@ -4,7 +4,6 @@ import inspect
 import threading
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -12,12 +11,13 @@ from typing import Any
 from drivers.errors import DeviceError, LinkFault
 from hwctl import user_code
 from hwctl.errors import InputError
-from hwctl.threads import Worker, wait_for
+from hwctl.threads import Job, Worker
 from hwctl.user_drivers.settings import DriverSettings
 
 _MISTAKES = (TypeError, AttributeError, NameError, ImportError, NotImplementedError, SystemExit)
 """What trying again cannot mend."""
 _FAILURES_BEFORE_REMAKING = 2
+_LATE_RADIATE_S = 3.0
 _LOADING = threading.Lock()  # devices open at once, and one must not see a file that is half run
 
 
@@ -35,6 +35,8 @@ class Instance:
         self._users: set[str] = set()
         self._failures: Counter[str] = Counter()
         self._hung_in: str | None = None
+        self._late_radiates: list[Job[None]] = []
+        """Each ends once a `radiate` that hung has returned, and has been undone."""
         self._turn = threading.RLock()
         self._worker = Worker(self.label)
 
@@ -90,9 +92,11 @@ class Instance:
         where = f"{self.label}.{method}"
         if self._hung_in and method != "rf_off":
             raise DeviceError(device, f"{self.label}.{self._hung_in} has still not returned")
-        future = self._worker.submit(call)
-        if not wait_for(future, allowed_s):
-            future.add_done_callback(self._switch_off_after)
+        job = self._worker.submit(call)
+        if not job.wait(allowed_s):
+            switching_off = self._worker.submit(partial(self._switch_off_after, job))
+            if method == "radiate":
+                self._late_radiates.append(switching_off)
             self._worker.stop()
             self._hung_in, self._worker = method, Worker(self.label)
             key = "boot_s" if method == "__init__" else "timeout_s"
@@ -102,7 +106,7 @@ class Instance:
                 f"or raise {key} if it is only slow",
             )
         try:
-            answer = future.result()
+            answer = job.result()
         except InputError as error:
             raise DeviceError(device, str(error)) from error
         except BaseException as error:
@@ -114,8 +118,20 @@ class Instance:
         self._failures[method] = 0
         return answer
 
-    def _switch_off_after(self, late: Future[Any]) -> None:
-        self._switch_off(None if late.exception() else late.result())
+    def _switch_off_after(self, late: Job[Any]) -> None:
+        self._switch_off(None if late.error else late.result())
+
+    @property
+    def has_late_radiates(self) -> bool:
+        return not all(job.is_done for job in self._late_radiates)
+
+    def await_late_radiates(self, device: str) -> None:
+        """Raises DeviceError while a call that was given up on may yet switch RF on."""
+        allowed_s = min(self._settings.timeout_s, _LATE_RADIATE_S)
+        for job in self._late_radiates:
+            if not job.wait(allowed_s):
+                problem = f"{self.label}.radiate has still not returned, and may yet switch RF on"
+                raise DeviceError(device, problem)
 
     def _switch_off(self, late_answer: object = None) -> None:
         """With no object yet, the call that hung was the making of one."""

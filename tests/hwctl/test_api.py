@@ -111,7 +111,10 @@ def test_bad_arguments_are_refused_before_any_measurement(own_bench, options, me
 def test_a_file_that_shadows_our_package_is_named(tmp_path):
     (tmp_path / "sim.py").touch()
     done = subprocess.run(
-        [sys.executable, "-c", "import hwctl"], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, "-c", "from hwctl import optimize"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
     )
     assert "sim.py hides the package 'sim'" in done.stderr
 

@@ -2,7 +2,6 @@
 
 import atexit
 from collections.abc import Callable
-from concurrent.futures import Future
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
@@ -14,7 +13,7 @@ from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Measuring, Observer, Problem
 from hwctl.methods.screening import ScreenedMethod
 from hwctl.reading import Quantity, Reading
-from hwctl.threads import run_alone, wait_for
+from hwctl.threads import Job, Worker
 
 if TYPE_CHECKING:
     from hwctl.methods.model.learner import Learner
@@ -38,7 +37,7 @@ class ModelMethod(ScreenedMethod):
         measuring_rng, self._thinking_rng = rng.spawn(2)
         super().__init__(problem, measuring_rng, observer)
         self._learner: Learner | None = None
-        self._next_batch: Future[Batch] | None = None
+        self._next_batch: Job[Batch] | None = None
         self._tick = 0
         self._n_resumed = 0
         """How far this search had come, when it was cut short."""
@@ -59,7 +58,7 @@ class ModelMethod(ScreenedMethod):
         screening = self._screening
         first = screening.best_reading or (yield screening.best)
         if self._next_batch:  # the last search ended while it was still thinking
-            _result_of(self._next_batch)
+            self._next_batch.result()
         if self._learner is None:
             self._learner = self._prepared_learner(first.quantity)
         learner = self._learner
@@ -77,7 +76,7 @@ class ModelMethod(ScreenedMethod):
                 batch.readings.append((yield setting))
                 self._tick += 1
                 batch.ticks.append(self._tick)
-            read, batch = batch, _result_of(self._next_batch)
+            read, batch = batch, self._next_batch.result()
             while learner.notices:
                 self._observer.notice(learner.notices.pop(0))
             if learner.lost:
@@ -99,7 +98,7 @@ class ModelMethod(ScreenedMethod):
             learner.recall, self._stamped(logged), best, self._preference(best), progress
         )
         self._next_batch = _in_the_background(recall)
-        return _result_of(self._next_batch)
+        return self._next_batch.result()
 
     def _stamped(self, readings: list[Reading]) -> Batch:
         ticks = list(range(self._tick + 1, self._tick + 1 + len(readings)))
@@ -140,20 +139,16 @@ class ModelMethod(ScreenedMethod):
             return Learner(self._problem, quantity, self._thinking_rng, fractions_done.append)
 
         prepared = _in_the_background(prepare)
-        learner = _result_of(prepared, lambda: self._observer.preparing(fractions_done[-1]))
+        learner = prepared.result(lambda: self._observer.preparing(fractions_done[-1]))
         self._observer.preparing(1)
         return learner
 
 
-def _in_the_background(work: Callable[[], _T]) -> Future[_T]:
-    future = run_alone("hwctl-thinking", work)
+def _in_the_background(work: Callable[[], _T]) -> Job[_T]:
+    worker = Worker("hwctl-thinking")
+    job = worker.submit(work)
     # BLAS frees its buffers at exit, which would crash a thread that is still using them.
-    let_finish = partial(wait_for, future, _EXIT_WAIT_S)
+    let_finish = partial(job.wait, _EXIT_WAIT_S)
     atexit.register(let_finish)
-    future.add_done_callback(lambda _: atexit.unregister(let_finish))
-    return future
-
-
-def _result_of(future: Future[_T], meanwhile: Callable[[], None] | None = None) -> _T:
-    wait_for(future, meanwhile=meanwhile)
-    return future.result()
+    worker.stop(then=partial(atexit.unregister, let_finish))
+    return job

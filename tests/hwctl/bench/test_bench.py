@@ -58,7 +58,7 @@ def test_an_old_failure_to_be_made_safe_does_not_excuse_leaving_new_rf_on():
 
     def radiate_while_handling_it():
         try:
-            bench.make_safe()
+            bench.interlock.make_safe()
         finally:
             bench.apply(setting())
 
@@ -71,13 +71,13 @@ def test_a_signal_waits_for_a_pause_to_be_made_safe_and_is_not_lost():
     bench, script = scripted_bench()
     script.troubles["transmitter.switch_off"] = [lambda: (interrupt(), interrupt())]
     with pytest.raises(Interrupted):
-        inside(bench, bench.make_safe)
+        inside(bench, bench.interlock.make_safe)
     assert script.calls == SAFE
 
 
 def test_a_bench_that_radiates_again_after_a_pause_is_made_safe_again():
     bench, script = scripted_bench()
-    inside(bench, lambda: (bench.make_safe(), bench.apply(setting())))
+    inside(bench, lambda: (bench.interlock.make_safe(), bench.apply(setting())))
     assert script.calls[-2:] == script.calls[:2] == SAFE
 
 
@@ -85,7 +85,7 @@ def test_signals_work_again_once_a_run_inside_an_open_bench_has_ended():
     bench, _ = scripted_bench()
 
     def run_then_interrupt():
-        with bench.safe_afterwards():
+        with bench.interlock.safe_afterwards():
             pass
         interrupt()
 
@@ -95,7 +95,7 @@ def test_signals_work_again_once_a_run_inside_an_open_bench_has_ended():
 
 def test_a_setting_that_is_left_on_is_not_undone_by_a_late_signal():
     bench, script = scripted_bench()
-    inside(bench, lambda: (bench.leave_radiating(), interrupt()))
+    inside(bench, lambda: (bench.interlock.leave_radiating(), interrupt()))
     assert script.calls == []
 
 
@@ -206,7 +206,7 @@ def settled_until(monkeypatch):
         bench.rack, bench.settle_s = Rack(boards), 100
         script.troubles["switches.latch"] = [lambda: list(map(bench.rack.submit, boards, jobs))]
         ends_s = []
-        monkeypatch.setattr("hwctl.bench.bench._sleep_until", ends_s.append)
+        monkeypatch.setattr(bench, "_sleep_until", ends_s.append)
         inside(bench, lambda: bench.apply(setting()))
         return ends_s[0]
 

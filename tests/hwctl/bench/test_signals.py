@@ -24,7 +24,7 @@ def test_signals_wait_for_a_block_and_a_caught_one_leaves_the_next_working(
 ):
     with signals.caught():
         for _ in range(2):
-            signals.listen()
+            signals.begin_afresh()
             steps = []
             with pytest.raises(Interrupted):
                 signalled(signals.held(unless_repeated=unless_repeated), count, steps)
@@ -96,7 +96,7 @@ def test_a_closing_console_breaks_into_a_reading_and_waits_for_the_safe_exit(mon
         with signals.held(unless_repeated=True):
             windows.start()
             for _ in range(300):
-                time.sleep(signals.POLL_S)
+                time.sleep(0.1)
 
     monkeypatch.setattr(windows_console, "_registered", registered)
     windows = threading.Thread(target=close_the_console)

@@ -182,7 +182,7 @@ def test_a_first_signal_waits_only_for_a_reading_that_has_begun(during, signals,
     script.troubles[during] = [lambda: [interrupt() for _ in range(signals)]] * 2
     with bench.entered():
         for _ in range(2):  # a caught interrupt leaves the next one working
-            with pytest.raises(Interrupted):
+            with pytest.raises(Interrupted), bench.interlock.safe_on_failure():
                 live.read(setting(), "list")
     assert len(witness.measurements) == 2 * recorded
 

@@ -20,6 +20,7 @@ load_ohm = 5000
 settle_s = 0
 reconnect_s = 0.3
 retries = 4
+guard = false
 
 [tx]
 antennas = 2
@@ -77,6 +78,8 @@ resource = "<right>"
 """
 HELD_LOW, HELD_HIGH = 1 << 3, 1 << 10
 SAFE_PATTERN = HELD_HIGH
+GUARDED = ("guard = false", "")
+"""A guard is a process, so only the tests that need one pay for it."""
 ONE_SOURCE = (
     ('"generators"', '"manual"'),
     ('[[generator]]\nname = "right"\nmodel = "N5182B"\nresource = "<right>"', ""),
@@ -84,6 +87,12 @@ ONE_SOURCE = (
 HAND_SET = (
     *ONE_SOURCE,
     ('[[generator]]\nname = "left"\nmodel = "SMB100A"\nresource = "<left>"', ""),
+)
+VNA = (
+    *HAND_SET,
+    ('[[meter]]\nname = "dmm 2"\nresource = "<dmm 2>"', ""),
+    ('"dmm 1"\nresource = "<dmm 1>"', '"left"\nmodel = "PNA"\nports = [2, 3]\nresource = "<vna>"'),
+    ("max_rectifier_v = 1", ""),
 )
 
 
@@ -185,5 +194,5 @@ class WatchedLab:
             truth.allow({reading.setting.carrier for reading in logged})
             for reading in logged:
                 expected = truth.read(truth.apply(reading.setting))
-                np.testing.assert_allclose(reading.volts, expected.volts, rtol=1e-5, atol=1e-15)
+                np.testing.assert_allclose(reading.values, expected.values, rtol=1e-5, atol=1e-15)
         return logged

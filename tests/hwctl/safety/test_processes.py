@@ -3,27 +3,14 @@
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
 
 import hwctl
+from tests.hwctl.safety.processes import RUN, is_measuring, needs_posix, wait_until
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
-RUN = "run", "bench.toml", "--yes", "--budget", 100_000, "--log", "a.jsonl"
-
-
-def wait_until(condition, process):
-    deadline_s = time.monotonic() + 60
-    while not condition():
-        assert process.poll() is None
-        assert time.monotonic() < deadline_s
-        time.sleep(0.02)
-
-
-def is_measuring():
-    return Path("a.jsonl").exists() and Path("a.jsonl").read_bytes().count(b"\n") > 20
+pytestmark = needs_posix
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGTSTP", "SIGABRT"])
@@ -37,6 +24,7 @@ def test_a_signal_leaves_the_bench_safe_and_the_log_closed(lab, spawn, name):
     assert process.returncode == 128 + number
     assert "The best setting so far" in errors
     assert "hwctl resume a.jsonl" in errors
+    assert errors.endswith("RF is off.\n")
     assert "Traceback" not in errors
     lab.assert_safe()
     assert hwctl.read_log("a.jsonl").events[-1].message == "interrupted"

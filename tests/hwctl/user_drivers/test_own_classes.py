@@ -1,5 +1,6 @@
 """A user's classes on the hardware route, beside a built-in board's twin."""
 
+import re
 import sys
 import threading
 from types import SimpleNamespace
@@ -220,13 +221,25 @@ def test_a_radiate_that_hangs_and_then_ends_leaves_rf_off(lab, cli):
         return lab.usual_reading()
 
     lab.after(3, hang)
-    assert "radiate did not return" in cli(*RUN, status=1)
+    printed = cli(*RUN, status=1)
+    assert "radiate did not return" in printed
+    assert re.search("RF MAY STILL BE ON.*may yet switch RF on", printed)
     lab.assert_safe()
     hanging = [one for one in threading.enumerate() if one.name == "mine.py:Radio"]
     lab.release.set()
     for thread in hanging:
         thread.join(5)
     assert hanging
+    assert lab.levels_dbm == {}
+
+
+def test_a_radiate_that_is_only_late_is_waited_for_and_undone(lab, cli):
+    def be_late():
+        lab.before_radiate = lambda: lab.release.wait(0.7)
+        return lab.usual_reading()
+
+    lab.after(3, be_late)
+    assert cli(*RUN, status=1).rstrip().endswith("RF is off.")
     assert lab.levels_dbm == {}
 
 
