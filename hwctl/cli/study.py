@@ -1,8 +1,9 @@
 """The Monte Carlo study."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -10,6 +11,9 @@ from hwctl.cli.options import JsonOption
 from hwctl.cli.output import console, print_result
 from hwctl.errors import InputError
 from hwctl.views.matplotlib_import import import_matplotlib_afresh
+
+if TYPE_CHECKING:
+    from hwctl.study.monte_carlo import Study
 
 
 def study(
@@ -32,8 +36,23 @@ def study(
         ),
     ] = None,
     received_dbm: Annotated[
-        float, typer.Option(min=-100, max=20, help="The transmit power less the path loss.")
-    ] = -30,
+        float | None,
+        typer.Option(
+            min=-100, max=20, help="The transmit power less the path loss. By default it is -30."
+        ),
+    ] = None,
+    power_dbm: Annotated[
+        float | None,
+        typer.Option(help="The power of all transmit antennas together. The paper's is 36."),
+    ] = None,
+    distance_m: Annotated[
+        float | None,
+        typer.Option(help="The link's length, for the loss of free space. The paper's is 66 dB."),
+    ] = None,
+    rectifier: Annotated[
+        Literal["matched"] | None,
+        typer.Option(help="Use a matched diode, which holds at any power, for the model's own."),
+    ] = None,
     lab: Annotated[
         bool, typer.Option("--lab", help="Allow for real switches, mismatch and a diode.")
     ] = False,
@@ -72,10 +91,13 @@ def study(
     from sim.physics.coupling import CouplingError
     from sim.truth.room import Model
 
-    if not (paper or size or lab or room or spacing or antenna):
+    has_budget = (power_dbm, distance_m) != (None, None)
+    if not (paper or size or lab or room or spacing or antenna or rectifier or has_budget):
         raise InputError("say what to study: --paper, --room, or your own --antenna or --size")
     if room and (lab or paper):
         raise InputError("--room has its own switches and channel. Leave out --lab and --paper")
+    if has_budget and received_dbm is not None:
+        raise InputError("--received-dbm follows from --power-dbm and --distance-m. Leave it out")
     if figures and figures.exists():
         raise InputError(f"{figures}: it exists already. Choose another folder for the figures")
     sizes = tuple(dict.fromkeys(map(_parse_size, size))) if size else PAPER_SIZES
@@ -89,7 +111,10 @@ def study(
             "Leave those out, or import it again with them"
         )
     model: Model = "room" if room else "lab" if lab else "ideal"
-    plan = Study(element, sizes, received_dbm, model, spacing, seed)
+    plan = Study(
+        element, sizes, model=model, spacing_wavelengths=spacing, seed=seed, matched=bool(rectifier)
+    )
+    plan, budget = _with_level(plan, received_dbm, power_dbm, distance_m)
     with Progress(console=console(as_json), transient=True) as progress:
         task = progress.add_task("channels", total=realizations)
         try:
@@ -112,8 +137,29 @@ def study(
                 with new_file(folder / f"{name}.{suffix}") as file:
                     save_figure(figure, file, suffix)
     print_result(
-        f"{study_table(rows)}\nFigures: {folder}", [row._asdict() for row in rows], as_json
+        f"{budget}{study_table(rows)}\nFigures: {folder}", [row._asdict() for row in rows], as_json
     )
+
+
+def _with_level(
+    plan: "Study", received_dbm: float | None, power_dbm: float | None, distance_m: float | None
+) -> tuple["Study", str]:
+    """Also gives a line with the link budget, if the level was worked out from one."""
+    from hwctl.study import link_budget
+
+    if received_dbm is not None:
+        return replace(plan, received_dbm=received_dbm), ""
+    if power_dbm is None and distance_m is None:
+        return plan, ""
+    sent_dbm = link_budget.PAPER_POWER_DBM if power_dbm is None else power_dbm
+    loss_db = (
+        link_budget.PAPER_LOSS_DB
+        if distance_m is None
+        else link_budget.free_space_loss_db(distance_m, plan)
+    )
+    level_dbm = link_budget.received_from(sent_dbm, loss_db)
+    line = f"{sent_dbm:g} dBm less a path loss of {loss_db:.1f} dB leaves {level_dbm:.1f} dBm\n"
+    return replace(plan, received_dbm=level_dbm), line
 
 
 def _parse_size(text: str) -> tuple[int, int]:

@@ -12,7 +12,7 @@ from sim.physics.antenna import Antenna
 from sim.physics.coupling import CouplingError, array_impedance_ohm
 from sim.physics.dipole import matched_dipole
 from sim.truth.matched_rectifier import MatchedRectifier
-from sim.truth.rectifier import DiodeRectifier, HarvesterRectifier, Rectifier
+from sim.truth.rectifier import SMALL_SIGNAL_DBM, DiodeRectifier, HarvesterRectifier, Rectifier
 from sim.truth.room import Room, build_room, in_a_row, nominal_antenna
 from sim.truth.troubles import Noise, Troubles
 
@@ -44,11 +44,12 @@ class RoomBuilder:
         for side in (tx, rx):
             _check(side, simulation)
         self._rectifier = _rectifier(simulation, load_ohm, frequency_hz) if load_ohm else None
+        self._was_overdriven = False
 
     def build(self, seed: int, placement: tuple[int, ...] = ()) -> Room:
         """Another `placement` gives the same built antennas another channel."""
         simulation, usual = self._simulation, Noise()
-        return build_room(
+        room = build_room(
             self._tx.antenna,
             self._tx.n_antennas,
             self._rx.antenna,
@@ -65,6 +66,17 @@ class RoomBuilder:
             line_of_sight=simulation.line_of_sight,
             placement=placement,
         )
+        room.on_overdrive = self._note_overdrive
+        return room
+
+    def _note_overdrive(self) -> None:
+        if not self._was_overdriven:
+            self._was_overdriven = True
+            note(
+                f"a simulated rectifier got over {SMALL_SIGNAL_DBM} dBm. The small-signal one "
+                'of the "ideal" model does not hold there, and gives far too much DC power. '
+                'Lower the power, or simulate with rectifier="matched"'
+            )
 
 
 def fixed_antenna(simulation: Simulation, frequency_hz: float) -> Antenna:

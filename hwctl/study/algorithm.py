@@ -9,19 +9,22 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drivers.units import watts
+from drivers.units import dbm, watts
 from hwctl.antennas.given import channel_blocks
 from hwctl.antennas.npz import load_antenna
 from hwctl.arrays import Bits, Indices, Phasors, Reals, squared_size
 from hwctl.errors import InputError
 from hwctl.methods.beamforming import best_weights, svd_weights
 from hwctl.methods.sebo import PAPER_BLOCK_SIZE
+from hwctl.notes import note
 from hwctl.search import MAX_BLOCK_SIZE
 from sim.physics.antenna import Antenna
 from sim.physics.blocks import block_patterns
-from sim.truth.rectifier import Rectifier, TaylorRectifier
+from sim.truth.matched_rectifier import MatchedRectifier
+from sim.truth.rectifier import SMALL_SIGNAL_DBM, Rectifier, TaylorRectifier, is_overdriven
 
 BeamformerName = Literal["opt", "svd"]
+RectifierName = Literal["paper", "matched"]
 BlockSolver = Callable[[Antenna, Bits, Indices], Phasors]
 
 LOAD_OHM = 5e3
@@ -56,10 +59,12 @@ def solve_known_channel(
     beamformer: BeamformerName = "opt",
     block_size: int = PAPER_BLOCK_SIZE,
     seed: int = 0,
+    rectifier: RectifierName = "paper",
 ) -> Solution:
     """The paper's algorithm and rectifier on your own H_C, of shape (N·N_eff, M·N_eff).
 
-    `received_dbm` is the transmit power less the path loss.
+    `received_dbm` is the transmit power less the path loss. The paper's rectifier holds only for
+    small signals, and a note says if it got more. `rectifier="matched"` holds at any level.
     """
     if isinstance(antenna, str | os.PathLike):
         antenna = load_antenna(antenna)
@@ -68,12 +73,27 @@ def solve_known_channel(
     blocks = channel_blocks(channel, antenna.n_eff, antenna.n_eff)
     if not 1 <= block_size <= MAX_BLOCK_SIZE or beamformer not in ("opt", "svd"):
         raise InputError(f'give a block_size from 1 to {MAX_BLOCK_SIZE}, and "opt" or "svd"')
+    if rectifier not in ("paper", "matched"):
+        raise InputError(f'rectifier is {rectifier!r:.60}. Give "paper" or "matched"')
+    curve = MatchedRectifier(LOAD_OHM) if rectifier == "matched" else TaylorRectifier()
     n_rx, _, n_tx, _ = blocks.shape
     scaled = blocks * np.sqrt(watts(received_dbm))
-    search = KnownChannelSearch(
-        scaled, [antenna] * n_tx, [antenna] * n_rx, TaylorRectifier(), block_size
-    )
-    return search.solve(beamformer, np.random.default_rng(seed))
+    search = KnownChannelSearch(scaled, [antenna] * n_tx, [antenna] * n_rx, curve, block_size)
+    found = search.solve(beamformer, np.random.default_rng(seed))
+    tx, rx = antenna.pattern_coders(found.tx_coders), antenna.pattern_coders(found.rx_coders)
+    rf_w = squared_size(_between(rx, scaled, tx) @ found.weights)
+    if is_overdriven(curve, rf_w):
+        note(
+            f"solve_known_channel: a rectifier gets {dbm(rf_w.max()):.1f} dBm. The paper's "
+            f"small-signal model does not hold above {SMALL_SIGNAL_DBM} dBm, so power_w is far too "
+            'high. Lower received_dbm, or give rectifier="matched"'
+        )
+    return found
+
+
+def _between(rx: ArrayLike, channel: Phasors, tx: ArrayLike) -> Phasors:
+    """H, (N, M), for a pattern on each antenna."""
+    return np.asarray(np.einsum("na,namb,mb->nm", np.asarray(rx), channel, np.asarray(tx)))
 
 
 class KnownChannelSearch:
@@ -123,7 +143,7 @@ class KnownChannelSearch:
 
     def _matrix(self) -> Phasors:
         tx, rx = self._patterns[: self._n_tx], self._patterns[self._n_tx :]
-        return np.asarray(np.einsum("na,namb,mb->nm", rx, self._channel, tx))
+        return _between(rx, self._channel, tx)
 
     def _dc(self, fields: Phasors) -> Reals:
         """Σv² over the first axis."""

@@ -16,7 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from drivers.units import dbm, watts
-from hwctl.arrays import Phasors, Reals
+from hwctl.arrays import Bits, Phasors, Reals, squared_size
 from hwctl.disk.cache import cache_folder, load_cached, save_cached
 from hwctl.disk.locks import exclusive
 from hwctl.errors import HwctlError
@@ -26,7 +26,9 @@ from sim.physics.antenna import Antenna
 from sim.physics.coupling import far_field
 from sim.physics.dipole import matched_dipole
 from sim.physics.sphere import LIGHT_M_PER_S
+from sim.truth.matched_rectifier import MatchedRectifier
 from sim.truth.paths import BeamspacePaths
+from sim.truth.rectifier import is_overdriven
 from sim.truth.room import Model, Room, build_room
 
 PAPER_SIZES = ((1, 1), (1, 2), (1, 3), (1, 4), (2, 2), (3, 3), (4, 4))
@@ -45,6 +47,8 @@ class Study:
     model: Model = "ideal"
     spacing_wavelengths: float | None = None
     seed: int = 0
+    matched: bool = False
+    """Whether a matched rectifier takes the place of the model's own."""
 
     @property
     def compared(self) -> tuple[Antenna, Antenna]:
@@ -62,7 +66,7 @@ class Study:
     @property
     def checkpoint(self) -> Path:
         """Named by all that decides the results."""
-        link = self.sizes, self.received_dbm, self.model, self.spacing_wavelengths
+        link = self.sizes, self.received_dbm, self.model, self.spacing_wavelengths, self.matched
         key = repr([version("hwctl"), self.antenna.checksum, *link, self.seed])
         return cache_folder() / "studies" / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.saved"
 
@@ -75,12 +79,24 @@ class StudyRow(NamedTuple):
     power_dbm: float
     ci95_db: float
     realizations: int
+    rf_dbm: float
+    """The mean RF power that all the rectifiers together get."""
+    overdriven_share: float
+    """Of the channels, in which the small-signal rectifier did not hold."""
 
 
-def one_channel(study: Study, realization: int) -> list[float]:
-    """DC watts in the order of the rows. They depend on the study and this number alone."""
+class Delivery(NamedTuple):
+    """What one setting gives in one channel."""
+
+    dc_w: float
+    rf_w: float
+    overdriven: bool
+
+
+def one_channel(study: Study, realization: int) -> list[Delivery]:
+    """In the order of the rows. They depend on the study and this number alone."""
     solve = _solve_room if study.model == "room" else _solve_as_in_paper
-    powers_w: list[float] = []
+    deliveries: list[Delivery] = []
     with threadpool_limits(1):
         for (n_tx, n_rx), antenna in itertools.product(study.sizes, study.compared):
             rng = np.random.default_rng([study.seed, realization, n_tx, n_rx])
@@ -92,34 +108,43 @@ def one_channel(study: Study, realization: int) -> list[float]:
                 n_rx,
                 model=study.model,
                 seed=seed,
+                rectifier=MatchedRectifier(LOAD_OHM) if study.matched else None,
                 spacing_wavelengths=study.spacing_wavelengths,
             )
-            powers_w += solve(room, watts(study.received_dbm), seed)
-    return powers_w
+            deliveries += solve(room, watts(study.received_dbm), seed)
+    return deliveries
 
 
-def _solve_as_in_paper(room: Room, received_w: float, seed: int) -> tuple[float, float]:
+def _solve_as_in_paper(room: Room, received_w: float, seed: int) -> tuple[Delivery, Delivery]:
     """Algorithm 1, with each beamformer."""
     paths = room.paths
     assert isinstance(paths, BeamspacePaths)
-    channel = paths.fading.at(0) * math.sqrt(received_w)
-    search = KnownChannelSearch(channel, paths.tx, paths.rx, room.rectifier)
-    opt_w = search.solve("opt", np.random.default_rng(seed)).power_w
-    if len(paths.tx) == 1:  # one antenna has no beam to form
-        return opt_w, opt_w
-    return opt_w, search.solve("svd", np.random.default_rng(seed)).power_w
+    size = math.sqrt(received_w)
+    search = KnownChannelSearch(paths.fading.at(0) * size, paths.tx, paths.rx, room.rectifier)
+
+    def solve(beamformer: BeamformerName) -> Delivery:
+        found = search.solve(beamformer, np.random.default_rng(seed))
+        return _delivery(room, found.tx_coders, found.rx_coders, size * found.weights)
+
+    opt = solve("opt")
+    return opt, opt if len(paths.tx) == 1 else solve("svd")  # one antenna has no beam to form
 
 
-def _solve_room(room: Room, received_w: float, seed: int) -> tuple[float, float]:
+def _solve_room(room: Room, received_w: float, seed: int) -> tuple[Delivery, Delivery]:
     """Algorithm 1 takes the antennas to be apart, so this anneals. SVD gets the same coders."""
-    tx_coders, rx_coders, weights = room.best_known(received_w, restarts=_RESTARTS, seed=seed)
+    tx_coders, rx_coders, annealed = room.best_known(received_w, restarts=_RESTARTS, seed=seed)
+    opt, svd = (
+        _delivery(room, tx_coders, rx_coders, math.sqrt(received_w) * weights)
+        for weights in (annealed, svd_weights(room.channel_matrix(tx_coders, rx_coders)))
+    )
+    return max(opt, svd, key=lambda delivery: delivery.dc_w), svd
 
-    def power_w(weights: Phasors) -> float:
-        volts = room.true_volts(tx_coders, rx_coders, math.sqrt(received_w) * weights)
-        return float(volts @ volts) / LOAD_OHM
 
-    svd_w = power_w(svd_weights(room.channel_matrix(tx_coders, rx_coders)))
-    return max(power_w(weights), svd_w), svd_w
+def _delivery(room: Room, tx_coders: Bits, rx_coders: Bits, waves: Phasors) -> Delivery:
+    rf_w = squared_size(room.fields(tx_coders, rx_coders, waves))
+    volts = room.true_volts(tx_coders, rx_coders, waves)
+    dc_w = float(volts @ volts) / LOAD_OHM
+    return Delivery(dc_w, float(rf_w.sum()), is_overdriven(room.rectifier, rf_w))
 
 
 def run_study(
@@ -163,12 +188,14 @@ def _workers(jobs: int, dask_address: str | None) -> Iterator[joblib.Parallel]:
         yield stack.enter_context(joblib.Parallel(jobs))
 
 
-def _rows(study: Study, powers_w: Reals) -> list[StudyRow]:
-    count, rows = len(powers_w), []
+def _rows(study: Study, deliveries: Reals) -> list[StudyRow]:
+    """`deliveries` is (channels, rows, the fields of `Delivery`)."""
+    count, rows = len(deliveries), []
     cases = itertools.product(study.sizes, _KINDS, _BEAMFORMERS)
-    for (size, kind, beamformer), column in zip(cases, powers_w.T, strict=True):
-        mean_w = float(column.mean())
-        error = float(column.std()) / mean_w / math.sqrt(max(1, count - 1))
+    for (size, kind, beamformer), case in zip(cases, deliveries.swapaxes(0, 1), strict=True):
+        mean_w, rf_w, overdriven_share = case.mean(axis=0).tolist()
+        error = float(case[:, 0].std()) / mean_w / math.sqrt(max(1, count - 1))
         ci95_db = 10 / math.log(10) * _Z_95 * error
-        rows.append(StudyRow(*size, kind, beamformer, dbm(mean_w), ci95_db, count))
+        figures = dbm(mean_w), ci95_db, count, dbm(rf_w), overdriven_share
+        rows.append(StudyRow(*size, kind, beamformer, *figures))
     return rows

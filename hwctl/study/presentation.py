@@ -5,20 +5,42 @@ import itertools
 from matplotlib.figure import Figure
 
 from hwctl.study.monte_carlo import StudyRow
+from sim.truth.rectifier import SMALL_SIGNAL_DBM
 
 
 def study_table(rows: list[StudyRow]) -> str:
-    headings = [f"{row.antenna} {row.beamformer.upper()}" for row in rows[:4]]
+    headings = [f"{row.antenna} {row.beamformer.upper()} " for row in rows[:4]]
     lines = [
         f"Simulated mean DC power in dBm over {rows[0].realizations} channels, with 95 % intervals",
-        "M x N  " + "".join(heading.rjust(16) for heading in headings) + "   gain, dB",
+        "M x N" + "".join(heading.rjust(17) for heading in headings) + "  gain, dB  in RF",
     ]
     for size, group in itertools.groupby(rows, key=lambda row: f"{row.n_tx}x{row.n_rx}"):
         cases = list(group)
         pixel, fixed = (row for row in cases if row.beamformer == "opt")
-        cells = "".join(f"{row.power_dbm:8.1f} +/-{row.ci95_db:4.1f}" for row in cases)
-        lines.append(f"{size:7}{cells}{pixel.power_dbm - fixed.power_dbm:11.1f}")
+        gains = f"{pixel.power_dbm - fixed.power_dbm:10.1f}{pixel.rf_dbm - fixed.rf_dbm:7.1f}"
+        lines.append(f"{size:5}{''.join(map(_cell, cases))}{gains}")
+    if warning := overdrive_warning(rows):
+        lines.append(f"! {warning}")
     return "\n".join(lines)
+
+
+def _cell(row: StudyRow) -> str:
+    return f"{row.power_dbm:8.1f} +/-{row.ci95_db:4.1f}{'!' if row.overdriven_share else ' '}"
+
+
+def overdrive_warning(rows: list[StudyRow]) -> str | None:
+    """What to say if the paper's rectifier was driven past its range."""
+    share = max(row.overdriven_share for row in rows)
+    if not share:
+        return None
+    verdict = "are too high"
+    if any(row.power_dbm > row.rf_dbm for row in rows):
+        verdict = "are IMPOSSIBLE, with more DC out than RF in"
+    return (
+        f"The paper's small-signal rectifier does not hold above {SMALL_SIGNAL_DBM} dBm, and one "
+        f"got more in up to {100 * share:.3g} % of the channels. The marked figures {verdict}. "
+        "Give --rectifier matched, or less power."
+    )
 
 
 def result_figure(rows: list[StudyRow]) -> Figure:
@@ -45,4 +67,8 @@ def result_figure(rows: list[StudyRow]) -> Figure:
         axes.grid(alpha=0.25)
     figure.axes[0].set_ylabel("mean DC power (dBm)")
     figure.axes[0].legend(fontsize=8)
+    if overdrive_warning(rows):
+        figure.suptitle(
+            "Too high: the small-signal rectifier does not hold at this power", color="C3"
+        )
     return figure

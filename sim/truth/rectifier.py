@@ -11,6 +11,9 @@ from hwctl.arrays import Reals
 ANTENNA_OHM = 50.0
 DIODE_SCALE_V = 1.05 * 0.025  # ideality factor times thermal voltage
 SATURATION_A = 5e-6
+SMALL_SIGNAL_DBM = -10
+"""About where the last term of the paper's Taylor series outgrows the first."""
+_SMALL_SIGNAL_W = 10 ** (SMALL_SIGNAL_DBM / 10 - 3)
 
 
 class Rectifier(Protocol):
@@ -19,13 +22,18 @@ class Rectifier(Protocol):
 
 @dataclass(frozen=True)
 class TaylorRectifier:
-    """The paper's fourth-order model. It ignores the load, and runs away above about −15 dBm."""
+    """The paper's fourth-order model. It ignores the load. See `SMALL_SIGNAL_DBM`."""
 
     linear_v_per_w: float = ANTENNA_OHM / (2 * DIODE_SCALE_V)
     quadratic_v_per_w2: float = 1.5 * ANTENNA_OHM**2 / (24 * DIODE_SCALE_V**3)
 
     def volts(self, power_w: Reals) -> Reals:
         return (self.linear_v_per_w + self.quadratic_v_per_w2 * power_w) * power_w
+
+
+def is_overdriven(rectifier: Rectifier, power_w: Reals) -> bool:
+    """Whether a small-signal model is being asked about a large signal."""
+    return isinstance(rectifier, TaylorRectifier) and bool(power_w.max() > _SMALL_SIGNAL_W)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The simulator's truth: built antennas, the paths between them, rectifiers and meters."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from typing import Literal, NamedTuple
@@ -16,7 +17,7 @@ from sim.physics.sphere import LIGHT_M_PER_S, row_along_y
 from sim.truth.channel import Fading, SuddenChanges, iid_channel, spaced_channel
 from sim.truth.multipath import draw_rays
 from sim.truth.paths import TRUE_POWER_SHARE, BeamspacePaths, Moves, Paths, RayPaths
-from sim.truth.rectifier import DiodeRectifier, Rectifier, TaylorRectifier
+from sim.truth.rectifier import DiodeRectifier, Rectifier, TaylorRectifier, is_overdriven
 from sim.truth.streams import Stream
 from sim.truth.troubles import (
     NO_TROUBLES,
@@ -53,6 +54,8 @@ class Room:
     ) -> None:
         self.paths, self.rectifier, self.rectifier_gains = paths, rectifier, rectifier_gains
         self.troubles = troubles
+        self.on_overdrive: Callable[[], None] = lambda: None
+        """Called whenever a rectifier gets more power than its model holds for."""
         self._meters = Meters(len(rectifier_gains), noise, troubles, seed)
         rng = np.random.default_rng([seed, Stream.DEAD_SWITCHES])
         self.stuck = [
@@ -76,8 +79,10 @@ class Room:
         return self.channel_matrix(tx_coders, rx_coders, tick) @ waves
 
     def true_volts(self, tx_coders: Bits, rx_coders: Bits, waves: Phasors, tick: int = 0) -> Reals:
-        received = self.fields(tx_coders, rx_coders, waves, tick)
-        return self.rectifier_gains * self.rectifier.volts(squared_size(received))
+        received_w = squared_size(self.fields(tx_coders, rx_coders, waves, tick))
+        if is_overdriven(self.rectifier, received_w):
+            self.on_overdrive()
+        return self.rectifier_gains * self.rectifier.volts(received_w)
 
     def with_noise(self, volts: Reals, tick: int) -> Reals:
         """What the meters make of true volts."""

@@ -95,3 +95,54 @@ def test_a_room_compares_pixels_with_dipoles(cli):
     rows = cli("study", "--room", "--size", "1x2", "--realizations", 2, "--jobs", 1, "--json")
     pixel, _, dipole, _ = (row["power_dbm"] for row in rows)
     assert 0 < pixel - dipole < 25
+
+
+QUICK = "study", "--size", "1x1", "--realizations", 2, "--jobs", 1
+
+
+def test_a_power_and_a_distance_give_the_level_by_friis(cli):
+    budget = "--power-dbm", 30, "--distance-m", 10
+    assert "path loss of 60.1 dB leaves -30.1 dBm" in cli(*QUICK, *budget)
+    by_budget, by_level = (
+        cli(*QUICK, *options, "--json") for options in (budget, ("--received-dbm", -30.052))
+    )
+    assert by_budget[0] == pytest.approx(by_level[0], abs=0.01)
+    assert by_budget[0]["overdriven_share"] == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (("--distance-m", 0.01), "at least a wavelength"),
+        (("--distance-m", "nan"), "at least a wavelength"),
+        (("--distance-m", 1e9), "outside the range"),
+        (("--power-dbm", "nan"), "outside the range"),
+        (("--power-dbm", 0, "--received-dbm", -30), "Leave it out"),
+    ],
+)
+def test_a_link_that_cannot_be_is_refused(cli, options, words):
+    assert words in cli(*QUICK, *options, status=2)
+
+
+def test_the_small_signal_rectifier_is_marked_where_it_does_not_hold(cli):
+    assert "IMPOSSIBLE" in cli(*QUICK, "--received-dbm", 0)
+    assert "are too high" in cli(*QUICK, "--received-dbm", -17)
+    for row in cli(*QUICK, "--received-dbm", 0, "--rectifier", "matched", "--json"):
+        assert row["power_dbm"] < row["rf_dbm"]
+        assert row["overdriven_share"] == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "n_notes"),
+    [({}, 0), ({"received_dbm": 0}, 1), ({"received_dbm": 0, "rectifier": "matched"}, 0)],
+)
+def test_python_is_told_once_where_the_small_signal_rectifier_does_not_hold(
+    caplog, options, n_notes
+):
+    channel = complex_normal(np.random.default_rng(0), (7, 7))
+    found = hwctl.solve_known_channel(channel, GRID, block_size=4, **options)
+    assert caplog.text.count("small-signal") == n_notes
+    room = hwctl.Simulator.from_channel(channel, GRID, **options)
+    assert room.true_power_w(found) == pytest.approx(found.power_w)
+    room.measure(found.tx_coders, found.rx_coders, found.weights)
+    assert caplog.text.count("small-signal") == 2 * n_notes
