@@ -5,40 +5,28 @@ They go to the `hwctl` logger as warnings, which Python prints unless a program 
 
 import logging
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
 
 from hwctl.errors import InputError
 
 _LOGGER = logging.getLogger("hwctl")
-_RESUMING = ContextVar("resuming", default=False)
 _MOST_LISTED = 12
+
+OnMisfit = Callable[[str], None]
+"""What to do about a file that can be used, but does not suit the bench.
+
+It is `refuse` for a new run. It is `note` for a resumed one, which an older version may have begun
+with that file, and which must not be stranded.
+"""
 
 
 def note(message: str) -> None:
     _LOGGER.warning("%s", message)
 
 
-def is_resuming() -> bool:
-    return _RESUMING.get()
-
-
-def refuse_unless_resuming(message: str) -> None:
-    """For a fault that should stop a new run, but must not strand one that is already under way."""
-    if not is_resuming():
-        raise InputError(message)
-    note(message)
-
-
-@contextmanager
-def resuming() -> Iterator[None]:
-    """While the files that a log names are read again."""
-    token = _RESUMING.set(True)
-    try:
-        yield
-    finally:
-        _RESUMING.reset(token)
+def refuse(message: str) -> None:
+    raise InputError(message)
 
 
 def listed(names: Sequence[str]) -> str:

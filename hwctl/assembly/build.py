@@ -23,6 +23,7 @@ from hwctl.dryrun.virtual import VirtualLab
 from hwctl.errors import InputError
 from hwctl.guard.client import GuardProcess
 from hwctl.link import Route
+from hwctl.notes import OnMisfit, refuse
 from hwctl.rescue import rf_off_on_failure
 from hwctl.setting import Carrier
 from hwctl.tomlfile.reading import read_toml, validate
@@ -41,6 +42,7 @@ class BenchSource(NamedTuple):
     path: Path | None = None
     fault_rate: float = 0
     """The share of a virtual device's exchanges that go wrong."""
+    on_misfit: OnMisfit = refuse
 
     @property
     def real_tables(self) -> dict[str, Any] | None:
@@ -76,7 +78,7 @@ def enter_bench(source: BenchSource) -> Iterator[Bench]:
 @contextmanager
 def enter_meters(source: BenchSource) -> Iterator[Bench]:
     """A bench of the meters alone. It touches no board or generator, on the way out either."""
-    layout = lay_out(source.file, source.name)
+    layout = lay_out(source.file, source.name, source.on_misfit)
     with ExitStack() as stack:
         addressed, drivers = _with_addresses(source, layout, source.file.meter, Clock(), stack)
         if source.route == "virtual" and addressed.file.vna:
@@ -108,7 +110,7 @@ def _leave_transmitting(twin_vna: Generator, carrier: Carrier) -> None:
 
 
 def _assemble(source: BenchSource, stack: ExitStack) -> Bench:
-    layout = lay_out(source.file, source.name)
+    layout = lay_out(source.file, source.name, source.on_misfit)
     clock = Clock(has_lag=source.route != "hardware" and source.file.simulation.lag > 0)
     switches: Switches
     transmitter: Transmitter

@@ -8,6 +8,7 @@ from hwctl.assembly.build import BenchSource, read_bench_file
 from hwctl.benchfile.schema import BenchFile
 from hwctl.errors import InputError
 from hwctl.log.reader import LogReader
+from hwctl.notes import note
 from hwctl.rescue import rf_off_on_failure
 from hwctl.tomlfile.reading import validate
 
@@ -31,7 +32,8 @@ def logged_source(log: LogReader) -> BenchSource:
             "Its readings are there for hwctl.read_log"
         )
     name = f"{log.path}, line 1"
-    return BenchSource(validate(log.header.bench, BenchFile, name), log.header.route, name)
+    file = validate(log.header.bench, BenchFile, name)
+    return BenchSource(file, log.header.route, name, on_misfit=note)
 
 
 def present_source(log: LogReader, logged: BenchSource, given: Path | None) -> BenchSource:
@@ -46,7 +48,7 @@ def present_source(log: LogReader, logged: BenchSource, given: Path | None) -> B
         present = read_bench_file(path, logged.route)
     # Options may have replaced these two, and they decide what a replay gives.
     kept = {"run": logged.file.run, "simulation": logged.file.simulation}
-    return present._replace(file=present.file.model_copy(update=kept))
+    return present._replace(file=present.file.model_copy(update=kept), on_misfit=note)
 
 
 def refuse_another_experiment(logged: BenchSource, present: BenchSource) -> None:

@@ -15,7 +15,9 @@ def rectifying(layout: Layout) -> MakeReading | None:
     file = layout.file
     if not (file.rectifier and file.load_ohm):
         return None
-    rectifier = read_rectifier(Path(file.rectifier), file.load_ohm, layout.carrier.frequency_hz)
+    rectifier = read_rectifier(
+        Path(file.rectifier), file.load_ohm, layout.carrier.frequency_hz, layout.on_misfit
+    )
     note("The meters read RF. Volts and DC power are worked out from the rectifier's curve.")
 
     def rectified(applied: Setting, rf_values: Values) -> Reading:

@@ -22,7 +22,7 @@ from hwctl.disk.text import read_text
 from hwctl.errors import InputError
 from hwctl.frequency import carrier_problem
 from hwctl.link import Link
-from hwctl.notes import note, refuse_unless_resuming
+from hwctl.notes import OnMisfit, note, refuse
 from hwctl.setting import Carrier
 from hwctl.space import SearchSpace
 from hwctl.tables.phase_table import read_phase_table
@@ -42,12 +42,14 @@ class Layout:
     limits: Limits
     antennas: Antennas
     table_checksums: dict[str, str]
+    on_misfit: OnMisfit
+    """For the tables that are read later."""
 
 
-def lay_out(file: BenchFile, name: str) -> Layout:
+def lay_out(file: BenchFile, name: str, on_misfit: OnMisfit = refuse) -> Layout:
     carrier = Carrier(file.transmitter.frequency_hz, file.transmitter.power_dbm)
     if problem := carrier_problem(carrier.frequency_hz):
-        refuse_unless_resuming(f"{name}: transmitter.frequency_hz: {problem}")
+        on_misfit(f"{name}: transmitter.frequency_hz: {problem}")
     _note_overruled_holds(file.tx, f"{name}: tx.hold")
     _note_overruled_holds(file.rx, f"{name}: rx.hold")
     _note_overruled_safe_outputs(file, name)
@@ -60,7 +62,7 @@ def lay_out(file: BenchFile, name: str) -> Layout:
         load_ohm=file.load_ohm if file.quantity == "volts" else None,
         quantity=file.quantity,
     )
-    weighting = _weighting(file)
+    weighting = _weighting(file, on_misfit)
     return Layout(
         file=file,
         name=name,
@@ -71,6 +73,7 @@ def lay_out(file: BenchFile, name: str) -> Layout:
         limits=_limits(file, link, weighting),
         antennas=Antennas(_antenna(tx, "tx", name, carrier), _antenna(rx, "rx", name, carrier)),
         table_checksums=_table_checksums(file),
+        on_misfit=on_misfit,
     )
 
 
@@ -121,7 +124,7 @@ def _resolutions(file: BenchFile) -> list[Resolution]:
     ]
 
 
-def _weighting(file: BenchFile) -> Weighting:
+def _weighting(file: BenchFile, on_misfit: OnMisfit) -> Weighting:
     transmitter, n_tx, sources = file.transmitter, file.tx.antennas, _resolutions(file)
     if transmitter.kind == "generators":
         return GeneratorEach(sources, transmitter.min_channel_dbm, file.limits.max_channel_dbm)
@@ -132,7 +135,7 @@ def _weighting(file: BenchFile) -> Weighting:
     n_codes = 1 << phase.width
     if transmitter.phase_table:
         gains = read_phase_table(
-            Path(transmitter.phase_table), n_tx, n_codes, transmitter.frequency_hz
+            Path(transmitter.phase_table), n_tx, n_codes, transmitter.frequency_hz, on_misfit
         )
     else:
         gains = np.tile(np.exp(2j * np.pi * np.arange(n_codes) / n_codes), (n_tx, 1))

@@ -18,20 +18,23 @@ from hwctl.campaign.schema import BUDGET_PER_RANDOM, LEAST_RANDOM, Baseline, Mea
 from hwctl.errors import InputError
 from hwctl.log.reader import LogReader
 from hwctl.log.records import StoredSetting
-from hwctl.notes import is_resuming, note
+from hwctl.notes import note
 from hwctl.search import METHOD_NAMES
 from hwctl.setting import Carrier, parse_coders
 from hwctl.space import SearchSpace
 from sim.physics.antenna import Antenna
 
 
-def fitted(step: Step, bench: Bench, antennas: Antennas) -> Step:
+def fitted(step: Step, bench: Bench, antennas: Antennas, *, resuming: bool) -> Step:
     """The step, with its start, its fixed coders or its list filled in."""
     match step:
         case Optimize():
             space = step.narrowed(bench.limits.space)
-            _note_idle_options(step)
+            if not resuming:
+                _note_idle_options(step)
             return _with_start(step, bench, space)
+        case Baseline(coder=None) if resuming:
+            return step  # its coders are logged, or in a log of format 1 are its seed's random ones
         case Baseline():
             return _with_fixed_coders(step, bench, antennas)
         case Measure(file=str(file), settings=()):
@@ -52,8 +55,6 @@ def carrier_of(bench: Bench, frequency_hz: float | None, power_dbm: float | None
 
 
 def _note_idle_options(step: Optimize) -> None:
-    if is_resuming():
-        return
     if step.random_settings and not step.affordable_random_settings:
         note(
             "no random settings are read, so no gain is stated. That needs random_settings of at "
@@ -83,8 +84,6 @@ def _with_start(step: Optimize, bench: Bench, space: SearchSpace) -> Optimize:
 def _with_fixed_coders(step: Baseline, bench: Bench, antennas: Antennas) -> Baseline:
     if step.start_setting:
         return step
-    if is_resuming() and not step.coder:
-        return step  # a log of format 1, whose baselines hold their seed's random coders
     space = bench.limits.space
     widest = max(space.tx.n_switches, space.rx.n_switches)
     if step.coder and len(step.coder) != widest:

@@ -25,7 +25,7 @@ from hwctl.frequency import carrier_problem, in_words, same_frequency
 from hwctl.link import Link
 from hwctl.log.reader import MAX_LINE_BYTES
 from hwctl.methods.catalog import resolve_method
-from hwctl.notes import note, refuse_unless_resuming
+from hwctl.notes import OnMisfit, note, refuse
 from hwctl.objective import OBJECTIVES
 from hwctl.search import METHOD_NAMES
 from hwctl.setting import Carrier
@@ -68,6 +68,8 @@ def make_plan(
     bench: Bench,
     antennas: Antennas | None = None,
     given: Functions | None = None,
+    *,
+    resuming: bool = False,
 ) -> Plan:
     """Refuse now what would otherwise fail in the night. Users' code is loaded, unless `given`."""
     antennas = bench.antennas if antennas is None else antennas
@@ -76,8 +78,8 @@ def make_plan(
             "the campaign's rooms are simulated ones. Give --sim, or on a real bench remove rooms "
             "and move the antennas at a wait step"
         )
-    _check_swept_frequencies(campaign, bench)
-    steps = tuple(fitted(step, bench, antennas) for step in campaign.step)
+    _check_swept_frequencies(campaign, bench, note if resuming else refuse)
+    steps = tuple(fitted(step, bench, antennas, resuming=resuming) for step in campaign.step)
     campaign = campaign.model_copy(update={"step": steps})
     _refuse_unloggable(campaign)
     runs = list(_planned_runs(campaign, bench, _all_known(antennas, bench.link)))
@@ -129,7 +131,7 @@ def _all_known(antennas: Antennas, link: Link) -> bool:
     return bool(known) and all(known)
 
 
-def _check_swept_frequencies(campaign: Campaign, bench: Bench) -> None:
+def _check_swept_frequencies(campaign: Campaign, bench: Bench, on_misfit: OnMisfit) -> None:
     """Refuse any that is no radio frequency, and name the files that know only the bench's own."""
     swept_hz = []
     for number, step in enumerate(campaign.step, start=1):
@@ -137,7 +139,7 @@ def _check_swept_frequencies(campaign: Campaign, bench: Bench) -> None:
             continue
         for frequency_hz in step.frequency_hz:
             if problem := carrier_problem(frequency_hz):
-                refuse_unless_resuming(f"the campaign's step[{number}].frequency_hz: {problem}")
+                on_misfit(f"the campaign's step[{number}].frequency_hz: {problem}")
             swept_hz.append(frequency_hz)
     if bench.carrier is None or not swept_hz:
         return

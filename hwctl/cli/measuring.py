@@ -19,7 +19,6 @@ from hwctl.disk.output import unused_name
 from hwctl.errors import InputError, LimitError, UserCodeError
 from hwctl.log.reader import LogReader
 from hwctl.log.writer import open_log, refuse_existing
-from hwctl.notes import resuming
 from hwctl.rescue import rf_off_on_failure
 from hwctl.tomlfile.reading import read_toml, validate
 from hwctl.user_code import references_in
@@ -58,9 +57,10 @@ def carry_on(
         logged = logged_source(reader)
     source = logged if as_logged else present_source(reader, logged, bench_path)
     _ask_to_run_code(reader, source, yes=yes)
-    with resuming(), enter_bench(source) as bench, open_log(log, new=False) as writer:
+    with enter_bench(source) as bench, open_log(log, new=False) as writer:
         refuse_another_experiment(logged, source)
-        plan = make_plan(validate(reader.header.campaign, Campaign, logged.name), bench)
+        campaign = validate(reader.header.campaign, Campaign, logged.name)
+        plan = make_plan(campaign, bench, resuming=True)
         resumption = Resumption(reader, writer, bench, plan)
         if not resumption.finished:
             resumption.check()

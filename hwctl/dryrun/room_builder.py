@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from hwctl.benchfile.schema import MATCHED, Simulation
 from hwctl.errors import InputError
-from hwctl.notes import note
+from hwctl.notes import OnMisfit, note, refuse
 from hwctl.tables.rectifier_curve import read_rectifier
 from sim.physics.antenna import Antenna
 from sim.physics.coupling import CouplingError, array_impedance_ohm
@@ -38,12 +38,15 @@ class RoomBuilder:
         rx: RoomSide,
         load_ohm: float | None,
         frequency_hz: float,
+        on_misfit: OnMisfit = refuse,
     ) -> None:
         """`load_ohm` is None where the meters read RF."""
         self._simulation, self._tx, self._rx = simulation, tx, rx
         for side in (tx, rx):
             _check(side, simulation)
-        self._rectifier = _rectifier(simulation, load_ohm, frequency_hz) if load_ohm else None
+        self._rectifier = (
+            _rectifier(simulation, load_ohm, frequency_hz, on_misfit) if load_ohm else None
+        )
         self._was_overdriven = False
 
     def build(self, seed: int, placement: tuple[int, ...] = ()) -> Room:
@@ -125,10 +128,12 @@ def _cannot_stand(side: RoomSide, error: CouplingError) -> InputError:
     )
 
 
-def _rectifier(simulation: Simulation, load_ohm: float, frequency_hz: float) -> Rectifier | None:
+def _rectifier(
+    simulation: Simulation, load_ohm: float, frequency_hz: float, on_misfit: OnMisfit
+) -> Rectifier | None:
     """None is the model's own."""
     if simulation.curve_file:
-        return read_rectifier(Path(simulation.curve_file), load_ohm, frequency_hz)
+        return read_rectifier(Path(simulation.curve_file), load_ohm, frequency_hz, on_misfit)
     if simulation.rectifier == MATCHED:
         return MatchedRectifier(load_ohm)
     if (threshold_dbm := simulation.harvester_threshold_dbm) is not None:

@@ -44,7 +44,9 @@ class SimulatedRoom:
         simulation = file.simulation
         tx, rx = room_side(layout, "tx"), room_side(layout, "rx")
         load_ohm = file.load_ohm if file.measured == "volts" else None
-        self._builder = RoomBuilder(simulation, tx, rx, load_ohm, file.transmitter.frequency_hz)
+        self._builder = RoomBuilder(
+            simulation, tx, rx, load_ohm, file.transmitter.frequency_hz, layout.on_misfit
+        )
         usual_loss_db = file.transmitter.power_dbm - _PAPER_RECEIVED_DBM
         self.loss_db = usual_loss_db if simulation.path_loss_db is None else simulation.path_loss_db
         self._own_seed = file.run.seed if simulation.seed is None else simulation.seed

@@ -6,7 +6,7 @@ from enum import IntEnum
 from pathlib import Path
 
 from hwctl.frequency import HERTZ_IN, in_words, same_frequency
-from hwctl.notes import note, refuse_unless_resuming
+from hwctl.notes import OnMisfit, note, refuse
 
 _UNIT = "[tgmk]?hz"
 _WITH_UNIT = re.compile(rf"(?:(\d{{1,12}})[._,p])?(\d{{1,12}})[ _-]?({_UNIT})", re.IGNORECASE)
@@ -60,7 +60,9 @@ def _agreement(written: float, last_digit: float, wanted: float) -> Agreement:
     return Agreement.WITHIN if rounded_or_cut else Agreement.OTHER
 
 
-def check_name(path: Path, frequency_hz: float, *, stated_inside: bool) -> None:
+def check_name(
+    path: Path, frequency_hz: float, *, stated_inside: bool, on_misfit: OnMisfit = refuse
+) -> None:
     """Compare a frequency in the file's name with the one that the file is about to be used at.
 
     Contents that state the frequency outrank the name. Otherwise the name is all there is.
@@ -77,4 +79,4 @@ def check_name(path: Path, frequency_hz: float, *, stated_inside: bool) -> None:
     elif agreement == Agreement.WITHIN:
         note(f"{problem}. The name was taken to be that of the band")
     else:
-        refuse_unless_resuming(f"{problem}. Use the file for that frequency, or correct the name")
+        on_misfit(f"{problem}. Use the file for that frequency, or correct the name")

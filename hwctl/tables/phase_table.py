@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hwctl.errors import InputError
-from hwctl.notes import note, refuse_unless_resuming
+from hwctl.notes import OnMisfit, note, refuse
 from hwctl.tables.columns import DEGREES, Column, scales
 from hwctl.tables.row import Row
 from hwctl.tables.table import read_table
@@ -29,10 +29,11 @@ _MOST_LOSS_DB = 100
 
 
 def read_phase_table(
-    path: Path, n_tx: int, n_codes: int, frequency_hz: float
+    path: Path, n_tx: int, n_codes: int, frequency_hz: float, on_misfit: OnMisfit = refuse
 ) -> NDArray[np.complex128]:
     """Each antenna's gain at each code. A code that is not listed gets 0, and is never used."""
-    rows = read_table(path, [_CODE, _PHASE], [_LOSS, _GAIN, _ANTENNA], frequency_hz=frequency_hz)
+    needed, optional = [_CODE, _PHASE], [_LOSS, _GAIN, _ANTENNA]
+    rows = read_table(path, needed, optional, frequency_hz=frequency_hz, on_misfit=on_misfit)
     if {_LOSS.name, _GAIN.name} <= set(rows[0].headings):
         note(f"{path}: it gives both a loss and a gain. Only the loss is used")
     gains = np.zeros((n_tx, n_codes), dtype=complex)
@@ -41,7 +42,7 @@ def read_phase_table(
         if code not in range(n_codes) or gains[antennas, int(code)].any():
             raise row.error(_CODE.name, f"but each of 0 to {n_codes - 1} may be listed once")
         phase_rad = math.radians(row.number(_PHASE.name))
-        gains[antennas, int(code)] = cmath.rect(10 ** (-_loss_db(row) / 20), phase_rad)
+        gains[antennas, int(code)] = cmath.rect(10 ** (-_loss_db(row, on_misfit) / 20), phase_rad)
     if not gains.any(axis=1).all():
         raise InputError(f"{path}: an antenna has no rows. List codes for antennas 1 to {n_tx}")
     phases_deg = [row.number(_PHASE.name) for row in rows]
@@ -71,7 +72,7 @@ def _antennas(row: Row, n_tx: int) -> slice:
     return slice(int(antenna) - 1, int(antenna))
 
 
-def _loss_db(row: Row) -> float:
+def _loss_db(row: Row, on_misfit: OnMisfit) -> float:
     if _LOSS.name in row.headings:
         if not 0 <= row.number(_LOSS.name) <= _MOST_LOSS_DB:
             raise row.error(_LOSS.name, f"but a loss is from 0 to {_MOST_LOSS_DB} dB")
@@ -81,5 +82,5 @@ def _loss_db(row: Row) -> float:
             return -row.number(_GAIN.name)
         problem = f"but a shifter's gain is from -{_MOST_LOSS_DB} to 0 dB"
         cure = "Give the loss in a column loss_db"
-        refuse_unless_resuming(str(row.error(_GAIN.name, f"{problem}. {cure}")))
+        on_misfit(str(row.error(_GAIN.name, f"{problem}. {cure}")))
     return 0

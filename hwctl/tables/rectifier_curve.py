@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hwctl.errors import InputError
-from hwctl.notes import listed, note, refuse_unless_resuming
+from hwctl.notes import OnMisfit, listed, note, refuse
 from hwctl.tables.columns import DBM, OHMS, VOLTS, WATTS, Column, scales
 from hwctl.tables.row import Row
 from hwctl.tables.table import read_table
@@ -55,15 +55,19 @@ _TRACING_ERROR = 0.01
 """How far below zero an efficiency that was read off a plot may land."""
 
 
-def read_rectifier(path: Path, load_ohm: float, frequency_hz: float) -> MeasuredRectifier:
+def read_rectifier(
+    path: Path, load_ohm: float, frequency_hz: float, on_misfit: OnMisfit = refuse
+) -> MeasuredRectifier:
     """An input level, and the efficiency, or else the volts across `load_ohm`, or the DC power."""
-    listed_rows = read_table(path, [_LEVEL], [*_OUTPUTS, _LOAD], frequency_hz=frequency_hz)
+    listed_rows = read_table(
+        path, [_LEVEL], [*_OUTPUTS, _LOAD], frequency_hz=frequency_hz, on_misfit=on_misfit
+    )
     output = _output_column(path, listed_rows[0])
     rows = _without_failed_readings(path, listed_rows)
     if len(rows) < 2:
         raise InputError(f"{path}: a curve needs two rows or more. Add some")
     if output is _VOLTS:
-        _check_load(rows, load_ohm)
+        _check_load(rows, load_ohm, on_misfit)
     points: dict[float, float] = {}
     for row in rows:
         power_w = _input_w(row)
@@ -94,14 +98,14 @@ def _output_column(path: Path, row: Row) -> Column:
     return used
 
 
-def _check_load(rows: Sequence[Row], load_ohm: float) -> None:
+def _check_load(rows: Sequence[Row], load_ohm: float, on_misfit: OnMisfit) -> None:
     """Volts across another load would give a wrong power."""
     if _LOAD.name not in rows[0].headings:
         return
     for row in rows:
         if not math.isclose(row.number(_LOAD.name), load_ohm, rel_tol=_SAME_LOAD):
             problem = f"but the bench's load_ohm is {load_ohm:g}. Use the curve for that load"
-            refuse_unless_resuming(str(row.error(_LOAD.name, problem)))
+            on_misfit(str(row.error(_LOAD.name, problem)))
             return
 
 

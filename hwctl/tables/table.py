@@ -8,7 +8,7 @@ from pathlib import Path
 from hwctl.disk.text import read_text
 from hwctl.errors import InputError
 from hwctl.frequency import HERTZ_IN, in_words, same_frequency
-from hwctl.notes import listed, note, quoted, refuse_unless_resuming
+from hwctl.notes import OnMisfit, listed, note, quoted, refuse
 from hwctl.tables.columns import HERTZ, Column, Heading, bare, split_unit
 from hwctl.tables.delimited import MAX_TITLE_LINES, Header, find_header, is_a_row, records
 from hwctl.tables.named_frequency import Agreement, check_name, mentioned
@@ -30,6 +30,7 @@ def read_table(
     optional: Sequence[Column] | None = None,
     *,
     frequency_hz: float | None = None,
+    on_misfit: OnMisfit = refuse,
 ) -> list[Row]:
     """The rows under the line that names the `required` columns.
 
@@ -63,7 +64,8 @@ def read_table(
     if optional is not None:
         _note_doubts(path, header, [cells for _, cells in body])
     if frequency_hz:
-        rows = _at_frequency(path, rows, " ".join(lines[: header.first_line]), frequency_hz)
+        title = " ".join(lines[: header.first_line])
+        rows = _at_frequency(path, rows, title, frequency_hz, on_misfit)
     return rows
 
 
@@ -155,7 +157,9 @@ def _note_doubts(path: Path, header: Header, body: list[list[str]]) -> None:
             note(f"{path}: {quoted(heading.text)} has no unit, and was taken to be in {unit}")
 
 
-def _at_frequency(path: Path, rows: list[Row], title: str, frequency_hz: float) -> list[Row]:
+def _at_frequency(
+    path: Path, rows: list[Row], title: str, frequency_hz: float, on_misfit: OnMisfit
+) -> list[Row]:
     stated = _FREQUENCY.name in rows[0].headings
     if stated:
         listed_hz = [_frequency_hz(row, frequency_hz) for row in rows]
@@ -164,14 +168,14 @@ def _at_frequency(path: Path, rows: list[Row], title: str, frequency_hz: float) 
             problem = f"the nearest to the bench's {in_words(frequency_hz)}"
             cure = "Use a table for the bench's frequency"
             nearest = rows[listed_hz.index(nearest_hz)]
-            refuse_unless_resuming(str(nearest.error(_FREQUENCY.name, f"{problem}. {cure}")))
+            on_misfit(str(nearest.error(_FREQUENCY.name, f"{problem}. {cure}")))
         rows = [row for row, one in zip(rows, listed_hz, strict=True) if one == nearest_hz]
         if n_others := len(listed_hz) - len(rows):
             note(f"{path}: {n_others} of its rows are for other frequencies, and are not used")
     elif (mention := mentioned(title, frequency_hz)) and mention[1] == Agreement.OTHER:
         bench = in_words(frequency_hz)
         note(f"{path}: its title says {mention[0]}, but it is used at the bench's {bench}")
-    check_name(path, frequency_hz, stated_inside=stated)
+    check_name(path, frequency_hz, stated_inside=stated, on_misfit=on_misfit)
     return rows
 
 

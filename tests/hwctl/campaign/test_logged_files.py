@@ -66,3 +66,23 @@ def test_only_a_wait_step_is_said_to_wait_for_the_operator(cli, stored, monkeypa
     said = cli("export", "watts.jsonl", status=1)
     assert "Ran out of input" in said
     assert waiting not in said
+
+
+@pytest.mark.parametrize(
+    ("bench", "table"),
+    [
+        ("bench-tables.toml", "phase-table.csv"),
+        ("bench-tables.toml", "rectifier.csv"),
+        ("bench-lab.toml", "rectifier.csv"),
+    ],
+)
+def test_a_table_that_would_stop_a_new_run_does_not_strand_a_logged_one(cli, stored, bench, table):
+    cli("run", bench, "--sim", "--method=random", "--budget=10", "--log=a")
+    misnamed = Path(table).rename(f"915MHz-{table}").name
+    Path("a").write_text("".join(Path("a").read_text().splitlines(True)[:5]))
+    for name in ("a", bench):
+        Path(name).write_text(Path(name).read_text().replace(table, misnamed))
+    shutil.copy("a", "b")
+    assert "its name says 915MHz" in cli("run", bench, "--sim", status=2)
+    assert "its name says 915MHz" in cli("resume", "a", "--yes")
+    assert "its name says 915MHz" in cli("resume", "b", "--yes", "--bench", bench)

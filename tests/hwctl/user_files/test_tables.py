@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hwctl import InputError
-from hwctl.notes import resuming
+from hwctl.notes import note
 from hwctl.tables import table
 from hwctl.tables.phase_table import read_phase_table
 from hwctl.tables.rectifier_curve import read_rectifier
@@ -99,16 +99,14 @@ def test_a_shifter_with_gain_stops_a_new_run_but_not_an_old_one(saved):
     path = saved("code,phase_deg,Gain (dB)\n0,0,3\n1,180,3")
     with pytest.raises(InputError, match="gain is from -100 to 0 dB"):
         read_phase_table(path, 1, 2, 2.4e9)
-    with resuming():
-        np.testing.assert_allclose(read_phase_table(path, 1, 2, 2.4e9), [[1, -1]], atol=1e-9)
+    np.testing.assert_allclose(read_phase_table(path, 1, 2, 2.4e9, note), [[1, -1]], atol=1e-9)
 
 
 def test_a_table_for_another_frequency_stops_a_new_run_but_not_an_old_one(saved, caplog):
     path = saved("code,phase_deg\n0,0\n1,180", "shifter_915MHz.csv")
     with pytest.raises(InputError, match="its name says 915MHz"):
         read_phase_table(path, 1, 2, 2.4e9)
-    with resuming():
-        np.testing.assert_allclose(read_phase_table(path, 1, 2, 2.4e9), [[1, -1]], atol=1e-9)
+    np.testing.assert_allclose(read_phase_table(path, 1, 2, 2.4e9, note), [[1, -1]], atol=1e-9)
     assert "its name says 915MHz" in caplog.text
 
 
