@@ -17,6 +17,7 @@ from hwctl.views.comparison import (
 )
 
 _POWER, _FREQUENCY, _WEAKEST = "Sent, dBm", "GHz", "Weakest, dBm"
+_LEAST_PRINTED_DB = 0.1  # "+/- 0.0" would pass for exact
 
 
 def comparison_table(all_series: Sequence[Series]) -> list[list[str]]:
@@ -57,7 +58,9 @@ def _format(found: Estimate | NoFigure | None, sign: str = "") -> str:
     if isinstance(found, NoFigure):
         return found.reason
     mean = f"{found.mean_db:{sign}.1f}"
-    return mean if found.half_width_db is None else f"{mean} +/- {found.half_width_db:.1f}"
+    if found.half_width_db is None:
+        return mean
+    return f"{mean} +/- {max(found.half_width_db, _LEAST_PRINTED_DB):.1f}"
 
 
 def _number(value: float | None, unit: float) -> str:

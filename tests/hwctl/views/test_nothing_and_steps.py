@@ -151,3 +151,7 @@ def test_an_older_logs_interval_with_no_width_is_not_printed(tmp_path):
     result = hwctl.read_log(shutil.copy(STORED / "watts.jsonl", tmp_path)).results[0]
     ends = {"power_error_w": 0.0, "power_interval_w": (result.power_w, result.power_w)}
     assert "interval" not in describe_final(result.model_copy(update=ends))
+
+
+def test_a_narrow_interval_is_not_printed_as_none(cli):
+    assert "+/- 0.0" not in campaign(cli, "0.0001 * (3000 + sum(self.levels))")
