@@ -7,7 +7,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hwctl.arrays import Bits, Indices, Phasors, complex_normal
-from hwctl.study.algorithm import BlockSolver, KnownChannelSearch, Solution
+from hwctl.result import Result
+from hwctl.study.algorithm import BlockSolver, KnownChannelSearch
 from sim.physics.antenna import Antenna
 from sim.physics.blocks import block_coders, block_patterns
 from sim.physics.grids import load_grid
@@ -22,7 +23,7 @@ def plain_block(antenna: Antenna, coder: Bits, block: Indices) -> Phasors:
 
 def timed(
     antenna: Antenna, size: int, solver: BlockSolver = block_patterns
-) -> tuple[float, Solution]:
+) -> tuple[float, Result]:
     rng, array = np.random.default_rng(0), [antenna] * size
     channel = 1e-3 * iid_channel(rng, antenna, size, antenna, size)
     search = KnownChannelSearch(channel, array, array, TaylorRectifier(), block_solver=solver)

@@ -21,12 +21,12 @@ if TYPE_CHECKING:
     from hwctl.antennas.npz import load_antenna
     from hwctl.api.opened import open_bench
     from hwctl.api.optimizing import optimize
-    from hwctl.api.result import Result
     from hwctl.api.simulator import Simulator
     from hwctl.bench.user_object import BenchLike as Bench
     from hwctl.log.arrays import read_log
     from hwctl.methods.problem import Problem
     from hwctl.reading import Reading
+    from hwctl.result import Result
     from hwctl.setting import Setting
     from hwctl.study.algorithm import solve_known_channel
 
@@ -53,7 +53,7 @@ _HOMES = {
     "Bench": "hwctl.bench.user_object:BenchLike",
     "Problem": "hwctl.methods.problem:Problem",
     "Reading": "hwctl.reading:Reading",
-    "Result": "hwctl.api.result:Result",
+    "Result": "hwctl.result:Result",
     "Setting": "hwctl.setting:Setting",
     "Simulator": "hwctl.api.simulator:Simulator",
     "load_antenna": "hwctl.antennas.npz:load_antenna",

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from hwctl import user_code
 from hwctl.antennas.given import AntennaOrPair, antenna_pair
 from hwctl.antennas.positions import require_count
-from hwctl.api.result import Result
 from hwctl.bench.bench import Antennas
 from hwctl.errors import InputError
 from hwctl.link import Link
 from hwctl.log.records import StoredSetting
+from hwctl.result import Result
 from hwctl.setting import Setting, format_coders, setting_from
 from sim.physics.antenna import Antenna
 

@@ -11,7 +11,6 @@ from hwctl import user_code
 from hwctl.antennas.given import AntennaOrPair
 from hwctl.api.arguments import antennas_for, enter_function, listed_coders, stored_start
 from hwctl.api.opened import OpenBench
-from hwctl.api.result import Result, result_of
 from hwctl.api.simulator import Simulator
 from hwctl.arrays import Reals
 from hwctl.assembly.build import BenchSource
@@ -30,6 +29,7 @@ from hwctl.log.records import Entry, Measurement
 from hwctl.log.writer import open_log
 from hwctl.methods.users import MethodFunction
 from hwctl.reading import Reading
+from hwctl.result import Result
 from hwctl.search import SearchSettings
 from hwctl.setting import Setting
 from hwctl.tomlfile.reading import validate
@@ -134,7 +134,7 @@ def optimize(
             ended = _carry_on(reader, composed, plan, operator)
         else:
             ended = conduct(composed, plan, log_path, operator)
-    return result_of(ended.results[0])
+    return ended.results[0].restore()
 
 
 def _refuse_another_call(

@@ -21,7 +21,7 @@ from hwctl.log.records import StoredSetting
 from hwctl.notes import note
 from hwctl.search import METHOD_NAMES
 from hwctl.setting import Carrier, parse_coders
-from hwctl.space import SearchSpace
+from hwctl.space import FREE, SearchSpace
 from sim.physics.antenna import Antenna
 
 
@@ -90,17 +90,24 @@ def _with_fixed_coders(step: Baseline, bench: Bench, antennas: Antennas) -> Base
         raise InputError(
             f"the campaign's baseline has a coder of {len(step.coder)} digits. Give {widest}"
         )
-    fixed = space.setting(
-        _fixed_coders("tx", step.tx_coder, step.coder, antennas.tx, space.tx.held),
-        _fixed_coders("rx", step.rx_coder, step.coder, antennas.rx, space.rx.held),
-    )
+    tx_coders = _fixed_coders("tx", step.tx_coder, step.coder, antennas.tx, space.tx.held)
+    rx_coders = _fixed_coders("rx", step.rx_coder, step.coder, antennas.rx, space.rx.held)
+    if tx_coders is None or rx_coders is None:
+        note(
+            "with no model of the antenna, hwctl cannot tell which coder is well matched. So the "
+            "baseline holds random coders, and no gain is stated over it. For a gain, give the "
+            f"step a coder of {widest} digits, or name {'tx' if tx_coders is None else 'rx'}"
+            ".antenna in the bench file"
+        )
+        return step
+    fixed = space.setting(tx_coders, rx_coders)
     return step.model_copy(update={"start_setting": StoredSetting.of(fixed)})
 
 
 def _fixed_coders(
     side: str, own: str | None, shared: str | None, antenna: Antenna | None, held: NDArray[np.int8]
-) -> Bits:
-    """The side's own coder, or else the one for both sides, or else the best matched."""
+) -> Bits | None:
+    """The side's own coder, or the one for both sides, or the best matched if a model tells."""
     width = held.shape[1]
     if own and len(own) != width:
         raise InputError(
@@ -109,10 +116,10 @@ def _fixed_coders(
         )
     if own:
         return parse_coders([own])
-    if not width:
+    if not (held == FREE).any():
         return held.astype(np.uint8)
     if not shared:
-        return _best_matched(side, antenna, held)
+        return _best_matched(antenna, held) if antenna else None
     if len(shared) > width:
         note(
             f"the {side} antennas take only the first {width} digits of the baseline's coder. "
@@ -121,13 +128,7 @@ def _fixed_coders(
     return parse_coders([shared[:width]])
 
 
-def _best_matched(side: str, antenna: Antenna | None, held: NDArray[np.int8]) -> Bits:
-    if antenna is None:
-        raise InputError(
-            "a baseline stands for good fixed antennas, and with no model of the antenna hwctl "
-            "cannot tell which coder is well matched. Give the step a coder of "
-            f"{held.shape[1]} digits, or name {side}.antenna in the bench file"
-        )
+def _best_matched(antenna: Antenna, held: NDArray[np.int8]) -> Bits:
     found: dict[bytes, Bits] = {}  # antennas with the same holds share one search
     for row in held:
         if row.tobytes() not in found:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from hwctl.bench.bench import Antennas, Bench
@@ -24,6 +24,7 @@ from hwctl.errors import InputError
 from hwctl.frequency import carrier_problem, in_words, same_frequency
 from hwctl.link import Link
 from hwctl.log.reader import MAX_LINE_BYTES
+from hwctl.log.records import RunStart
 from hwctl.methods.catalog import resolve_method
 from hwctl.notes import OnMisfit, note, refuse
 from hwctl.objective import OBJECTIVES
@@ -41,6 +42,7 @@ class PlannedRun:
     carrier: Carrier | None
     budget: int
     """The most measurements that it takes, reference readings apart."""
+    is_auto: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,21 @@ class Plan:
         if self.references:
             total += SURVEY_SIZE + math.ceil(total / (self.references.every - 1))
         return total
+
+    def as_begun(self, starts: Iterable[RunStart]) -> "Plan":
+        """In a step that a log has begun, "auto" keeps the meaning that it had then."""
+        meant = {
+            planned.run.step_number: str(start.conditions["method"])
+            for planned, start in zip(self.runs, starts, strict=False)
+            if planned.is_auto and start.conditions.get("method") in METHOD_NAMES[1:]
+        }
+        runs = [
+            replace(one, run=replace(one.run, method=meant[one.run.step_number]))
+            if one.is_auto and one.run.step_number in meant
+            else one
+            for one in self.runs
+        ]
+        return replace(self, runs=runs)
 
 
 def make_plan(
@@ -107,13 +124,13 @@ def _references(campaign: Campaign, bench: Bench) -> References | None:
 def _planned_runs(campaign: Campaign, bench: Bench, antennas_known: bool) -> Iterator[PlannedRun]:
     winners: Counter[int | None] = Counter()
     for run in campaign.runs():
-        step = run.step
+        step, is_auto = run.step, run.method == "auto"
         if isinstance(step, Optimize):
             winners[run.room] += 1
         if run.method:
             run = replace(run, method=resolve_method(run.method, antennas_known=antennas_known))
         carrier = carrier_of(bench, run.frequency_hz, run.power_dbm)
-        yield PlannedRun(run, carrier, _budget(step, winners[run.room]))
+        yield PlannedRun(run, carrier, _budget(step, winners[run.room]), is_auto)
 
 
 def _functions(campaign: Campaign, given: Functions) -> Functions:

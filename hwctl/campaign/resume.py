@@ -35,6 +35,7 @@ class Resumption:
         self._last_reading: Reading | None = None
         self.progress = Progress()
         self._unfinished = self.progress.catch_up(self._entries())
+        self._plan = plan.as_begun(self.progress.starts)
         if len(self.progress.starts) > len(plan.runs):
             raise InputError(
                 f"{self._path}: the log is damaged (it holds more runs than its campaign has). "

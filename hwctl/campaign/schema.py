@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, model_validator
 
 from drivers.settings import Settings
-from hwctl.log.records import Conditions, StoredSetting
+from hwctl.log.records import RANDOM_CODERS, Conditions, StoredSetting
 from hwctl.search import (
     Budget,
     Coder,
@@ -80,7 +80,7 @@ class Baseline(_Swept, SearchRules):
     rx_coder: Coder | None = None
     """These two take the place of `coder` on their own side."""
     start_setting: StoredSetting | None = None
-    """Each antenna's coder: as given, or else the best matched."""
+    """Each antenna's coder: as given, or else the best matched. None leaves them to chance."""
 
 
 class Track(_Swept):
@@ -153,10 +153,12 @@ class Run:
 
     @property
     def conditions(self) -> Conditions:
+        is_by_chance = isinstance(self.step, Baseline) and not self.step.start_setting
         values = {
             "power_dbm": self.power_dbm,
             "frequency_hz": self.frequency_hz,
             "method": self.method and short_name(self.method),
+            "coders": RANDOM_CODERS if is_by_chance else None,
             "room": self.room,
             "seed": self.seed,
             "repeat": self.repeat,
@@ -226,7 +228,7 @@ def _is_search(run: Run) -> bool:
 
 
 def _interleaved(runs: Iterable[Run]) -> Iterator[Run]:
-    """A round for each seed and repeat, with the rivals side by side at each carrier.
+    """A round for each seed and repeat, with the searches side by side at each carrier.
 
     Every other round goes backwards (A B, B A), so that a steady drift cancels.
     """

@@ -13,10 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drivers.units import watts
 from hwctl.bench.bench import Antennas
 from hwctl.campaign.schema import Baseline, Measure, Optimize, Run, Track, Wait
 from hwctl.campaign.tally import Tally
-from hwctl.engine.requests import Asking, Outcome, Pause, Sample, read, search
+from hwctl.engine.requests import Asking, Pause, Sample, StepReadings, read, search
 from hwctl.log.records import Measurement, Role
 from hwctl.methods.catalog import build_method
 from hwctl.methods.problem import Observer, Problem
@@ -24,7 +25,7 @@ from hwctl.methods.screening import ScreenedMethod
 from hwctl.methods.users import Realize
 from hwctl.objective import OBJECTIVES, SUM, Objective, users_objective
 from hwctl.reading import Reading
-from hwctl.setting import Setting
+from hwctl.setting import Setting, parse_coders
 from hwctl.space import SearchSpace
 from hwctl.user_code import Functions, short_name
 
@@ -54,7 +55,7 @@ class RunContext:
 
 def carry_out(
     context: RunContext, observer: Observer, taken: Sequence[Measurement]
-) -> Asking[Outcome | None]:
+) -> Asking[StepReadings | None]:
     match context.run.step:
         case Optimize() | Baseline() as step:
             return (yield from _optimize(step, context, observer, taken))
@@ -69,7 +70,7 @@ def carry_out(
 
 def _optimize(
     step: Optimize | Baseline, context: RunContext, observer: Observer, taken: Sequence[Measurement]
-) -> Asking[Outcome]:
+) -> Asking[StepReadings]:
     """Read the start and any random settings, search, and then read the result afresh."""
     n_first, n_final = (2, RECHECKS) if step.budget >= _AFFORDS_RECHECKS else (1, 1)
     first = _readings(taken, "start")
@@ -83,45 +84,84 @@ def _optimize(
         for setting in _random_settings(context)[len(drawn) :]:
             drawn += yield from read(setting, "random")
     if final:
-        best, stop = final[0].setting, "budget"
+        best, stop = (
+            final[0].setting,
+            _logged_stop(step, len(taken) - len(final) + n_final, searched),
+        )
     else:
         history = first + drawn + searched
         method = _method(context, observer, start, history, len(searched))
         left = step.budget - len(history) - n_final
-        best, stop, _ = yield from search(method, left, step, objective)
+        best, stop = yield from search(method, left, step, objective)
     final += yield from read(best, "final", n_final - len(final))
-    return Outcome(stop, first, final, _sample([one.power_w for one in drawn]), objective)
+    return StepReadings(stop, first, final, _sample([one.power_w for one in drawn]), objective)
+
+
+def _logged_stop(step: Optimize | Baseline, measurements: int, searched: list[Reading]) -> str:
+    """Why a search ended, which a log does not say until the result has been read."""
+    if measurements >= step.budget:
+        return "budget"
+    if step.target_dbm is not None and searched and searched[-1].power_w >= watts(step.target_dbm):
+        return "target"
+    if step.stall and len(searched) >= step.stall:
+        return "stall"
+    return "time limit" if step.time_limit_s else "converged"
 
 
 def _track(
     step: Track, context: RunContext, observer: Observer, taken: Sequence[Measurement]
-) -> Asking[Outcome]:
+) -> Asking[StepReadings]:
     """Hold the best setting, and search again whenever its power has fallen by `drop_db`."""
-    so_far = [one.reading for one in taken] or (yield from read(_start(context), "start"))
-    first, latest = so_far[0], so_far[-1]
-    method = _method(context, observer, latest.setting, [latest])
-    held = deque([latest], maxlen=_WATCHED)
-    left, floor = step.measurements - len(so_far), math.inf
+    (first,) = _readings(taken, "start") or (yield from read(_start(context), "start"))
+    since_search, searched = _where_tracking_stood(taken)
+    left = step.measurements - max(1, len(taken))
+    if since_search and not searched:
+        missing = min(left, _WATCHED - len(since_search))
+        since_search += yield from read(since_search[0].setting, "hold", missing)
+        left -= max(0, missing)
+    held = deque(since_search or [first], maxlen=_WATCHED)
+    floor = _floor(step, since_search[:_WATCHED]) if since_search else math.inf
+    method = None
     while left > 0:
-        if left <= _WATCHED or _mean_score(held) >= floor:
+        if not searched and (left <= _WATCHED or _mean_score(held) >= floor):
             held.extend((yield from read(held[-1].setting, "hold")))
             left -= 1
             continue
         # After a collapse there is little left to build on, so a short search will not do.
         collapsed = SUM.score(held[-1]) < floor * _COLLAPSE
         budget = step.budget if collapsed or not step.remember else step.retune_budget
-        found = yield from search(method, min(budget, left - _WATCHED))
-        held.extend((yield from read(found.best, "hold", _WATCHED)))
-        left -= found.measurements + _WATCHED
-        floor = _mean_score(held) * 10 ** (-step.drop_db / 10)
-        if not step.remember:
-            method = _method(context, observer, first.setting, [first])
-    return Outcome("budget", [first], list(held))
+        if method is None or not step.remember:
+            origin = held[-1] if step.remember else first
+            method = _method(context, observer, origin.setting, [origin, *searched], len(searched))
+        best, _ = yield from search(method, min(budget - len(searched), left - _WATCHED))
+        left, searched = left - method.spent, []
+        held.extend((yield from read(best, "hold", min(left, _WATCHED))))
+        left -= _WATCHED
+        floor = _floor(step, held)
+    return StepReadings("budget", [first], list(held))
+
+
+def _where_tracking_stood(taken: Sequence[Measurement]) -> tuple[list[Reading], list[Reading]]:
+    """The readings held since the last whole search, and those of a search that was cut short."""
+    held: list[Reading] = []
+    searched: list[Reading] = []
+    for measurement in taken:
+        if measurement.role == "search":
+            searched.append(measurement.reading)
+        elif measurement.role == "hold":
+            if searched:
+                held, searched = [], []
+            held.append(measurement.reading)
+    return held, searched
+
+
+def _floor(step: Track, after_search: Iterable[Reading]) -> float:
+    return float(_mean_score(after_search) * 10 ** (-step.drop_db / 10))
 
 
 def _measure_list(
     step: Measure, context: RunContext, taken: Sequence[Measurement]
-) -> Asking[Outcome]:
+) -> Asking[StepReadings]:
     settings: Iterable[Setting] = (one.restore() for one in step.settings)
     if step.winners:
         settings = context.winners
@@ -136,14 +176,20 @@ def _measure_list(
     final = _readings(taken, "final")
     if step.recheck:
         final += yield from read(strongest[0].setting, "final", RECHECKS - len(final))
-    return Outcome("list", tally.first, final or strongest, _sample(tally.powers_w))
+    return StepReadings("list", tally.first, final or strongest, _sample(tally.powers_w))
 
 
 def _start(context: RunContext) -> Setting:
     step = context.run.step
     if isinstance(step, Optimize | Baseline) and step.start_setting:
         return step.start_setting.restore()
-    return _space(context).random_setting(np.random.default_rng([context.run.seed, _START_STREAM]))
+    rng = np.random.default_rng([context.run.seed, _START_STREAM])
+    drawn = _space(context).random_setting(rng)
+    if not isinstance(step, Baseline):
+        return drawn
+    tx_coders = parse_coders([step.tx_coder]) if step.tx_coder else drawn.tx_coders
+    rx_coders = parse_coders([step.rx_coder]) if step.rx_coder else drawn.rx_coders
+    return context.space.setting(tx_coders, rx_coders)
 
 
 def _random_settings(context: RunContext) -> list[Setting]:

@@ -9,7 +9,7 @@ from hwctl.engine.live import Live
 from hwctl.engine.recorder import Recorder
 from hwctl.engine.references import References
 from hwctl.engine.replay import DivergedError, Replay
-from hwctl.engine.requests import Asking, Found, Outcome, Pause, Read, Request, Search
+from hwctl.engine.requests import Asking, Pause, Read, Request, Search, StepReadings
 from hwctl.engine.result import run_result
 from hwctl.engine.stall import Stall
 from hwctl.log.records import Measurement, Role, RunStart
@@ -17,7 +17,7 @@ from hwctl.methods.problem import Method, Observer
 from hwctl.reading import Reading
 from hwctl.setting import Carrier, Setting
 
-Step = Callable[[Observer, Sequence[Measurement]], Asking[Outcome | None]]
+Step = Callable[[Observer, Sequence[Measurement]], Asking[StepReadings | None]]
 """Begins a run's generator, given the measurements that it is to take as already made."""
 
 
@@ -54,14 +54,14 @@ class Engine(Observer):
     def serve(self, step: Step) -> None:
         """Carry the step through to its end, and record its result."""
         try:
-            outcome = self._drive(step(self, ()))
+            readings = self._drive(step(self, ()))
         except DivergedError:
-            outcome = self._drive(step(self, self._give_up_replay()))
-        if outcome:
+            readings = self._drive(step(self, self._give_up_replay()))
+        if readings:
             recorder = self._recorder
             searches = recorder.progress.searches if self._started.kind == "track" else None
             result = run_result(
-                outcome,
+                readings,
                 self._started.run,
                 self._spent,
                 recorder.elapsed_s,
@@ -70,28 +70,29 @@ class Engine(Observer):
             )
             recorder.record(result)
 
-    def _drive(self, step: Asking[Outcome | None]) -> Outcome | None:
+    def _drive(self, step: Asking[StepReadings | None]) -> StepReadings | None:
         answer = None
         while True:
             try:
                 request = step.send(answer)
             except StopIteration as ended:
-                outcome: Outcome | None = ended.value
-                return outcome
+                if self._replay.next_role:  # the logged readings that are left must count too
+                    raise DivergedError from None
+                readings: StepReadings | None = ended.value
+                return readings
             answer = self._answer(request)
 
-    def _answer(self, request: Request) -> Reading | Found | None:
+    def _answer(self, request: Request) -> Reading | tuple[Setting, str] | None:
         match request:
             case Read(setting, role):
                 if role in ("start", "final", "hold"):
                     self._chosen = setting
                 return self._read(setting, role)
             case Search():
-                spent_before = self._spent
                 self._searching = request.method
                 best, stop = self._search(request)
                 self._searching = None
-                return Found(best, stop, self._spent - spent_before)
+                return best, stop
             case Pause(message):
                 with self._bench.interlock.paused():
                     note = self._recorder.operator.ask(message)
@@ -155,8 +156,9 @@ class Engine(Observer):
     def _give_up_replay(self) -> Sequence[Measurement]:
         self._recorder.event(
             "resume",
-            f"the replay differs from the log after {self._spent} measurements of this run, as "
-            "it may on another version or machine. Carrying on from the logged readings",
+            f"the replay differs from the log after {self._spent} measurements of this run, as it "
+            f"may on another version or machine. All {len(self._replay.logged)} logged readings "
+            "count, and the run carries on from them with the rest of its budget",
         )
         logged = self._replay.logged
         self._replay = Replay()

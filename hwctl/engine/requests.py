@@ -22,7 +22,7 @@ class Read:
 
 @dataclass(frozen=True)
 class Search:
-    """Serve a method until it ends, `budget` is spent or a rule stops it. Answered with `Found`."""
+    """Serve a method until it ends, `budget` is spent or a rule stops it."""
 
     method: Method
     budget: int
@@ -37,12 +37,6 @@ class Pause:
     message: str
 
 
-class Found(NamedTuple):
-    best: Setting
-    stop: str
-    measurements: int
-
-
 class Sample(NamedTuple):
     """The mean power of settings that were not picked for their power."""
 
@@ -50,8 +44,8 @@ class Sample(NamedTuple):
     size: int = 0
 
 
-class Outcome(NamedTuple):
-    """What a step that measures returns."""
+class StepReadings(NamedTuple):
+    """What a step that measures returns, from which the run's result is worked out."""
 
     stop: str
     first: list[Reading]
@@ -74,6 +68,7 @@ def read(setting: Setting, role: Role, times: int = 1) -> Asking[list[Reading]]:
 
 def search(
     method: Method, budget: int, rules: SearchRules | None = None, objective: Objective = SUM
-) -> Asking[Found]:
-    found: Found = yield Search(method, budget, rules or SearchRules(), objective)
-    return found
+) -> Asking[tuple[Setting, str]]:
+    """Returns the setting to use, and why the search ended."""
+    best, stop = yield Search(method, budget, rules or SearchRules(), objective)
+    return best, stop

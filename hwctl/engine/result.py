@@ -4,7 +4,7 @@ import statistics
 
 import numpy as np
 
-from hwctl.engine.requests import Outcome
+from hwctl.engine.requests import StepReadings
 from hwctl.engine.resolution import SeenValues
 from hwctl.intervals import interval_w, standard_error
 from hwctl.log.records import RunResult, StoredSetting
@@ -12,33 +12,33 @@ from hwctl.reading import Reading
 
 
 def run_result(
-    outcome: Outcome,
+    readings: StepReadings,
     run: int,
     measurements: int,
     t_s: float,
     searches: int | None,
     seen: SeenValues,
 ) -> RunResult:
-    start_power_w, start_power_error_w = _mean_power(outcome.first)
-    power_w, power_error_w = _mean_power(outcome.final)
-    receiver_powers_w = np.mean([reading.powers_w for reading in outcome.final], axis=0)
-    resolution_w = seen.resolution_w(outcome.final)
+    start_power_w, start_power_error_w = _mean_power(readings.first)
+    power_w, power_error_w = _mean_power(readings.final)
+    receiver_powers_w = np.mean([reading.powers_w for reading in readings.final], axis=0)
+    resolution_w = seen.resolution_w(readings.final)
     return RunResult(
         t_s=t_s,
         run=run,
-        stop=outcome.stop,
+        stop=readings.stop,
         measurements=measurements,
-        setting=StoredSetting.of(outcome.final[-1].setting),
+        setting=StoredSetting.of(readings.final[-1].setting),
         power_w=power_w,
         power_error_w=power_error_w,
-        power_interval_w=interval_w(power_w, power_error_w, len(outcome.final), resolution_w),
+        power_interval_w=interval_w(power_w, power_error_w, len(readings.final), resolution_w),
         resolution_w=resolution_w,
         receiver_powers_w=receiver_powers_w.tolist(),
-        score=outcome.objective.combine(receiver_powers_w),
+        score=readings.objective.combine(receiver_powers_w),
         start_power_w=start_power_w,
         start_power_error_w=start_power_error_w,
-        sample_power_w=outcome.sample.mean_w,
-        sample_size=outcome.sample.size,
+        sample_power_w=readings.sample.mean_w,
+        sample_size=readings.sample.size,
         searches=searches,
     )
 

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, NonNegativeInt, field_validator
 from hwctl.arrays import Phasors
 from hwctl.link import Link, Route
 from hwctl.reading import Reading
+from hwctl.result import Result
 from hwctl.setting import Carrier, Setting, format_coders, parse_coders
 
 FORMAT_NAME = "hwctl-log"
@@ -157,6 +158,10 @@ class StoredMeasurement(StoredSetting):
         return Measurement(self.n, self.t_s, self.run, self.role, reading)
 
 
+RANDOM_CODERS = "random"
+"""The condition `coders` of a baseline that had no way to choose good ones."""
+
+
 class RunStart(Row):
     """One point of a campaign's sweeps begins. A plain optimisation is a single run."""
 
@@ -183,7 +188,7 @@ class RunStart(Row):
 
 
 class RunResult(Row):
-    """How a run ended. Each `error` is the standard error of that power."""
+    """A `Result` as a log stores it. Each `error` is the standard error of that power."""
 
     type: Literal["result"] = "result"
     t_s: float
@@ -205,6 +210,22 @@ class RunResult(Row):
     sample_size: int = 0
     searches: int | None = None
     """How many a `track` step made."""
+
+    def restore(self) -> Result:
+        setting = self.setting.restore()
+        return Result(
+            tx_coders=setting.tx_coders.astype(int),
+            rx_coders=setting.rx_coders.astype(int),
+            weights=setting.weights,
+            power_w=self.power_w,
+            start_power_w=self.start_power_w,
+            measurements=self.measurements,
+            stop=self.stop,
+            power_interval_w=self.power_interval_w,
+            powers_w=np.array(self.receiver_powers_w),
+            score=self.score,
+            random_power_w=self.sample_power_w,
+        )
 
 
 def best_result(results: Iterable[RunResult]) -> RunResult:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from hwctl.intervals import interval_w
-from hwctl.log.records import Entry, Event, Header, Measurement, RunResult, RunStart
+from hwctl.log.records import RANDOM_CODERS, Entry, Event, Header, Measurement, RunResult, RunStart
 from hwctl.setting import Carrier
 
 _SWEPT_KEYS = "power_dbm", "frequency_hz", "method", "seed"
@@ -29,17 +29,21 @@ def _with_steps(entries: Iterable[Entry], header: Header, own: Carrier | None) -
         if isinstance(entry, RunStart) and not entry.kind:
             carrier = own._asdict() if own else {}
             swept = {key: entry.conditions.get(key, value) for key, value in carrier.items()}
-            entry = entry.model_copy(update=swept | _step_of(entry.run, header))
+            entry = entry.model_copy(update=swept | _step_of(entry, header))
         yield entry
 
 
-def _step_of(run: int, header: Header) -> dict[str, Any]:
+def _step_of(start: RunStart, header: Header) -> dict[str, Any]:
     """The runs were in the order of their steps, each step having all of its combinations."""
+    run = start.run
     for number, step in enumerate(header.campaign.get("step", ()), start=1):
         sweeps = [step.get(key) or [None] for key in _SWEPT_KEYS]
         run -= math.prod(map(len, sweeps)) * step.get("repeats", 1)
         if run < 0:
-            return {"step_number": number, "kind": step.get("kind", "")}
+            kind, conditions = step.get("kind", ""), start.conditions
+            if kind == "baseline" and not step.get("coder"):
+                conditions = conditions | {"coders": RANDOM_CODERS}
+            return {"step_number": number, "kind": kind, "conditions": conditions}
     return {}
 
 

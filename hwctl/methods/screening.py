@@ -153,7 +153,11 @@ class Screening:
         second = next((one for one in others if one.setting.matches(first.setting)), None)
         if second is None and not affordable:
             return
-        second = second or (yield from self._read(first.setting))
+        fresh = []
+        if second is None:
+            second = yield first.setting
+            self.spent += 1
+            fresh.append(second)
         self.noise_floor = scatter(first.values - second.values)
         if affordable and self._problem.weight_control == "full" and first.quantity != "s21":
             problem, floor = self._problem, self.noise_floor
@@ -161,7 +165,9 @@ class Screening:
             self.spent += zero.measurements
             if zero.offsets is not None:
                 self._offsets, self.noise_floor = zero.offsets, zero.floor
-                self._forget_readings()  # they still hold the offsets
+                return
+        for reading in fresh:
+            self._enter(reading)
 
     def _checked(self, setting: Setting) -> Measuring[Reading]:
         """A reading, and a second one if the first is too good to be true."""

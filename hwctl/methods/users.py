@@ -86,7 +86,15 @@ class FunctionMethod(ScreenedMethod):
             "the best logged setting"
         )
         self._function_rng = self._function_rng.spawn(1)[0]  # or it might draw those once more
-        return (yield from self._begin_afresh(screening.best))
+        spent = screening.spent
+        try:
+            return (yield from self._begin_afresh(screening.best))
+        except UserCodeError as error:
+            if screening.spent > spent:
+                raise
+            # It may need its whole budget, and the log must still come to an end.
+            self._observer.notice(f"the best logged setting is the result, since {error}")
+            return None
 
     def _serve(
         self, start: Setting, history: Sequence[Reading], budget: int

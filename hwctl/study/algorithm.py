@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -17,6 +17,7 @@ from hwctl.errors import InputError
 from hwctl.methods.beamforming import best_weights, svd_weights
 from hwctl.methods.sebo import PAPER_BLOCK_SIZE
 from hwctl.notes import note
+from hwctl.result import Result
 from hwctl.search import MAX_BLOCK_SIZE
 from sim.physics.antenna import Antenna
 from sim.physics.blocks import block_patterns
@@ -35,15 +36,7 @@ _CACHED_PATTERNS = 1 << 18
 _TIE = 1 + 1e-9  # coders that differ only in idle switches must not be chosen by rounding
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    tx_coders: Bits
-    rx_coders: Bits
-    weights: Phasors
-    power_w: float
-
-
-class _Found(NamedTuple):
+class _BlockOptimum(NamedTuple):
     """The best that one antenna's blocks gave."""
 
     value: float
@@ -60,7 +53,7 @@ def solve_known_channel(
     block_size: int = PAPER_BLOCK_SIZE,
     seed: int = 0,
     rectifier: RectifierName = "paper",
-) -> Solution:
+) -> Result:
     """The paper's algorithm and rectifier on your own H_C, of shape (N·N_eff, M·N_eff).
 
     `received_dbm` is the transmit power less the path loss. The paper's rectifier holds only for
@@ -123,23 +116,24 @@ class KnownChannelSearch:
         self._patterns: list[Phasors] = []
         self._weights = np.zeros(len(tx), dtype=complex)
 
-    def solve(self, beamformer: BeamformerName, rng: np.random.Generator) -> Solution:
+    def solve(self, beamformer: BeamformerName, rng: np.random.Generator) -> Result:
         self._coders = [rng.integers(0, 2, one.n_switches, np.uint8) for one in self._antennas]
         self._patterns = [
             antenna.pattern_coders(coder)
             for antenna, coder in zip(self._antennas, self._coders, strict=True)
         ]
         best = self._beamform(beamformer)
-        settled = False
+        start_power_w, settled, stop = best.power_w, False, "budget"
         for _ in range(_MAX_ITERATIONS):
             for index in reversed(range(len(self._antennas))):
                 self._sebo(index, rng if settled else None)
             before, found = best.power_w, self._beamform(beamformer)
-            best = max(best, found, key=lambda solution: solution.power_w)
+            best = max(best, found, key=lambda result: result.power_w)
             was_settled, settled = settled, found.power_w <= before * _CONVERGED
             if settled and was_settled:  # not even random flips led anywhere
+                stop = "converged"
                 break
-        return best
+        return replace(best, start_power_w=start_power_w, stop=stop)
 
     def _matrix(self) -> Phasors:
         tx, rx = self._patterns[: self._n_tx], self._patterns[self._n_tx :]
@@ -149,14 +143,23 @@ class KnownChannelSearch:
         """Σv² over the first axis."""
         return np.asarray(np.sum(self._rectifier.volts(squared_size(fields)) ** 2, axis=0))
 
-    def _beamform(self, name: BeamformerName) -> Solution:
+    def _beamform(self, name: BeamformerName) -> Result:
         matrix, n_tx = self._matrix(), self._n_tx
         self._weights = (
             svd_weights(matrix) if name == "svd" else best_weights(matrix, self._rectifier.volts)
         )
-        power_w = float(self._dc(matrix @ self._weights)) / LOAD_OHM
-        return Solution(
-            np.array(self._coders[:n_tx]), np.array(self._coders[n_tx:]), self._weights, power_w
+        powers_w = self._dc((matrix @ self._weights)[None]) / LOAD_OHM
+        power_w = float(powers_w.sum())
+        return Result(
+            tx_coders=np.array(self._coders[:n_tx]),
+            rx_coders=np.array(self._coders[n_tx:]),
+            weights=self._weights,
+            power_w=power_w,
+            start_power_w=power_w,
+            measurements=0,
+            stop="converged",
+            powers_w=powers_w,
+            score=power_w,
         )
 
     def _objective(self, index: int) -> Callable[[Phasors], Reals]:
@@ -180,9 +183,11 @@ class KnownChannelSearch:
         if rng:
             shaken = best.coder.copy()
             shaken[rng.permutation(antenna.n_switches)[:_RANDOM_FLIPS]] ^= 1
-            rival = self._cycle_blocks(antenna, shaken, objective, int(rng.integers(len(shaken))))
-            if rival.value > best.value * _TIE:
-                best = rival
+            restarted = self._cycle_blocks(
+                antenna, shaken, objective, int(rng.integers(len(shaken)))
+            )
+            if restarted.value > best.value * _TIE:
+                best = restarted
         self._coders[index], self._patterns[index] = best.coder, best.pattern
 
     def _cycle_blocks(
@@ -191,7 +196,7 @@ class KnownChannelSearch:
         coder: Bits,
         objective: Callable[[Phasors], Reals],
         first_block: int = 0,
-    ) -> _Found:
+    ) -> _BlockOptimum:
         switches = np.arange(antenna.n_switches)
         blocks = np.split(switches, switches[self._block_size :: self._block_size])
         turn, unchanged, best = first_block, 0, -1.0
@@ -206,4 +211,4 @@ class KnownChannelSearch:
                 coder[block] = (row >> np.arange(len(block))) & 1
                 best, pattern, unchanged = top, patterns[row], 0
             turn, unchanged = turn + 1, unchanged + 1
-        return _Found(best, coder, pattern)
+        return _BlockOptimum(best, coder, pattern)

@@ -290,10 +290,10 @@ def best_chain(
     leaders = sorted(scores, key=scores.__getitem__, reverse=True)[: max(1, restarts // 4)]
     for leader in leaders:
         for _ in range(_REHEATS):
-            rival = leader.copy()
-            rival.cool(channel, goal, _COOLING[rng.integers(len(_COOLING) // 2) :], _PASSES, rng)
+            reheated = leader.copy()
+            reheated.cool(channel, goal, _COOLING[rng.integers(len(_COOLING) // 2) :], _PASSES, rng)
             for _ in range(_POLISHES):
-                score = rival.sweep(channel, goal, _POLISHING, rng)
+                score = reheated.sweep(channel, goal, _POLISHING, rng)
             if score > scores[leader]:
-                leader, scores[rival] = rival, score
+                leader, scores[reheated] = reheated, score
     return max(scores, key=scores.__getitem__)

@@ -16,6 +16,7 @@ import pytest
 import scipy.io
 
 import hwctl
+from hwctl.engine.replay import DivergedError, Replay
 
 RECORDED = {
     path.parent.name: json.loads(path.read_text())
@@ -240,6 +241,7 @@ def resume_and_keep_the_lines(cli, name):
 
 
 @made_with("8577c3e")
+@pytest.mark.usefixtures("whatever_the_methods_now_choose")
 @pytest.mark.parametrize("kind", ["campaign", "model", "shifters", "template"])
 def test_each_first_log_cut_in_mid_run_resumes(cli, release, kind):
     name = f"{kind}-cut.jsonl"
@@ -247,6 +249,16 @@ def test_each_first_log_cut_in_mid_run_resumes(cli, release, kind):
     assert resume_and_keep_the_lines(cli, name)["measurements"] == then["resumes_to"]
 
 
+@pytest.fixture(params=["replayed", "not replayable"])
+def whatever_the_methods_now_choose(request, monkeypatch):
+    def differ(*_):
+        raise DivergedError
+
+    if request.param == "not replayable":
+        monkeypatch.setattr(Replay, "read", differ)
+
+
+@pytest.mark.usefixtures("whatever_the_methods_now_choose")
 @for_each("cuts")
 def test_each_log_cut_in_mid_run_resumes_within_its_budgets(cli, release, name, then):
     """A log only grows, so its first lines and a torn one are just what a crash leaves."""

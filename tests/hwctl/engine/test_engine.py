@@ -11,7 +11,7 @@ from hwctl.engine.operator import Operator
 from hwctl.engine.progress import Progress
 from hwctl.engine.recorder import Recorder
 from hwctl.engine.references import References
-from hwctl.engine.requests import Outcome, Pause, read, search
+from hwctl.engine.requests import Pause, StepReadings, read, search
 from hwctl.errors import BenchError, Interrupted, LimitError
 from hwctl.log.records import Event, Measurement, RunStart
 from hwctl.search import SearchRules
@@ -58,9 +58,9 @@ def serve(bench, budget=6, logged=(), every=None, rules=None, **method):
 
     def step(observer, taken):
         taken_by_step.extend(taken)
-        found = yield from search(Endless(observer, **method), budget - len(taken), rules)
-        final = yield from read(found.best, "final")
-        return Outcome(found.stop, final, final)
+        best, stop = yield from search(Endless(observer, **method), budget - len(taken), rules)
+        final = yield from read(best, "final")
+        return StepReadings(stop, final, final)
 
     references = every and References(every, bench.limits.space)
     Engine(bench, recorder, STARTED, CARRIER, logged, references).serve(step)

@@ -1,11 +1,10 @@
-"""What `optimize` returns."""
+"""How a search ended, as `optimize` and `solve_known_channel` return it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from hwctl.arrays import Phasors, Reals
-from hwctl.log.records import RunResult
 from hwctl.setting import Setting
 
 
@@ -45,20 +44,3 @@ class Result:
         """The coders and the weights together."""
         tx_coders, rx_coders = self.tx_coders.astype(np.uint8), self.rx_coders.astype(np.uint8)
         return Setting(tx_coders, rx_coders, self.weights)
-
-
-def result_of(logged: RunResult) -> Result:
-    setting = logged.setting.restore()
-    return Result(
-        tx_coders=setting.tx_coders.astype(int),
-        rx_coders=setting.rx_coders.astype(int),
-        weights=setting.weights,
-        power_w=logged.power_w,
-        start_power_w=logged.start_power_w,
-        measurements=logged.measurements,
-        stop=logged.stop,
-        power_interval_w=logged.power_interval_w,
-        powers_w=np.array(logged.receiver_powers_w),
-        score=logged.score,
-        random_power_w=logged.sample_power_w,
-    )
