@@ -13,13 +13,20 @@ def tpe(problem, rng):
     study = optuna.create_study(direction="maximize", sampler=sampler)
     while True:
         trial = study.ask()
-        tx = suggest_coders(trial, "tx", problem.start.tx_coders, problem.tx_free)
-        rx = suggest_coders(trial, "rx", problem.start.rx_coders, problem.rx_free)
+        tx = suggest_coders(
+            trial, "tx", problem.start.tx_coders, problem.tx_free, problem.choices.tx
+        )
+        rx = suggest_coders(
+            trial, "rx", problem.start.rx_coders, problem.rx_free, problem.choices.rx
+        )
         reading = yield hwctl.Setting(tx, rx, suggest_weights(trial, problem))
         study.tell(trial, problem.score(reading))
 
 
-def suggest_coders(trial, side, start, free):
+def suggest_coders(trial, side, start, free, listed):
+    if listed is not None:
+        rows = range(len(listed))
+        return listed[[trial.suggest_categorical(f"{side}{n}", rows) for n in range(len(start))]]
     coders = start.copy()
     for antenna, switch in np.argwhere(free):
         coders[antenna, switch] = trial.suggest_categorical(f"{side}{antenna}.{switch}", [0, 1])

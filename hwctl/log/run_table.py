@@ -19,6 +19,8 @@ class RunRow(NamedTuple):
     stage: int
     """How many `wait` steps came before it in its room. Runs of one stage can be compared."""
     method: str
+    coders: str
+    """It is "random" for a baseline that had no way to choose good ones."""
     objective: str
     room: int | None
     seed: int
@@ -68,6 +70,7 @@ def _row(start: RunStart, result: RunResult, stage: int) -> RunRow:
         kind=start.kind,
         stage=stage,
         method=str(conditions.get("method", "")),
+        coders=str(conditions.get("coders", "")),
         objective=start.objective,
         room=int(conditions["room"]) if "room" in conditions else None,
         seed=int(conditions.get("seed", 0)),

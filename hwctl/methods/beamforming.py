@@ -105,7 +105,8 @@ class Beamformer:
             yield from self._measure_exponent(max(readings, key=value))
         channel = self._fit_channel(readings)
         # The SVD's weights favour the strongest receiver, which suits only a sum.
-        start = None if preference.exponent == 1 else max(readings, key=value).setting.weights
+        is_sum = preference.exponent == 1 and preference.wants_power
+        start = None if is_sum else max(readings, key=value).setting.weights
         weights = best_weights(
             channel, lambda rf: rf**self.exponent, self._phase_only, preference, start
         )

@@ -82,7 +82,7 @@ class Climber:
             self._tx, self._rx = (proposers(side, self._rng, settled=True) for side in sides)
         present = yield from first_signal(self._problem, self._rng, self._screening)
         self._preference = Preference.near(self._problem.objective, present.powers_w)
-        if self._fresh:
+        if self._fresh and self._preference.wants_power:
             self._fresh = False
             present = yield from self._climb_together(present)
         self._peak = present
@@ -206,6 +206,7 @@ class Climber:
     def _flip_transmitter(self, antenna: int, present: Reading) -> Measuring[Reading]:
         """Radiating alone, an antenna is judged on its strength and not on its phase."""
         separable = self._beamformer.usable and self._problem.weight_control == "full"
+        separable &= self._preference.wants_power
         if separable and self._progress < _FINISH_FROM and self._preference.exponent >= 1:
             alone = np.eye(len(self._tx), dtype=complex)[antenna]
             first = yield replace(present.setting, weights=alone)

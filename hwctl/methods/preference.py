@@ -10,8 +10,10 @@ from hwctl.objective import Objective
 from sim.physics.goal import SOFT_MIN
 
 _EXPONENTS = (1.0, 0.5, 0.05, -1.0, SOFT_MIN)
+_STEP = 1.1  # of a power, to see which way the objective goes
 _TRIALS, _FIT_PASSES = 200, 8
 _TRIAL_SPREAD = 1.5  # of a power's logarithm
+_LEAST_POWER_W = 1e-150
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +33,11 @@ class Preference:
     @classmethod
     def near(cls, objective: Objective, powers_w: Reals) -> Self:
         """The one that best agrees with the objective on powers scattered round these."""
-        if objective.exponent is not None or not powers_w.any() or len(powers_w) == 1:
+        if objective.exponent is not None or not powers_w.any():
             return cls.even(len(powers_w), objective.exponent or 1.0)
+        if len(powers_w) == 1:
+            falls = objective.combine(_STEP * powers_w) < objective.combine(powers_w / _STEP)
+            return cls(np.array([-1.0 if falls else 1.0]), 1.0)
         scatter = np.random.default_rng(0).normal(0, _TRIAL_SPREAD, (_TRIALS, len(powers_w)))
         # Halfway to their mean, so that a receiver which has nothing yet is seen to matter.
         relative = np.sqrt(powers_w / powers_w.max() + 1e-4) * np.exp(scatter)
@@ -44,6 +49,11 @@ class Preference:
             return cls.even(len(shares))
         return cls(shares / np.abs(shares).max(), _EXPONENTS[best])
 
+    @property
+    def wants_power(self) -> bool:
+        """False where less is better on every receiver, as for a null."""
+        return bool(self.shares.max() > 0)
+
     def terms(self, powers: Reals) -> Reals:
         """Each receiver's part of the sum, for powers of about 1."""
         return np.asarray(self.shares * (powers + 1e-12) ** self.exponent / self.exponent)
@@ -52,12 +62,15 @@ class Preference:
         """A mean of the powers, so that its ratios mean the same for every exponent."""
         top_w = powers_w.max()
         if not top_w > 0:
-            return 0.0
+            return 0.0 if self.wants_power else 1 / _LEAST_POWER_W
         terms = (powers_w / top_w + 1e-12) ** self.exponent
         shares = np.broadcast_to(self.shares, terms.shape)
         helping, hurting = np.maximum(shares, 0) @ terms, np.maximum(-shares, 0) @ terms
+        if not self.wants_power:
+            mean_w = top_w * (hurting / np.abs(shares).sum()) ** (1 / self.exponent)
+            return float(1 / max(mean_w, _LEAST_POWER_W))
         # Like their difference where little hurts, but it stays positive.
-        net = helping**2 / (helping + hurting) if helping else 1 / (1 + hurting)
+        net = helping**2 / (helping + hurting)
         return float(top_w * (net / np.abs(shares).sum()) ** (1 / self.exponent))
 
 

@@ -17,6 +17,7 @@ from typing import NamedTuple, TypeVar
 
 from drivers.units import dbm
 from hwctl.intervals import half_width, standard_error
+from hwctl.log.records import RANDOM_CODERS
 from hwctl.log.run_table import RunRow
 from hwctl.reading import is_nothing
 
@@ -57,6 +58,11 @@ class Series:
     @property
     def kind(self) -> str:
         return self.rows[0].kind
+
+    @property
+    def has_random_coders(self) -> bool:
+        """Those are so badly matched that a gain over them would flatter."""
+        return self.rows[0].coders == RANDOM_CODERS
 
     @property
     def is_search(self) -> bool:
@@ -134,7 +140,7 @@ def _label(row: RunRow, method: str, *, shares_step: bool) -> str:
     if row.step != f"step {row.step_number} ({row.kind})":  # the user named it
         return f"{row.step}: {method}" if shares_step else row.step
     label = {
-        "baseline": "fixed antennas",
+        "baseline": "random fixed coders" if row.coders == RANDOM_CODERS else "fixed antennas",
         "measure": "listed settings",
         "track": f"tracking with {method}",
     }.get(row.kind, method)
@@ -193,12 +199,13 @@ def _mean_of(values_db: Sequence[float]) -> Estimate:
 
 
 def _baseline_for(series: Series, point: Point, all_series: Sequence[Series]) -> Series | None:
-    """The first baseline that was measured at that carrier with nothing moved in between."""
+    """The first fair baseline that was measured at that carrier with nothing moved in between."""
     if series.kind == "baseline":
         return None
     for other in all_series:
         alongside = other.source == series.source and other.rows[0].stage == series.rows[0].stage
-        if other.kind == "baseline" and alongside and point in other.points:
+        is_fair = other.kind == "baseline" and not other.has_random_coders
+        if is_fair and alongside and point in other.points:
             return other
     return None
 

@@ -93,6 +93,8 @@ def caveats(all_series: Sequence[Series], *, simulated: bool) -> Iterator[str]:
             "A run that read nothing has no level in dB, so no mean or gain is given or drawn "
             "where it counts. `hwctl export --runs` has each run's power in watts."
         )
+    if any(series.has_random_coders for series in all_series):
+        yield "No gain is stated over random fixed coders, as it would flatter. Give them a coder."
     if _has_a_baseline_in_the_noise(all_series):
         yield "The fixed antennas' power may be nothing but noise, and a gain over it means little."
     if _lacks_repeats_of_the_baseline(all_series):

@@ -1,6 +1,5 @@
 """Resuming a log whose choices this version does not repeat, as after an upgrade."""
 
-import json
 from collections import Counter
 from pathlib import Path
 
@@ -46,9 +45,8 @@ def test_no_reading_is_lost_or_paid_for_twice(own_bench, tmp_path, no_replay, me
     roles = Counter(columns["role"])
     assert (roles["start"], roles["random"], roles["final"]) == (2, 5, 3)
     assert result.power_w > 0.9 * columns["power_w"][:cut].max()
-    rows = [json.loads(line) for line in log.read_text().splitlines()]
-    darks = [row for row in rows if np.abs(row.get("weights", 1)).max() < 1e-3]
-    assert 2 <= len(darks) <= 4
+    sizes = np.abs([columns[f"w{m}_{part}"] for m in "12" for part in ("re", "im")]).max(axis=0)
+    assert 2 <= np.sum(sizes < 1e-3) <= 4, "the offsets are read once"
 
 
 def test_the_model_learns_from_the_logged_readings(own_bench, tmp_path, no_replay, monkeypatch):

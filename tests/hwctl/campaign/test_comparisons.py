@@ -8,6 +8,7 @@ import pytest
 import hwctl
 from hwctl.campaign.fixed_antenna import best_matched_coder
 from hwctl.campaign.schema import Campaign
+from hwctl.views.comparison import gain, series_of
 from tests.hwctl.safety.lab import BENCH
 
 BASELINE = '[[step]]\nkind = "baseline"\nbudget = 20\n'
@@ -46,12 +47,21 @@ def test_a_baseline_holds_the_best_matched_coder_whatever_the_seed(bench_file, c
     assert accepted_share(antenna, list(map(int, coder))) > 0.9
 
 
-def test_with_no_model_a_baseline_asks_for_a_coder(cli):
+def test_with_no_model_and_no_coder_a_baseline_runs_but_gives_no_gain(cli):
     Path("bench.toml").write_text(
         (Path(__file__).parents[3] / "docs" / "examples" / "bench-one-antenna.toml").read_text()
     )
-    assert "Give the step a coder of 39 digits" in campaign(cli, BASELINE, status=2)
-    campaign(cli, BASELINE + f'coder = "{"01" * 19}1"')
+    printed = campaign(cli, BASELINE + SEARCH)
+    assert "give the step a coder of 39 digits" in printed
+    assert "No gain is stated over random fixed coders" in printed
+    log = hwctl.read_log("a.jsonl")
+    assert len(set(log.columns["rx1"][log.columns["run"] == 0])) == 1
+    assert list(log.run_columns["coders"]) == ["random", "", ""]
+    fixed, direct, _ = all_series = series_of([log.run_rows])
+    assert gain(direct, *fixed.points, all_series) is None
+
+    Path("a.jsonl").unlink()
+    assert "No gain" not in campaign(cli, BASELINE + f'coder = "{"01" * 19}1"')
     assert set(hwctl.read_log("a.jsonl").columns["rx1"]) == {"01" * 19 + "1"}
 
 
@@ -83,15 +93,16 @@ def test_a_campaign_over_rooms_resumes_exactly_and_keeps_winners_to_their_room(b
     assert [run["power_w"] for run in resumed["runs"]] == [run["power_w"] for run in whole["runs"]]
 
 
-def test_interleaving_gives_every_rival_the_same_mean_place():
+def test_interleaving_gives_every_method_the_same_mean_place():
     wait = '[[step]]\nkind = "wait"\nmessage = "Move"\n'
     swept = "repeats = 4\npower_dbm = [0, 5]\n"
     text = f"interleave = true\n{BASELINE}{swept}{SEARCH}{swept}{wait}{SEARCH}"
     runs = list(Campaign.model_validate(tomllib.loads(text)).runs())
     places = pd.DataFrame(
-        {"rival": run.method or "fixed", "dbm": run.power_dbm, "at": run.index} for run in runs[:24]
+        {"method": run.method or "fixed", "dbm": run.power_dbm, "at": run.index}
+        for run in runs[:24]
     )
-    assert places.groupby(["rival", "dbm"])["at"].mean().tolist() == [11.5] * 6
+    assert places.groupby(["method", "dbm"])["at"].mean().tolist() == [11.5] * 6
     assert places["dbm"][:6].tolist() == [0, 0, 0, 5, 5, 5]
     assert [run.step.kind for run in runs[24:]] == ["wait", "optimize", "optimize"]
 

@@ -196,7 +196,7 @@ def test_a_later_search_counts_only_its_own_measurements_and_its_own_time():
         found.append((yield from search(Endless(observer), 3, SearchRules(time_limit_s=500))))
 
     Engine(scripted_bench()[0], recorder, started, CARRIER).serve(step)
-    assert (found[0].stop, found[0].measurements) == ("budget", 3)
+    assert (found[0][1], recorder.progress.count) == ("budget", 2 + 3)
     assert 1000 <= recorder.progress.elapsed_s < 1500
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import hwctl
+from hwctl.objective import OBJECTIVES, Objective
 
 EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
 greedy = runpy.run_path(EXAMPLES / "greedy.py")["greedy"]
@@ -244,6 +245,20 @@ def test_a_search_goes_on_from_an_earlier_result_and_ends_no_lower(
     later = hwctl.optimize(bench, method, 20, 5, bench.antenna, start=log if as_log else earlier)
     assert later.start_power_w == pytest.approx(earlier.power_w, rel=0.05, abs=0)
     assert bench.true_power_w(later) > 0.95 * bench.true_power_w(earlier)
+
+
+@pytest.mark.parametrize("n_rx", [1, 2])
+@pytest.mark.parametrize("method", ["direct", "sebo", greedy])
+def test_a_new_objective_is_one_row_even_if_less_is_better(monkeypatch, method, n_rx):
+    monkeypatch.setitem(OBJECTIVES, "least", Objective("least", lambda powers_w: -powers_w.sum()))
+    bench = Counting()
+    bench.n_rx = n_rx
+    assert not hwctl.optimize(bench, method, 200, objective="least").rx_coders.any()
+
+
+def test_the_greedy_example_keeps_to_a_list():
+    found = hwctl.optimize(Counting(), greedy, 40, rx_choices=["0" * 8, "1" * 8, "01" * 4])
+    assert found.rx_coders.all()
 
 
 def test_an_objective_is_called_only_on_the_callers_thread(own_bench):
