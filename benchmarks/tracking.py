@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 from drivers.units import dbm
 from hwctl.assembly.build import enter_bench, read_bench_file
 from hwctl.benchfile.examples import TEMPLATE
+from hwctl.benchfile.schema import Simulation
 from hwctl.campaign.conduct import conduct
 from hwctl.campaign.plan import make_plan
 from hwctl.campaign.schema import Campaign, Track
@@ -39,10 +40,17 @@ class PowerLog(Operator):
 
 def delivered_dbm(room: str, strategy: str, seed: int) -> float:
     """After the first search, which is the same for every strategy."""
-    simulation = ROOMS[room] | {"seed": seed, "line_of_sight": False}
+    simulation = ROOMS[room] | {
+        "model": "room",
+        "path_loss_db": 35,
+        "seed": seed,
+        "line_of_sight": False,
+    }
     step = Track(kind="track", measurements=MEASUREMENTS, budget=BUDGET, **STRATEGIES[strategy])
     log = PowerLog()
-    with enter_bench(read_bench_file(TEMPLATE, "sim", {"simulation": simulation})) as bench:
+    source = read_bench_file(TEMPLATE, "sim")
+    file = source.file.model_copy(update={"simulation": Simulation.model_validate(simulation)})
+    with enter_bench(source._replace(file=file)) as bench:
         plan = make_plan(Campaign(step=(step,)), bench)
         bench.allow(plan.carriers)
         conduct(bench, plan, None, log)

@@ -45,14 +45,15 @@ def own_bench():
 def bench_file(tmp_path, monkeypatch):
     """Writes the template, with some text replaced, into a fresh working folder.
 
-    It is given the direct method and the lab model, which are quicker.
+    It is given the direct method and the lab model, which are quicker, with that model's own diode.
     """
     monkeypatch.chdir(tmp_path)
 
     def write(*changes, more=""):
         text = TEMPLATE.read_text("utf-8").replace('method = "auto"', 'method = "direct"')
         text = re.sub(r"spacing_m = .*\n", "", text).replace('"free-space"', '"centre-fed"')
-        text = text.replace('model = "room"', 'model = "lab"').replace("db = 35", "db = 40")
+        text = text.replace('model = "room"', 'model = "lab"')
+        text = re.sub(r'rectifier = "matched".*\n', "", text).replace("_v = 0.75", "_v = 1.0")
         for old, new in changes:
             assert old in text
             text = text.replace(old, new, 1)
