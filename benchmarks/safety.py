@@ -1,7 +1,7 @@
 """The long version of the tests' state machine: python -m benchmarks.safety [LABS [SEED]]
 
-Each lab meets up to 20 random commands, with faults, signals and leftover states. It needs the
-`test` extra. A broken rule is printed with the steps that led to it.
+Each lab meets up to 20 random commands and programs, with faults, signals, hands, broken files and
+leftover states. It needs the `test` extra. A broken rule is printed with the steps that led to it.
 """
 
 import sys
@@ -16,9 +16,9 @@ endings: Counter[tuple[str, int]] = Counter()
 
 
 class CountingMachine(LabMachine):
-    def _check(self, command, result):
-        endings[command, result.exit_code] += 1
-        super()._check(command, result)
+    def _check(self, command, status, printed):
+        endings[command, status] += 1
+        super()._check(command, status, printed)
 
 
 def main(labs: int = 200, first_seed: int = 0) -> None:

@@ -8,7 +8,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any, Generic, TypeVar
 
@@ -66,15 +66,19 @@ class Worker:
         self._jobs: SimpleQueue[Job[Any] | None] = SimpleQueue()
         self._thread = threading.Thread(target=self._serve, name=name, daemon=True)
 
+    def start(self) -> bool:
+        """`submit` does it if need be. A Ctrl-C in here would leave the worker with no thread."""
+        if self._thread.ident is None:
+            with suppress(RuntimeError):  # no thread starts once Python is exiting
+                self._thread.start()
+        return self._thread.ident is not None
+
     def submit(self, call: Callable[[], _T]) -> Job[_T]:
         job = Job(call)
-        if self._thread.ident is None:
-            try:
-                self._thread.start()
-            except RuntimeError:  # no thread starts once Python is exiting
-                job.run()
-                return job
-        self._jobs.put(job)
+        if self.start():
+            self._jobs.put(job)
+        else:
+            job.run()
         return job
 
     def stop(self, then: Callable[[], object] | None = None) -> None:

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from drivers.errors import LinkFault, Overload
+from drivers.errors import DeviceError, Overload
 from hwctl.bench import signals
 from hwctl.bench.interlock import Interlock
 from hwctl.bench.limits import Limits
@@ -106,13 +106,14 @@ class Bench:
         with ExitStack() as stack:
             stack.enter_context(signals.caught(suspend_too=is_real))
             stack.enter_context(self.rack.claimed())
-            stack.enter_context(self.guard.posted())
-            if is_real:
-                stack.enter_context(self.interlock.watched())
-            leave = partial(_leave_at_exit, stack)  # for a program that ends inside the block
-            atexit.register(leave)
-            stack.callback(atexit.unregister, leave)
-            stack.push(lambda _kind, cause, _traceback: self._close(cause))
+            with signals.held():
+                stack.enter_context(self.guard.posted())
+                if is_real:
+                    stack.enter_context(self.interlock.watched())
+                leave = partial(_leave_at_exit, stack)  # for a program that ends inside the block
+                atexit.register(leave)
+                stack.callback(atexit.unregister, leave)
+                stack.push(lambda _kind, cause, _traceback: self._close(cause))
             try:
                 yield self
             finally:
@@ -227,14 +228,14 @@ class Bench:
             raise
         except PartlyRead as partly:
             self.limits.check_receivers(make_reading(applied, partly.values))
-            raise
+            raise partly.failure from None
         try:
             # A device may have restarted since it was set. Only this makes a reading trustworthy.
             self.switches.confirm()
             self.transmitter.confirm()
             self.detectors.confirm()
             self.rack.wait()
-        except LinkFault:
+        except DeviceError:
             self.limits.check_receivers(reading)  # whatever the setting was, the power was there
             raise
         self.guard.confirm()

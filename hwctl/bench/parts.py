@@ -7,7 +7,7 @@ so that separate devices work at the same time. The bench then waits for the rac
 from contextlib import AbstractContextManager, nullcontext
 from typing import Protocol
 
-from drivers.errors import LinkFault
+from drivers.errors import DeviceError
 from hwctl.reading import Values
 from hwctl.setting import Setting
 
@@ -62,11 +62,11 @@ class NoGuard:
     def confirm(self) -> None: ...
 
 
-class PartlyRead(LinkFault):
+class PartlyRead(Exception):
     """One meter failed, but what the others read may still be past a limit."""
 
-    def __init__(self, fault: LinkFault, values: Values) -> None:
-        super().__init__(fault.device, fault.problem)
+    def __init__(self, failure: DeviceError, values: Values) -> None:
+        self.failure = failure
         self.values = values
         """With 0 for each receiver that was not read."""
 

@@ -13,6 +13,7 @@ from functools import partial
 
 from drivers.devices import Device, Steady
 from drivers.errors import DeviceError, LinkFault, Overload
+from hwctl.bench import signals
 from hwctl.disk.locks import await_guard, device_name, exclusive
 from hwctl.errors import BenchError
 from hwctl.threads import Job, Worker
@@ -63,6 +64,9 @@ class Rack:
                 await_guard(address)
             self._workers = {device.name: Worker(device.name) for device in self.devices}
             stack.callback(self._close)
+            with signals.held():
+                for worker in self._workers.values():
+                    worker.start()
             yield
 
     def _close(self) -> None:

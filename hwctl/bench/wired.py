@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from drivers.devices import Board, Generator, Meter
-from drivers.errors import LinkFault, Overload
+from drivers.errors import DeviceError, LinkFault, Overload
 from hwctl.bench.parts import PartlyRead
 from hwctl.bench.rack import Rack
 from hwctl.bench.weighting import Weighting
@@ -79,10 +79,10 @@ class MeterDetectors:
             self._rack.wait()
         except Overload:
             raise
-        except LinkFault as fault:
+        except DeviceError as failure:
             if not self._answers:
                 raise
-            raise PartlyRead(fault, self._values()) from fault
+            raise PartlyRead(failure, self._values()) from failure
         return self._values()
 
     def _values(self) -> np.ndarray:

@@ -14,6 +14,7 @@ from hwctl.dryrun.simulated import SimulatedRoom
 from hwctl.dryrun.virtual import VirtualLab
 from hwctl.log.reader import LogReader
 from hwctl.log.records import Measurement
+from sim.virtual.vnas import VirtualVna
 
 BENCH = """
 load_ohm = 5000
@@ -172,7 +173,8 @@ class WatchedLab:
         asked = re.search(r"radiate up to (\S+) dBm in all, at ([^G]+) GHz", printed)
         agreed_dbm, bands = (float(asked[1]), asked[2].split(",")) if asked else (-math.inf, [])
         assert self.peak_dbm <= agreed_dbm + 1e-6
-        if not any(one.is_unlocked for one in self.generators):  # which may show only with RF on
+        # That a generator is unlocked may show only with RF on.
+        if not any(getattr(one, "is_unlocked", False) for one in self.generators):
             assert self.frequencies_hz <= {round(1e9 * float(band)) for band in bands}
 
     def edit(self, old, new):
@@ -187,12 +189,24 @@ class WatchedLab:
     def revive(self, name):
         vars(self.endpoints[name].device).pop("receive", None)
 
+    def press_rf_key(self, which, *, on):
+        """What a hand does is no doing of hwctl's."""
+        generator = self.generators[which]
+        if isinstance(generator, VirtualVna):
+            generator.state["rf_on"] = on
+        else:
+            generator.rf_on = on
+        self._outputs = self._connectors()
+
     def assert_log_is_true(self, path):
-        """Each reading is what the room gives for its logged setting and carrier."""
         logged = [one.reading for one in LogReader(Path(path)) if isinstance(one, Measurement)]
+        self.assert_readings_are_true(logged)
+        return logged
+
+    def assert_readings_are_true(self, readings):
+        """Each is what the room gives for its setting and carrier."""
         with enter_bench(read_bench_file(self._twin_path, "sim")) as truth:
-            truth.allow({reading.setting.carrier for reading in logged})
-            for reading in logged:
+            truth.allow({reading.setting.carrier for reading in readings})
+            for reading in readings:
                 expected = truth.read(truth.apply(reading.setting))
                 np.testing.assert_allclose(reading.values, expected.values, rtol=1e-5, atol=1e-15)
-        return logged

@@ -1,4 +1,4 @@
-"""Random commands, faults, signals and leftover states, held to the four rules of safety.
+"""Random commands, programs, faults, signals, hands and broken files, held to the four rules.
 
 1. The power that leaves the connectors is within the limits, and within what was agreed to.
 2. However a command ends, each generator that can be reached is off, and any other is named.
@@ -6,33 +6,42 @@
 4. A logged reading is of the logged setting and carrier, and no completed reading is lost.
 """
 
+import builtins
 import itertools
 import json
 import re
 import signal
 import tempfile
 import threading
-from contextlib import ExitStack, chdir
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, chdir, contextmanager, suppress
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 from typer.testing import CliRunner
 
+import hwctl
 from hwctl.bench.bench import Bench
 from hwctl.cli import app
 from sim.virtual.faults import Fault
 from sim.virtual.generators import LEFTOVERS
 from sim.virtual.server import Server
-from tests.hwctl.safety.lab import ONE_SOURCE, WatchedLab
+from tests.hwctl.safety import users_code
+from tests.hwctl.safety.lab import ONE_SOURCE, VNA, WatchedLab
 
+SOURCES = {"two generators": (), "a user's driver": (), "one source": ONE_SOURCE, "a VNA": VNA}
 SIGNALS = signal.SIGINT, signal.SIGTERM
+HANDS = "a hand switches it off", "a hand turns it down"
+DRIVER_TROUBLES = "driver raises", "driver exits", "driver hangs"
 DEVICES = st.sampled_from(["left", "right", "left", "right", "board", "dmm 1", "dmm 2"])
 TROUBLES = st.lists(
     st.tuples(
         st.integers(0, 60) | st.integers(60, 700),  # after this many commands have been obeyed
-        st.sampled_from([*Fault, *SIGNALS, "two signals", "silence", "log replaced"]),
+        st.sampled_from([*Fault, *SIGNALS, "two signals", "silence", "log replaced"])
+        | st.sampled_from([*HANDS, *DRIVER_TROUBLES]),
         DEVICES,
     ),
     max_size=4,
@@ -51,7 +60,18 @@ STEPS = st.lists(
     min_size=1,
     max_size=3,
 )
+METHODS = st.sampled_from(["direct", "sebo"]) | st.sampled_from(
+    [f"{users_code.__name__}:{method.__name__}" for method in users_code.METHODS]
+)
 WEIGHTS = st.sampled_from([(1, 0), (0, 1), (0.6, "0.8j"), (0, 0), (0.1, 0.1), (1, 1)])
+SLIPS = {
+    "a line is lost": lambda line: "",
+    "a letter is lost": lambda line: re.sub(r"(?<=\w\w)\w", "", line, count=1),
+    "its last mark is lost": lambda line: line[:-1],
+    "the rest is lost": None,
+}
+"""None of them changes a digit, so none leads to another address."""
+SET = "set", "bench.toml", "--tx", "101", "--rx", "0101", "-y"
 
 
 class LabMachine(RuleBasedStateMachine):
@@ -69,12 +89,19 @@ class LabMachine(RuleBasedStateMachine):
     def teardown(self):
         self.stack.close()
 
-    @initialize(channel_dbm=st.sampled_from([10, 8]), one_source=st.sampled_from([0, 0, 0, 1]))
-    def build_the_lab(self, channel_dbm, one_source):
-        changes = [("max_channel_dbm = 10", f"max_channel_dbm = {channel_dbm}")]
-        self.lab = WatchedLab(".", self.server, changes + one_source * list(ONE_SOURCE), 0.1)
-        self.channel_dbm = channel_dbm
+    @initialize(channel_dbm=st.sampled_from([10, 8]), source=st.sampled_from(list(SOURCES)))
+    def build_the_lab(self, channel_dbm, source):
+        changes = [("max_channel_dbm = 10", f"max_channel_dbm = {channel_dbm}"), *SOURCES[source]]
+        self.lab = WatchedLab(".", self.server, changes, 0.1)
+        self.channel_dbm, self.source = channel_dbm, source
+        if source == "a user's driver":
+            resource = f'resource = "{self.lab.endpoints["right"].resource}"'
+            driver = f'driver = "{users_code.__name__}:Radio"\noptions = {{ {resource} }}'
+            self.lab.edit(
+                f'model = "N5182B"\n{resource}\ntimeout_s = 0.1', f"{driver}\ntimeout_s = 1"
+            )
 
+    @precondition(lambda self: self.source != "a VNA")
     @rule(which=st.integers(0, 1), leftover=st.sampled_from(LEFTOVERS), left_on=st.booleans())
     def someone_else_uses_a_generator(self, which, leftover, left_on):
         generator = self.lab.generators[which % len(self.lab.generators)]
@@ -86,18 +113,34 @@ class LabMachine(RuleBasedStateMachine):
         for generator in self.lab.generators:
             generator.reset()
 
-    @rule(method=st.sampled_from(["direct", "sebo"]), seed=st.integers(0, 9), troubles=TROUBLES)
+    @rule(method=METHODS, seed=st.integers(0, 9), troubles=TROUBLES)
     def run(self, method, seed, troubles):
         words = "run", "bench.toml", "--method", method, "--seed", seed, "--budget", 25
         self._command([*words, "--log", self._new_log(), "-y"], troubles)
 
-    @rule(steps=STEPS, reference=st.booleans(), troubles=TROUBLES)
-    def campaign(self, steps, reference, troubles):
+    @rule(
+        steps=STEPS,
+        reference=st.booleans(),
+        in_waits=st.sampled_from(["", "RF on", "RF on, Ctrl-C"]),
+        troubles=TROUBLES,
+    )
+    def campaign(self, steps, reference, in_waits, troubles):
+        def operator():
+            self.on_in_a_wait |= any(self.lab.radiating)
+            if "RF on" in in_waits:
+                self.lab.press_rf_key(0, on=True)
+            if "Ctrl-C" in in_waits:
+                signal.raise_signal(signal.SIGINT)
+            return ""
+
         lines = ["reference_every = 5"] if reference else []
         for step in steps:
             lines += ["[[step]]", *(f"{key} = {json.dumps(value)}" for key, value in step.items())]
         Path("plan.toml").write_text("\n".join(lines))
-        self._command(["campaign", "bench.toml", "plan.toml", "--log", self._new_log()], troubles)
+        with patch.object(builtins, "input", operator):
+            self._command(
+                ["campaign", "bench.toml", "plan.toml", "--log", self._new_log()], troubles
+            )
 
     @precondition(lambda self: self.logs)
     @rule(kept=st.floats(0.3, 1), troubles=TROUBLES)
@@ -123,6 +166,57 @@ class LabMachine(RuleBasedStateMachine):
     def another_command(self, command, troubles):
         self._command([*command.split(), "bench.toml"], troubles, typed="n\n")
 
+    @rule(
+        slip=st.sampled_from(list(SLIPS)), data=st.data(), command=st.sampled_from(["safe", "run"])
+    )
+    def a_broken_file(self, slip, data, command):
+        self._command(SET, [])
+        lines = self.lab.path.read_text().splitlines()
+        telling = [at for at, line in enumerate(lines) if re.match(r"\[|name|model|res|driv", line)]
+        at = data.draw(st.sampled_from(telling[::-1]))
+        rest = [SLIPS[slip](lines[at]), *lines[at + 1 :]] if SLIPS[slip] else []
+        text = "\n".join(lines[:at] + rest)
+        Path("broken.toml").write_text(text)
+        with self._watching([]):
+            printed = self._invoke([command, "broken.toml"], "n\n").output
+        assert self.lab.held_moves == []
+        for name, is_on in zip(["left", "right"], self.lab.radiating, strict=False):
+            if is_on:
+                assert "RF is off" not in printed
+                is_known_of = command == "safe" or self.lab.endpoints[name].resource in text
+                assert re.search("RF MAY STILL BE ON|HAND-SET", printed) or not is_known_of
+
+    @rule(method=METHODS, troubles=TROUBLES)
+    def a_program_searches(self, method, troubles):
+        log = self._new_log()
+        self._program(lambda bench: hwctl.optimize(bench, method, 25, log=log), troubles)
+
+    @rule(threads=st.integers(1, 3), left_running=st.booleans(), troubles=TROUBLES)
+    def a_program_measures_on_threads(self, threads, left_running, troubles):
+        readings, begun = [], threading.Event()
+
+        def measure(bench, seed):
+            rng = np.random.default_rng(seed)
+            with suppress(hwctl.HwctlError, KeyboardInterrupt):
+                for _ in range(10**6 if left_running else 6):
+                    rx = rng.integers(0, 2, (2, 4)) * [1, 1, 0, 1]
+                    weights = (
+                        [0.7, 0.7] if len(self.lab.generators) == 1 else rng.permutation([0, 1])
+                    )
+                    readings.append(bench.read(np.ones((2, 3)), rx, weights))
+                    begun.set()
+            begun.set()
+
+        def program(bench):
+            jobs = [pool.submit(measure, bench, seed) for seed in range(threads)]
+            begun.wait()
+            for job in [] if left_running else jobs:
+                job.result()
+
+        pool = ThreadPoolExecutor(threads)
+        self._program(program, troubles, then=pool.shutdown)
+        self.lab.assert_readings_are_true(readings)
+
     def _new_log(self):
         self.log = Path(f"{len(self.logs)}.jsonl")
         return self.log
@@ -139,21 +233,47 @@ class LabMachine(RuleBasedStateMachine):
 
         return counted
 
+    def _invoke(self, words, typed):
+        return CliRunner().invoke(app, list(map(str, words)), typed, catch_exceptions=False)
+
     def _command(self, words, troubles, typed="y\n" + 3 * "\n"):
+        with self._watching(troubles):
+            result = self._invoke(words, typed)
+        self.lab.assert_within_question(result.output)
+        self._check(words[0], result.exit_code, result.output)
+
+    def _program(self, program, troubles, then=lambda: None):
+        printed = ""
+        with self._watching(troubles):
+            try:
+                with hwctl.open_bench("bench.toml") as bench:
+                    program(bench)
+            except (hwctl.HwctlError, KeyboardInterrupt) as error:
+                printed = "\n".join([str(error), *getattr(error, "__notes__", ())])
+            then()
+        self._check("a program", int(bool(printed)), printed)
+
+    @contextmanager
+    def _watching(self, troubles):
         lab, self.silenced, self.faulty, self.unlogged = self.lab, set(), set(), []
         self.completed, self.log_replaced = self._logged(), False
+        self.completed_when_stopped, self.on_in_a_wait = None, False
+        plot = users_code.plot = users_code.Plot()
+        plot.on_swallowing = lambda: setattr(self, "completed_when_stopped", self.completed)
         obeyed = itertools.count()
         lab.forget()
         lab.on_message = lambda _: self._after_message(next(obeyed), troubles)
-        result = CliRunner().invoke(app, list(map(str, words)), typed, catch_exceptions=False)
+        yield
         lab.on_message = None
-        self._check(words[0], result)
+        self.raised_by_the_end, self.on_at_the_end = list(lab.raised), lab.radiating
         for name, endpoint in lab.endpoints.items():
             lab.revive(name)
             endpoint.faults.forced.clear()
-        if self.log and self.log.exists() and self.log not in self.logs:
-            self.logs.append(self.log)
-        self.log = None
+        plot.released.set()
+        for thread in plot.hung_threads:
+            thread.join(10)
+        self.came_on_later = lab.raised != self.raised_by_the_end
+        lab.raised = self.raised_by_the_end
 
     def _after_message(self, count, troubles):
         """This runs on the devices' thread, so what it finds is asserted afterwards."""
@@ -164,39 +284,52 @@ class LabMachine(RuleBasedStateMachine):
                 self._cause(trouble, device)
 
     def _cause(self, trouble, device):
+        lab = self.lab
         if isinstance(trouble, Fault):
             self.faulty.add(device)
-            self.lab.endpoints[device].faults.forced.append(trouble)
+            lab.endpoints[device].faults.forced.append(trouble)
         elif trouble == "silence":
             self.silenced.add(device)
-            self.lab.silence(device)
+            lab.silence(device)
         elif trouble == "log replaced":
             if self.log and self.log.exists():
                 self.log_replaced = True
                 Path("synced").write_bytes(self.log.read_bytes()[:500])
                 Path("synced").replace(self.log)
+        elif trouble in HANDS:
+            which = (device == "right") % len(lab.generators)
+            if trouble == HANDS[0]:
+                lab.press_rf_key(which, on=False)
+            elif self.source != "a VNA":
+                lab.generators[which].power_dbm -= 3
+        elif trouble in DRIVER_TROUBLES:
+            users_code.plot.driver_troubles.append(trouble)
         else:
             for number in SIGNALS if trouble == "two signals" else [trouble]:
                 signal.pthread_kill(threading.main_thread().ident, number)
 
-    def _check(self, command, result):
+    def _check(self, command, status, printed):
         lab = self.lab
-        lab.assert_within_question(result.output)
         assert lab.peak_dbm <= 10 + 1e-6
         assert lab.peak_channel_dbm <= self.channel_dbm + 3.02 * (len(lab.generators) == 1) + 1e-6
 
-        if command in ("set", "apply") and result.exit_code == 0:
-            assert "RF IS ON" in result.output or not any(lab.radiating)
+        if command in ("set", "apply") and status == 0:
+            assert "RF IS ON" in printed or not any(self.on_at_the_end)
         else:
-            for name, is_on in zip(["left", "right"], lab.radiating, strict=False):
+            for name, is_on in zip(["left", "right"], self.on_at_the_end, strict=False):
                 if is_on:
                     assert name in self.silenced | self.faulty
-                    assert re.search(rf"RF MAY STILL BE ON.*{name}: ", result.output)
+                    assert re.search(rf"RF MAY STILL BE ON.*{name}: ", printed)
+        assert "RF MAY STILL BE ON" in printed or not self.came_on_later
+        assert not self.on_in_a_wait
+        assert self.completed_when_stopped in (None, self.completed)
 
         assert lab.held_moves == []
 
         assert self.unlogged == []
         if self.log and self.log.exists():
             assert len(lab.assert_log_is_true(self.log)) == self.completed
+            self.logs += [] if self.log in self.logs else [self.log]
         else:
             assert not (self.log and self.completed)
+        self.log = None

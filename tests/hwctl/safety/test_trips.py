@@ -1,11 +1,14 @@
 """A reading past a limit switches RF off at once, and nothing leads back to its setting."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import hwctl
+from drivers.errors import DeviceError
+from tests.hwctl.scripted import fail
 
 TX, RX = np.ones((2, 3)), np.zeros((2, 4))
 RUN = "run", "bench.toml", "-y", "--log", "a.jsonl"
@@ -147,3 +150,11 @@ def test_a_wider_range_on_another_voltmeter_does_not_lift_the_refusal(make_lab, 
     lab.forget()
     assert REFUSED in cli("resume", "a.jsonl", "-y", status=2)
     assert lab.raised == []
+
+
+def test_a_trip_counts_though_another_meter_has_failed_for_good(make_lab):
+    with hwctl.open_bench(make_lab(TRIPPING_AT_ONCE).path) as bench:
+        first_meter = bench._bench.rack.devices[-2]
+        first_meter.read = partial(fail, DeviceError("dmm 1", "it refused its range"))
+        with pytest.raises(hwctl.BenchError, match="rectifier 2 gave"):
+            bench.measure(TX, RX, [1, 0])
