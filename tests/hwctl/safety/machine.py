@@ -173,7 +173,8 @@ class LabMachine(RuleBasedStateMachine):
         self._command(SET, [])
         lines = self.lab.path.read_text().splitlines()
         telling = [at for at, line in enumerate(lines) if re.match(r"\[|name|model|res|driv", line)]
-        at = data.draw(st.sampled_from(telling[::-1]))
+        headings = [at for at in telling if lines[at].startswith("[[")]
+        at = data.draw(st.sampled_from(headings[::-1]) | st.sampled_from(telling))
         rest = [SLIPS[slip](lines[at]), *lines[at + 1 :]] if SLIPS[slip] else []
         text = "\n".join(lines[:at] + rest)
         Path("broken.toml").write_text(text)
