@@ -94,7 +94,8 @@ def _switch_off(orders: Orders, ending: str) -> bool:
 
 
 def _print(message: str) -> None:
-    os.write(sys.stderr.fileno(), message.encode(errors="replace"))
+    """On a line of its own, since the program may have died in the middle of one."""
+    os.write(sys.stderr.fileno(), f"\n{message}".encode(errors="replace"))
 
 
 def _write_down(message: str) -> None:

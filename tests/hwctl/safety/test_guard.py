@@ -140,7 +140,7 @@ with hwctl.open_bench("bench.toml") as bench:
     with subprocess.Popen([sys.executable, "-c", OPENING + program], **pipes) as process:
         try:
             wait_until(Path("frozen").exists, process)
-            assert "has stopped responding. RF is off." in process.stderr.readline()
+            assert "has stopped responding. RF is off." in next(filter(str.strip, process.stderr))
             assert not Path("radiating").exists()
         finally:
             process.send_signal(signal.SIGCONT)
