@@ -13,7 +13,7 @@ from hwctl.tomlfile.reading import RelativePath
 
 MIN_BUDGET = 10
 MAX_BLOCK_SIZE = 16
-METHOD_NAMES = ("auto", "model", "direct", "sebo", "random")
+METHOD_NAMES = ("auto", "model", "direct", "sebo", "random", "exhaustive")
 
 
 def _ours_or_users(text: str, ours: Collection[str], info: ValidationInfo) -> str:

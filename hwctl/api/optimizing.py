@@ -66,9 +66,10 @@ def optimize(
         bench: What `open_bench` gives, a `Simulator`, or your own object with the members of
             `Bench`.
         method: How to search. "model" learns the channel, and needs `antenna`. "direct" needs no
-            model. "auto" takes "model" where it can, and "direct" otherwise. "sebo" is the paper's
-            block search, and "random" guesses. Your own method is a generator `f(problem, rng)`
-            that yields each `Setting` to measure, and is sent its `Reading`.
+            model. "exhaustive" tries every setting. "auto" takes that if they all fit into the
+            budget, else "model" where it can, and else "direct". "sebo" is the paper's block
+            search, and "random" guesses. Your own method is a generator `f(problem, rng)` that
+            yields each `Setting` to measure, and is sent its `Reading`.
         budget: The most calls of `measure` in all. It is at least 10.
         seed: The same seed makes the same random choices.
         antenna: The design of the antennas, from `load_antenna`, or a pair (transmit, receive).

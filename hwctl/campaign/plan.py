@@ -128,9 +128,20 @@ def _planned_runs(campaign: Campaign, bench: Bench, antennas_known: bool) -> Ite
         if isinstance(step, Optimize):
             winners[run.room] += 1
         if run.method:
-            run = replace(run, method=resolve_method(run.method, antennas_known=antennas_known))
+            run = replace(run, method=_method_of(run.method, step, bench, antennas_known))
         carrier = carrier_of(bench, run.frequency_hz, run.power_dbm)
         yield PlannedRun(run, carrier, _budget(step, winners[run.room]), is_auto)
+
+
+def _method_of(name: str, step: Step, bench: Bench, antennas_known: bool) -> str:
+    space, overhead = bench.limits.space, 0
+    if isinstance(step, Track):
+        budget = min(step.budget, step.retune_budget) if step.remember else step.budget
+    else:
+        assert isinstance(step, Optimize)
+        space, budget = step.narrowed(space), step.budget
+        overhead = step.affordable_random_settings + 1  # the result is read afresh
+    return resolve_method(name, space, budget, overhead=overhead, antennas_known=antennas_known)
 
 
 def _functions(campaign: Campaign, given: Functions) -> Functions:

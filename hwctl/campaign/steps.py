@@ -20,6 +20,7 @@ from hwctl.campaign.tally import Tally
 from hwctl.engine.requests import Asking, Pause, Sample, StepReadings, read, search
 from hwctl.log.records import Measurement, Role
 from hwctl.methods.catalog import build_method
+from hwctl.methods.exhaustive import readings_to_try_all
 from hwctl.methods.problem import Observer, Problem
 from hwctl.methods.screening import ScreenedMethod
 from hwctl.methods.users import Realize
@@ -35,6 +36,7 @@ RECHECKS = 3
 # Separate streams of random numbers, so that a change to one use leaves the others as they were.
 _START_STREAM, _METHOD_STREAM, _SAMPLE_STREAM = 11, 12, 13
 _AFFORDS_RECHECKS = 100  # the least budget
+_SPARE_FOR_RECHECKS = 12  # with fewer to spare, finding the best setting comes first
 _COLLAPSE = 0.1
 _WATCHED = 3  # readings averaged before a fall is believed
 
@@ -72,7 +74,7 @@ def _optimize(
     step: Optimize | Baseline, context: RunContext, observer: Observer, taken: Sequence[Measurement]
 ) -> Asking[StepReadings]:
     """Read the start and any random settings, search, and then read the result afresh."""
-    n_first, n_final = (2, RECHECKS) if step.budget >= _AFFORDS_RECHECKS else (1, 1)
+    n_first, n_final = _fresh_readings(step, context)
     first = _readings(taken, "start")
     drawn = _readings(taken, "random")
     searched = _readings(taken, "search")
@@ -95,6 +97,14 @@ def _optimize(
         best, stop = yield from search(method, left, step, objective)
     final += yield from read(best, "final", n_final - len(final))
     return StepReadings(stop, first, final, _sample([one.power_w for one in drawn]), objective)
+
+
+def _fresh_readings(step: Optimize | Baseline, context: RunContext) -> tuple[int, int]:
+    """How often the start is read, and how often the result."""
+    if context.run.method == "exhaustive":
+        needed = readings_to_try_all(_space(context)) + len(_random_settings(context))
+        return 1, RECHECKS if step.budget - needed >= _SPARE_FOR_RECHECKS else 1
+    return (2, RECHECKS) if step.budget >= _AFFORDS_RECHECKS else (1, 1)
 
 
 def _logged_stop(step: Optimize | Baseline, measurements: int, searched: list[Reading]) -> str:

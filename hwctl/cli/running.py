@@ -14,7 +14,8 @@ from hwctl.errors import InputError
 MethodOption = Annotated[
     str | None,
     typer.Option(
-        help="How to search: auto, model, direct, sebo, random, or your own as mine.py:name."
+        help="How to search: auto, model, direct, exhaustive, sebo, random, "
+        "or your own as mine.py:name."
     ),
 ]
 BudgetOption = Annotated[int | None, typer.Option(help="The most measurements to take.")]

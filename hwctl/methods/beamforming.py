@@ -10,6 +10,7 @@ from hwctl.arrays import Phasors, Reals, complex_normal
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Measuring, Problem
 from hwctl.reading import Reading
+from hwctl.space import SearchSpace
 
 _SLOPE_STEP = 1e-6
 PROBE_TURNS = np.exp(2j * np.pi * np.arange(3) / 3)
@@ -70,6 +71,14 @@ def best_weights(
     return normalized(found.x.view(complex), phase_only)
 
 
+def probing_cost(space: SearchSpace) -> int:
+    """The most measurements in one search for the weights. Zero where there are none to find."""
+    n_tx = space.tx.n_antennas
+    if space.weight_control == "none" or n_tx == 1:
+        return 0
+    return 2 * n_tx + 1 if space.weight_control == "phase" else 3 * n_tx - 1
+
+
 class Beamformer:
     """Finds the weights for the present coders from a few DC readings."""
 
@@ -77,16 +86,10 @@ class Beamformer:
         self._rng = rng
         self._phase_only = problem.weight_control == "phase"
         self._n_tx = len(problem.start.weights)
-        self.usable = problem.weight_control != "none" and self._n_tx > 1
+        self.cost = probing_cost(problem.space)
+        self.usable = self.cost > 0
         self.exponent = 1.0
         """The rectifier's curve near the present level: levels go as RF power to this."""
-
-    @property
-    def cost(self) -> int:
-        """Measurements in one `improve`."""
-        if not self.usable:
-            return 0
-        return 2 * self._n_tx + 1 if self._phase_only else 3 * self._n_tx - 1
 
     def improve(self, present: Reading, preference: Preference) -> Measuring[Reading]:
         """Probe around the present weights, and return the best reading seen."""

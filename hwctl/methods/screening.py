@@ -75,19 +75,20 @@ class Screening:
         return self._ranking.least_read(_FINALISTS) or self._last_best
 
     def run(
-        self, budget: int, procedure: Callable[[], Measuring[Setting | None]]
+        self, budget: int, procedure: Callable[[], Measuring[Setting | None]], needed: int = 0
     ) -> Measuring[None]:
         """One search. Earlier ones were of a room that has since changed.
 
-        If the procedure returns a setting, that is the result.
+        If the procedure returns a setting, that is the result. `needed` readings are kept for it.
         """
         self.allow_for_change()
-        self._budget, self.spent, self._owed = budget, 0, 0
+        self._budget, self.spent, self._owed = budget, 0, needed
         self._closing_from = budget - 1 - _closing(budget)
         self.history, self.n_resumed = [], 0
         if self._is_first_search and self._problem.history:
             self._is_first_search = False
             yield from self._take_in_history()
+        self._owed = 0
         steps = procedure()
         try:
             setting = next(steps)
@@ -148,7 +149,7 @@ class Screening:
 
     def _zero(self, history: list[Reading], darks: list[Reading]) -> Measuring[None]:
         """Find the noise from two readings of the start, and the offsets from some in the dark."""
-        affordable = self._budget >= _LEAST_BUDGET_TO_ZERO or bool(darks)
+        affordable = self._spare >= _LEAST_BUDGET_TO_ZERO or bool(darks)
         first, *others = history
         second = next((one for one in others if one.setting.matches(first.setting)), None)
         if second is None and not affordable:
@@ -257,7 +258,11 @@ class ScreenedMethod(ABC):
         return self._screening.spent
 
     def search(self, budget: int) -> Measuring[None]:
-        return self._screening.run(budget, partial(self._search, budget))
+        return self._screening.run(budget, partial(self._search, budget), self._readings_needed())
+
+    def _readings_needed(self) -> int:
+        """How many the method cannot do without."""
+        return 0
 
     @abstractmethod
     def _search(self, budget: int) -> Measuring[Setting | None]:
