@@ -1,12 +1,16 @@
 """Frequencies as people write them, and whether two of them agree."""
 
 import math
+from collections.abc import Sequence
 
 HERTZ_IN = {"thz": 1e12, "ghz": 1e9, "mhz": 1e6, "khz": 1e3, "hz": 1.0}
 RADIO_HZ = (9e3, 3e12)
 """The radio spectrum. Below it lie the usual slips: 5.8 for 5.8 GHz, and 915 for 915 MHz."""
 SAME_FREQUENCY = 0.002
 """Two frequencies this close, as a share of either, are taken as one."""
+
+MAX_FREQUENCIES = 2001
+"""In one band."""
 
 
 def in_words(frequency_hz: float) -> str:
@@ -31,6 +35,12 @@ def parse_frequency_hz(text: str) -> float:
 
 def same_frequency(one_hz: float, other_hz: float) -> bool:
     return math.isclose(one_hz, other_hz, rel_tol=SAME_FREQUENCY)
+
+
+def nearest(band_hz: Sequence[float], frequency_hz: float | None = None) -> int:
+    """Which of a band's frequencies is nearest to this one, or else to the band's middle."""
+    wanted_hz = (min(band_hz) + max(band_hz)) / 2 if frequency_hz is None else frequency_hz
+    return min(range(len(band_hz)), key=lambda at: abs(band_hz[at] - wanted_hz))
 
 
 def carrier_problem(frequency_hz: float) -> str | None:

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from hwctl.arrays import Reals
-from hwctl.reading import Quantity, Reading, Values
+from hwctl.reading import Detected, Quantity, Reading, as_traces
 from hwctl.setting import Setting
 
 MAX_ANTENNAS = 64
@@ -26,12 +26,19 @@ class Link(BaseModel):
     rx_switches: int
     load_ohm: Annotated[float, Field(gt=0)] | None = None
     quantity: Quantity = "volts"
+    """What a reading's `values` holds."""
+    beside: tuple[Quantity, ...] = ()
+    """The other traces that every reading has, such as S11 beside S21."""
 
     @model_validator(mode="after")
     def _volts_have_a_load(self) -> Self:
         if self.quantity == "volts" and self.load_ohm is None:
             raise ValueError("readings in volts need load_ohm")
         return self
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        return self.quantity, *self.beside
 
     @property
     def shapes(self) -> tuple[tuple[int, int], tuple[int, int]]:
@@ -42,7 +49,7 @@ class Link(BaseModel):
         coder_shapes = setting.tx_coders.shape, setting.rx_coders.shape
         return coder_shapes == self.shapes and setting.weights.shape == (self.n_tx,)
 
-    def reading(
-        self, setting: Setting, values: Values, rf_powers_w: Reals | None = None
-    ) -> Reading:
-        return Reading(setting, values, self.quantity, self.load_ohm, rf_powers_w)
+    def reading(self, setting: Setting, detected: Detected) -> Reading:
+        if isinstance(detected, np.ndarray) and detected.ndim == 1:
+            return Reading(setting, detected, self.quantity, self.load_ohm)
+        return Reading.of_traces(setting, as_traces(detected, self.quantity), self.load_ohm)

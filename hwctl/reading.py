@@ -1,19 +1,35 @@
 """What comes back from a bench."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from hwctl.arrays import Phasors, Reals
+from hwctl.frequency import nearest
 from hwctl.setting import Setting
 
-Quantity = Literal["volts", "watts", "s21"]
-"""DC volts across a load, RF watts, or the received wave over the carrier's."""
+Quantity = Literal["volts", "watts", "s21", "s11"]
+"""DC volts across a load, RF watts, or the received or the reflected wave over the carrier's."""
+RATIOS: tuple[Quantity, ...] = ("s21", "s11")
+"""The quantities that are complex."""
 Values = Reals | Phasors
+Traces = Mapping[Quantity, Values]
+"""Each has a row for each antenna read, and a column for each frequency."""
+Detected = Values | Traces
+"""What detectors give. Bare values are of their one quantity, and may be flat at one frequency."""
 NOTHING_BELOW_W = 1.001e-23
+
+
+class Sweep(NamedTuple):
+    """All of a reading that has more than one frequency or quantity."""
+
+    traces: Traces
+    frequencies_hz: tuple[float, ...]
+    centre: int
+    """The column that stands for the band."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -21,7 +37,7 @@ class Reading:
     """What the receivers showed for one setting.
 
     Use `power_w` for the total power and `powers_w` for each receiver's. They are in watts,
-    whatever the meters read.
+    whatever the meters read. Over a band they are those at its centre, and `traces` has the rest.
     """
 
     setting: Setting
@@ -29,18 +45,71 @@ class Reading:
     values: Values
     """One for each receiver, or just one for their combined output."""
     quantity: Quantity = "volts"
-    """What `values` holds: "volts" of DC, "watts" of RF, or the complex ratio "s21"."""
+    """What `values` holds: "volts" of DC, "watts" of RF, or the complex ratio "s21" or "s11".
+
+    It is "s11" only where nothing else is read. The powers are then the reflected ones.
+    """
     load_ohm: float | None = None
     """The resistance behind each rectifier. Without it, volts count as if across 1 Ω."""
     rf_powers_w: Reals | None = None
     """The RF that was measured, where the volts were worked out from a rectifier's curve."""
+    sweep: Sweep | None = None
+    """None where the fields above say it all."""
+
+    @classmethod
+    def of_traces(
+        cls,
+        setting: Setting,
+        traces: Traces,
+        load_ohm: float | None = None,
+        frequencies_hz: tuple[float, ...] = (),
+    ) -> "Reading":
+        """`frequencies_hz` is for a setting that has no carrier to give them."""
+        centre = 0
+        if carrier := setting.carrier:
+            frequencies_hz = carrier.frequencies_hz
+            centre = frequencies_hz.index(carrier.frequency_hz)
+        elif frequencies_hz:
+            centre = nearest(frequencies_hz)
+        for name, trace in traces.items():
+            if trace.ndim != 2 or trace.shape[1] != max(len(frequencies_hz), 1):
+                raise ValueError(f"its {name} does not have a column for each frequency")
+        quantity = leading(traces)
+        has_rf = quantity == "volts" and "watts" in traces
+        rf_powers_w = traces["watts"][:, centre].real.copy() if has_rf else None
+        values, sweep = traces[quantity][:, centre].copy(), Sweep(traces, frequencies_hz, centre)
+        return cls(setting, values, quantity, load_ohm, rf_powers_w, sweep)
+
+    @property
+    def traces(self) -> Traces:
+        """All that was read, by name: a row for each antenna and a column for each frequency."""
+        if self.sweep:
+            return self.sweep.traces
+        traces: dict[Quantity, Values] = {self.quantity: self.values[:, None]}
+        if self.rf_powers_w is not None:
+            traces["watts"] = self.rf_powers_w[:, None]
+        return traces
+
+    @property
+    def frequencies_hz(self) -> Reals:
+        """Of the traces' columns. Empty on a bench of your own that names none."""
+        told_by = self.sweep or self.setting.carrier
+        return np.array(told_by.frequencies_hz if told_by else ())
 
     @property
     def powers_w(self) -> Reals:
         """Each receiver's power: DC for volts, and RF otherwise."""
-        carrier = self.setting.carrier
-        sent_w = carrier.power_w if carrier else 1.0
-        return receiver_powers_w(self.values, self.quantity, self.load_ohm, sent_w)
+        return receiver_powers_w(self.values, self.quantity, self.load_ohm, self._sent_w)
+
+    @property
+    def band_powers_w(self) -> Reals:
+        """As `powers_w`, with a column for each frequency."""
+        trace = self.traces[self.quantity]
+        return receiver_powers_w(trace, self.quantity, self.load_ohm, self._sent_w)
+
+    @property
+    def _sent_w(self) -> float:
+        return self.setting.carrier.power_w if self.setting.carrier else 1.0
 
     @property
     def power_w(self) -> float:
@@ -59,20 +128,54 @@ class Reading:
             raise AttributeError(f"this reading holds {self.quantity}. Use values or powers_w")
         return self.values.real
 
+    def less(self, offsets: Values | float) -> "Reading":
+        """With each meter's offset taken off its values, at every frequency."""
+        values: Any = self.values - offsets
+        sweep = self.sweep
+        if sweep:
+            trace = sweep.traces[self.quantity] - np.reshape(offsets, (-1, 1))
+            sweep = sweep._replace(traces={**sweep.traces, self.quantity: trace})
+        return replace(self, values=values, sweep=sweep)
+
     def copy(self) -> "Reading":
         """A reading with arrays of its own, which may be changed in place."""
-        setting, values = self.setting.copy(), self.values.copy()
+        setting, values, sweep = self.setting.copy(), self.values.copy(), self.sweep
         rf_powers_w = None if self.rf_powers_w is None else self.rf_powers_w.copy()
-        return replace(self, setting=setting, values=values, rf_powers_w=rf_powers_w)
+        if sweep:
+            sweep = sweep._replace(traces={name: one.copy() for name, one in sweep.traces.items()})
+        return replace(self, setting=setting, values=values, rf_powers_w=rf_powers_w, sweep=sweep)
 
 
-MakeReading = Callable[[Setting, Values], Reading]
+MakeReading = Callable[[Setting, Detected], Reading]
 """From the setting that was applied, and what the meters gave."""
 
 
+def leading(quantities: Iterable[Quantity]) -> Quantity:
+    """The one that a reading's `values` holds: what was received, and DC before RF."""
+    return min(quantities, key=("volts", "s21", "watts", "s11").index)
+
+
+def as_traces(detected: Detected, quantity: Quantity) -> Traces:
+    """`quantity` is that of bare values."""
+    if isinstance(detected, np.ndarray):
+        return {quantity: detected.reshape(len(detected), -1)}
+    return detected
+
+
+def side_by_side(columns: Sequence[Traces]) -> Traces:
+    """The traces of a band, from those of each of its frequencies."""
+    joined: dict[Quantity, Any] = {
+        name: np.hstack([one[name] for one in columns]) for name in columns[0]
+    }
+    return joined
+
+
 def measured_rf_w(reading: Reading) -> Reals | None:
-    """The RF power at each receiver. None where the meters read volts."""
-    return reading.rf_powers_w if reading.quantity == "volts" else reading.powers_w
+    """The RF power at each receiver, by frequency. None where the meters read only volts or S11."""
+    if reading.quantity in ("watts", "s21"):
+        return reading.band_powers_w
+    watts = None if reading.rf_powers_w is None else reading.traces["watts"]
+    return None if watts is None else watts.real
 
 
 def receiver_powers_w(

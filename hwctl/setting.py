@@ -1,14 +1,16 @@
 """What is put on a bench."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hwctl.arrays import Bits, Phasors
 from hwctl.errors import InputError
+from hwctl.frequency import nearest
 
 _DIGITS = bytes.maketrans(b"\0\1", b"01")
 _NORM_SLACK = 1e-7  # weights that were divided by their norm may be a rounding above 1
@@ -25,8 +27,75 @@ class Carrier(NamedTuple):
     def power_w(self) -> float:
         return 10 ** ((self.power_dbm - 30) / 10)
 
+    @property
+    def frequencies_hz(self) -> tuple[float, ...]:
+        """All at which a reading is taken. Only a `Band` has more than one."""
+        return (self.frequency_hz,)
+
+    def moved(self, frequency_hz: float | None = None, power_dbm: float | None = None) -> "Carrier":
+        """With another frequency or power. A band moves along, and keeps its width."""
+        centre_hz = self.frequency_hz if frequency_hz is None else frequency_hz
+        return carrier_over(
+            [
+                one if centre_hz == self.frequency_hz else centre_hz + (one - self.frequency_hz)
+                for one in self.frequencies_hz
+            ],
+            self.power_dbm if power_dbm is None else power_dbm,
+            centre_hz,
+        )
+
     def __str__(self) -> str:
         return f"{self.power_dbm:g} dBm at {self.frequency_hz / 1e9:.9g} GHz"
+
+
+class Band(Carrier):
+    """A carrier that visits several frequencies in each reading. `carrier_over` makes one.
+
+    Its `frequency_hz` is the centre: the one of them that stands for the band.
+    """
+
+    _frequencies_hz: tuple[float, ...]
+
+    def __new__(cls, frequency_hz: float, power_dbm: float, band_hz: tuple[float, ...]) -> Self:
+        band = super().__new__(cls, frequency_hz, power_dbm)
+        band._frequencies_hz = band_hz  # no third field, since programs unpack a carrier as a pair
+        return band
+
+    @property
+    def frequencies_hz(self) -> tuple[float, ...]:
+        return self._frequencies_hz
+
+    def __getnewargs__(self) -> tuple[float, float, tuple[float, ...]]:
+        return self.frequency_hz, self.power_dbm, self._frequencies_hz
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Band) and self.__getnewargs__() == other.__getnewargs__()
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(self.__getnewargs__())
+
+    def __repr__(self) -> str:
+        return f"Band{self.__getnewargs__()}"
+
+    def __str__(self) -> str:
+        band_hz = self._frequencies_hz
+        return (
+            f"{self.power_dbm:g} dBm at {len(band_hz)} frequencies from {band_hz[0] / 1e9:.9g} to "
+            f"{band_hz[-1] / 1e9:.9g} GHz"
+        )
+
+
+def carrier_over(
+    frequencies_hz: Iterable[float], power_dbm: float, centre_hz: float | None = None
+) -> Carrier:
+    """A `Band`, or for one frequency a plain carrier. The centre is the nearest of them."""
+    band_hz = tuple(frequencies_hz)
+    if len(band_hz) == 1:
+        return Carrier(band_hz[0], power_dbm)
+    return Band(band_hz[nearest(band_hz, centre_hz)], power_dbm, band_hz)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

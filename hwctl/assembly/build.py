@@ -91,7 +91,7 @@ def enter_meters(source: BenchSource) -> Iterator[Bench]:
             switches=Untouched(),
             transmitter=Untouched(),
             detectors=detectors,
-            rectify=rectifying(layout),
+            make_reading=rectifying(layout),
             carrier=layout.carrier if layout.link.quantity == "s21" else None,  # S21 is over it
             limits=limits,
             weighting=Weighting(layout.link.n_tx),
@@ -130,7 +130,7 @@ def _assemble(source: BenchSource, stack: ExitStack) -> Bench:
         switches=switches,
         transmitter=transmitter,
         detectors=detectors,
-        rectify=rectifying(layout),
+        make_reading=rectifying(layout),
         limits=layout.limits,
         weighting=layout.weighting,
         carrier=layout.carrier,

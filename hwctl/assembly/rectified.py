@@ -1,11 +1,10 @@
 """RF readings turned into the DC volts that a measured rectifier would give."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from hwctl.benchfile.layout import Layout
 from hwctl.notes import note
-from hwctl.reading import MakeReading, Reading, Values
+from hwctl.reading import Detected, MakeReading, Reading, as_traces, receiver_powers_w
 from hwctl.setting import Setting
 from hwctl.tables.rectifier_curve import read_rectifier
 
@@ -20,9 +19,11 @@ def rectifying(layout: Layout) -> MakeReading | None:
     )
     note("The meters read RF. Volts and DC power are worked out from the rectifier's curve.")
 
-    def rectified(applied: Setting, rf_values: Values) -> Reading:
-        sent = replace(applied, carrier=applied.carrier or layout.carrier)  # S21 is over it
-        rf_powers_w = Reading(sent, rf_values, file.measured).powers_w
-        return layout.link.reading(applied, rectifier.volts(rf_powers_w), rf_powers_w)
+    def rectified(applied: Setting, detected: Detected) -> Reading:
+        sent_w = (applied.carrier or layout.carrier).power_w  # S21 is over it
+        traces = dict(as_traces(detected, file.measured))
+        rf_powers_w = receiver_powers_w(traces.pop(file.measured), file.measured, None, sent_w)
+        volts = rectifier.volts(rf_powers_w.ravel()).reshape(rf_powers_w.shape)
+        return layout.link.reading(applied, {"volts": volts, "watts": rf_powers_w, **traces})
 
     return rectified

@@ -4,7 +4,7 @@ import atexit
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -19,8 +19,8 @@ from hwctl.bench.weighting import Weighting
 from hwctl.errors import InputError, LimitError
 from hwctl.link import Link, Route
 from hwctl.notes import note
-from hwctl.reading import MakeReading, Reading
-from hwctl.setting import Carrier, Setting, norm_refusal
+from hwctl.reading import MakeReading, Reading, side_by_side
+from hwctl.setting import Band, Carrier, Setting, norm_refusal
 from hwctl.threads import POLL_S
 from sim.physics.antenna import Antenna
 
@@ -77,8 +77,8 @@ class Bench:
     weighting: Weighting
     carrier: Carrier | None = None
     """For a setting that names none."""
-    rectify: MakeReading | None = None
-    """Where the meters read RF, and a rectifier's curve gives the volts."""
+    make_reading: MakeReading | None = None
+    """Where the link's own way will not do, as when a rectifier's curve gives the volts."""
     antennas: Antennas = field(default_factory=Antennas)
     rack: Rack = field(default_factory=Rack)
     clock: Clock = field(default_factory=Clock)
@@ -94,6 +94,7 @@ class Bench:
 
     interlock: Interlock = field(init=False)
     _allowed: set[Carrier | None] = field(default_factory=set, init=False)
+    _tuned_to: Carrier | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         self.interlock = Interlock(self.origin.name, self._make_parts_safe)
@@ -148,8 +149,9 @@ class Bench:
                 f"{self.origin.name}: hwctl cannot change the power or frequency of a hand-set "
                 "source. Drop the sweep, or add the source as a [[generator]]"
             )
-        if problem := self.weighting.frequency_refusal(carrier.frequency_hz):
-            raise InputError(f"{self.origin.name}: {problem}")
+        for frequency_hz in carrier.frequencies_hz:
+            if problem := self.weighting.frequency_refusal(frequency_hz):
+                raise InputError(f"{self.origin.name}: {problem}")
         unavoidable = self.weighting.unavoidable_weights(carrier.power_dbm)
         if problem := self.limits.carrier_refusal(carrier, unavoidable):
             raise InputError(f"{self.origin.name}: {problem}. Lower the power, or raise the limit")
@@ -204,12 +206,27 @@ class Bench:
         self.guard.confirm()
         signals.obey()
         self.switches.latch(applied)
-        self.transmitter.radiate(applied)
+        self._radiate(self._steps(applied)[0])
+        return applied
+
+    def _steps(self, applied: Setting) -> list[Setting]:
+        """What the parts are given in turn. A band that is stepped through begins at its centre."""
+        band = applied.carrier
+        if not isinstance(band, Band) or self.detectors.sweeps:
+            return [applied]
+        centre = band.frequencies_hz.index(band.frequency_hz)
+        in_turn_hz = band.frequencies_hz[centre:] + band.frequencies_hz[:centre]
+        return [replace(applied, carrier=Carrier(one, band.power_dbm)) for one in in_turn_hz]
+
+    def _radiate(self, step: Setting) -> None:
+        """Returns once it has settled."""
+        self._tuned_to = None
+        self.transmitter.radiate(step)
         handed_over_s = time.perf_counter()
         self.rack.wait()
         if self.settle_s:
             self._sleep_until(max(handed_over_s, self.rack.steady_since_s) + self.settle_s)
-        return applied
+        self._tuned_to = step.carrier
 
     def _sleep_until(self, until_s: float) -> None:
         """In short steps, so that a closing console or another thread can break in."""
@@ -219,7 +236,26 @@ class Bench:
 
     def read(self, applied: Setting) -> Reading:
         """Read the setting that was just applied. Raises LinkFault if it is to be done again."""
-        make_reading = self.rectify or self.link.reading
+        steps = self._steps(applied)
+        reading = self._read_step(applied) if len(steps) == 1 else self._read_band(applied, steps)
+        self.clock.ticks += 1
+        return reading
+
+    def _read_band(self, applied: Setting, steps: list[Setting]) -> Reading:
+        """A fault at any step spoils them all, since the band is one reading."""
+        readings: list[Reading] = []
+        for step in steps:
+            if readings:
+                self.limits.check(readings[-1])  # no further step is sent once one is past a limit
+            if step.carrier != self._tuned_to:
+                self.interlock.require_open()
+                self._radiate(step)
+            readings.append(self._read_step(step))
+        readings.sort(key=lambda one: one.frequencies_hz[0])
+        return self.link.reading(applied, side_by_side([one.traces for one in readings]))
+
+    def _read_step(self, applied: Setting) -> Reading:
+        make_reading = self.make_reading or self.link.reading
         try:
             self.detectors.start(applied)
             reading = make_reading(applied, self.detectors.fetch())
@@ -239,7 +275,6 @@ class Bench:
             self.limits.check_receivers(reading)  # whatever the setting was, the power was there
             raise
         self.guard.confirm()
-        self.clock.ticks += 1
         return reading
 
 

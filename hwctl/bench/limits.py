@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 from drivers.errors import Overload
 from drivers.units import dbm
-from hwctl.arrays import Phasors
+from hwctl.arrays import Phasors, Reals
 from hwctl.bench.power_balance import AmplifierWarning, impossibility
 from hwctl.errors import LimitError
+from hwctl.frequency import in_words
 from hwctl.reading import Reading, measured_rf_w
 from hwctl.setting import Carrier, Setting, norm_refusal
 from hwctl.space import SearchSpace
@@ -82,11 +83,11 @@ class Limits:
     def _check_rectifiers(self, reading: Reading) -> None:
         if self.max_rectifier_v is None:
             return
-        volts = reading.volts.tolist()
-        highest_v = max(volts, key=abs)
+        volts = reading.traces["volts"].real
+        highest_v = max(volts.ravel().tolist(), key=abs)
         if abs(highest_v) > self.max_rectifier_v:
             raise LimitError(
-                f"rectifier {volts.index(highest_v) + 1} gave {highest_v:.4g} V, past "
+                f"rectifier {_where_highest(abs(volts), reading)} gave {highest_v:.4g} V, past "
                 f"limits.max_rectifier_v = {self.max_rectifier_v:g}. {_LOWER_THE_POWER}",
                 reached_v=abs(highest_v),
             )
@@ -97,7 +98,7 @@ class Limits:
         highest_dbm = dbm(float(powers_w.max()))
         if highest_dbm > self.max_received_dbm:
             raise LimitError(
-                f"receiver {powers_w.argmax() + 1} got {highest_dbm:.2f} dBm, past "
+                f"receiver {_where_highest(powers_w, reading)} got {highest_dbm:.2f} dBm, past "
                 f"limits.max_received_dbm = {self.max_received_dbm:g}. {_LOWER_THE_POWER}",
                 reached_dbm=highest_dbm,
             )
@@ -123,3 +124,11 @@ class Limits:
             overloaded_at_v=full_scale_v,
             overloaded_meter=meter,
         )
+
+
+def _where_highest(sizes: Reals, reading: Reading) -> str:
+    """The number of the receiver, and the frequency if there are several."""
+    row, column = divmod(int(sizes.argmax()), sizes.shape[1])
+    if sizes.shape[1] == 1:
+        return str(row + 1)
+    return f"{row + 1}, at {in_words(reading.frequencies_hz[column])},"

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Protocol
 
 from drivers.errors import DeviceError
-from hwctl.reading import Values
+from hwctl.reading import Detected, Values
 from hwctl.setting import Setting
 
 
@@ -35,10 +35,17 @@ class Transmitter(Protocol):
 
 
 class Detectors(Protocol):
-    def start(self, applied: Setting) -> None:
-        """Begin a fresh reading on every detector, at that setting's frequency."""
+    @property
+    def sweeps(self) -> bool:
+        """Whether they read a whole `Band` at once, retuning the source themselves, as a VNA does.
 
-    def fetch(self) -> Values:
+        If not, the bench steps through the band, and no part ever sees more than a plain carrier.
+        """
+
+    def start(self, applied: Setting) -> None:
+        """Begin a fresh reading on every detector, at the frequencies of that setting's carrier."""
+
+    def fetch(self) -> Detected:
         """Wait for that reading."""
 
     def confirm(self) -> None:

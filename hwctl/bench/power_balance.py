@@ -33,7 +33,7 @@ def impossibility(reading: Reading) -> str | None:
     if excess is None:
         return None
     if measured_rf_w(reading) is None:
-        for volts in reading.volts.tolist():
+        for volts in reading.traces["volts"].real.ravel().tolist():
             if not _LEAST_RECTIFIER_V <= volts <= _MOST_RECTIFIER_V:
                 return f"{excess}, and {volts:.4g} V is unlike a rectifier"
     return excess if _received_w(reading).max() > _MOST_RECEIVED_W else None
@@ -41,9 +41,9 @@ def impossibility(reading: Reading) -> str | None:
 
 def _more_than_was_sent(reading: Reading) -> str | None:
     carrier = reading.setting.carrier
-    if carrier is None:
+    if carrier is None or reading.quantity == "s11":  # uncorrected, a full reflection may pass 1
         return None
-    received_w = sum(_received_w(reading).tolist())
+    received_w = max(map(sum, _received_w(reading).T.tolist()))
     if received_w <= max(carrier.power_w, _OFFSET_POWER_W):
         return None
     return (
@@ -53,5 +53,6 @@ def _more_than_was_sent(reading: Reading) -> str | None:
 
 
 def _received_w(reading: Reading) -> Reals:
-    """As the meters read it, and not as a rectifier's curve has made it."""
-    return reading.powers_w if reading.rf_powers_w is None else reading.rf_powers_w
+    """As the meters read it, and not as a rectifier's curve has made it. By frequency."""
+    rf_powers_w = measured_rf_w(reading)
+    return reading.band_powers_w if rf_powers_w is None else rf_powers_w

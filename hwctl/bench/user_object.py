@@ -7,33 +7,26 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drivers.errors import DeviceError, Overload
-from drivers.units import is_overload
+from drivers.errors import DeviceError
 from hwctl.arrays import Bits, Phasors
+from hwctl.bench.answers import UNITS, Answers
 from hwctl.bench.bench import Bench, Origin
 from hwctl.bench.limits import Limits
 from hwctl.bench.weighting import Weighting
 from hwctl.errors import BenchError, HwctlError, InputError, rf_may_be_on
 from hwctl.link import MAX_ANTENNAS, MAX_SWITCHES, Link
 from hwctl.notes import note
-from hwctl.reading import Quantity, Values
+from hwctl.reading import Detected, leading
 from hwctl.setting import Setting
 from hwctl.space import SearchSpace
-
-_HIGHEST_DBM = 100
-_QUANTITIES: dict[str, Quantity] = {
-    "volts": "volts",
-    "dbm": "watts",
-    "watts": "watts",
-    "s21": "s21",
-}
 
 
 class BenchLike(Protocol):
     """What `optimize` needs of your own bench. Any object with these members will do.
 
     Your object must also say what `measure` returns. For DC volts, give it `load_ohm`, the
-    resistance behind each rectifier. Otherwise give it `quantity = "dbm"`, `"watts"` or `"s21"`.
+    resistance behind each rectifier. Otherwise give it `quantity = "dbm"`, `"watts"`, `"s21"`
+    or `"s11"`, or several at once, as in `("s21", "s11")`. For a band, give it `frequencies_hz`.
 
     It may have a method `make_safe()` that switches RF off, which is called however a run ends.
     If it is only a simulation, give it `simulated = True`, and its logs will say so.
@@ -55,7 +48,9 @@ class BenchLike(Protocol):
         """Set the switches and the weights, wait for them to settle, and read the receivers.
 
         The coders have a row for each antenna, in which 1 is an open switch and 0 a shorted one.
-        Return a value for each receiver, or a single value for their combined output.
+        Return a value for each receiver, or a single value for their combined output. With a
+        band, that is a row for each, with a column for each frequency. With several quantities,
+        return a tuple of those arrays, in their order.
         """
 
 
@@ -72,6 +67,7 @@ def bench_around(theirs: BenchLike, space: SearchSpace | None = None) -> Bench:
         switches=parts,
         transmitter=parts,
         detectors=parts,
+        make_reading=parts.answers.reading,
         limits=Limits(space),
         weighting=weighting,
     )
@@ -80,12 +76,15 @@ def bench_around(theirs: BenchLike, space: SearchSpace | None = None) -> Bench:
 class _ObjectParts:
     """All three parts at once: the setting is kept until `fetch` passes it to `measure`."""
 
+    sweeps = True
+
     def __init__(self, theirs: BenchLike) -> None:
         self._theirs = theirs
         self.name = type(theirs).__name__
-        self._unit = self._read_unit()
+        self._units = self._read_units()
         self.link = self._read_link()
-        self._n_readings: int | None = None
+        frequencies_hz = _optional(theirs, "frequencies_hz")
+        self.answers = Answers(self.name, self.link, self._units, frequencies_hz)
 
     def latch(self, setting: Setting) -> None:
         # Copies, since an object that changed them would change what is logged.
@@ -97,14 +96,14 @@ class _ObjectParts:
     def start(self, applied: Setting) -> None:
         """`measure` does it all."""
 
-    def fetch(self) -> Values:
+    def fetch(self) -> Detected:
         try:
             answer = self._theirs.measure(*self._coders, self._weights)
         except (HwctlError, DeviceError):
             raise
         except Exception as error:
             raise BenchError(f"{self.name}.measure raised {error!r}") from error
-        return self._values(answer)
+        return self.answers.checked(answer)
 
     def confirm(self) -> None:
         """There is nothing to ask."""
@@ -122,21 +121,26 @@ class _ObjectParts:
     def make_safe(self) -> None:
         """The object's own `make_safe` has been called, as `switch_off`."""
 
-    def _read_unit(self) -> str:
-        unit = _optional(self._theirs, "quantity")
-        if unit is None:
-            return "volts"
-        if isinstance(unit, str) and unit.lower() in _QUANTITIES:
-            return unit.lower()
-        found, known = f"{self.name}.quantity is {unit!r:.60}", list(_QUANTITIES)
+    def _read_units(self) -> tuple[str, ...]:
+        given = _optional(self._theirs, "quantity")
+        if given is None:
+            return ("volts",)
+        listed = given if isinstance(given, tuple | list) else [given]
+        units = tuple(one.lower() if isinstance(one, str) else "" for one in listed)
+        quantities = {UNITS.get(unit) for unit in units}
+        if units and None not in quantities and len(quantities) == len(units):
+            return units
+        found, known = f"{self.name}.quantity is {given!r:.60}", list(UNITS)
         if _optional(self._theirs, "load_ohm") is None:
-            raise InputError(f"{found}. Give one of {known}")
+            raise InputError(f"{found}. Give one of {known}, or a tuple of different ones")
         # The object may have that name for a purpose of its own.
         note(f"{found}, which is none of {known}. It has load_ohm, so its readings count as volts")
-        return "volts"
+        return ("volts",)
 
     def _read_link(self) -> Link:
-        in_volts = self._unit == "volts"
+        quantities = [UNITS[unit] for unit in self._units]
+        quantity = leading(quantities)
+        in_volts = quantity == "volts"
         members = ["n_tx", "n_rx", "n_switches", "load_ohm", "measure"]
         if not in_volts:
             members.remove("load_ohm")
@@ -154,7 +158,8 @@ class _ObjectParts:
             tx_switches=self._count("n_switches", switches[0], 0, MAX_SWITCHES),
             rx_switches=self._count("n_switches", switches[-1], 0, MAX_SWITCHES),
             load_ohm=self._read_load_ohm() if in_volts else None,
-            quantity=_QUANTITIES[self._unit],
+            quantity=quantity,
+            beside=tuple(one for one in quantities if one != quantity),
         )
 
     def _read_load_ohm(self) -> float:
@@ -170,34 +175,6 @@ class _ObjectParts:
             )
         return int(value)
 
-    def _values(self, answer: ArrayLike) -> Values:
-        values = self._one_for_each_receiver(answer)
-        if self._unit == "dbm":
-            sound = bool((values < _HIGHEST_DBM).all())  # minus infinity is no power at all
-        else:
-            sound = not any(map(is_overload, values.tolist()))
-        if not sound:
-            raise Overload(
-                f"{self.name}.measure",
-                f"it returned {values.tolist()}, which holds NaN, infinity or an overload. "
-                "Check the meter's range, and repeat a failed reading inside measure",
-            )
-        self._n_readings = len(values)
-        return 10 ** ((values - 30) / 10) if self._unit == "dbm" else values
-
-    def _one_for_each_receiver(self, answer: ArrayLike) -> np.ndarray:
-        is_complex = self._unit == "s21"
-        row = _row_of_numbers(answer, complex if is_complex else float)
-        # The first answer shows whether the outputs are combined, and the rest must agree.
-        lengths = (self._n_readings,) if self._n_readings else (self.link.n_rx, 1)
-        if row is None or len(row) not in lengths:
-            wanted = "complex values of S21" if is_complex else f"real values in {self._unit}"
-            raise BenchError(
-                f"{self.name}.measure returned {answer!r:.200}. It must always return "
-                f"{self.link.n_rx} {wanted}, or always one value for a combined output"
-            )
-        return row
-
 
 def _optional(theirs: object, member: str) -> object:
     """None if the object lacks it. A property of that name, or a wrapper, may raise anything."""
@@ -205,15 +182,3 @@ def _optional(theirs: object, member: str) -> object:
         return getattr(theirs, member)
     except Exception:
         return None
-
-
-def _row_of_numbers(answer: ArrayLike, kind: type[float | complex]) -> np.ndarray | None:
-    """A single number, a row and a column will all do."""
-    try:
-        given = np.asarray(answer)
-    except ValueError:  # its rows differ in length
-        return None
-    is_numbers = given.dtype.kind in ("fiuc" if kind is complex else "fiu")
-    if not is_numbers or given.squeeze().ndim > 1:
-        return None
-    return given.astype(kind).ravel()

@@ -9,7 +9,7 @@ from drivers.devices import OFF, Tone
 from drivers.resolution import Resolution
 from hwctl.arrays import Phasors, Reals
 from hwctl.bench.wiring import Wiring
-from hwctl.setting import Carrier, equal_weights
+from hwctl.setting import Carrier, carrier_over, equal_weights
 from sim.physics.goal import WeightControl
 
 _ROUNDING = 1e-8
@@ -32,7 +32,8 @@ class Weighting:
         """At the nearest frequency that can be sent. A coarse level shows in the weights."""
         if not self._sources:
             return carrier
-        return Carrier(self._sources[0].frequency_hz(carrier.frequency_hz), carrier.power_dbm)
+        rounded_hz = map(self._sources[0].frequency_hz, carrier.frequencies_hz)
+        return carrier_over(rounded_hz, carrier.power_dbm, carrier.frequency_hz)
 
     def frequency_refusal(self, frequency_hz: float) -> str | None:
         """Why the nearest frequency will not do, if it will not."""

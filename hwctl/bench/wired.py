@@ -62,6 +62,8 @@ def _make_safe(board: Board) -> None:
 
 
 class MeterDetectors:
+    sweeps = False
+
     def __init__(self, meters: Mapping[Meter, int], rack: Rack, carrier: Carrier) -> None:
         """`meters` has how many receivers each reads. `carrier` is for a setting without one."""
         self._meters, self._rack = meters, rack

@@ -47,9 +47,10 @@ class Layout:
 
 
 def lay_out(file: BenchFile, name: str, on_misfit: OnMisfit = refuse) -> Layout:
-    carrier = Carrier(file.transmitter.frequency_hz, file.transmitter.power_dbm)
-    if problem := carrier_problem(carrier.frequency_hz):
-        on_misfit(f"{name}: transmitter.frequency_hz: {problem}")
+    carrier = file.transmitter.carrier
+    if problem := next(filter(None, map(carrier_problem, carrier.frequencies_hz)), None):
+        key = "frequencies_hz" if file.transmitter.frequencies_hz else "frequency_hz"
+        on_misfit(f"{name}: transmitter.{key}: {problem}")
     _note_overruled_holds(file.tx, f"{name}: tx.hold")
     _note_overruled_holds(file.rx, f"{name}: rx.hold")
     _note_overruled_safe_outputs(file, name)
@@ -61,6 +62,7 @@ def lay_out(file: BenchFile, name: str, on_misfit: OnMisfit = refuse) -> Layout:
         rx_switches=rx.switches,
         load_ohm=file.load_ohm if file.quantity == "volts" else None,
         quantity=file.quantity,
+        beside=tuple(one for one in file.measured_quantities if one != file.measured),
     )
     weighting = _weighting(file, on_misfit)
     return Layout(

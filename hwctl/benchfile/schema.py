@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
@@ -20,9 +21,11 @@ from hwctl.benchfile.tables import (
     GeneratorTable,
     MeterTable,
 )
+from hwctl.frequency import MAX_FREQUENCIES, in_words, nearest
 from hwctl.link import MAX_ANTENNAS, MAX_SWITCHES
-from hwctl.reading import Quantity
+from hwctl.reading import Quantity, leading
 from hwctl.search import SearchSettings, Seed
+from hwctl.setting import Carrier, carrier_over
 from hwctl.tomlfile.reading import RelativePath, beside_its_file
 from hwctl.user_drivers.settings import DriverSettings
 from sim.physics.grids import GRID_NAMES
@@ -104,13 +107,49 @@ class Side(Settings):
 
 class Transmitter(Settings):
     kind: Literal["manual", "generators", "shifters"]
+    frequencies_hz: Annotated[tuple[Positive, ...], Field(max_length=MAX_FREQUENCIES)] = ()
     frequency_hz: Positive
+    """With a band it is the centre, and may be left out."""
     power_dbm: Dbm
     min_channel_dbm: Dbm = -100
     phase_wiring: tuple[str, ...] = ()
     phase_table: RelativePath | None = None
     attenuator_wiring: tuple[str, ...] = ()
     attenuator_step_db: Positive = 0.25
+
+    @property
+    def carrier(self) -> Carrier:
+        band_hz = self.frequencies_hz or [self.frequency_hz]
+        return carrier_over(band_hz, self.power_dbm, self.frequency_hz)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_centre(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or "frequency_hz" in given:
+            return given
+        if not (band_hz := given.get("frequencies_hz")):
+            return given
+        try:
+            centre_hz = float(band_hz[nearest(band_hz)])
+        except (TypeError, ValueError, LookupError, OverflowError):
+            centre_hz = 1.0  # only the list is at fault, and is refused
+        return given | {"frequency_hz": centre_hz}
+
+    @model_validator(mode="after")
+    def _band_is_in_order(self) -> Self:
+        band_hz = self.frequencies_hz
+        for lower_hz, higher_hz in pairwise(band_hz):
+            if higher_hz <= lower_hz:
+                raise ValueError(
+                    f"frequencies_hz has {in_words(higher_hz)} after {in_words(lower_hz)}. "
+                    "List each frequency once, from the lowest up"
+                )
+        if band_hz and not band_hz[0] <= self.frequency_hz <= band_hz[-1]:
+            raise ValueError(
+                f"frequency_hz is {in_words(self.frequency_hz)}, which is outside frequencies_hz. "
+                "With a band it names the centre. Correct it, or leave it out"
+            )
+        return self
 
 
 class LimitSettings(Settings):
@@ -161,6 +200,11 @@ class Simulation(Settings):
         return self
 
 
+def _quantities(meter: MeterTable) -> tuple[Quantity, ...]:
+    quantity: Quantity | tuple[Quantity, ...] = meter.quantity
+    return (quantity,) if isinstance(quantity, str) else tuple(quantity)
+
+
 class BenchFile(Settings):
     load_ohm: Positive | None = None
     rectifier: RelativePath | None = None
@@ -186,8 +230,13 @@ class BenchFile(Settings):
 
     @property
     def measured(self) -> Quantity:
-        """What the meters read."""
-        return self.meter[0].quantity
+        """What the meters read. It is S11 only if they read nothing else."""
+        return leading(self.measured_quantities)
+
+    @property
+    def measured_quantities(self) -> tuple[Quantity, ...]:
+        """All that the meters read."""
+        return _quantities(self.meter[0])
 
     @property
     def quantity(self) -> Quantity:
@@ -262,7 +311,7 @@ class BenchFile(Settings):
                 f"meter: it gives {self.n_readings} values of S21 for {self.rx.antennas} receive "
                 "antennas. Give each antenna a port of its own, as in ports = [2, 3] for two"
             )
-        if self.n_readings not in (1, self.rx.antennas):
+        if self.measured != "s11" and self.n_readings not in (1, self.rx.antennas):
             yield (
                 f"meter: the meters give {self.n_readings} readings for {self.rx.antennas} "
                 "rectifiers. List a channel or a meter for each, or one for the combined output"
@@ -274,6 +323,11 @@ class BenchFile(Settings):
                 yield "meter: a VNA is the source and the only meter. Remove the other tables"
             if self.transmitter.kind == "generators":
                 yield 'transmitter.kind: a VNA is one source. Use "manual", or "shifters"'
+        elif len(self.transmitter.frequencies_hz) > 1 and not self.generator:
+            yield (
+                "transmitter.frequencies_hz: hwctl cannot step a hand-set source through a band. "
+                "Add the source as a [[generator]], or give one frequency_hz"
+            )
         needs_phase = self.transmitter.kind == "generators" and len(self.generator) > 1
         for one in self.generator:
             if needs_phase and isinstance(one, CustomGeneratorSettings) and not one.commands.phase:

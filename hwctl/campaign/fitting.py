@@ -46,12 +46,7 @@ def fitted(step: Step, bench: Bench, antennas: Antennas, *, resuming: bool) -> S
 
 def carrier_of(bench: Bench, frequency_hz: float | None, power_dbm: float | None) -> Carrier | None:
     """The bench's own, but for what a sweep sets."""
-    if bench.carrier is None:
-        return None
-    return Carrier(
-        bench.carrier.frequency_hz if frequency_hz is None else frequency_hz,
-        bench.carrier.power_dbm if power_dbm is None else power_dbm,
-    )
+    return bench.carrier and bench.carrier.moved(frequency_hz, power_dbm)
 
 
 def _note_idle_options(step: Optimize) -> None:

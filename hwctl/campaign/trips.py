@@ -39,7 +39,7 @@ class Trips:
     def _see_measurement(self, measurement: Measurement) -> None:
         self._latest, reading = measurement, measurement.reading
         if reading.quantity == "volts":
-            self._peak_v = max(self._peak_v, *map(abs, reading.volts.tolist()))
+            self._peak_v = max(self._peak_v, float(abs(reading.traces["volts"]).max()))
         if (rf_powers_w := measured_rf_w(reading)) is not None:
             self._peak_dbm = max(self._peak_dbm, dbm(rf_powers_w.max()))
 

@@ -81,6 +81,8 @@ class SimulatedRoom:
 class SimulatedParts:
     """Switches, transmitter and detectors in one, with no driver in between."""
 
+    sweeps = False
+
     def __init__(self, layout: Layout, room: SimulatedRoom, clock: Clock) -> None:
         self._meters, self._room, self._clock = layout.file.meter, room, clock
 

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from hwctl.arrays import Reals
-from hwctl.reading import Reading
+from hwctl.reading import RATIOS, Reading
 
 _REMEMBERED = 256  # different values of each meter
 _NEIGHBOURS = 12  # only near values count, since a step may depend on the range
@@ -59,7 +59,7 @@ class SeenValues:
 
 def _real_values(reading: Reading) -> list[float]:
     values = reading.values
-    reals: list[float] = (np.abs(values) if reading.quantity == "s21" else values.real).tolist()
+    reals: list[float] = (np.abs(values) if reading.quantity in RATIOS else values.real).tolist()
     return reals
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from hwctl.log.reader import LogReader
 from hwctl.log.records import ASIDES, Event, Header, Measurement, RunResult, RunStart
 from hwctl.log.run_table import RunRow, as_columns, run_rows
-from hwctl.reading import receiver_powers_w
+from hwctl.reading import RATIOS, receiver_powers_w
 from hwctl.setting import Carrier, format_coders
 
 Columns = dict[str, np.ndarray]
@@ -43,7 +43,7 @@ class Log:
         quantity = self.header.link.quantity
         read = [column for name, column in self.columns.items() if name.startswith(quantity)]
         table = np.transpose(read)
-        if quantity == "s21":  # real and imaginary parts take turns
+        if quantity in RATIOS:  # real and imaginary parts take turns
             return np.asarray(table[:, ::2] + 1j * table[:, 1::2])
         return table
 
@@ -131,8 +131,8 @@ class _Table:
 
         columns = self._label_columns()
         columns |= _complex_columns("w", np.reshape(self._weights, (-1, link.n_tx)))
-        if link.quantity == "s21":
-            columns |= _complex_columns("s21_", values)
+        if link.quantity in RATIOS:
+            columns |= _complex_columns(f"{link.quantity}_", values)
         else:
             columns |= _real_columns(link.quantity, values)
         if self._rf_powers_w:

@@ -8,6 +8,7 @@ from typing import Annotated, BinaryIO
 from pydantic import Field, TypeAdapter, ValidationError
 
 from hwctl.errors import InputError
+from hwctl.link import Link
 from hwctl.log.records import (
     FORMAT_NAME,
     FORMAT_VERSION,
@@ -44,7 +45,7 @@ class LogReader:
         return migrated(entries, self.header) if self.header.version == 1 else entries
 
     def _entries(self) -> Iterator[Entry]:
-        order = _Order()
+        order = _Order(self.header.link)
         for number, line in enumerate(self._whole_lines(), start=2):
             if line.isspace():
                 continue
@@ -124,11 +125,12 @@ class LogReader:
 class _Order:
     """Notices a line that was lost, doubled or moved, by what it does to the numbering."""
 
-    def __init__(self) -> None:
+    def __init__(self, link: Link) -> None:
+        self._quantities = link.quantities
         self._measurements = 0
         self._runs = 0
         self._is_running = False
-        self._n_values: int | None = None
+        self._shapes: list[tuple[int, ...]] | None = None
 
     def check(self, entry: Entry) -> None:
         """Raises ValueError if the entry cannot follow those before it."""
@@ -150,7 +152,8 @@ class _Order:
         due = self._measurements
         if measurement.n != due:
             raise ValueError(f"measurement {measurement.n} stands where {due} should")
-        n_values = len(measurement.reading.values)
-        if not n_values or self._n_values not in (None, n_values):
-            raise ValueError("it does not hold one reading for each receiver")
-        self._n_values = n_values
+        traces = measurement.reading.traces
+        shapes = [traces[name].shape for name in self._quantities]
+        if self._shapes not in (None, shapes):
+            raise ValueError("it does not hold one reading for each receiver and frequency")
+        self._shapes = shapes

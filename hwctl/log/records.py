@@ -1,21 +1,21 @@
 """The lines of a log, and their JSON."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, NonNegativeInt, field_validator
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, field_validator
 
 from hwctl.arrays import Phasors
 from hwctl.link import Link, Route
-from hwctl.reading import Reading
+from hwctl.reading import RATIOS, Quantity, Reading, Values
 from hwctl.result import Result
-from hwctl.setting import Carrier, Setting, format_coders, parse_coders
+from hwctl.setting import Carrier, Setting, carrier_over, format_coders, parse_coders
 
 FORMAT_NAME = "hwctl-log"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Role = Literal["start", "random", "search", "final", "list", "hold", "survey", "reference", "check"]
 ASIDES = ("survey", "reference", "check")
@@ -109,7 +109,7 @@ class Measurement:
 
     def line(self) -> str:
         # Not through pydantic: this is written for every reading.
-        setting, values = self.reading.setting, self.reading.values.tolist()
+        reading, setting = self.reading, self.reading.setting
         fields = {
             "type": "measurement",
             "n": self.n,
@@ -120,14 +120,43 @@ class Measurement:
         }
         if setting.carrier:
             fields["frequency_hz"], fields["power_dbm"] = setting.carrier
-        quantity = self.reading.quantity
-        fields[quantity] = _pairs(values) if quantity == "s21" else values
-        if self.reading.rf_powers_w is not None:
-            fields["rf_watts"] = self.reading.rf_powers_w.tolist()
+        band_hz = reading.sweep.frequencies_hz if reading.sweep else ()
+        if len(band_hz) > (1 if setting.carrier else 0):
+            fields["frequencies_hz"] = band_hz
+        for name, trace in reading.traces.items():
+            fields[_key(name, reading.quantity)] = _stored_trace(trace, name)
         return _encode(fields)
 
 
+def _key(name: Quantity, leading: Quantity) -> str:
+    return "rf_watts" if (name, leading) == ("watts", "volts") else name
+
+
+def _stored_trace(trace: Values, name: Quantity) -> list[Any]:
+    """At one frequency it is flat, as in older formats, so that their logs can be appended to."""
+    numbers = trace[:, 0] if trace.shape[1] == 1 else trace
+    if name in RATIOS:
+        numbers = np.ascontiguousarray(numbers, complex).view(float).reshape(*numbers.shape, 2)
+    stored: list[Any] = numbers.tolist()
+    return stored
+
+
+def _restored_trace(stored: Sequence[Any], name: Quantity) -> Values:
+    try:
+        numbers = np.array(stored, dtype=float)
+    except ValueError:
+        raise ValueError(f"the rows of its {name} differ in length") from None
+    if not numbers.size:
+        raise ValueError("it does not hold one reading for each receiver")
+    return (numbers.view(complex) if name in RATIOS else numbers).reshape(len(stored), -1)
+
+
 _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
+
+_Pair = tuple[float, float]
+_RealTrace = Annotated[list[float] | list[list[float]], Field(union_mode="left_to_right")]
+_ComplexTrace = Annotated[list[_Pair] | list[list[_Pair]], Field(union_mode="left_to_right")]
 
 
 class StoredMeasurement(StoredSetting):
@@ -140,22 +169,34 @@ class StoredMeasurement(StoredSetting):
     role: Role
     frequency_hz: float | None = None
     power_dbm: float | None = None
-    volts: list[float] = []
-    watts: list[float] = []
-    s21: list[tuple[float, float]] = []
-    rf_watts: list[float] | None = None
+    frequencies_hz: tuple[float, ...] = ()
+    volts: _RealTrace = []
+    watts: _RealTrace = []
+    s21: _ComplexTrace = []
+    s11: _ComplexTrace = []
+    rf_watts: _RealTrace | None = None
 
     def measurement(self, link: Link) -> Measurement:
-        carrier = None
-        if self.frequency_hz is not None and self.power_dbm is not None:
-            carrier = Carrier(self.frequency_hz, self.power_dbm)
-        stored = getattr(self, link.quantity)
-        values = _phasors(stored) if link.quantity == "s21" else np.array(stored)
-        rf_powers_w = None if self.rf_watts is None else np.array(self.rf_watts)
-        if rf_powers_w is not None and len(rf_powers_w) != len(values):
-            raise ValueError("its rf_watts are not one for each reading")
-        reading = link.reading(self.restore(carrier), values, rf_powers_w)
+        traces = {
+            name: _restored_trace(getattr(self, _key(name, link.quantity)) or [], name)
+            for name in link.quantities
+        }
+        if self.rf_watts is not None and link.quantity == "volts":
+            traces["watts"] = _restored_trace(self.rf_watts, "watts")
+            if "watts" not in link.beside and traces["watts"].shape != traces["volts"].shape:
+                raise ValueError("its rf_watts are not one for each reading")
+        setting, first = self.restore(self._carrier()), traces[link.quantity]
+        if len(traces) == first.shape[1] == 1 and not self.frequencies_hz:
+            reading = link.reading(setting, first.ravel())
+        else:
+            reading = Reading.of_traces(setting, traces, link.load_ohm, self.frequencies_hz)
         return Measurement(self.n, self.t_s, self.run, self.role, reading)
+
+    def _carrier(self) -> Carrier | None:
+        if self.frequency_hz is None or self.power_dbm is None:
+            return None
+        band_hz = self.frequencies_hz or [self.frequency_hz]
+        return carrier_over(band_hz, self.power_dbm, self.frequency_hz)
 
 
 RANDOM_CODERS = "random"

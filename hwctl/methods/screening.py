@@ -224,7 +224,7 @@ class Screening:
         return reading
 
     def _corrected(self, reading: Reading) -> Reading:
-        return replace(reading, values=reading.values - self._offsets)
+        return reading.less(self._offsets)
 
     def _enter(self, reading: Reading) -> None:
         self._ceiling = np.maximum(self._ceiling, np.abs(reading.levels))

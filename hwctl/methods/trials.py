@@ -102,4 +102,12 @@ def with_receivers_of(trial: Reading, present: Reading, taken: Flags) -> Reading
     """What would be read with the trial's coders on the `taken` receivers, if none couple."""
     coders = np.where(taken[:, None], trial.setting.rx_coders, present.setting.rx_coders)
     values = np.where(taken, trial.values, present.values)
-    return replace(present, setting=replace(present.setting, rx_coders=coders), values=values)
+    setting, sweep = replace(present.setting, rx_coders=coders), present.sweep
+    if sweep:
+        mixed = {
+            name: np.where(taken[:, None], trial.traces[name], trace)
+            for name, trace in sweep.traces.items()
+            if len(trace) == len(taken)
+        }
+        sweep = sweep._replace(traces={**sweep.traces, **mixed})
+    return replace(present, setting=setting, values=values, sweep=sweep)

@@ -5,7 +5,7 @@ import math
 
 from drivers.units import dbm
 from hwctl.log.records import RunResult, RunStart
-from hwctl.reading import Quantity, Reading, is_nothing
+from hwctl.reading import RATIOS, Quantity, Reading, is_nothing
 
 SIMULATED = "SIMULATED: no hardware was measured"
 
@@ -96,5 +96,5 @@ def describe_reading(reading: Reading) -> tuple[str, dict[str, object]]:
     """As text and as JSON."""
     values, quantity = reading.values.tolist(), reading.quantity
     text = ", ".join(format_value(value, quantity) for value in values)
-    plain = [(value.real, value.imag) for value in values] if quantity == "s21" else values
+    plain = [(value.real, value.imag) for value in values] if quantity in RATIOS else values
     return f"{text}: {format_power(reading.power_w)}", {quantity: plain, "power_w": reading.power_w}

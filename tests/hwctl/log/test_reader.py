@@ -31,7 +31,7 @@ def test_a_growing_log_reads_at_every_length(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b'"version":1', b'"version":3', "line 1: .* version 3.* Upgrade"),
+        (b'"version":1', b'"version":4', "line 1: .* version 4.* Upgrade"),
         (b"hwctl-log", b"other", "line 1: this is not the header"),
         (b'"n":3,', b'"n":4,', "line 5: .*4 stands where 3 should"),
         (b'"n":2,', b'"n":2,,', "line 4: the log is damaged"),
@@ -57,7 +57,9 @@ def test_a_log_cut_at_the_very_end_of_its_header_is_not_appended_to(cli):
 
 def test_a_version_1_log_gets_each_reading_its_own_carrier():
     """Its writer took references at the bench file's carrier, and all else at its run's."""
-    log = hwctl.read_log(Path(__file__).parents[2] / "release" / "stored" / "campaign.jsonl")
+    log = hwctl.read_log(
+        Path(__file__).parents[2] / "release" / "8577c3e" / "stored" / "campaign.jsonl"
+    )
     frame = pd.DataFrame(log.columns)
     carriers = frame.groupby(["run", "role"])[["power_dbm", "frequency_hz"]].agg(set)
     assert log.header.version == 1
@@ -68,7 +70,7 @@ def test_a_version_1_log_gets_each_reading_its_own_carrier():
 
 
 def test_a_version_1_check_was_taken_at_the_carrier_of_the_reading_that_it_repeats(tmp_path):
-    stored = Path(__file__).parents[2] / "release" / "stored" / "campaign.jsonl"
+    stored = Path(__file__).parents[2] / "release" / "8577c3e" / "stored" / "campaign.jsonl"
     lines = list(map(json.loads, stored.read_text().splitlines()))
     begun = next(at for at, line in enumerate(lines) if line.get("run") == 2)
     last = next(line for line in reversed(lines[:begun]) if line["type"] == "measurement")

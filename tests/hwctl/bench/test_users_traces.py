@@ -1,0 +1,74 @@
+"""Users' own benches that read S11, several quantities, or a band."""
+
+import numpy as np
+import pytest
+
+import hwctl
+from hwctl.log.reader import LogReader
+from hwctl.log.records import Measurement
+
+BAND_HZ = [2.40e9, 2.44e9, 2.48e9]
+S11 = np.array([[0.1j, 0.2, -0.3]])
+S21 = np.array([[0.01, 0.02j, 0.03]])
+
+
+def bench(answer, **members):
+    members = {"n_tx": 1, "n_rx": 1, "n_switches": (0, 9)} | members
+    return type("Mine", (), members | {"measure": lambda self, tx, rx, weights: answer})()
+
+
+def first_reading(theirs, tmp_path):
+    """As the user sees it, once it is sure that the log gives back the same."""
+    seen, log = [], tmp_path / "run.jsonl"
+    hwctl.optimize(
+        theirs, method="random", budget=10, log=log, progress=lambda _, r: seen.append(r)
+    )
+    logged = next(one for one in LogReader(log) if isinstance(one, Measurement)).reading
+    np.testing.assert_equal(dict(logged.traces), dict(seen[0].traces))
+    np.testing.assert_equal(logged.values, seen[0].values)
+    np.testing.assert_equal(logged.frequencies_hz, seen[0].frequencies_hz)
+    return seen[0]
+
+
+@pytest.mark.parametrize("answer", [S11, S11[0], S11.tolist()])
+def test_s11_over_a_band(answer, tmp_path):
+    reading = first_reading(bench(answer, quantity="s11", frequencies_hz=BAND_HZ), tmp_path)
+    np.testing.assert_equal(dict(reading.traces), {"s11": S11})
+    assert reading.frequencies_hz.tolist() == BAND_HZ
+    assert reading.values.tolist() == [0.2]
+
+
+def test_several_quantities_come_in_the_order_named(tmp_path):
+    theirs = bench((S11, S21), quantity=("s11", "s21"), frequencies_hz=np.array(BAND_HZ))
+    reading = first_reading(theirs, tmp_path)
+    np.testing.assert_equal(dict(reading.traces), {"s11": S11, "s21": S21})
+    assert (reading.quantity, reading.power_w) == ("s21", pytest.approx(4e-4))
+
+
+def test_several_quantities_at_one_frequency(tmp_path):
+    reading = first_reading(bench(([-30], 0.5j), quantity=("dbm", "s11")), tmp_path)
+    np.testing.assert_allclose(reading.traces["watts"], [[1e-6]])
+    assert reading.traces["s11"].tolist() == [[0.5j]]
+
+
+@pytest.mark.parametrize("own", [BAND_HZ, BAND_HZ[:2], [2.4, 5.8], "all", {"low": 1}, 2.4e9, print])
+def test_an_attribute_of_the_users_own_is_no_band(own, tmp_path):
+    theirs = bench([0.1, 0.2], n_rx=2, load_ohm=100, frequencies_hz=own)
+    assert first_reading(theirs, tmp_path).traces["volts"].tolist() == [[0.1], [0.2]]
+
+
+@pytest.mark.parametrize(
+    ("answer", "members", "words"),
+    [
+        (S11.T, {"frequencies_hz": BAND_HZ}, r"shape \(1, 3\), and not \(3, 1\)"),
+        (S11, {}, "give the object frequencies_hz"),
+        (S11, {"frequencies_hz": [2.4, 2.44, 2.48]}, "write 2.4e9"),
+        (S11, {"frequencies_hz": [2.4e9] * 3}, "each frequency once"),
+        (S11, {"frequencies_hz": BAND_HZ, "quantity": ("s21", "s11")}, "tuple of 2 arrays"),
+        (S11, {"quantity": ("s11", "s11")}, "different ones"),
+        ([[0.1, np.nan, 0.1]], {"frequencies_hz": BAND_HZ}, "NaN"),
+    ],
+)
+def test_a_wrong_answer_is_explained(answer, members, words):
+    with pytest.raises(hwctl.HwctlError, match=words):
+        hwctl.optimize(bench(answer, **{"quantity": "s11"} | members), method="random", budget=10)
