@@ -45,6 +45,16 @@ class Link(BaseModel):
         """Of the transmit coders and of the receive coders."""
         return (self.n_tx, self.tx_switches), (self.n_rx, self.rx_switches)
 
+    def matched_antennas(self, n_rows: int) -> list[str]:
+        """The antennas that the rows of an S11 trace are of, such as ["rx1"]."""
+        tx = [f"tx{number}" for number in range(1, self.n_tx + 1)]
+        rx = [f"rx{number}" for number in range(1, self.n_rx + 1)]
+        pixel_side_first = (rx, tx) if self.rx_switches else (tx, rx)
+        for names in (*pixel_side_first, tx + rx):
+            if len(names) == n_rows:
+                return names
+        return [f"port {number}" for number in range(1, n_rows + 1)]
+
     def fits(self, setting: Setting) -> bool:
         coder_shapes = setting.tx_coders.shape, setting.rx_coders.shape
         return coder_shapes == self.shapes and setting.weights.shape == (self.n_tx,)

@@ -48,6 +48,8 @@ class Answers:
         if len(self._units) > 1:
             parts = zip(self._units, self._parts(answer), strict=True)
             return {UNITS[unit]: self._trace(part, unit) for unit, part in parts}
+        if isinstance(answer, tuple) and len(answer) == 1:
+            (answer,) = answer  # for a tuple of one quantity
         if not self._n_rows and self._shows_no_band(answer):
             note(
                 f"{self._name} has frequencies_hz, but its measure gave no column for each. "

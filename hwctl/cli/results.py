@@ -7,6 +7,7 @@ import typer
 
 from hwctl.cli.options import JsonOption
 from hwctl.cli.output import print_result
+from hwctl.errors import InputError
 from hwctl.views.matplotlib_import import import_matplotlib_afresh
 
 
@@ -15,18 +16,51 @@ def export(
     out: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", help="The new .csv or .mat file. By default, a .csv beside the log."
+            "--output",
+            "-o",
+            help="The new .csv, .mat, .s1p or .s2p file. By default, a .csv beside the log.",
         ),
     ] = None,
     runs: Annotated[
         bool, typer.Option("--runs", help="Write a row for each run, and not for each measurement.")
     ] = False,
+    run: Annotated[
+        int | None,
+        typer.Option(
+            min=0, help="For Touchstone: the result of this run, from 0, and not of the best."
+        ),
+    ] = None,
+    measurement: Annotated[
+        int | None,
+        typer.Option(min=1, help="For Touchstone: this measurement, from 1, and not a result."),
+    ] = None,
+    antenna: Annotated[
+        int | None,
+        typer.Option(min=1, help="For Touchstone: which antenna, if several were read."),
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Write a log's measurements as CSV, or for MATLAB."""
+    """Write a log's measurements as CSV or for MATLAB, or one sweep as Touchstone."""
     from hwctl.log.arrays import read_log
+    from hwctl.log.reader import LogReader
+    from hwctl.views import touchstone
     from hwctl.views.export import export as write
 
+    if out and out.suffix.lower() in touchstone.SUFFIXES:
+        if runs:
+            raise InputError("a Touchstone file holds one sweep. Drop --runs, or choose with --run")
+        reader = LogReader(log)
+        n = touchstone.export_touchstone(
+            reader, out, run=run, number=measurement, antenna=antenna
+        ).n
+        facts = {"output": str(out), "simulated": reader.header.simulated, "measurement": n}
+        print_result(f"Wrote {out}, from measurement {n}", facts, as_json)
+        return
+    if (run, measurement, antenna) != (None, None, None):
+        raise InputError(
+            "--run, --measurement and --antenna choose the sweep of a Touchstone file. "
+            "Drop them, or give -o a name that ends in .s1p or .s2p"
+        )
     whole = read_log(log)
     if out is None:
         out = log.with_name(f"{log.stem}-runs.csv") if runs else log.with_suffix(".csv")

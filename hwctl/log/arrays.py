@@ -1,19 +1,22 @@
 """A whole log in memory, as columns."""
 
 import os
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from hwctl.log.reader import LogReader
-from hwctl.log.records import ASIDES, Event, Header, Measurement, RunResult, RunStart
+from hwctl.log.records import ASIDES, Event, Header, Measurement, RunResult, RunStart, stored_name
 from hwctl.log.run_table import RunRow, as_columns, run_rows
-from hwctl.reading import RATIOS, receiver_powers_w
+from hwctl.reading import RATIOS, Quantity, Reading, receiver_powers_w
 from hwctl.setting import Carrier, format_coders
 
 Columns = dict[str, np.ndarray]
+BAND_COLUMN = re.compile(r"f\d+_hz|.*\d_f\d+(_re|_im)?")
+"""The names of the columns that spell out a band, frequency by frequency."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,10 @@ class Log:
     """Faults, limits, the operator's notes, and why the log stopped."""
     columns: Columns
     """One value a measurement in each, as `pandas.DataFrame` takes them."""
+    traces: dict[Quantity, np.ndarray] = field(default_factory=dict)
+    """All that was read, by name. Each is indexed by measurement, antenna and frequency."""
+    frequencies_hz: np.ndarray = field(default_factory=lambda: np.empty((0, 1)))
+    """Those of the traces, with a row for each measurement. NaN where the bench names none."""
 
     @property
     def simulated(self) -> bool:
@@ -39,10 +46,10 @@ class Log:
 
     @property
     def values(self) -> np.ndarray:
-        """A row for each measurement and a column for each receiver: volts, watts or S21."""
+        """A row for each measurement and a column for each antenna. Of a band, at its centre."""
         quantity = self.header.link.quantity
-        read = [column for name, column in self.columns.items() if name.startswith(quantity)]
-        table = np.transpose(read)
+        own = re.compile(rf"{quantity}_?\d+(_re|_im)?")
+        table = np.transpose([one for name, one in self.columns.items() if own.fullmatch(name)])
         if quantity in RATIOS:  # real and imaginary parts take turns
             return np.asarray(table[:, ::2] + 1j * table[:, 1::2])
         return table
@@ -95,9 +102,10 @@ def read_log(path: str | os.PathLike[str]) -> Log:
                 results.append(entry)
             case Event():
                 events.append(entry)
-    columns = table.columns()
+    traces, frequencies_hz = table.traces(), table.frequencies_hz()
+    columns = table.columns(traces, frequencies_hz)
     columns |= _condition_columns(runs, events, columns["run"])
-    return Log(reader.path, reader.header, runs, results, events, columns)
+    return Log(reader.path, reader.header, runs, results, events, columns, traces, frequencies_hz)
 
 
 class _Table:
@@ -108,9 +116,12 @@ class _Table:
         self._labels: list[tuple[object, ...]] = []
         self._weights: list[np.ndarray] = []
         self._carriers: list[tuple[float, float]] = []
-        self._values: list[np.ndarray] = []
-        self._rf_powers_w: dict[int, np.ndarray] = {}
-        """By row, since a log may have been begun by a version that did not keep them."""
+        self._centres: list[int] = []
+        self._bands_hz: list[tuple[float, ...]] = []
+        self._traces: dict[Quantity, dict[int, np.ndarray]] = {
+            name: {} for name in self._link.quantities
+        }
+        """By row, since a log may have been begun by a version that did not keep the RF watts."""
 
     def add(self, one: Measurement) -> None:
         setting = one.reading.setting
@@ -118,31 +129,62 @@ class _Table:
         self._labels.append((one.n, one.t_s, one.run, one.role, *coders))
         self._weights.append(setting.weights)
         self._carriers.append(setting.carrier or (np.nan, np.nan))
-        if one.reading.rf_powers_w is not None:
-            self._rf_powers_w[len(self._values)] = one.reading.rf_powers_w
-        self._values.append(one.reading.values)
+        self._add_traces(one.reading)
 
-    def columns(self) -> Columns:
-        link = self._link
-        values = np.array(self._values) if self._values else np.empty((0, link.n_rx))
+    def _add_traces(self, reading: Reading) -> None:
+        row, sweep, carrier = len(self._centres), reading.sweep, reading.setting.carrier
+        for name, trace in reading.traces.items():
+            self._traces.setdefault(name, {})[row] = trace
+        self._centres.append(sweep.centre if sweep else 0)
+        told_by = sweep or carrier
+        self._bands_hz.append((told_by and told_by.frequencies_hz) or (np.nan,))
+
+    def traces(self) -> dict[Quantity, np.ndarray]:
+        traces = {}
+        for name, rows in self._traces.items():
+            shape = next(iter(rows.values())).shape if rows else (self._link.n_rx, 1)
+            kind = complex if name in RATIOS else float
+            traces[name] = np.full((len(self._centres), *shape), np.nan, dtype=kind)
+            if rows:
+                traces[name][list(rows)] = list(rows.values())
+        return traces
+
+    def frequencies_hz(self) -> np.ndarray:
+        return np.array(self._bands_hz) if self._bands_hz else np.empty((0, 1))
+
+    def columns(self, traces: dict[Quantity, np.ndarray], frequencies_hz: np.ndarray) -> Columns:
+        link, rows = self._link, np.arange(len(self._centres))
+        centres = np.array(self._centres, dtype=int)
+        at_centre = {name: trace[rows, :, centres] for name, trace in traces.items()}
+        values = at_centre[link.quantity]
         frequency_hz, power_dbm = np.reshape(self._carriers, (-1, 2)).T
         sent_w = np.nan_to_num(10 ** ((power_dbm - 30) / 10), nan=1.0)
         powers_w = receiver_powers_w(values, link.quantity, link.load_ohm, sent_w[:, None])
 
         columns = self._label_columns()
         columns |= _complex_columns("w", np.reshape(self._weights, (-1, link.n_tx)))
-        if link.quantity in RATIOS:
-            columns |= _complex_columns(f"{link.quantity}_", values)
-        else:
-            columns |= _real_columns(link.quantity, values)
-        if self._rf_powers_w:
-            rf_powers_w = np.full(values.shape, np.nan)
-            rf_powers_w[list(self._rf_powers_w)] = list(self._rf_powers_w.values())
-            columns |= _real_columns("rf_watts", rf_powers_w)
+        for name, table in at_centre.items():
+            columns |= _trace_columns(stored_name(name, link.quantity), table)
+        if "s11" in traces:
+            with np.errstate(divide="ignore"):
+                columns["worst_s11_db"] = 20 * np.log10(np.abs(traces["s11"]).max(axis=(1, 2)))
         columns["power_w"] = powers_w.sum(axis=1)
         columns["simulated"] = np.full(len(values), self._header.simulated)
         if self._header.bench:
             columns |= {"power_dbm": power_dbm, "frequency_hz": frequency_hz}
+        if frequencies_hz.shape[1] > 1:
+            columns |= self._band_columns(traces, frequencies_hz)
+        return columns
+
+    def _band_columns(
+        self, traces: dict[Quantity, np.ndarray], frequencies_hz: np.ndarray
+    ) -> Columns:
+        columns = {}
+        for at, column_hz in enumerate(frequencies_hz.T):
+            columns[f"f{at + 1}_hz"] = column_hz
+            for name, trace in traces.items():
+                stored = stored_name(name, self._link.quantity)
+                columns |= _trace_columns(stored, trace[:, :, at], f"_f{at + 1}")
         return columns
 
     def _label_columns(self) -> Columns:
@@ -158,15 +200,17 @@ class _Table:
         return columns
 
 
-def _real_columns(prefix: str, table: np.ndarray) -> Columns:
-    return {f"{prefix}{number}": column for number, column in enumerate(table.T, start=1)}
+def _trace_columns(name: str, table: np.ndarray, suffix: str = "") -> Columns:
+    if name in RATIOS:
+        return _complex_columns(f"{name}_", table, suffix)
+    return {f"{name}{number}{suffix}": column for number, column in enumerate(table.T, start=1)}
 
 
-def _complex_columns(prefix: str, table: np.ndarray) -> Columns:
+def _complex_columns(prefix: str, table: np.ndarray, suffix: str = "") -> Columns:
     columns = {}
     for number, column in enumerate(table.T, start=1):
-        columns[f"{prefix}{number}_re"] = column.real
-        columns[f"{prefix}{number}_im"] = column.imag
+        columns[f"{prefix}{number}{suffix}_re"] = column.real
+        columns[f"{prefix}{number}{suffix}_im"] = column.imag
     return columns
 
 

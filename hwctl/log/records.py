@@ -124,11 +124,12 @@ class Measurement:
         if len(band_hz) > (1 if setting.carrier else 0):
             fields["frequencies_hz"] = band_hz
         for name, trace in reading.traces.items():
-            fields[_key(name, reading.quantity)] = _stored_trace(trace, name)
+            fields[stored_name(name, reading.quantity)] = _stored_trace(trace, name)
         return _encode(fields)
 
 
-def _key(name: Quantity, leading: Quantity) -> str:
+def stored_name(name: Quantity, leading: Quantity) -> str:
+    """What a log and its exports call a trace."""
     return "rf_watts" if (name, leading) == ("watts", "volts") else name
 
 
@@ -178,7 +179,7 @@ class StoredMeasurement(StoredSetting):
 
     def measurement(self, link: Link) -> Measurement:
         traces = {
-            name: _restored_trace(getattr(self, _key(name, link.quantity)) or [], name)
+            name: _restored_trace(getattr(self, stored_name(name, link.quantity)) or [], name)
             for name in link.quantities
         }
         if self.rf_watts is not None and link.quantity == "volts":

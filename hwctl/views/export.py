@@ -11,7 +11,8 @@ import numpy as np
 
 from hwctl.disk.output import new_file
 from hwctl.errors import InputError
-from hwctl.log.arrays import Columns, Log
+from hwctl.log.arrays import BAND_COLUMN, Columns, Log
+from hwctl.log.records import stored_name
 
 _CODER_COLUMN = re.compile(r"[tr]x\d+")
 _TAKEN_FOR_MORE_THAN_TEXT = re.compile(r"""[\s"]*[=+\-@＝＋－＠]|[\d\s.,:/eE+-]+$""")
@@ -23,9 +24,17 @@ def export(log: Log, path: Path, *, runs: bool = False) -> None:
     """A row for each measurement, or with `runs` one for each finished run."""
     writer = {".csv": _write_csv, ".mat": _write_mat}.get(path.suffix.lower())
     if writer is None:
-        raise InputError(f"{path}: cannot tell the format. End the name in .csv or .mat")
+        raise InputError(
+            f"{path}: cannot tell the format. End the name in .csv, .mat, .s1p or .s2p"
+        )
     with new_file(path) as file:
-        writer(log, log.run_columns if runs else log.columns, file)
+        writer(log, log.run_columns if runs else _measurement_columns(log), file)
+
+
+def _measurement_columns(log: Log) -> Columns:
+    if log.header.link.quantity != "s11":
+        return log.columns
+    return {name: one for name, one in log.columns.items() if name != "power_w"}  # none is received
 
 
 def _write_csv(log: Log, columns: Columns, file: BinaryIO) -> None:
@@ -65,7 +74,12 @@ def _write_mat(log: Log, columns: Columns, file: BinaryIO) -> None:
     variables: dict[str, Any] = {
         name: values.astype(object) if _is_words(name, values) else values
         for name, values in columns.items()
+        if not BAND_COLUMN.fullmatch(name)
     }
+    if any(map(BAND_COLUMN.fullmatch, columns)):  # MATLAB has arrays for that
+        quantity = log.header.link.quantity
+        variables |= {stored_name(name, quantity): trace for name, trace in log.traces.items()}
+        variables["frequencies_hz"] = log.frequencies_hz
     variables["header_json"] = log.header.line()
     variables["events_json"] = f"[{','.join(event.line() for event in log.events)}]"
     savemat(file, variables, oned_as="column", do_compression=True)  # type: ignore[arg-type]
