@@ -15,7 +15,7 @@ from hwctl.arrays import Reals
 from sim.physics.antenna import Antenna
 from sim.physics.grids import nec
 from sim.physics.sphere import row_along_y
-from sim.truth.room import DETUNING, USUAL_SPACING_WAVELENGTHS
+from sim.truth.scenes import DETUNING, USUAL_SPACING_WAVELENGTHS
 
 WIRE_GRIDS = nec.GRIDS | {
     # No method was tuned on these.

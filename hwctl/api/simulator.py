@@ -29,8 +29,6 @@ from hwctl.setting import Setting, norm_refusal, setting_from
 from hwctl.space import FREE, SearchSpace
 from hwctl.tomlfile.reading import read_toml, validate
 from sim.physics.antenna import USUAL_FREQUENCY_HZ, Antenna
-from sim.truth.channel import Fading
-from sim.truth.paths import BeamspacePaths
 from sim.truth.room import Room, nominal_antenna
 
 
@@ -189,9 +187,7 @@ class Simulator:
         tx, rx = (one or Antenna.fixed() for one in antenna_pair(antenna))
         blocks = channel_blocks(channel, rx.n_eff, tx.n_eff)
         made = cls(blocks.shape[2], blocks.shape[0], antenna, received_dbm=received_dbm, **options)
-        paths = made._room.paths
-        assert isinstance(paths, BeamspacePaths)
-        paths.fading = Fading(lambda _: blocks, (0,))
+        made._room.fix_channel(blocks)
         return made
 
     def measure(self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike) -> Reals:

@@ -31,6 +31,7 @@ from hwctl.user_drivers.settings import DriverSettings
 from sim.physics.grids import GRID_NAMES
 from sim.physics.sphere import row_along_y
 from sim.truth.room import Model
+from sim.truth.scenes import USUAL_DELAY_SPREAD_NS
 
 Positive = Annotated[float, Field(gt=0)]
 MAX_CODE_BITS = 12
@@ -168,7 +169,10 @@ class Simulation(Settings):
     spacing_wavelengths: Positive | None = None
     drift_measurements: Annotated[int, Field(ge=1)] | None = None
     change_measurements: Annotated[int, Field(ge=1)] | None = None
+    delay_spread_ns: Annotated[float, Field(ge=0, le=10_000)] = USUAL_DELAY_SPREAD_NS
     line_of_sight: bool | None = None
+    chamber: bool = False
+    """A line of sight and nothing else."""
     move_m: Annotated[float, Field(gt=0, le=10)] | None = None
     cluster_drift_deg: Annotated[float, Field(ge=0, le=180)] = 0.0
     generator_drift_deg: Annotated[float, Field(ge=0, le=180)] = 0.0
@@ -188,6 +192,13 @@ class Simulation(Settings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         has_rays = self.line_of_sight is not None or self.move_m or self.cluster_drift_deg
+        if self.chamber and self.model != "room":
+            raise ValueError('chamber needs model = "room". Set it')
+        if self.chamber and (self.line_of_sight is False or self.cluster_drift_deg):
+            raise ValueError(
+                "a chamber has a line of sight and no clusters. "
+                "Remove line_of_sight and cluster_drift_deg, or chamber"
+            )
         if has_rays and self.model != "room":
             raise ValueError(
                 'line_of_sight, move_m and cluster_drift_deg need model = "room". '

@@ -4,8 +4,11 @@ import dataclasses
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from hwctl.benchfile.schema import MATCHED, Simulation
 from hwctl.errors import InputError
+from hwctl.frequency import in_words, same_frequency
 from hwctl.notes import OnMisfit, note, refuse
 from hwctl.tables.rectifier_curve import read_rectifier
 from sim.physics.antenna import Antenna
@@ -13,7 +16,8 @@ from sim.physics.coupling import CouplingError, array_impedance_ohm
 from sim.physics.dipole import matched_dipole
 from sim.truth.matched_rectifier import MatchedRectifier
 from sim.truth.rectifier import SMALL_SIGNAL_DBM, DiodeRectifier, HarvesterRectifier, Rectifier
-from sim.truth.room import Room, build_room, in_a_row, nominal_antenna
+from sim.truth.room import Room, build_room, nominal_antenna
+from sim.truth.scenes import in_a_row
 from sim.truth.troubles import Noise, Troubles
 
 _TROUBLES = {field.name for field in dataclasses.fields(Troubles)}
@@ -40,8 +44,12 @@ class RoomBuilder:
         frequency_hz: float,
         on_misfit: OnMisfit = refuse,
     ) -> None:
-        """`load_ohm` is None where the meters read RF."""
+        """`load_ohm` is None where the meters read RF. At `frequency_hz`, the antennas are just
+        as they are given.
+        """
         self._simulation, self._tx, self._rx = simulation, tx, rx
+        self._home_hz = frequency_hz
+        self._within_band = [side for side in (tx, rx) if side.antenna.z_ohm.imag.any()]
         for side in (tx, rx):
             _check(side, simulation)
         self._rectifier = (
@@ -67,10 +75,27 @@ class RoomBuilder:
             change_ticks=simulation.change_measurements,
             move_m=simulation.move_m,
             line_of_sight=simulation.line_of_sight,
+            chamber=simulation.chamber,
+            delay_spread_ns=simulation.delay_spread_ns,
+            home_hz=self._home_hz,
             placement=placement,
         )
         room.on_overdrive = self._note_overdrive
+        room.on_retune = self._note_estimates
         return room
+
+    def _note_estimates(self, frequency_hz: float) -> None:
+        """Once for each antenna that is asked for a frequency which it was not solved at."""
+        for side in list(self._within_band):
+            scale = self._home_hz / side.antenna.own_hz
+            edges_hz = scale * side.antenna.frequencies_hz[[0, -1]]
+            if not same_frequency(frequency_hz, float(np.clip(frequency_hz, *edges_hz))):
+                self._within_band.remove(side)
+                note(
+                    f"{side.name} is known at {' to '.join(map(in_words, np.unique(edges_hz)))}, "
+                    f"so at {in_words(frequency_hz)} the simulator makes a rough estimate of it. "
+                    "For true figures, import an antenna from files that cover that frequency"
+                )
 
     def _note_overdrive(self) -> None:
         if not self._was_overdriven:

@@ -20,6 +20,7 @@ from sim.truth.room import Room
 from sim.virtual.rf_noise import detected
 
 _PAPER_RECEIVED_DBM = -30
+_SAME_ROOM_HZ = 10_000
 _KEYS_FOR_VOLTS = (
     "rectifier",
     "harvester_threshold_dbm",
@@ -36,7 +37,7 @@ def _note_keys_for_volts(simulation: Simulation, name: str) -> None:
 
 
 class SimulatedRoom:
-    """What the meters would see on this bench. Each frequency has a channel of its own."""
+    """What the meters would see on this bench."""
 
     def __init__(self, layout: Layout, clock: Clock) -> None:
         self._clock = clock
@@ -52,6 +53,8 @@ class SimulatedRoom:
         self._own_seed = file.run.seed if simulation.seed is None else simulation.seed
         if file.measured != "volts":
             _note_keys_for_volts(simulation, layout.name)
+        # The file's carrier picks the channel too, and stored logs rely on that.
+        self._placement = (_SAME_ROOM_HZ * round(layout.carrier.frequency_hz / _SAME_ROOM_HZ),)
         self._room = lru_cache(maxsize=4)(self._builder.build)
 
     @property
@@ -59,7 +62,7 @@ class SimulatedRoom:
         return self._own_seed if self._clock.room is None else self._clock.room
 
     def at(self, frequency_hz: float) -> Room:
-        return self._room(self._seed, (round(frequency_hz),))
+        return self._room(self._seed, self._placement).at(frequency_hz)
 
     def values(
         self, tx_coders: Bits, rx_coders: Bits, waves: Phasors, carrier: Carrier, tick: int
@@ -71,7 +74,7 @@ class SimulatedRoom:
         if bench.measured == "volts":
             return room.read_volts(tx_coders, rx_coders, arriving, tick, combined=is_combined)
         fields = room.fields(tx_coders, rx_coders, arriving, tick)
-        fields = detected(fields, bench.simulation.noise, (self._seed, tick))
+        fields = detected(fields, bench.simulation.noise, (self._seed, tick, *room.place))
         if bench.measured == "s21":
             return np.asarray(fields / math.sqrt(carrier.power_w))
         powers_w = np.abs(fields) ** 2

@@ -37,11 +37,12 @@ def _stand_in(layout: Layout, key: str, side: Side) -> Antenna:
         )
     kept = slice(side.switches + 1)  # leaving a port out of the network is leaving it open
     z_ohm, e_oc = grid.z_ohm[kept, kept], grid.e_oc[:, kept]
+    antenna = replace(grid, z_ohm=z_ohm, e_oc=e_oc, port_ends=None)
     if not side.switches:
         antenna = fixed_antenna(layout.file.simulation, frequency_hz)
-    elif in_room:  # the grid is scaled to the carrier, so that it fits the file's positions
-        antenna = replace(grid, z_ohm=z_ohm, e_oc=e_oc, frequency_hz=frequency_hz, port_ends=None)
+    elif in_room:  # so that it fits the file's positions
+        antenna = antenna.scaled_to(frequency_hz)
     else:
-        antenna = Antenna(z_ohm, e_oc, frequency_hz=grid.frequency_hz)
+        antenna = replace(antenna, theta_deg=None, phi_deg=None)
     places_m = side.places_m if in_room else None
     return antenna if places_m is None else placed(antenna, places_m, f"{layout.name}: {key}")

@@ -7,7 +7,7 @@ from hwctl.frequency import in_words
 from hwctl.notes import note
 from hwctl.study.monte_carlo import Study
 from sim.physics.sphere import LIGHT_M_PER_S
-from sim.truth.room import USUAL_SPACING_WAVELENGTHS
+from sim.truth.scenes import USUAL_SPACING_WAVELENGTHS
 
 PAPER_POWER_DBM, PAPER_LOSS_DB = 36.0, 66.0
 LEAST_RECEIVED_DBM, MOST_RECEIVED_DBM = -100, 20

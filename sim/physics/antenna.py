@@ -13,16 +13,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hwctl.arrays import Flags, Phasors, Reals
+from sim.physics.band import Sweep, estimated_z_ohm, part_ohm, rescaled_patterns
 
 FREE_SPACE_OHM = 376.730313
 USUAL_FREQUENCY_HZ = 2.4e9
 """For an antenna that does not say its own."""
+USUAL_SOURCE_OHM = 50 + 0j
 BASIS_POWER_SHARE = 0.998
 # Build tolerances, as relative standard deviations.
 SWITCH_SPREAD, REACTANCE_SPREAD = 0.15, 0.03
 LAB_CLOSED_OHM, LAB_CLOSED_H, LAB_OPEN_F = 4, 0.7e-9, 0.05e-12
 _MOST_LOSS_SHARE = 0.01  # of the largest eigenvalue of Re Z
 _FIXED_AZIMUTHS = 72
+_EDGE_SLACK = 1e-6  # of the frequency at the edge of a band
 _SOLVE_ENTRIES = 1 << 20  # matrix entries in one batch of solves, which bounds the memory
 
 
@@ -66,6 +69,10 @@ class Antenna:
     """If not, `e_oc` is from `stand_in_patterns`, and its rows are no directions."""
     switches_assumed: bool = False
     """Whether the switches' values are those of `with_lab_switches`, for want of any."""
+    z_sweep: Sweep | None = None
+    """Z over a band that holds `frequency_hz`. Of a solved array, that of the whole side."""
+    e_oc_sweep: Sweep | None = None
+    """The same for the patterns, which may be known at fewer frequencies."""
 
     @classmethod
     def fixed(cls) -> Self:
@@ -76,6 +83,16 @@ class Antenna:
     @property
     def n_switches(self) -> int:
         return len(self.z_ohm) - 1
+
+    @property
+    def own_hz(self) -> float:
+        """The frequency that `z_ohm`, `e_oc` and the switches' values are for."""
+        return self.frequency_hz or USUAL_FREQUENCY_HZ
+
+    @property
+    def frequencies_hz(self) -> Reals:
+        """All those that it was solved at."""
+        return self.z_sweep.frequencies_hz if self.z_sweep else np.array([self.own_hz])
 
     @property
     def switches_given(self) -> bool:
@@ -118,12 +135,15 @@ class Antenna:
         """S·Vᴴ, (N_eff, Q+1): takes port currents to coordinates in the basis."""
         return self._decomposition[1]
 
+    @property
+    def _weighted_patterns(self) -> Phasors:
+        if self.solid_angle_sr is None:
+            return self.e_oc
+        return np.asarray(self.e_oc * np.sqrt(np.tile(self.solid_angle_sr, 2))[:, None])
+
     @cached_property
     def _decomposition(self) -> tuple[Phasors, Phasors]:
-        weighted = self.e_oc
-        if self.solid_angle_sr is not None:
-            weighted = weighted * np.sqrt(np.tile(self.solid_angle_sr, 2))[:, None]
-        u, s, vh = np.linalg.svd(weighted, full_matrices=False)
+        u, s, vh = np.linalg.svd(self._weighted_patterns, full_matrices=False)
         rank = int(np.searchsorted(np.cumsum(s**2) / np.sum(s**2), BASIS_POWER_SHARE)) + 1
         # LAPACK builds differ in each pair's phase. Pin it, so that a seed means one channel.
         anchor = vh[:rank] @ np.exp(1j * np.arange(vh.shape[1]) ** 2)
@@ -132,7 +152,7 @@ class Antenna:
 
     @cached_property
     def checksum(self) -> str:
-        """SHA-256 of all that decides the antenna's patterns."""
+        """SHA-256 of all that decides the antenna's patterns at its own frequency."""
         digest = hashlib.sha256()
         loads = (self.z_on_ohm, self.z_off_ohm, self.z_source_ohm)
         positions = () if self.positions_m is None else (self.positions_m,)
@@ -191,8 +211,90 @@ class Antenna:
                 "Check Z for repeated or all-zero ports, or give the switches some loss (z_on)"
             ) from None
 
-    def input_impedance_ohm(self, coders: ArrayLike) -> Phasors:
-        return np.asarray(self.currents(coders) @ self.z_ohm[0])
+    def input_impedance_ohm(
+        self, coders: ArrayLike, frequency_hz: ArrayLike | None = None
+    ) -> Phasors:
+        """For each coder, at its own frequency or another. A list of them adds a last axis."""
+        if frequency_hz is None:
+            return np.asarray(self.currents(coders) @ self.z_ohm[0])
+        wanted_hz = np.asarray(frequency_hz, dtype=float)
+        each = [self.at(one_hz).input_impedance_ohm(coders) for one_hz in wanted_hz.ravel()]
+        return np.stack(each, axis=-1).reshape(each[0].shape + wanted_hz.shape)
+
+    def s11(self, coders: ArrayLike, frequency_hz: ArrayLike | None = None) -> Phasors:
+        """The reflection at the feed, against the source's impedance or else 50 Ω."""
+        z_ohm = self.input_impedance_ohm(coders, frequency_hz)
+        source_ohm = self.z_source_ohm or USUAL_SOURCE_OHM
+        return np.asarray((z_ohm - source_ohm.conjugate()) / (z_ohm + source_ohm))
+
+    def covers(self, frequency_hz: float) -> bool:
+        """Whether that lies in the band that it was solved over."""
+        lowest_hz, highest_hz = self.frequencies_hz[[0, -1]]
+        return bool(lowest_hz * (1 - _EDGE_SLACK) <= frequency_hz <= highest_hz * (1 + _EDGE_SLACK))
+
+    def at(self, frequency_hz: float, *, estimate: bool = False) -> Self:
+        """The same antenna at another frequency, with its switches' L and C following.
+
+        Outside its band that is refused, unless a rough `estimate` will do.
+        """
+        if frequency_hz == self.own_hz:
+            return self
+        if not (estimate or self.covers(frequency_hz)):
+            edges = " to ".join(f"{hz:.9g}" for hz in np.unique(self.frequencies_hz[[0, -1]]))
+            raise ValueError(
+                f"this antenna was solved at {edges} Hz, and not at {frequency_hz:.9g} Hz. "
+                "Import it from a file that covers that frequency"
+            )
+        ratio, own = frequency_hz / self.own_hz, slice(len(self.z_ohm))
+        z_ohm = self._side_z_ohm(frequency_hz)
+        e_oc = self._side_e_oc(frequency_hz, z_ohm)
+        return replace(
+            self,
+            z_ohm=z_ohm[own, own],
+            e_oc=e_oc[:, own],
+            array=SolvedArray(z_ohm, e_oc) if self.array else None,
+            z_on_ohm=part_ohm(self.z_on_ohm, ratio),
+            z_off_ohm=None if self.z_off_ohm is None else part_ohm(self.z_off_ohm, ratio),
+            frequency_hz=float(frequency_hz),
+        )
+
+    def _side_z_ohm(self, frequency_hz: float) -> Phasors:
+        """The sweep gives the change alone, so that a built copy keeps its errors."""
+        z_ohm, known_hz = (self.array or self).z_ohm, self.own_hz
+        if sweep := self.z_sweep:
+            ports, known_hz = slice(len(z_ohm)), sweep.nearest_hz(frequency_hz)
+            z_ohm = z_ohm + (sweep.at(known_hz) - sweep.at(self.own_hz))[ports, ports]
+        return estimated_z_ohm(z_ohm, frequency_hz / known_hz)
+
+    def _side_e_oc(self, frequency_hz: float, z_ohm: Phasors) -> Phasors:
+        if not self.has_far_fields:
+            return stand_in_patterns(z_ohm)
+        e_oc, known_hz = (self.array or self).e_oc, self.own_hz
+        if sweep := self.e_oc_sweep:
+            known_hz = sweep.nearest_hz(frequency_hz)
+            e_oc = sweep.at(known_hz)[:, : len(z_ohm)]
+        return rescaled_patterns(e_oc, self._side_z_ohm(known_hz), z_ohm)
+
+    def scaled_to(self, frequency_hz: float) -> Self:
+        """An antenna of another size, which behaves at that frequency as this does at its own."""
+        ratio = frequency_hz / self.own_hz
+        return replace(
+            self,
+            frequency_hz=frequency_hz,
+            z_sweep=self.z_sweep and self.z_sweep.scaled(ratio),
+            e_oc_sweep=self.e_oc_sweep and self.e_oc_sweep.scaled(ratio),
+            port_ends=None if self.port_ends is None else self.port_ends / ratio,
+            positions_m=None if self.positions_m is None else self.positions_m / ratio,
+        )
+
+    def in_basis_of(self, other: "Antenna") -> Self:
+        """With its patterns' coordinates in the basis of `other`, which has the same directions."""
+        return self._with_basis(other.basis, other.basis.conj().T @ self._weighted_patterns)
+
+    def _with_basis(self, basis: Phasors, projection: Phasors) -> Self:
+        same = replace(self)
+        object.__setattr__(same, "_decomposition", (basis, projection))
+        return same
 
     def pattern_coders(self, coders: ArrayLike) -> Phasors:
         """The paper's w, a pattern's coordinates in the basis: (..., Q) to (..., N_eff)."""
@@ -226,8 +328,8 @@ class Antenna:
         """Behind 50 Ω, with 4 Ω + 0.7 nH on and 0.05 pF off, where it has no values of its own."""
         if not self.n_switches:
             return self
-        omega = 2 * np.pi * (self.frequency_hz or USUAL_FREQUENCY_HZ)
-        behind_source = replace(self, z_source_ohm=self.z_source_ohm or 50 + 0j)
+        omega = 2 * np.pi * self.own_hz
+        behind_source = replace(self, z_source_ohm=self.z_source_ohm or USUAL_SOURCE_OHM)
         if self.switches_given or self.switches_assumed:
             return behind_source
         return replace(
@@ -249,6 +351,7 @@ class Antenna:
             phi_deg=None,
             solid_angle_sr=None,
             has_far_fields=False,
+            e_oc_sweep=None,
         )
 
     def as_built(self, rng: np.random.Generator) -> Self:
@@ -266,8 +369,7 @@ class Antenna:
             z_off_ohm=None if self.z_off_ohm is None else scattered(self.z_off_ohm),
         )
         # The copy has the same open-circuit patterns, whose SVD can be slow.
-        object.__setattr__(built, "_decomposition", self._decomposition)
-        return built
+        return built._with_basis(*self._decomposition)
 
 
 def stand_in_patterns(z_ohm: Phasors) -> Phasors:

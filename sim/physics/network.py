@@ -16,13 +16,12 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from hwctl.arrays import Bits, Indices, Phasors, Reals
-from sim.physics.antenna import FREE_SPACE_OHM, Antenna
+from sim.physics.antenna import FREE_SPACE_OHM, USUAL_SOURCE_OHM, Antenna
 from sim.physics.coupling import array_basis, array_impedance_ohm
 
 LIVE = -1
 """In place of the state that a dead switch keeps."""
 NEARLY_OPEN_OHM = -1e7j
-USUAL_SOURCE_OHM = 50 + 0j
 _TINY = 1e-300
 
 
@@ -107,9 +106,12 @@ class Network:
 
     def patterns(self, coders: Bits) -> Phasors:
         """Each feed's pattern with the others terminated: (antennas, Q) to (antennas, size)."""
+        return self.patterns_of(self.feed_currents(coders))
+
+    def feed_currents(self, coders: Bits) -> Phasors:
+        """Y's columns at the feeds, (..., groups, P, feeds)."""
         volts = np.eye(self.z_ohm.shape[-1])[:, self.feeds]
-        currents = np.linalg.solve(self.loaded_ohm(coders), volts[None])
-        return self.patterns_of(np.asarray(currents, dtype=complex))
+        return np.asarray(np.linalg.solve(self.loaded_ohm(coders), volts[None]), dtype=complex)
 
     def patterns_of(self, currents: Phasors) -> Phasors:
         """`patterns`, from Y's columns at the feeds, (..., groups, P, feeds)."""

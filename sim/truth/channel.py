@@ -11,10 +11,12 @@ import numpy as np
 from hwctl.arrays import Phasors, complex_normal
 from sim.physics.antenna import Antenna
 from sim.physics.coupling import CouplingError
+from sim.truth.turning import SIZE_RAD, Turn
 
 ChannelDraw = Callable[[np.random.Generator], Phasors]
 
 _BLOCK = 1024  # ticks whose sudden changes are drawn together
+_N_ECHOES = 32
 
 
 def iid_channel(
@@ -52,6 +54,37 @@ def _array_factor(antenna: Antenna, count: int, spacing_wavelengths: float) -> P
     delays = spacing_wavelengths * np.outer(np.tile(along_array, 2), np.arange(count))
     shifted = np.exp(2j * np.pi * delays)[:, :, None] * antenna.basis[:, None, :]
     return np.asarray(np.linalg.qr(shifted.reshape(len(shifted), -1), mode="r"), dtype=complex)
+
+
+class Echoes:
+    """What a channel is the sum of: equal echoes, each with a delay and a direction of its own.
+
+    The delays are exponential, as a room's are. The echoes are drawn given their sum, so the
+    channel at home is the one that it would be without them, and it is as random anywhere else.
+    """
+
+    def __init__(self, rng: np.random.Generator, delay_spread_s: float) -> None:
+        delays = -np.log1p(-(np.arange(_N_ECHOES) + rng.random(_N_ECHOES)) / _N_ECHOES)
+        self._delays_s = delay_spread_s * delays / delays.std()
+        # Each comes from one direction, and meets one point of the antenna.
+        vectors = rng.standard_normal((2, _N_ECHOES, 3))
+        self._directions, self._points = vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+    @staticmethod
+    def draw_with(draw: ChannelDraw) -> ChannelDraw:
+        """A draw of all the echoes, whose sum is what `draw` gives."""
+
+        def draw_echoes(rng: np.random.Generator) -> Phasors:
+            channel = draw(rng)
+            free = np.array([draw(rng) for _ in range(_N_ECHOES)]) / np.sqrt(_N_ECHOES)
+            return np.asarray(free - free.mean(axis=0) + channel / _N_ECHOES)
+
+        return draw_echoes
+
+    def weights(self, offset_hz: float, turn: Turn) -> Phasors:
+        """What multiplies each echo, that far from the home frequency."""
+        nearer = np.sum((turn.seen(self._directions) - self._directions) * self._points, axis=-1)
+        return np.asarray(np.exp(1j * (SIZE_RAD * nearer - 2 * np.pi * offset_hz * self._delays_s)))
 
 
 class Fading:

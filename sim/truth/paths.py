@@ -1,26 +1,26 @@
 """From the transmit feeds to the receive feeds: the built antennas and the channel between them."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Protocol
 
 import numpy as np
 
 from hwctl.arrays import Bits, Phasors, Reals
-from sim.physics.antenna import USUAL_FREQUENCY_HZ, Antenna
-from sim.physics.coupling import array_basis
+from sim.physics.antenna import Antenna
 from sim.physics.network import Network
-from sim.physics.sphere import LIGHT_M_PER_S
-from sim.truth.channel import Fading
-from sim.truth.multipath import Rays
-from sim.truth.troubles import PhaseWalk
 
-TRUE_POWER_SHARE = 1 - 1e-7  # what is left out is below the solver's rounding
+
+class Channel(Protocol):
+    def at(self, tick: int) -> Phasors: ...
 
 
 class Paths(Protocol):
     def matrix(self, tx_coders: Bits, rx_coders: Bits, tick: int) -> Phasors:
         """H, (N, M)."""
+
+    def s11(self, side: int, coders: Bits) -> Phasors:
+        """The reflection at each feed of a side, with the others terminated. Side 0 transmits."""
 
     @property
     def networks(self) -> tuple[Network, Network]:
@@ -33,7 +33,7 @@ class Paths(Protocol):
 class BeamspacePaths:
     """Antennas that ignore each other, and a channel between their basis patterns."""
 
-    def __init__(self, tx: Sequence[Antenna], rx: Sequence[Antenna], fading: Fading) -> None:
+    def __init__(self, tx: Sequence[Antenna], rx: Sequence[Antenna], fading: Channel) -> None:
         self.tx, self.rx, self.fading = tx, rx, fading
         # Most antennas keep their coder from one measurement to the next.
         self._pattern = lru_cache(maxsize=64 * (len(tx) + len(rx)))(_solve_pattern)
@@ -41,6 +41,10 @@ class BeamspacePaths:
     def matrix(self, tx_coders: Bits, rx_coders: Bits, tick: int) -> Phasors:
         tx, rx = self._patterns(self.tx, tx_coders), self._patterns(self.rx, rx_coders)
         return np.asarray(np.einsum("na,namb,mb->nm", rx, self.fading.at(tick), tx))
+
+    def s11(self, side: int, coders: Bits) -> Phasors:
+        antennas = (self.tx, self.rx)[side]
+        return np.array([one.s11(coder) for one, coder in zip(antennas, coders, strict=True)])
 
     @cached_property
     def networks(self) -> tuple[Network, Network]:
@@ -84,45 +88,44 @@ class RayPaths:
 
     def __init__(
         self,
-        antennas: tuple[Antenna, Antenna],
         networks: tuple[Network, Network],
-        rays: Rays,
-        gains: Fading,
-        cluster_walk: PhaseWalk,
-        moves: Moves | None,
-        rng: np.random.Generator,
+        responses: Callable[[], tuple[Phasors, Phasors]],
+        gains: Callable[[int], Phasors],
     ) -> None:
-        """`rng` is for antennas with no far fields."""
-        self.networks, self._rays, self._gains = networks, rays, gains
-        self._tx_responses, self._rx_responses = (
-            ends.responses(antenna, rng) @ np.linalg.pinv(array_basis(antenna, TRUE_POWER_SHARE))
-            for ends, antenna in zip((rays.tx, rays.rx), antennas, strict=True)
-        )
-        frequency_hz = antennas[1].frequency_hz or USUAL_FREQUENCY_HZ
-        self._wavenumber = 2 * np.pi / (LIGHT_M_PER_S / frequency_hz)
-        self._cluster_walk, self._moves = cluster_walk, moves
-        self._walking = rays.clusters == rays.strongest_cluster
-        self._along_rays = lru_cache(maxsize=4)(self._solve_side)
+        """`responses` are of each side's pattern coordinates along the rays, (2, rays, D), and
+        S11 never asks for them. `gains` are the rays' at a tick, (2, 2, rays).
+        """
+        self.networks, self._responses, self._gains = networks, cache(responses), gains
+        self._currents = lru_cache(maxsize=4)(self._solve_side)
+        self._along_rays = lru_cache(maxsize=4)(self._radiate_side)
 
     def matrix(self, tx_coders: Bits, rx_coders: Bits, tick: int) -> Phasors:
         tx, rx = (
             self._along_rays(side, np.asarray(coders, dtype=np.uint8).tobytes())
             for side, coders in enumerate((tx_coders, rx_coders))
         )
-        return self._joined(rx, tx, tick)
+        return self._joined(tx, rx, tick)
+
+    def s11(self, side: int, coders: Bits) -> Phasors:
+        network = self.networks[side]
+        currents = self._currents(side, np.asarray(coders, dtype=np.uint8).tobytes())
+        admittances = np.diagonal(currents[0, network.feeds])
+        return np.asarray(1 - 2 * network.loads_ohm[:, 0, 0].real * admittances)
 
     def channel(self, tick: int) -> Phasors:
-        return self._joined(self._rx_responses, self._tx_responses, tick)
+        return self._joined(*self._responses(), tick)
 
     def _solve_side(self, side: int, coders: bytes) -> Phasors:
-        network, responses = self.networks[side], (self._tx_responses, self._rx_responses)[side]
-        shape = network.n_antennas, network.n_switches
-        return responses @ network.patterns(np.frombuffer(coders, np.uint8).reshape(shape)).T
+        """The currents for a volt behind each feed, (1, ports, feeds)."""
+        network = self.networks[side]
+        rows = np.frombuffer(coders, np.uint8).reshape(network.n_antennas, network.n_switches)
+        return network.feed_currents(rows)
 
-    def _joined(self, rx: Phasors, tx: Phasors, tick: int) -> Phasors:
-        turn_rad = self._walking * self._cluster_walk.radians(tick)
-        if self._moves:
-            turn_rad += self._wavenumber * self._rays.rx.directions @ self._moves.offset_m(tick)
-        gains = (self._gains.at(tick) * np.exp(1j * turn_rad))[..., None]
+    def _radiate_side(self, side: int, coders: bytes) -> Phasors:
+        patterns = self.networks[side].patterns_of(self._currents(side, coders))
+        return self._responses()[side] @ patterns.T
+
+    def _joined(self, tx: Phasors, rx: Phasors, tick: int) -> Phasors:
+        gains = self._gains(tick)[..., None]
         arriving = gains[:, 0] * tx[0] + gains[:, 1] * tx[1]
         return np.asarray(rx.reshape(-1, rx.shape[-1]).T @ arriving.reshape(-1, tx.shape[-1]))

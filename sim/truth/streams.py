@@ -19,3 +19,4 @@ class Stream(IntEnum):
     MOVES = 10
     RECTIFIERS = 11
     PATTERNS = 12
+    ECHOES = 13

@@ -76,7 +76,11 @@ class PhaseWalk:
 class Meters:
     """Readings of true volts. Only `lag` makes one depend on more than the volts and the tick."""
 
-    def __init__(self, count: int, noise: Noise, troubles: Troubles, seed: int) -> None:
+    def __init__(
+        self, count: int, noise: Noise, troubles: Troubles, seed: int, place: tuple[int, ...] = ()
+    ) -> None:
+        """Another `place` gives the same meters other noise, as at another frequency."""
+        self._place = place
         self._count, self._noise, self._troubles, self._seed = count, noise, troubles, seed
         signs = np.random.default_rng([seed, Stream.OFFSETS]).choice([-1, 1], count)
         self._offsets_v = troubles.offset_v * signs
@@ -95,9 +99,9 @@ class Meters:
         return np.round(read_v / step_v) * step_v if step_v else read_v
 
     def _draw_errors(self, block: int) -> tuple[Reals, Reals]:
-        rng = np.random.default_rng([self._seed, Stream.NOISE, block])
+        rng = np.random.default_rng([self._seed, Stream.NOISE, block, *self._place])
         gain, floor = rng.standard_normal((_BLOCK, 2, self._count)).swapaxes(0, 1)
-        rng = np.random.default_rng([self._seed, Stream.BURSTS, block])
+        rng = np.random.default_rng([self._seed, Stream.BURSTS, block, *self._place])
         struck = rng.random(floor.shape) < self._troubles.burst_share
         sizes = rng.uniform(0.5, 1.5, floor.shape) * rng.choice([-1, 1], floor.shape)
         added_v = self._noise.floor_v * floor + self._offsets_v

@@ -1,7 +1,7 @@
 """Solve wire grids with nec2c, alone or side by side. Only benchmarks and tests need the solver.
 
-`python -m sim.physics.grids.nec` solves the shipped whole-sphere grids again. The two cuts stay
-as they were released, since logs name them by their checksums.
+`python -m sim.physics.grids.nec` solves the shipped grids over their band again. At the design
+frequency they stay as they were released, since logs name them by their checksums.
 """
 
 import subprocess
@@ -14,15 +14,17 @@ import numpy as np
 
 from hwctl.arrays import Phasors, Reals
 from sim.physics.antenna import Antenna, SolvedArray
-from sim.physics.grids import SPHERE_GRID_NAMES, grid_path
+from sim.physics.grids import GRID_NAMES, band_path, grid_path
 from sim.physics.sphere import LIGHT_M_PER_S, ring_solid_angles_sr
 
 FREQUENCY_HZ = 2.4e9
 WAVELENGTH_M = LIGHT_M_PER_S / FREQUENCY_HZ
+BAND_HZ = np.arange(20, 29) * 1e8
 WIRE_RADIUS_M = 0.1e-3
 COPPER_S_PER_M = 5.8e7
 OPEN_OHM = 1e9
 _CUT_STEP_DEG = 5
+_PRINTED_PRECISION = 1e-5  # nec2c prints five digits
 _ALONE = np.zeros((1, 3))
 
 Node = tuple[int, int]
@@ -145,17 +147,28 @@ def _last_columns(table: str, n_rows: int) -> Reals:
     return np.array([row[-4:] for row in rows[:n_rows]], dtype=float).T
 
 
+def save_band(name: str) -> None:
+    """Mixes of the patterns at the design frequency make those at any other to 0.1 %, and take a
+    thirtieth of the room.
+    """
+    with np.load(grid_path(name)) as stored:
+        z_ohm, e_oc = stored["Z"], stored["E_oc"].astype(complex)
+    solved = [solve(GRIDS[name], frequency_hz=frequency_hz) for frequency_hz in BAND_HZ]
+    z_change = np.array([one.z_ohm - z_ohm for one in solved])
+    mixes = np.linalg.pinv(e_oc, _PRINTED_PRECISION) @ [one.e_oc - e_oc for one in solved]
+    z_change[BAND_HZ == FREQUENCY_HZ] = mixes[BAND_HZ == FREQUENCY_HZ] = 0
+    np.savez_compressed(
+        band_path(name),
+        frequencies_hz=BAND_HZ,
+        Z_change=z_change.astype(np.complex64),
+        E_oc_change_mix=mixes.astype(np.complex64),
+    )
+
+
 def main() -> None:
-    for name in SPHERE_GRID_NAMES:
-        antenna = solve(GRIDS[name])
-        optional = ("frequency_hz", "theta_deg", "phi_deg", "solid_angle_sr", "port_ends")
-        np.savez_compressed(
-            grid_path(name),
-            Z=antenna.z_ohm,
-            E_oc=antenna.e_oc.astype(np.complex64),  # nec2c prints five digits
-            **{key: getattr(antenna, key) for key in optional},
-        )
-        print(f"{name}: {antenna.n_switches} switches, {antenna.n_eff} basis patterns")
+    for name in GRID_NAMES:
+        save_band(name)
+        print(f"{name}: {band_path(name).stat().st_size // 1000} kB")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from hwctl.benchfile.schema import Simulation
 EVERYWHERE = {
     "seed": 7,
     "noise": 2,
+    "delay_spread_ns": 50,
     "spacing_wavelengths": 0.7,
     "drift_measurements": 30,
     "change_measurements": 5,
@@ -26,6 +27,7 @@ EVERYWHERE = {
 IN_A_ROOM = {"model": "room", "line_of_sight": True, "move_m": 0.02, "cluster_drift_deg": 5}
 SIMULATIONS = {
     "room": EVERYWHERE | IN_A_ROOM | {"rectifier": "matched"},
+    "chamber": EVERYWHERE | {"model": "room", "chamber": True},
     "lab": EVERYWHERE | {"model": "lab", "harvester_threshold_dbm": -60},
 }
 BENCH = """

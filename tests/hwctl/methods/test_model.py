@@ -19,7 +19,7 @@ from hwctl.setting import Setting
 from hwctl.space import SearchSpace
 from sim.physics.grids import load_grid
 from sim.truth.rectifier import DiodeRectifier, HarvesterRectifier
-from sim.truth.room import in_a_row
+from sim.truth.scenes import in_a_row
 
 ELEMENT = load_grid("free-space").with_lab_switches()
 PAIR = in_a_row(ELEMENT, 2)

@@ -9,7 +9,8 @@ from hwctl.space import SearchSpace
 from sim.physics.grids import load_grid
 from sim.physics.network import Network
 from sim.physics.search import _Side
-from sim.truth.room import in_a_row, nominal_antenna
+from sim.truth.room import nominal_antenna
+from sim.truth.scenes import in_a_row
 from sim.truth.troubles import Noise
 
 LISTED = np.random.default_rng(0).integers(0, 2, (6, 39)).astype(np.uint8)
