@@ -16,6 +16,7 @@ from drivers.instruments.meter import ScpiMeter
 from drivers.instruments.meter_models import METER_MODELS
 from drivers.instruments.settings import GeneratorSettings, Identified, MeterSettings, find_model
 from drivers.resolution import Resolution
+from drivers.rf.loan import Shelf
 from drivers.rf.pocket import NanoVna, TinySa
 from drivers.rf.power_meter import PowerMeter
 from drivers.rf.power_models import ANALYSER_MODELS, POWER_MODELS, SENSOR_MODELS
@@ -69,14 +70,16 @@ def with_chips(board: Board, settings: Outputs) -> Board:
     return BoardWithChips(board, settings) if settings.chip else board
 
 
-def build_generator(settings: AnyGeneratorSettings | VnaSettings) -> Generator:
+def build_generator(
+    settings: AnyGeneratorSettings | VnaSettings, shelf: Shelf | None = None
+) -> Generator:
     match settings:
         case GeneratorSettings():
             return ScpiGenerator(settings)
         case CustomGeneratorSettings():
             return CustomGenerator(settings)
         case VnaSettings():
-            return VnaSource(settings)
+            return VnaSource(settings, shelf)
 
 
 def resolution_of(settings: AnyGeneratorSettings | VnaSettings) -> Resolution:
@@ -89,17 +92,20 @@ def resolution_of(settings: AnyGeneratorSettings | VnaSettings) -> Resolution:
             return vna_resolution(settings)
 
 
-def build_meter(settings: AnyMeterSettings) -> Meter:
-    """A VNA's comes with its `source`, which is the bench's generator."""
+def build_meter(settings: AnyMeterSettings, shelf: Shelf | None = None) -> Meter:
+    """A VNA's comes with its `source`, which is the bench's generator.
+
+    The shelf keeps what it was found with, for a later command to give back.
+    """
     match settings:
         case MeterSettings():
             return ScpiMeter(settings)
         case AnalyserSettings() | SensorSettings():
-            return PowerMeter(settings)
+            return PowerMeter(settings, shelf)
         case VnaSettings():
-            return VnaReceiver(VnaSource(settings))
+            return VnaReceiver(VnaSource(settings, shelf))
         case NanoVnaSettings():
-            return NanoVna(settings)
+            return NanoVna(settings, shelf)
         case TinySaSettings():
             return TinySa(settings)
         case LineMeterSettings():

@@ -14,6 +14,12 @@ class Tone(NamedTuple):
     frequency_hz: float
     power_dbm: float
     phase_deg: float
+    band_hz: tuple[float, ...] = ()
+    """Only for a source that sweeps: all its frequencies, of which `frequency_hz` is the centre."""
+
+    @property
+    def frequencies_hz(self) -> tuple[float, ...]:
+        return self.band_hz or (self.frequency_hz,)
 
     def __str__(self) -> str:
         return f"{self.frequency_hz:.10g} Hz, {self.power_dbm:g} dBm, {self.phase_deg:g}°"
@@ -95,6 +101,13 @@ class Meter(Device, Protocol):
 
     def confirm(self) -> None:
         """Raise `LinkFault` unless the last reading can be trusted. Call it after every `read`."""
+
+
+class SweepingMeter(Meter, Protocol):
+    """A VNA. Its `read` gives each of its traces in turn, at each frequency."""
+
+    def tune_over(self, frequencies_hz: Sequence[float]) -> None:
+        """In place of `tune`. They rise, and need not be evenly spaced."""
 
 
 class Generator(Device, Protocol):

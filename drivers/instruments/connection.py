@@ -42,6 +42,10 @@ class Connection:
         self._unread = b""
 
     @property
+    def is_open(self) -> bool:
+        return self._wire is not None
+
+    @property
     def _is_stream(self) -> bool:
         return self._open_wire().is_stream
 

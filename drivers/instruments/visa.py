@@ -22,7 +22,7 @@ from drivers.watchdog import Watchdog
 from hwctl.forks import keep_from_children
 from hwctl.threads import call_within
 
-MAX_REPLY_BYTES = 1 << 16
+MAX_REPLY_BYTES = 1 << 17  # a trace of 2001 points takes 80 kB
 _GRACE_S = 0.25  # lets VISA's own time-out come first, since it leaves the resource usable
 _LEAST_OPENING_S = 1.0  # the first opening imports the backend, and HiSLIP's clear sleeps
 

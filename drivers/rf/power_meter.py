@@ -8,9 +8,10 @@ from drivers.errors import Overload
 from drivers.instruments import replies
 from drivers.instruments.instrument import Instrument
 from drivers.instruments.scpi import ScpiConnection
+from drivers.rf.loan import Loan, Shelf
 from drivers.rf.power_models import POWER_MODELS, SWEEP_TIME, Poll
 from drivers.rf.settings import AnalyserSettings, SensorSettings, TinySaSettings
-from drivers.rf.setup import Option, SetUp
+from drivers.rf.setup import LOGGER, Option, SetUp, before_closing
 from drivers.units import dbm, watts
 
 _RESET_S = 10
@@ -20,12 +21,15 @@ _ABSURD_DBM = 100
 
 
 class PowerMeter(Instrument[ScpiConnection]):
-    def __init__(self, settings: AnalyserSettings | SensorSettings) -> None:
+    def __init__(
+        self, settings: AnalyserSettings | SensorSettings, shelf: Shelf | None = None
+    ) -> None:
         super().__init__(ScpiConnection(settings))
         self._settings = settings
         self._model = POWER_MODELS[settings.model]
         self._connection.joins_commands = self._model.joins_commands
-        self._set_up = SetUp(self._connection)
+        self._loan = Loan(shelf)
+        self._set_up = SetUp(self._connection, self._loan)
         self._sweep_s = settings.integration_s
         self._tuned_hz: float | None = None
         self._last_reply: str | None = None
@@ -41,14 +45,27 @@ class PowerMeter(Instrument[ScpiConnection]):
         connection.carry_out(["*RST", "*CLS"], _RESET_S)
         for command in self._model.commands:
             connection.carry_out([command], _RESET_S)
+        if not self._loan and not self._loan.take_over(identity["serial"]):
+            self._loan.begin(identity["serial"])
+        self._loan.note({"INIT:CONT": ["INIT:CONT 1"]})  # a held screen looks like a fault
+        self._clear_leftovers()
         values = settings.model_dump()
         if isinstance(settings, AnalyserSettings):
             values["attenuation_db"] = settings.attenuation_db
-        set_up.apply(self._model.options, values)
+        set_up.apply(option.filled(values) for option in self._model.options)
         set_up.confirm()
         if SWEEP_TIME in set_up.held:
             self._sweep_s = set_up.number(SWEEP_TIME)
         self.identity = identity | set_up.held
+
+    def _clear_leftovers(self) -> None:
+        leftovers = self._model.leftovers
+        if self._model.joins_commands:
+            self._set_up.held |= self._set_up.borrow(leftovers)
+        else:  # no manual says how to learn whether these makes know a query
+            self._connection.carry_out(
+                [*(f"{one.header} {one.value}" for one in leftovers), "*CLS"]
+            )
 
     def tune(self, frequency_hz: float) -> None:
         if frequency_hz != self._tuned_hz:
@@ -93,6 +110,21 @@ class PowerMeter(Instrument[ScpiConnection]):
 
     def confirm(self) -> None:
         self._set_up.confirm()
+
+    def close(self) -> None:
+        if self._loan and self._connection.is_open:
+            owed = "; ".join(self._loan.commands)
+            if problem := before_closing(self._connection, self._give_back):
+                LOGGER.warning("%s: it may not have been sent %s (%s)", self.name, owed, problem)
+        self._loan.forget()
+        super().close()
+
+    def _give_back(self) -> None:
+        *corrections, free_run = self._loan.commands
+        self._connection.carry_out(corrections)
+        self._connection.write(free_run)  # *OPC? might wait for it without end
+        self._connection.identify()
+        self._loan.settle()
 
 
 def mean_power_w(

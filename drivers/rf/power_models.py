@@ -1,9 +1,12 @@
-"""What each spectrum analyser and power sensor must be told. Each is reset first."""
+"""What each spectrum analyser and power sensor must be told. Each is reset first.
+
+A reading is of the power at the instrument's own connector, with none of a user's corrections.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
 
-from drivers.rf.setup import Option
+from drivers.rf.setup import Option, leftover
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class PowerModel:
     fetch: str
     unit: Literal["dBm", "W"] = "dBm"
     commands: tuple[str, ...] = ()
+    leftovers: tuple[Option, ...] = ()
+    """What a last user may have left that outlives a reset. It is given back at the end."""
     trigger: str | None = "INIT:IMM"
     """None where `fetch` itself takes a new reading."""
     poll: Poll | None = None
@@ -41,7 +46,16 @@ _EVERY_ANALYSER = (
     _SINGLE,
     Option(SWEEP_TIME, "{sweep_s:g}", rounded=True),
     Option("UNIT:POW", "DBM"),
-    Option("DISP:WIND:TRAC:Y:SCAL:RLEV", "{range_dbm:g}"),
+    Option("DISPlay:WINDow:TRACe:Y:SCALe:RLEVel", "{range_dbm:g}"),  # in full, for Rigol's WINdow
+)
+_NO_LEVEL_OFFSET = leftover("DISPlay:WINDow:TRACe:Y:SCALe:RLEVel:OFFSet")
+# The reset of the two cheaper makes may recall a state that a user has saved.
+_USERS_PRESET = (
+    _NO_LEVEL_OFFSET,
+    leftover("OUTPut:STATe"),  # the tracking generator
+    leftover("SENSe:CORRection:CSET:ALL:STATe"),
+    leftover("SENSe:POWer:RF:GAIN:STATe"),
+    leftover("TRIGger:SEQuence:SOURce", "IMM"),
 )
 _CENTRE = "SENS:FREQ:CENT"
 
@@ -58,8 +72,13 @@ ANALYSER_MODELS = {
             Option("SENS:DET:TRAC", "AVER"),
             Option("SENS:AVER:TYPE", "RMS"),
             Option("TRAC:TYPE", "WRIT"),
-            # It is taken off every level, and a reset leaves it as the last user had it.
-            Option("SENS:CORR:SA:GAIN", "0", optional=True),
+        ),
+        leftovers=(
+            leftover("SENS:CORR:SA:GAIN"),
+            leftover("SENSe:CORRection:CSET:ALL:STATe"),
+            leftover("SENSe:CORRection:IMPedance:INPut:MAGNitude", "50"),
+            leftover("SENSe:FREQuency:OFFSet"),
+            leftover("SENSe:FEED", "RF"),
         ),
         frequency=_CENTRE,
         trigger=None,
@@ -78,6 +97,7 @@ ANALYSER_MODELS = {
             Option("SENS:DET", "RMS"),
             Option("DISP:WIND:TRAC:MODE", "WRIT"),
         ),
+        leftovers=(_NO_LEVEL_OFFSET, leftover("SENSe:CORRection:TRANsducer:STATe")),
         frequency=_CENTRE,
         fetch="TRAC:DATA? TRACE1",
     ),
@@ -93,6 +113,7 @@ ANALYSER_MODELS = {
             Option("SENS:SWE:COUN", "1"),
             Option("TRAC1:MODE", "WRIT"),
         ),
+        leftovers=(*_USERS_PRESET, leftover("INPut:IMPedance", "50")),
         frequency=_CENTRE,
         poll=Poll("SENS:SWE:COUN:CURR?", done=1),
         opc_waits=False,
@@ -109,6 +130,7 @@ ANALYSER_MODELS = {
             Option("SENS:DET:TRAC1", "SAMP"),
             Option("TRAC1:MODE", "WRIT"),
         ),
+        leftovers=(*_USERS_PRESET, leftover("SENSe:CORRection:IMPedance:INPut:MAGNitude", "50")),
         frequency=_CENTRE,
         opc_waits=False,
         fetch="TRAC:DATA? 1",
@@ -124,6 +146,7 @@ SENSOR_MODELS = {
         r"U200\d[ABH]",
         # Without the automatic delay, a reading holds whatever was in the averaging filter.
         options=(_SINGLE, _WATTS, *_FIXED_AVERAGING, Option("TRIG:DEL:AUTO", "1")),
+        leftovers=(leftover("SENSe:CORRection:CSET2:STATe"),),  # a table of offsets
         frequency="SENS:FREQ",
         trigger=None,
         fetch="READ?",
@@ -134,6 +157,7 @@ SENSOR_MODELS = {
         commands=('SENS:FUNC "POW:AVG"',),
         # A moving average would blend successive settings.
         options=(_SINGLE, _WATTS, *_FIXED_AVERAGING, Option("SENS:AVER:TCON", "REP")),
+        leftovers=(leftover("SENSe:CORRection:SPDevice:STATe"),),  # a reset may switch it on
         frequency="SENS:FREQ",
         poll=Poll("STAT:OPER:COND?", done=0, bits=16),
         fetch="FETCH?",

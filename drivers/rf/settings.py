@@ -1,15 +1,16 @@
 """The `[[meter]]` tables of the RF detectors."""
 
 import math
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from drivers.instruments.settings import VisaSettings
 from drivers.resolution import PowerStep
 from drivers.units import OVER_RANGE, Dbm, Quantity, watts
 
 PortNumber = Annotated[int, Field(ge=1, le=9)]
+Ratio = Literal["s21", "s11"]
 
 _HIGHEST_MIXER_DBM = -10
 _SENSOR_SAMPLE_S = 0.05
@@ -66,25 +67,47 @@ class TinySaSettings(_PocketSettings, _PowerSettings):
     rbw_hz: Annotated[float, Field(ge=3e3, le=600e3)] = 100e3
 
 
-class NanoVnaSettings(_PocketSettings):
-    quantity: ClassVar[Quantity] = "s21"
+class RatioSettings(VisaSettings):
+    """What the tables of all network analysers have."""
+
+    full_scale: ClassVar[float] = math.inf
+    quantity: Ratio | tuple[Ratio, ...] = "s21"
+    keep_fixture: bool = False
+    """Whether its port extensions, delays and de-embedding are meant, and stay on."""
+
+    @field_validator("quantity", mode="before")
+    @classmethod
+    def _known_quantities(cls, given: object) -> object:
+        listed = given if isinstance(given, list | tuple) else [given]
+        names = [str(one).lower() for one in listed]
+        if not names or len(set(names)) < len(names) or not set(names) <= {"s21", "s11"}:
+            raise ValueError(f'a VNA cannot read {given!r}. Use "s21", "s11" or ["s21", "s11"]')
+        return names[0] if len(names) == 1 else ("s21", "s11")
+
+    @property
+    def quantities(self) -> tuple[Ratio, ...]:
+        return (self.quantity,) if isinstance(self.quantity, str) else self.quantity
+
+
+class NanoVnaSettings(_PocketSettings, RatioSettings):
     n_readings: ClassVar[int] = 1
-    full_scale: ClassVar[float] = math.inf
 
 
-class VnaSettings(VisaSettings):
-    quantity: ClassVar[Quantity] = "s21"
-    full_scale: ClassVar[float] = math.inf
+class VnaSettings(RatioSettings):
     source_port: PortNumber = 1
     ports: Annotated[tuple[PortNumber, ...], Field(min_length=1)] = (2,)
     """The port of each receive antenna."""
+    s11_ports: tuple[PortNumber, ...] = ()
+    """The port of each antenna whose match is read. The bench fills this in."""
     if_bandwidth_hz: Annotated[float, Field(ge=1, le=1e7)] = 1000.0
     power_step_db: PowerStep | None = None
     """How coarsely it sets its level, where that is not as usual for its model."""
 
     @model_validator(mode="after")
     def _ports_differ(self) -> Self:
-        if len({self.source_port, *self.ports}) != 1 + len(self.ports):
+        is_one_port = self.quantities == ("s11",)
+        in_use = self.ports if is_one_port else (self.source_port, *self.ports)
+        if len(set(in_use)) != len(in_use):
             raise ValueError("a port is named twice in source_port and ports. Give each its own")
         return self
 
@@ -93,6 +116,19 @@ class VnaSettings(VisaSettings):
         return len(self.ports)
 
     @property
+    def parameters(self) -> list[str]:
+        """As the analyser names them, in the order of `quantities`."""
+        by_quantity = {
+            "s21": [f"S{port}{self.source_port}" for port in self.ports],
+            "s11": [f"S{port}{port}" for port in self.s11_ports or [self.source_port]],
+        }
+        return [parameter for name in self.quantities for parameter in by_quantity[name]]
+
+    @property
+    def ports_in_use(self) -> list[int]:
+        return sorted({int(port) for parameter in self.parameters for port in parameter[1:]})
+
+    @property
     def integration_s(self) -> float:
-        """With a full calibration it drives each port in turn, at up to two points."""
-        return 2 * (1 + len(self.ports)) / self.if_bandwidth_hz
+        """At one frequency. With a full calibration it drives each port, at up to two points."""
+        return 2 * len(self.ports_in_use) / self.if_bandwidth_hz

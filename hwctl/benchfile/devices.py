@@ -9,6 +9,7 @@ from drivers.errors import DeviceError
 from drivers.rf.settings import VnaSettings
 from drivers.settings import refuse_placeholder
 from hwctl.benchfile.tables import BoardTable, DeviceTable, GeneratorTable, MeterTable
+from hwctl.disk.shelf import DeviceShelf
 from hwctl.errors import InputError
 from hwctl.user_drivers.devices import UserBoard, UserGenerator, UserMeter
 from hwctl.user_drivers.instance import Instance
@@ -25,6 +26,7 @@ class Drivers:
 
     def __init__(self, stand_ins: Mapping[str, object] | None = None) -> None:
         """`stand_ins` has, by device, the objects that take the place of a user's own."""
+        self._is_real = stand_ins is None
         self._stand_ins = stand_ins or {}
         self._instances: dict[str, Instance] = {}
 
@@ -36,12 +38,16 @@ class Drivers:
     def generator(self, table: GeneratorTable | VnaSettings) -> Generator:
         if isinstance(table, UserGeneratorSettings):
             return UserGenerator(table, self._instance(table))
-        return build_generator(table)
+        return build_generator(table, self._shelf(table.address))
 
     def meter(self, table: MeterTable) -> Meter:
         if isinstance(table, UserMeterSettings):
             return UserMeter(table, self._instance(table))
-        return build_meter(table)
+        return build_meter(table, self._shelf(table.address))
+
+    def _shelf(self, address: str) -> DeviceShelf | None:
+        """A twin does not outlive its command."""
+        return DeviceShelf(address) if self._is_real else None
 
     def _instance(self, table: DriverSettings) -> Instance:
         if table.name in self._stand_ins:

@@ -112,8 +112,8 @@ def _in_its_unit(table: CustomMeterSettings, inputs: Inputs, channel: int | None
     return table.as_it_answers(_on_channel(table, inputs, channel))
 
 
-def _at_any_frequency(inputs: Inputs, _: float) -> complex:
-    return inputs.value(0)
+def _at_any_frequency(inputs: Inputs, port: int, _: float) -> complex:
+    return inputs.value(0) if port == 2 else 0
 
 
 def _in_band(inputs: Inputs, centre_hz: float, bandwidth_hz: float) -> float:
@@ -121,7 +121,9 @@ def _in_band(inputs: Inputs, centre_hz: float, bandwidth_hz: float) -> float:
     return inputs.value(0).real if off_tune_hz <= bandwidth_hz / 2 else 0
 
 
-def _between_ports(table: VnaSettings, inputs: Inputs, port: int, source_port: int) -> complex:
+def _between_ports(
+    table: VnaSettings, inputs: Inputs, port: int, source_port: int, _: float
+) -> complex:
     is_link = source_port == table.source_port and port in table.ports
     return inputs.value(table.ports.index(port)) if is_link else 0
 

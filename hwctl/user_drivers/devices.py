@@ -190,7 +190,8 @@ class UserGenerator(_UserDevice):
         if tone.power_dbm == OFF.power_dbm:
             self.rf_off()
         else:
-            self._give(tone, "radiate", *tone, **self._channel)
+            arguments = tone.frequency_hz, tone.power_dbm, tone.phase_deg
+            self._give(tone, "radiate", *arguments, **self._channel)
 
     def confirm(self) -> None:
         self._require_known()

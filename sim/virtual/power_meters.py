@@ -1,6 +1,7 @@
 """Virtual spectrum analysers and power sensors, written apart from the drivers' tables.
 
 Each starts as it leaves the factory, sweeping freely, and so serves stale data until told not to.
+It also has all that a last user may have left on it and that a reset does not clear.
 """
 
 import math
@@ -8,6 +9,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from sim.virtual.leftovers import Leftover, Leftovers, switch
 from sim.virtual.scpi import (
     HIGHEST_HZ,
     ScpiError,
@@ -17,7 +19,6 @@ from sim.virtual.scpi import (
     number,
     one_of,
     ranging,
-    within,
 )
 from sim.virtual.sweeps import Sweeps
 
@@ -25,7 +26,7 @@ SensePower = Callable[[float, float], float]
 """The watts within a bandwidth about a frequency."""
 
 _FLOOR_DBM = -200.0
-_GAIN_LEFT_DB = 20.0  # by a last user who had an amplifier in front of it
+_LEFT_GAIN = 0.5  # what each leftover makes of a reading
 _PRESET_SENSOR_HZ = 50e6
 _RIPPLE = 0.05
 """A trace wavers about its mean in watts, so that a mean taken in dB is wrong."""
@@ -38,9 +39,11 @@ def level_dbm(power_w: float) -> float:
 class _PowerInstrument(ScpiInstrument):
     opc_waits = True
 
-    def __init__(self, idn: str, sense: SensePower) -> None:
+    def __init__(self, idn: str, sense: SensePower, leftovers: tuple[Leftover, ...]) -> None:
         self._sense = sense
         super().__init__(idn)
+        self.leftovers = Leftovers(self, leftovers)
+        self.leftovers.left = set(leftovers)
         self.setting("INITiate:CONTinuous", "continuous", boolean)
         self.on("INITiate[:IMMediate]", self._initiate)
         self.on("*OPC?", self._operation_complete)
@@ -52,6 +55,9 @@ class _PowerInstrument(ScpiInstrument):
     def tick(self, now_s: float) -> bytes:
         self.sweeps.tick(now_s)
         return b""
+
+    def _corrected_w(self, centre_hz: float, bandwidth_hz: float) -> float:
+        return self._sense(centre_hz, bandwidth_hz) * _LEFT_GAIN ** self.leftovers.count("data")
 
     @abstractmethod
     def _sample(self) -> float:
@@ -84,11 +90,22 @@ class _AnalyserSheet:
     detector: str
     trace_mode: str
     data_format: str
+    leftovers: tuple[Leftover, ...]
+    window: str = "[:WINDow]"
     points: int | None = None
     """Where they cannot be set."""
 
 
 _SENSE = "[SENSe:]"
+_CORRECTIONS = switch(_SENSE + "CORRection:CSET:ALL[:STATe]")
+_IMPEDANCE = Leftover(_SENSE + "CORRection:IMPedance[:INPut][:MAGNitude]", "50", "75")
+_LEVEL_OFFSET = Leftover("DISPlay:WINDow:TRACe:Y[:SCALe]:RLEVel:OFFSet", "0", "10")
+_IN_A_USERS_PRESET = (
+    _CORRECTIONS,
+    switch("OUTPut[:STATe]"),
+    switch(_SENSE + "POWer[:RF]:GAIN[:STATe]"),
+    Leftover("TRIGger:SEQuence:SOURce", "IMM", "EXT"),
+)
 ANALYSER_SHEETS = {
     "X-series": _AnalyserSheet(
         idn="Keysight Technologies,N9020B,{serial},A.25.08",
@@ -96,6 +113,13 @@ ANALYSER_SHEETS = {
         attenuation=_SENSE + "POWer[:RF]:ATTenuation",
         detector="DETector:TRACe[1]",
         trace_mode="TRACe[1]:TYPE",
+        leftovers=(
+            _CORRECTIONS,
+            _IMPEDANCE,
+            Leftover(_SENSE + "CORRection:SA[:RF]:GAIN", "0", "20"),
+            Leftover(_SENSE + "FREQuency:OFFSet", "0", "1E9"),
+            Leftover(_SENSE + "FEED", "RF", "AREF"),
+        ),
         data_format="FORMat[:TRACe][:DATA]",
     ),
     "FSV": _AnalyserSheet(
@@ -105,6 +129,7 @@ ANALYSER_SHEETS = {
         detector="DETector[:FUNCtion]",
         trace_mode="DISPlay[:WINDow]:TRACe:MODE",
         data_format="FORMat[:DATA]",
+        leftovers=(switch(_SENSE + "CORRection:TRANsducer[:STATe]"),),
     ),
     "DSA800": _AnalyserSheet(
         idn="Rigol Technologies,DSA832E,{serial},00.01.04",
@@ -113,6 +138,12 @@ ANALYSER_SHEETS = {
         detector="DETector[:FUNCtion]",
         trace_mode="TRACe1:MODE",
         data_format="FORMat[:TRACe][:DATA]",
+        leftovers=(
+            *_IN_A_USERS_PRESET,
+            Leftover("DISPlay:WINdow:TRACe:Y:SCALe:RLEVel:OFFSet", "0", "10"),
+            Leftover("INPut:IMPedance", "50", "75"),
+        ),
+        window=":WINdow",
         points=601,
     ),
     "SSA3000X": _AnalyserSheet(
@@ -122,6 +153,7 @@ ANALYSER_SHEETS = {
         detector="DETector:TRACe1[:FUNCtion]",
         trace_mode="TRACe1:MODE",
         data_format="FORMat[:TRACe][:DATA]",
+        leftovers=(*_IN_A_USERS_PRESET, _LEVEL_OFFSET, _IMPEDANCE),
         points=751,
     ),
 }
@@ -131,17 +163,16 @@ class VirtualAnalyser(_PowerInstrument):
     def __init__(self, model: str, sense: SensePower, serial_number: str) -> None:
         self._model = model
         self._sheet = sheet = ANALYSER_SHEETS[model]
-        self.external_gain_db = _GAIN_LEFT_DB if model == "X-series" else 0.0
-        """It is taken off every level shown, and no reset or restart clears it."""
         # No manual says that the two cheaper makes wait, or take joined commands.
         self.opc_waits = self.joins_commands = sheet.points is None
-        super().__init__(sheet.idn.format(serial=serial_number), sense)
+        super().__init__(sheet.idn.format(serial=serial_number), sense, sheet.leftovers)
         self.setting(_SENSE + "FREQuency:CENTer", "centre_hz", ranging(9e3, HIGHEST_HZ))
         self.setting(_SENSE + "FREQuency:SPAN", "span_hz", ranging(0, HIGHEST_HZ))
         self.setting(_SENSE + sheet.rbw, "rbw_hz", _one_three_ten)
         self.setting(_SENSE + "SWEep:TIME", "sweep_s", ranging(1e-4, 1000))
         self.setting(sheet.attenuation, "attenuation_db", ranging(0, 50))
-        self.setting("DISPlay[:WINDow]:TRACe:Y[:SCALe]:RLEVel", "reference_dbm", ranging(-100, 30))
+        reference = f"DISPlay{sheet.window}:TRACe:Y[:SCALe]:RLEVel"
+        self.setting(reference, "reference_dbm", ranging(-100, 30))
         self.setting("UNIT:POWer", "unit", choosing("DBM", "W"))
         self.setting(_SENSE + sheet.detector, "detector", choosing("POS", "SAMP", "AVER", "RMS"))
         self.setting(sheet.trace_mode, "trace_mode", choosing("WRIT", "MAXH"))
@@ -153,8 +184,6 @@ class VirtualAnalyser(_PowerInstrument):
             self.setting("INSTrument[:SELect]", "mode", choosing("SA"))
             self.setting(_SENSE + "AVERage:TYPE", "average", choosing("RMS", "LOG"))
             self.on("CONFigure:SANalyzer", lambda _: None)
-            self.on(_SENSE + "CORRection:SA[:RF]:GAIN", self._set_external_gain)
-            self.on(_SENSE + "CORRection:SA[:RF]:GAIN?", lambda _: f"{self.external_gain_db:+.8E}")
             self.on("READ:SANalyzer1?", self._read_pairs)
         elif model == "DSA800":
             self.setting(_SENSE + "SWEep:COUNt", "count", ranging(1, 9999))
@@ -181,13 +210,9 @@ class VirtualAnalyser(_PowerInstrument):
             "count": 1,
         }
 
-    def _set_external_gain(self, text: str) -> None:
-        self.external_gain_db = within(number(text), -120, 120)
-
     def _sample(self) -> float:
         state = self.state
-        power_w = self._sense(state["centre_hz"], state["rbw_hz"])
-        power_w /= 10 ** (self.external_gain_db / 10)
+        power_w = self._corrected_w(state["centre_hz"], state["rbw_hz"])
         if state["span_hz"]:  # the tone fills only a part of the trace
             power_w *= min(1, state["rbw_hz"] / state["span_hz"])
         if state["trace_mode"] == "MAXH":
@@ -220,8 +245,8 @@ def _one_three_ten(text: str) -> float:
 
 
 SENSOR_SHEETS = {
-    "U2000": "Agilent Technologies,U2000A,{serial},A1.03.05",
-    "NRP": "ROHDE&SCHWARZ,NRP8S,{serial},02.30",
+    "U2000": ("Agilent Technologies,U2000A,{serial},A1.03.05", "CORRection:CSET2:STATe"),
+    "NRP": ("ROHDE&SCHWARZ,NRP8S,{serial},02.30", "CORRection:SPDevice:STATe"),
 }
 
 
@@ -230,7 +255,8 @@ class VirtualSensor(_PowerInstrument):
 
     def __init__(self, model: str, sense: SensePower, serial_number: str) -> None:
         self.opc_waits = model == "U2000"
-        super().__init__(SENSOR_SHEETS[model].format(serial=serial_number), sense)
+        idn, correction = SENSOR_SHEETS[model]
+        super().__init__(idn.format(serial=serial_number), sense, (switch(_SENSE + correction),))
         self.setting(_SENSE + "FREQuency", "frequency_hz", ranging(1e7, HIGHEST_HZ))
         self.setting("UNIT:POWer", "unit", choosing("W", "DBM"))
         self.setting(_SENSE + "AVERage:COUNt:AUTO", "auto_averages", boolean)
@@ -257,7 +283,7 @@ class VirtualSensor(_PowerInstrument):
         }
 
     def _sample(self) -> float:
-        power_w = self._sense(self.state["frequency_hz"], math.inf)
+        power_w = self._corrected_w(self.state["frequency_hz"], math.inf)
         if self.state["frequency_hz"] == _PRESET_SENSOR_HZ:  # so it corrects for the wrong one
             power_w *= 0.9
         if self.state["refills"] in (True, "REP"):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from sim.virtual.device import VirtualDevice
@@ -60,10 +61,11 @@ def _spelt(value: object) -> str:
 
 
 def _header_pattern(notation: str) -> re.Pattern[str]:
-    """From a manual's notation, such as [SENSe:]VOLTage[:DC]:RANGe?"""
-    escaped = notation.replace("*", r"\*").replace("?", r"\?")
+    """From a manual's notation, such as [SENSe:]VOLTage[:DC]:RANGe? <n> is any suffix."""
+    escaped = notation.replace("*", r"\*").replace("?", r"\?").replace("<n>", "#")
     long_forms_optional = re.sub("[a-z]+", r"[\g<0>]", escaped).upper()
-    return re.compile(long_forms_optional.replace("[", "(?:").replace("]", ")?"))
+    pattern = long_forms_optional.replace("[", "(?:").replace("]", ")?")
+    return re.compile(pattern.replace("#", r"(\d*)"))
 
 
 def _commands(message: str) -> Iterator[tuple[str, str]]:
@@ -83,6 +85,8 @@ class ScpiInstrument(VirtualDevice):
     defers_settings = False
     """Whether settings wait for the end of the message, or for *OPC? or *WAI."""
     state: dict[str, Any]
+    suffix = 1
+    """The <n> in the header of the command that is being obeyed."""
 
     def __init__(self, idn: str, *, acts_on: bytes = b"\n", ends_with: bytes = b"\n") -> None:
         self._acts_on, self._ends_with = acts_on, ends_with
@@ -175,11 +179,18 @@ class ScpiInstrument(VirtualDevice):
 
     def _handler(self, header: str) -> Handler:
         if header not in self._resolved:
-            matching = [one for pattern, one in self._handlers if pattern.fullmatch(header)]
-            if not matching:
+            for pattern, handler in reversed(self._handlers):
+                if match := pattern.fullmatch(header):
+                    suffix = int(match[1] or 1) if pattern.groups else 1
+                    self._resolved[header] = partial(self._with_suffix, suffix, handler)
+                    break
+            else:
                 raise ScpiError(-113, "Undefined header")
-            self._resolved[header] = matching[-1]
         return self._resolved[header]
+
+    def _with_suffix(self, suffix: int, handler: Handler, argument: str) -> str | None:
+        self.suffix = suffix
+        return handler(argument)
 
     def _clear_status(self) -> None:
         self._errors, self._status = [], 0

@@ -40,7 +40,7 @@ class Rig:
         twin = self.twin
         return (
             not twin.is_modulated
-            and (twin.connector_hz, twin.connector_dbm, twin.phase_deg) == tone
+            and (twin.connector_hz, twin.connector_dbm, twin.phase_deg) == tone[:3]
         )
 
 

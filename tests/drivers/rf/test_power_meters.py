@@ -164,6 +164,15 @@ def test_a_tinysa_left_as_a_generator_becomes_a_receiver_and_a_short_scan_is_ref
             measure(meter, 9e9)
 
 
+@pytest.mark.parametrize("power_w", [1e-13, 1e-4])
+def test_a_tinysa_that_prints_a_colon_for_ten_is_understood(server, power_w):
+    meter, tone, _ = connect(server, "tinySA", range_dbm=0)
+    tone.power_w = power_w
+    with closing(meter):
+        meter.open()
+        assert measure(meter) == pytest.approx(power_w, rel=1e-5, abs=0)
+
+
 def test_a_tinysa_whose_firmware_has_no_external_gain_is_read_too(server):
     meter, tone, endpoint = connect(server, "tinySA")
     endpoint.device.knows_external_gain = False

@@ -1,24 +1,30 @@
 import math
 from contextlib import closing, suppress
 
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from drivers.build import build_generator, build_meter
+from drivers.build import build_generator, build_meter, meter_model
 from drivers.devices import OFF, Tone
 from drivers.errors import DeviceError, LinkFault
+from drivers.rf.runs import even_runs
 from drivers.rf.settings import NanoVnaSettings, VnaSettings
 from drivers.rf.vna_models import VNA_MODELS
 from sim.virtual.pocket import VirtualNanoVna
 from sim.virtual.vnas import VirtualVna
 
 TONE = Tone(2.4e9, -10, 0)
+EVEN = TONE._replace(band_hz=(2.36e9, 2.4e9, 2.44e9))
+UNEVEN = TONE._replace(band_hz=(2.31e9, 2.32e9, 2.33e9, 2.4e9, 2.45e9, 2.47e9))
 every_model = pytest.mark.parametrize("model", VNA_MODELS)
 
 
 class Rig:
-    def __init__(self, server, model, **keys):
+    def __init__(self, server, model, twin_model=None, **keys):
         self.gain = 0.01 + 0.02j
-        self.twin = twin = VirtualVna(model, self.ratio, "V1")
+        self.twin = twin = VirtualVna(twin_model or model, self.ratio, "V1")
         self.endpoint = server.on_socket(twin)
         self.settings = VnaSettings(name="v", model=model, resource=self.endpoint.resource, **keys)
         self.receiver = build_meter(self.settings)
@@ -26,10 +32,11 @@ class Rig:
         self.radiated = set()
         twin.on_change = lambda: self.radiated.add((twin.connector_hz, twin.connector_dbm))
 
-    def ratio(self, port, source_port):
-        return self.gain * (10 * port + source_port)
+    def ratio(self, port, source_port, frequency_hz):
+        return self.gain * (10 * port + source_port) * frequency_hz / TONE.frequency_hz
 
-    def measure(self):
+    def measure(self, tone=TONE):
+        self.receiver.tune_over(tone.frequencies_hz)
         values = self.receiver.read()
         self.receiver.confirm()
         return values
@@ -57,6 +64,8 @@ def test_each_port_is_read_fresh_and_corrected_and_nothing_else_is_radiated(serv
 def test_the_twin_serves_stale_data_while_it_runs_free(model):
     gains = [0.1]
     twin = VirtualVna(model, lambda *_: gains[0], "V1")
+    twin.leftovers.left.clear()
+    twin.left_on_traces.clear()
     twin.receive(b"FORM ASC;:SENS1:AVER 0\n")
     query = {"PNA": b"CALC:DATA? SDATA\n", "ZNB": b"CALC:DATA? SDAT\n", "ZNA": b"CALC:DATA? SDAT\n"}
     query = query.get(model, b"CALC:DATA:SDAT?\n")
@@ -67,23 +76,54 @@ def test_the_twin_serves_stale_data_while_it_runs_free(model):
 
 
 @every_model
-def test_the_user_gets_their_sweep_and_calibration_back_with_rf_off(server, model):
-    with closing(Rig(server, model)) as rig:
-        before = dict(rig.twin.state)
+@pytest.mark.parametrize("tone", [EVEN, UNEVEN], ids=["even", "uneven"])
+def test_a_band_is_one_sweep_of_just_its_frequencies(server, model, tone):
+    with closing(Rig(server, model, quantity=["S11", "s21"], ports=[2, 3], s11_ports=[2])) as rig:
+        rig.twin.calibrate(2.3e9, 2.5e9)
+        for wanted in (tone, TONE, UNEVEN, tone):
+            rig.source.radiate(wanted)
+            shares = [one_hz / 2.4e9 for one_hz in wanted.frequencies_hz]
+            expected = [s * rig.gain * share for s in (21, 31, 22) for share in shares]
+            rig.radiated.clear()
+            assert rig.measure(wanted) == pytest.approx(expected)
+            assert rig.radiated == {(one_hz, -10) for one_hz in wanted.frequencies_hz}
+
+
+@every_model
+def test_the_match_of_one_antenna_is_read_over_the_widest_band(server, model):
+    tone = TONE._replace(band_hz=tuple(2.3e9 + 1e5 * at for at in range(2001)))
+    with closing(Rig(server, model, quantity="s11", source_port=2)) as rig:
+        rig.source.radiate(tone)
+        assert rig.measure(tone)[1000] == pytest.approx(22 * rig.gain)
+        assert set(rig.twin.traces.values()) - {"S11"} == {"S22"}
+
+
+def test_frequencies_that_it_did_not_take_are_refused_with_rf_off(server):
+    with closing(Rig(server, "ENA")) as rig:
+        rig.twin.on("SENSe1:FREQuency:DATA?", lambda _: "2.36E9,2.41E9,2.44E9")
+        with pytest.raises(LinkFault, match="2410000000 Hz in place of 2400000000 Hz"):
+            rig.source.radiate(EVEN)
+        assert not rig.twin.rf_on
+
+
+@given(st.sets(st.integers(1, 40), min_size=1), st.integers(2, 8))
+def test_even_runs_hold_each_frequency_and_no_other(steps, most_points):
+    band_hz = [2e9 + 1e6 * step for step in sorted(steps)]
+    runs = even_runs(band_hz, most_points)
+    assert [hz for run in runs for hz in np.linspace(*run)] == band_hz
+    assert max(run.points for run in runs) <= most_points
+
+
+def test_an_e5080_works_as_a_pna(server):
+    with closing(Rig(server, meter_model("E5080B"), twin_model="E5080B")) as rig:
         rig.source.radiate(TONE)
-        rig.source.recover()
-        rig.source.rf_off()
-    kept = "type", "start_hz", "stop_hz", "points", "power_dbm", "bandwidth_hz", "averages"
-    assert [rig.twin.state[key] for key in kept] == [before[key] for key in kept]
-    assert rig.twin.is_corrected
-    assert not rig.twin.rf_on
-    assert not any("HWCTL" in name for name in rig.twin.traces)
+        assert rig.measure() == pytest.approx([21 * rig.gain])
 
 
 @every_model
 def test_a_frequency_outside_the_calibration_is_refused_with_rf_off(server, model):
     with closing(Rig(server, model)) as rig:
-        rig.twin.calibrated_hz = 1e9, 3e9
+        rig.twin.calibrate(1e9, 3e9)
         with pytest.raises(DeviceError, match=r"calibration is no longer on at 5.8e\+09"):
             rig.source.radiate(TONE._replace(frequency_hz=5.8e9))
         assert not rig.twin.rf_on
@@ -161,7 +201,7 @@ def test_under_faults_no_reading_is_stale(server, model):
 
 def test_a_nanovna_is_scanned_at_the_carrier_and_is_never_stale(server, readings_under_faults):
     gains = {}
-    endpoint = server.on_serial(VirtualNanoVna(lambda frequency_hz: gains[frequency_hz]))
+    endpoint = server.on_serial(VirtualNanoVna(lambda _, frequency_hz: gains[frequency_hz]))
     settings = NanoVnaSettings(
         name="n", model="NanoVNA", resource=endpoint.resource, timeout_s=0.04
     )
@@ -177,6 +217,41 @@ def test_a_nanovna_is_scanned_at_the_carrier_and_is_never_stale(server, readings
         assert values == pytest.approx(expected)
 
 
+def nanovna(server, **keys):
+    twin = VirtualNanoVna(lambda port, frequency_hz: 0.1j * port + frequency_hz / 1e10)
+    resource = server.on_serial(twin).resource
+    return twin, build_meter(NanoVnaSettings(name="n", model="NanoVNA", resource=resource, **keys))
+
+
+@pytest.mark.parametrize("band_hz", [UNEVEN.band_hz, np.linspace(2.3e9, 2.5e9, 203)])
+def test_a_nanovna_reads_both_ratios_over_any_band(server, band_hz):
+    _, meter = nanovna(server, quantity=["s21", "s11"])
+    with closing(meter):
+        meter.open()
+        meter.tune_over(band_hz)
+        expected = [0.1j * port + one_hz / 1e10 for port in (2, 1) for one_hz in band_hz]
+        assert meter.read() == pytest.approx(expected)
+
+
+def test_a_nanovna_whose_scan_takes_no_mask_is_told_by_its_firmware(server):
+    twin, meter = nanovna(server)
+    twin.version, twin.takes_a_mask = "0.4.5", False
+    with (
+        closing(meter),
+        pytest.raises(DeviceError, match=r"firmware, 0\.4\.5, is too old.*0\.7\.1"),
+    ):
+        meter.open(), meter.tune(2.4e9), meter.read()
+
+
+def test_a_band_outside_the_sweep_that_was_found_brings_a_warning(server, caplog):
+    twin, meter = nanovna(server)
+    twin.sweep = [50_000, 900_000_000, 101]
+    with closing(meter):
+        meter.open()
+        meter.tune(2.4e9)
+    assert "found sweeping from 50000 to 9e+08 Hz" in caplog.text
+
+
 def test_a_bandwidth_that_it_has_not_got_is_named(server):
     with closing(Rig(server, "PNA", if_bandwidth_hz=5e6, timeout_s=0.1)) as rig:
         with pytest.raises(LinkFault, match=r"it refused SENS1:BAND 5e\+06: .*out of range"):
@@ -186,7 +261,7 @@ def test_a_bandwidth_that_it_has_not_got_is_named(server):
 
 @pytest.mark.parametrize("trouble", ["none", "refuses", "falls silent", "was lost"])
 def test_the_user_is_told_if_their_sweep_may_not_be_back(server, trouble, caplog, monkeypatch):
-    monkeypatch.setattr("drivers.rf.vna._CLOSING_S", 0.1 if trouble == "falls silent" else 5)
+    monkeypatch.setattr("drivers.rf.setup.CLOSING_S", 0.1 if trouble == "falls silent" else 5)
     with closing(Rig(server, "ZNB", timeout_s=0.2 if trouble == "was lost" else 5)) as rig:
         if trouble == "refuses":
             rig.twin.state["power_dbm"] = 99.0
