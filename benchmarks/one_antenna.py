@@ -26,7 +26,7 @@ class OneAntenna(hwctl.Simulator):
 
     def measure(self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike) -> np.ndarray:
         if self.quantity == "volts":
-            return super().measure(tx_coders, rx_coders, weights)
+            return np.asarray(super().measure(tx_coders, rx_coders, weights))
         s21 = self._room.fields(tx_coders, rx_coders, weights)
         s21 += RF_NOISE * complex_normal(self._rng, (1,))
         return s21 if self.quantity == "s21" else watts(RECEIVED_DBM) * np.abs(s21) ** 2

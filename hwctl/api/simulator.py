@@ -3,6 +3,8 @@
 import copy
 import math
 import os
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Protocol, Self, runtime_checkable
 
@@ -14,11 +16,12 @@ from drivers.settings import Settings
 from drivers.units import watts
 from hwctl.antennas.given import AntennaOrPair, antenna_pair, channel_blocks
 from hwctl.antennas.positions import require_count
-from hwctl.arrays import Reals
+from hwctl.arrays import Phasors, Reals, squared_size
 from hwctl.bench.bench import Bench, Clock
 from hwctl.bench.user_object import bench_around
 from hwctl.benchfile.layout import lay_out
 from hwctl.benchfile.schema import BenchFile, Simulation
+from hwctl.dryrun.readout import Readout
 from hwctl.dryrun.room_builder import RoomBuilder, RoomSide, design_of, fixed_antenna
 from hwctl.dryrun.simulated import SimulatedRoom
 from hwctl.errors import InputError
@@ -30,6 +33,9 @@ from hwctl.space import FREE, SearchSpace
 from hwctl.tomlfile.reading import read_toml, validate
 from sim.physics.antenna import USUAL_FREQUENCY_HZ, Antenna
 from sim.truth.room import Room, nominal_antenna
+from sim.truth.turning import Turn
+
+_USUAL_LOAD_OHM = 5e3
 
 
 @runtime_checkable
@@ -56,8 +62,13 @@ class _Link(Settings):
     combined: bool
 
 
+class _Angle(Settings):
+    azimuth_deg: Annotated[float, Field(ge=-3600, le=3600)]
+    elevation_deg: Annotated[float, Field(ge=-180, le=180)]
+
+
 class Simulator:
-    """A simulated link with rectifiers, to pass to `optimize` or to measure by hand.
+    """A simulated link, to pass to `optimize` or to measure by hand.
 
     Unlike a real bench, it can also tell you the truth: the power of any setting without noise, and
     the best setting that is known. So you can score a method by how far short of that it ends.
@@ -68,6 +79,8 @@ class Simulator:
     """
 
     simulated = True
+    quantity: str | tuple[str, ...] = "volts"
+    frequencies_hz: list[float] | None = None
 
     def __init__(
         self,
@@ -78,9 +91,11 @@ class Simulator:
         model: Literal["ideal", "lab", "room"] = "room",
         seed: int = 0,
         received_dbm: float = -25,
-        load_ohm: float = 5e3,
+        load_ohm: float = _USUAL_LOAD_OHM,
         combined: bool = False,
         built: AntennaOrPair = None,
+        quantity: str | Sequence[str] = "volts",
+        frequencies_hz: ArrayLike | None = None,
         **simulation: Any,
     ) -> None:
         """Make a random room.
@@ -97,6 +112,8 @@ class Simulator:
             load_ohm: The resistance behind each rectifier.
             combined: Whether one meter reads all rectifiers together.
             built: What really stands in the room, if that is not `antenna`.
+            quantity: What `measure` reads: "volts", "watts", "s21" or "s11", or a tuple of them.
+            frequencies_hz: A band to read over, in place of the antenna's own frequency.
             simulation: Any other key of a bench file's `[simulation]` table, such as `noise=0`.
         """
         if "path_loss_db" in simulation:
@@ -109,6 +126,7 @@ class Simulator:
             "combined": combined,
         }
         link = validate(given, _Link, "Simulator")
+        readout = Readout.checked(quantity, frequencies_hz, combined=link.combined)
         keys = simulation | {"model": model, "seed": seed}
         settings = validate(keys, Simulation, "Simulator", Path())
         counts = link.n_tx, link.n_rx
@@ -117,19 +135,28 @@ class Simulator:
         designs = [design_of(side, settings) for side in named]
         if [tx.antenna.n_switches, rx.antenna.n_switches] != [one.n_switches for one in designs]:
             raise InputError("Simulator: built and antenna differ in their number of switches")
-        frequency_hz = designs[1].frequency_hz or USUAL_FREQUENCY_HZ
+        frequency_hz = designs[1].frequency_hz or designs[0].own_hz
         room = RoomBuilder(settings, tx, rx, link.load_ohm, frequency_hz).build(settings.seed or 0)
-        self._set_up(room, link, (designs[0], designs[1]), None)
+        if centre_hz := readout.centre_hz:
+            ratio, room = centre_hz / frequency_hz, room.at(centre_hz)
+            designs = [one.at(one.own_hz * ratio, estimate=True) for one in designs]
+        self._set_up(room, link, readout, (designs[0], designs[1]), None)
 
     def _set_up(
         self,
         room: Room,
         link: _Link,
+        readout: Readout,
         designs: tuple[Antenna | None, Antenna | None],
         space: SearchSpace | None,
     ) -> None:
-        self._room = room
-        self._combined = link.combined
+        self._room, self._readout = room, readout
+        # Only where they differ from the class's, since a subclass may have these names itself.
+        if readout.quantities != ("volts",):
+            names = readout.quantities
+            self.quantity = names if len(names) > 1 else names[0]
+        if readout.band_hz:
+            self.frequencies_hz = list(readout.band_hz)
         self._received_w = watts(link.received_dbm)
         self._shapes = [stuck.shape for stuck in room.stuck]
         self._space = space or SearchSpace.whole(self._shapes[0], self._shapes[1])
@@ -144,9 +171,9 @@ class Simulator:
     def from_bench_file(cls, path: str | os.PathLike[str], *, room: int | None = None) -> Self:
         """The room that `hwctl run --sim` uses for that file. `room` is the number of `--room`."""
         file = read_toml(Path(path), BenchFile)
-        if file.measured != "volts" or file.load_ohm is None:
+        if file.rectifier:
             raise InputError(
-                f"{path}: a Simulator reads rectifiers, and this bench reads RF. "
+                f"{path}: a Simulator cannot work out volts from RF and a rectifier's curve. "
                 "Use hwctl.open_bench(path, sim=True), with simulation.noise = 0 for the truth"
             )
         layout = lay_out(file, str(path))
@@ -156,12 +183,21 @@ class Simulator:
             n_tx=file.tx.antennas,
             n_rx=file.rx.antennas,
             received_dbm=file.transmitter.power_dbm - simulated.loss_db,
-            load_ohm=file.load_ohm,
+            load_ohm=file.load_ohm or _USUAL_LOAD_OHM,
             combined=file.n_readings < file.rx.antennas,
         )
         tx, rx = (one and nominal_antenna(one, file.simulation.model) for one in layout.antennas)
         made = cls.__new__(cls)  # `__init__` would make a room of its own
-        made._set_up(simulated.at(layout.carrier.frequency_hz), link, (tx, rx), layout.limits.space)
+        carrier = layout.carrier
+        readout = Readout(
+            file.measured_quantities,
+            carrier.frequencies_hz if len(carrier.frequencies_hz) > 1 else (),
+            link.combined,
+            carrier.power_w,
+        )
+        made._set_up(
+            simulated.at(carrier.frequency_hz), link, readout, (tx, rx), layout.limits.space
+        )
         return made
 
     @classmethod
@@ -190,28 +226,44 @@ class Simulator:
         made._room.fix_channel(blocks)
         return made
 
-    def measure(self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike) -> Reals:
-        """The volts that the meters would show, with all their noise."""
-        setting = self._checked(tx_coders, rx_coders, weights)
+    def measure(self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike) -> Any:
+        """What the meters would show, with all their noise.
+
+        That is a value for each antenna read, or with a band a row for each, with a column for
+        each frequency. With several quantities it is a tuple of such arrays.
+        """
+        setting = self._arriving(self._checked(tx_coders, rx_coders, weights))
         self.measurements += 1
-        return self._room.read_volts(
-            setting.tx_coders,
-            setting.rx_coders,
-            math.sqrt(self._received_w) * setting.weights,
-            self.measurements,
-            combined=self._combined,
-        )
+        return self._readout.read(self._room, setting, self.measurements)
+
+    def turn_to(self, azimuth_deg: float, elevation_deg: float = 0) -> None:
+        """Turn the pixel antennas, as a positioner would. At 0 they face the other side."""
+        given = {"azimuth_deg": azimuth_deg, "elevation_deg": elevation_deg}
+        angle = validate(given, _Angle, "Simulator.turn_to")
+        turn = Turn(self._room.pixel_side, angle.azimuth_deg, angle.elevation_deg)
+        self._room = self._room.at(self._room.frequency_hz, turn)
+
+    def true_s11(self, setting: AnySetting) -> Phasors:
+        """The reflection at each pixel antenna without noise, in the shape of `measure`'s."""
+        return self._readout.true_s11(self._room, self._given(setting))
+
+    def true_s21(self, setting: AnySetting) -> Phasors:
+        """The same for each receiver's wave, over the one that is sent."""
+        return self._readout.true_s21(self._room, self._given(setting), self.measurements)
 
     def true_powers_w(self, setting: AnySetting) -> Reals:
-        """Each rectifier's DC power, without noise, in the room as it is now."""
-        given = _with_arrays(setting)
-        own = self._checked(given.tx_coders, given.rx_coders, given.weights)
-        arriving = math.sqrt(self._received_w) * own.weights
-        volts = self._room.true_volts(own.tx_coders, own.rx_coders, arriving, self.measurements)
-        return receiver_powers_w(volts, "volts", self.load_ohm, 1)
+        """Each receiver's power without noise, in the room as it is now.
+
+        It is DC where volts are read, and RF otherwise. Over a band it is that at the centre.
+        """
+        own = self._given(setting)
+        link = own.tx_coders, own.rx_coders, own.weights, self.measurements
+        if self._readout.reads_rf:
+            return squared_size(self._room.fields(*link))
+        return receiver_powers_w(self._room.true_volts(*link), "volts", self.load_ohm, 1)
 
     def true_power_w(self, setting: AnySetting) -> float:
-        """The DC power of all rectifiers together, without noise."""
+        """The power of all receivers together, without noise."""
         return float(self.true_powers_w(setting).sum())
 
     def best_known(self, objective: Literal["sum", "min"] = "sum", restarts: int = 24) -> Setting:
@@ -230,6 +282,7 @@ class Simulator:
             weakest=objective == "min",
             control=self._space.weight_control,
             restarts=restarts,
+            of_rf=self._readout.reads_rf,
         )
         return Setting(tx_coders, rx_coders, weights)
 
@@ -245,6 +298,14 @@ class Simulator:
         bench = bench_around(self, self._space)
         bench.clock = _SimulatorClock(self, has_lag=self._room.troubles.lag > 0)
         return bench
+
+    def _given(self, setting: AnySetting) -> Setting:
+        given = _with_arrays(setting)
+        return self._arriving(self._checked(given.tx_coders, given.rx_coders, given.weights))
+
+    def _arriving(self, setting: Setting) -> Setting:
+        """With the waves less the path loss in the place of the weights."""
+        return replace(setting, weights=math.sqrt(self._received_w) * setting.weights)
 
     def _checked(self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike) -> Setting:
         setting = setting_from(tx_coders, rx_coders, weights, *self._shapes)

@@ -37,7 +37,7 @@ class Answers:
         self._band_problem = ""
         self._band_hz: tuple[float, ...] = ()
         try:
-            self._band_hz = _band_hz(frequencies_hz)
+            self._band_hz = band_of(frequencies_hz)
         except ValueError as error:
             self._band_problem = f"{name}.frequencies_hz is {frequencies_hz!r:.80}: {error}"
             if not self._may_have_no_band:
@@ -133,7 +133,7 @@ class Answers:
         return f"{wanted}. {self._band_problem or 'For a band, give the object frequencies_hz'}"
 
 
-def _band_hz(given: Any) -> tuple[float, ...]:
+def band_of(given: Any) -> tuple[float, ...]:
     """Raises ValueError, with the cure."""
     if given is None:
         return ()

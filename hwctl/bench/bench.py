@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -17,6 +17,7 @@ from hwctl.bench.parts import Detectors, Guard, NoGuard, PartlyRead, Switches, T
 from hwctl.bench.rack import Rack
 from hwctl.bench.weighting import Weighting
 from hwctl.errors import InputError, LimitError
+from hwctl.frequency import same_frequency
 from hwctl.link import Link, Route
 from hwctl.notes import note
 from hwctl.reading import MakeReading, Reading, side_by_side
@@ -30,6 +31,21 @@ class Antennas(NamedTuple):
 
     tx: Antenna | None = None
     rx: Antenna | None = None
+
+    def retuned(self, old: Carrier | None, new: Carrier | None) -> "Antennas":
+        """At a run's carrier. One that was not solved at the bench's own stays as it is."""
+        if old is None or new is None:
+            return self
+        return Antennas(
+            *(one and _retuned(one, old.frequency_hz, new.frequency_hz) for one in self)
+        )
+
+
+@lru_cache(maxsize=8)  # the same object again, so that its coupling is worked out once
+def _retuned(antenna: Antenna, old_hz: float, new_hz: float) -> Antenna:
+    if not same_frequency(antenna.own_hz, old_hz):
+        return antenna
+    return antenna.at(antenna.own_hz * (new_hz / old_hz), estimate=True)
 
 
 @dataclass(frozen=True)

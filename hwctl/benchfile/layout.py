@@ -28,6 +28,7 @@ from hwctl.space import SearchSpace
 from hwctl.tables.phase_table import read_phase_table
 from hwctl.user_drivers.settings import UserGeneratorSettings
 from sim.physics.antenna import Antenna
+from sim.physics.grids import GRID_NAMES
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def lay_out(file: BenchFile, name: str, on_misfit: OnMisfit = refuse) -> Layout:
         wirings=(_wiring(tx, file.board), _wiring(rx, file.board)),
         weighting=weighting,
         limits=_limits(file, link, weighting),
-        antennas=Antennas(_antenna(tx, "tx", name, carrier), _antenna(rx, "rx", name, carrier)),
+        antennas=Antennas(_antenna(file, "tx", name), _antenna(file, "rx", name)),
         table_checksums=_table_checksums(file),
         on_misfit=on_misfit,
     )
@@ -154,7 +155,8 @@ def _limits(file: BenchFile, link: Link, weighting: Weighting) -> Limits:
     return Limits(space, **file.limits.model_dump(), full_scales_v=full_scales_v)
 
 
-def _antenna(side: Side, key: str, name: str, carrier: Carrier) -> Antenna | None:
+def _antenna(file: BenchFile, key: str, name: str) -> Antenna | None:
+    side: Side = getattr(file, key)
     antenna = load_antenna(side.antenna) if side.antenna else None
     if antenna and antenna.n_switches != side.switches:
         raise InputError(
@@ -162,11 +164,22 @@ def _antenna(side: Side, key: str, name: str, carrier: Carrier) -> Antenna | Non
             f"{antenna.n_switches}. Correct the count, or name another antenna or none"
         )
     if antenna:
-        note_other_carrier(antenna, str(side.antenna), carrier.frequency_hz)
+        antenna = _at_carrier(antenna, str(side.antenna), file)
         require_count(antenna, side.antennas, f"{name}: {key}.antenna")
         if side.places_m is not None:
             given = "spacing_m" if side.spacing_m else "positions_m"
             antenna = placed(antenna, side.places_m, f"{name}: {key}.{given}")
+    return antenna
+
+
+def _at_carrier(antenna: Antenna, name: str, file: BenchFile) -> Antenna:
+    """A shipped grid serves as it is for a power at any one carrier, as stored logs expect."""
+    carrier = file.transmitter.carrier
+    is_one_power = len(carrier.frequencies_hz) == 1 and "s11" not in file.measured_quantities
+    has_carrier = antenna.z_sweep and antenna.covers(carrier.frequency_hz)
+    if has_carrier and not (name in GRID_NAMES and is_one_power):
+        return antenna.at(carrier.frequency_hz)
+    note_other_carrier(antenna, name, carrier.frequency_hz)
     return antenna
 
 

@@ -80,7 +80,7 @@ class Conductor:
             run=run,
             space=bench.limits.space,
             realize=lambda setting: bench.realize(replace(setting, carrier=planned.carrier)),
-            antennas=self._plan.antennas,
+            antennas=self._plan.antennas.retuned(bench.carrier, planned.carrier),
             winners=self._winners(run) if isinstance(run.step, Measure) else [],
             functions=self._plan.functions,
         )

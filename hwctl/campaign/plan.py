@@ -173,8 +173,16 @@ def _check_swept_frequencies(campaign: Campaign, bench: Bench, on_misfit: OnMisf
         return
     own_hz = bench.carrier.frequency_hz
     farthest_hz = max(swept_hz, key=lambda one: abs(one - own_hz))
-    models = [f"{side}.antenna" for side, one in bench.antennas._asdict().items() if one]
-    fixed = [*models, *bench.origin.table_checksums]
+    fixed = []
+    for side, one in bench.antennas._asdict().items():
+        if one and not same_frequency(one.own_hz, own_hz):
+            fixed.append(f"{side}.antenna")
+        elif one and not (one.covers(farthest_hz) or same_frequency(farthest_hz, own_hz)):
+            note(
+                f"the campaign sweeps as far as {in_words(farthest_hz)}, where {side}.antenna was "
+                "not solved, so a method gets a rough estimate of it"
+            )
+    fixed += bench.origin.table_checksums
     if fixed and not same_frequency(farthest_hz, own_hz):
         note(
             f"the campaign sweeps as far as {in_words(farthest_hz)}, but these are used as they "

@@ -59,7 +59,7 @@ class RoomBuilder:
 
     def build(self, seed: int, placement: tuple[int, ...] = ()) -> Room:
         """Another `placement` gives the same built antennas another channel."""
-        simulation, usual = self._simulation, Noise()
+        simulation = self._simulation
         room = build_room(
             self._tx.antenna,
             self._tx.n_antennas,
@@ -67,7 +67,7 @@ class RoomBuilder:
             self._rx.n_antennas,
             model=simulation.model,
             seed=seed,
-            noise=Noise(usual.relative * simulation.noise, usual.floor_v * simulation.noise),
+            noise=Noise(*(size * simulation.noise for size in dataclasses.astuple(Noise()))),
             troubles=Troubles(**simulation.model_dump(include=_TROUBLES)),
             rectifier=self._rectifier,
             spacing_wavelengths=simulation.spacing_wavelengths,

@@ -1,23 +1,21 @@
 """A bench file's simulated room, and the direct route to it (--sim)."""
 
-import math
 from functools import lru_cache
 from itertools import islice
-
-import numpy as np
 
 from drivers.errors import Overload
 from hwctl.arrays import Bits, Phasors
 from hwctl.bench.bench import Clock
 from hwctl.benchfile.layout import Layout
 from hwctl.benchfile.schema import Simulation
+from hwctl.dryrun.readout import Readout
 from hwctl.dryrun.room_builder import RoomBuilder
 from hwctl.dryrun.simulated_antennas import room_side
 from hwctl.notes import listed, note
-from hwctl.reading import Values
+from hwctl.reading import Detected, Quantity, Values
 from hwctl.setting import Carrier, Setting
 from sim.truth.room import Room
-from sim.virtual.rf_noise import detected
+from sim.truth.turning import Turn
 
 _PAPER_RECEIVED_DBM = -30
 _SAME_ROOM_HZ = 10_000
@@ -56,29 +54,34 @@ class SimulatedRoom:
         # The file's carrier picks the channel too, and stored logs rely on that.
         self._placement = (_SAME_ROOM_HZ * round(layout.carrier.frequency_hz / _SAME_ROOM_HZ),)
         self._room = lru_cache(maxsize=4)(self._builder.build)
+        self.angle_deg = 0.0, 0.0
+        """The azimuth and the elevation that the pixel antenna is turned to."""
 
     @property
     def _seed(self) -> int:
         return self._own_seed if self._clock.room is None else self._clock.room
 
     def at(self, frequency_hz: float) -> Room:
-        return self._room(self._seed, self._placement).at(frequency_hz)
+        room = self._room(self._seed, self._placement)
+        return room.at(frequency_hz, Turn(room.pixel_side, *self.angle_deg))
+
+    def s11(self, tx_coders: Bits, rx_coders: Bits, frequency_hz: float, tick: int) -> Phasors:
+        """Of each receive antenna if those have switches, and else of the transmitter's port."""
+        room = self.at(frequency_hz)
+        s11 = room.pixel_s11(tx_coders, rx_coders)
+        if room.pixel_side == 0:  # an even splitter leads to them all
+            s11 = s11.mean(keepdims=True)
+        return room.read_s11(s11, tick)
 
     def values(
         self, tx_coders: Bits, rx_coders: Bits, waves: Phasors, carrier: Carrier, tick: int
     ) -> Values:
         """|waves|² is each antenna's transmit power in milliwatts. S21 is over `carrier`."""
-        room, bench = self.at(carrier.frequency_hz), self._bench
-        arriving = waves * 10 ** ((-30 - self.loss_db) / 20)
-        is_combined = bench.n_readings < bench.rx.antennas
-        if bench.measured == "volts":
-            return room.read_volts(tx_coders, rx_coders, arriving, tick, combined=is_combined)
-        fields = room.fields(tx_coders, rx_coders, arriving, tick)
-        fields = detected(fields, bench.simulation.noise, (self._seed, tick, *room.place))
-        if bench.measured == "s21":
-            return np.asarray(fields / math.sqrt(carrier.power_w))
-        powers_w = np.abs(fields) ** 2
-        return np.asarray(powers_w.sum(keepdims=True) if is_combined else powers_w)
+        bench = self._bench
+        received: Quantity = "s21" if bench.measured == "s11" else bench.measured
+        readout = Readout((received,), (), bench.n_readings < bench.rx.antennas, carrier.power_w)
+        arriving = Setting(tx_coders, rx_coders, waves * 10 ** ((-30 - self.loss_db) / 20))
+        return readout.at_one_frequency(received, self.at(carrier.frequency_hz), arriving, tick)
 
 
 class SimulatedParts:
@@ -88,6 +91,7 @@ class SimulatedParts:
 
     def __init__(self, layout: Layout, room: SimulatedRoom, clock: Clock) -> None:
         self._meters, self._room, self._clock = layout.file.meter, room, clock
+        self._quantities = layout.file.measured_quantities
 
     def latch(self, setting: Setting) -> None:
         self._coders = setting.tx_coders, setting.rx_coders
@@ -100,7 +104,17 @@ class SimulatedParts:
     def start(self, applied: Setting) -> None:
         """`fetch` does it all."""
 
-    def fetch(self) -> Values:
+    def fetch(self) -> Detected:
+        if "s11" not in self._quantities:
+            return self._received()
+        return {name: self._trace(name)[:, None] for name in self._quantities}
+
+    def _trace(self, name: Quantity) -> Values:
+        if name != "s11":
+            return self._received()
+        return self._room.s11(*self._coders, self._carrier.frequency_hz, self._clock.ticks)
+
+    def _received(self) -> Values:
         values = self._room.values(*self._coders, self._waves, self._carrier, self._clock.ticks)
         unread = iter(values.tolist())
         for meter in self._meters:

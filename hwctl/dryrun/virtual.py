@@ -11,6 +11,7 @@ from drivers.boards.settings import BoardSettings
 from drivers.custom.settings import CustomMeterSettings, LineMeterSettings
 from drivers.devices import Tone
 from drivers.instruments.settings import GeneratorSettings, VisaSettings
+from hwctl.arrays import Phasors
 from hwctl.bench.bench import Clock
 from hwctl.benchfile.layout import Layout
 from hwctl.benchfile.tables import BoardTable, DeviceTable, GeneratorTable, MeterTable
@@ -112,12 +113,26 @@ class VirtualLab:
 
     def values(self) -> Values:
         """From what the boards have latched and what leaves the sources, and nothing else."""
-        state = _LabState(self._patterns(), self.tones(), replace(self._clock))
+        state = self._state()
         last_state, values = self._last_read
         if state != last_state:  # a scan's channels all see one state
             values = self._values_in(state)
             self._last_read = state, values
         return values
+
+    def values_at(self, frequency_hz: float) -> Values:
+        """`values` at one point of a sweep, whose source is at that frequency for the moment."""
+        tones = [tone._replace(frequency_hz=frequency_hz) for tone in self.tones()]
+        return self._values_in(self._state()._replace(tones=tones))
+
+    def s11(self, frequency_hz: float) -> Phasors:
+        """Of the pixel antennas, with what the boards have latched."""
+        state = self._state()
+        tx_coders, rx_coders = (wiring.get(state.patterns) for wiring in self._layout.wirings)
+        return self.room.s11(tx_coders, rx_coders, frequency_hz, state.clock.ticks)
+
+    def _state(self) -> _LabState:
+        return _LabState(self._patterns(), self.tones(), replace(self._clock))
 
     def _patterns(self) -> dict[str, int]:
         patterns = {}

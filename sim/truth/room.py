@@ -13,6 +13,7 @@ from sim.physics.goal import SOFT_MIN, Goal, WeightControl
 from sim.physics.network import LIVE
 from sim.truth.paths import Paths
 from sim.truth.rectifier import DiodeRectifier, Rectifier, TaylorRectifier, is_overdriven
+from sim.truth.rf_noise import detected, reflected
 from sim.truth.scenes import USUAL_DELAY_SPREAD_NS, BeamspaceScene, Plan, RayScene, Scene, Timing
 from sim.truth.streams import Stream
 from sim.truth.troubles import (
@@ -71,7 +72,12 @@ class Room:
         return self._paths(self.frequency_hz, self.turn)
 
     @property
-    def place(self) -> tuple[int, ...]:
+    def pixel_side(self) -> int:
+        """The side whose match is read, and which a positioner turns. 0 transmits."""
+        return int(self.stuck[1].size > 0)
+
+    @property
+    def _place(self) -> tuple[int, ...]:
         """What follows a seed, so that each frequency of a sweep has noise of its own."""
         return () if self.frequency_hz == self.scene.home_hz else (round(self.frequency_hz),)
 
@@ -98,6 +104,10 @@ class Room:
         """The reflection at each feed of a side. Side 0 transmits."""
         return self.paths.s11(side, self._states(side, coders))
 
+    def pixel_s11(self, tx_coders: Bits, rx_coders: Bits) -> Phasors:
+        """The reflection at each feed of `pixel_side`."""
+        return self.s11(self.pixel_side, (tx_coders, rx_coders)[self.pixel_side])
+
     def fields(self, tx_coders: Bits, rx_coders: Bits, waves: Phasors, tick: int = 0) -> Phasors:
         """The wave that reaches each rectifier. Its square is the RF power in watts."""
         return self.channel_matrix(tx_coders, rx_coders, tick) @ waves
@@ -110,7 +120,7 @@ class Room:
 
     def with_noise(self, volts: Reals, tick: int) -> Reals:
         """What the meters make of true volts."""
-        return self._meters(self.place).read(volts, tick)
+        return self._meters(self._place).read(volts, tick)
 
     def read_volts(
         self, tx_coders: Bits, rx_coders: Bits, waves: Phasors, tick: int, *, combined: bool
@@ -120,6 +130,15 @@ class Room:
         if combined:  # a lossless DC combiner into the same load
             volts = np.array([np.linalg.norm(volts)])
         return self.with_noise(volts, tick)
+
+    def read_fields(self, tx_coders: Bits, rx_coders: Bits, waves: Phasors, tick: int) -> Phasors:
+        """What detectors of RF make of `fields`."""
+        fields = self.fields(tx_coders, rx_coders, waves, tick)
+        return detected(fields, self._noise.of_rf, (self._seed, tick, *self._place))
+
+    def read_s11(self, s11: Phasors, tick: int) -> Phasors:
+        """What a network analyser makes of a true reflection."""
+        return reflected(s11, self._noise.of_rf, (self._seed, tick, *self._place))
 
     def best_known(
         self,

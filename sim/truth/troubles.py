@@ -19,6 +19,8 @@ class Noise:
 
     relative: float = 0.005
     floor_v: float = 5e-6
+    of_rf: float = 1.0
+    """What multiplies the usual noise of the detectors of RF."""
 
 
 @dataclass(frozen=True)

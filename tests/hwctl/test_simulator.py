@@ -73,7 +73,6 @@ def test_one_side_may_be_fixed_and_one_meter_may_read_all():
         (lambda: hwctl.Simulator(1, 1, built=(None, "free-space")), "number of switches"),
         (lambda: hwctl.Simulator.from_channel(np.ones((7, 8)), "centre-fed"), r"\(N\*7, M\*7\)"),
         (lambda: hwctl.Simulator.from_channel(np.eye(7), "centre-fed", model="room"), "leave out"),
-        (lambda: hwctl.Simulator.from_bench_file(EXAMPLES / "bench-vna.toml"), "reads RF"),
         (lambda: hwctl.Simulator(1, 1).measure([[0] * 39], [[0] * 39], [2]), "norm 2"),
     ],
 )
