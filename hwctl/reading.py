@@ -170,6 +170,20 @@ def side_by_side(columns: Sequence[Traces]) -> Traces:
     return joined
 
 
+def difference_in_traces(
+    logged: Reading, fresh: Reading, quantities: Iterable[Quantity]
+) -> str | None:
+    """What keeps two readings from standing in one log. A carrier may move a band, though."""
+    for name in quantities:
+        then, now = logged.traces[name].shape, fresh.traces[name].shape
+        if then != now:
+            return f"its {name} now has {now} antennas and frequencies, and the log has {then}"
+    then_hz = logged.frequencies_hz.tolist()
+    if then_hz and not logged.setting.carrier and then_hz != fresh.frequencies_hz.tolist():
+        return f"its frequencies_hz is no longer the log's, which is {then_hz!r:.200}"
+    return None
+
+
 def measured_rf_w(reading: Reading) -> Reals | None:
     """The RF power at each receiver, by frequency. None where the meters read only volts or S11."""
     if reading.quantity in ("watts", "s21"):

@@ -32,6 +32,11 @@ class Carrier(NamedTuple):
         """All at which a reading is taken. Only a `Band` has more than one."""
         return (self.frequency_hz,)
 
+    @property
+    def centre(self) -> "Carrier":
+        """At `frequency_hz` alone."""
+        return Carrier(self.frequency_hz, self.power_dbm)
+
     def moved(self, frequency_hz: float | None = None, power_dbm: float | None = None) -> "Carrier":
         """With another frequency or power. A band moves along, and keeps its width."""
         centre_hz = self.frequency_hz if frequency_hz is None else frequency_hz

@@ -13,7 +13,7 @@ from hwctl.engine.live import Live
 from hwctl.link import Route
 from hwctl.reading import Reading, Values
 from hwctl.rescue import rf_off_on_failure
-from hwctl.setting import setting_from
+from hwctl.setting import Band, setting_from
 
 
 class OpenBench:
@@ -28,11 +28,24 @@ class OpenBench:
         link = bench.link
         self.n_tx, self.n_rx = link.n_tx, link.n_rx
         self.n_switches = link.tx_switches, link.rx_switches
-        self.quantity, self.load_ohm = link.quantity, link.load_ohm
+        self.quantity = link.quantities if link.beside else link.quantity
+        self.load_ohm = link.load_ohm
+        band = bench.carrier and bench.weighting.realize_carrier(bench.carrier)
+        self.frequencies_hz = band.frequencies_hz if isinstance(band, Band) else None
 
-    def measure(self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike) -> Values:
-        """Put a setting on the bench, and return what each receiver reads, in `quantity`."""
-        return self.read(tx_coders, rx_coders, weights).values
+    def measure(
+        self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike
+    ) -> Values | tuple[Values, ...]:
+        """Put a setting on the bench, and return what each receiver reads, in `quantity`.
+
+        With a band there is a column for each of `frequencies_hz`. With several quantities there
+        is a tuple of such arrays.
+        """
+        traces = self.read(tx_coders, rx_coders, weights).traces
+        answers = [traces[name] for name in self._bench.link.quantities]
+        if not self.frequencies_hz:
+            answers = [one.ravel() for one in answers]
+        return tuple(answers) if len(answers) > 1 else answers[0]
 
     def read(self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike) -> Reading:
         """As `measure`, but return a `Reading`, whose `setting` shows what was really applied."""

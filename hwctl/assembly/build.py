@@ -24,6 +24,7 @@ from hwctl.errors import InputError
 from hwctl.guard.client import GuardProcess
 from hwctl.link import Route
 from hwctl.notes import OnMisfit, refuse
+from hwctl.reading import RATIOS
 from hwctl.rescue import rf_off_on_failure
 from hwctl.setting import Carrier
 from hwctl.tomlfile.reading import read_toml, validate
@@ -92,7 +93,7 @@ def enter_meters(source: BenchSource) -> Iterator[Bench]:
             transmitter=Untouched(),
             detectors=detectors,
             make_reading=rectifying(layout),
-            carrier=layout.carrier if layout.link.quantity == "s21" else None,  # S21 is over it
+            carrier=_carrier_left_on(layout, detectors),
             limits=limits,
             weighting=Weighting(layout.link.n_tx),
             rack=rack,
@@ -100,6 +101,13 @@ def enter_meters(source: BenchSource) -> Iterator[Bench]:
         )
         bench.allow([bench.carrier])
         yield stack.enter_context(bench.entered())
+
+
+def _carrier_left_on(layout: Layout, detectors: Detectors) -> Carrier | None:
+    """What `hwctl set` leaves radiating, where a reading depends on it."""
+    if layout.file.measured not in RATIOS:
+        return None
+    return layout.carrier if detectors.sweeps else layout.carrier.centre
 
 
 def _leave_transmitting(twin_vna: Generator, carrier: Carrier) -> None:

@@ -66,7 +66,7 @@ def refuse_another_experiment(logged: BenchSource, present: BenchSource) -> None
 def _experiment(file: BenchFile) -> Iterator[tuple[str, Any]]:
     tables = file.model_dump(mode="json")
     yield "load_ohm", tables["load_ohm"]
-    yield "what the meters read", file.measured
+    yield "what the meters read", " and ".join(file.measured_quantities)
     yield "what is logged", file.quantity
     for table in ("tx", "rx", "transmitter"):
         for key, value in tables[table].items():

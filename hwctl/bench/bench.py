@@ -20,7 +20,7 @@ from hwctl.errors import InputError, LimitError
 from hwctl.frequency import same_frequency
 from hwctl.link import Link, Route
 from hwctl.notes import note
-from hwctl.reading import MakeReading, Reading, side_by_side
+from hwctl.reading import MakeReading, Reading, difference_in_traces, side_by_side
 from hwctl.setting import Band, Carrier, Setting, norm_refusal
 from hwctl.threads import POLL_S
 from sim.physics.antenna import Antenna
@@ -108,6 +108,9 @@ class Bench:
     has_source_that_reads: bool = False
     """Then RF cannot go off before a reading has ended, so no reading is broken off."""
 
+    resumed_after: Reading | None = None
+    """A logged reading. The next must have the same traces, or their log could not hold both."""
+
     interlock: Interlock = field(init=False)
     _allowed: set[Carrier | None] = field(default_factory=set, init=False)
     _tuned_to: Carrier | None = field(default=None, init=False)
@@ -168,6 +171,12 @@ class Bench:
         for frequency_hz in carrier.frequencies_hz:
             if problem := self.weighting.frequency_refusal(frequency_hz):
                 raise InputError(f"{self.origin.name}: {problem}")
+        sent_hz = self.weighting.realize_carrier(carrier).frequencies_hz
+        if len(set(sent_hz)) < len(sent_hz):
+            raise InputError(
+                f"{self.origin.name}: the source's steps would round two of frequencies_hz to one. "
+                "Space them more widely"
+            )
         unavoidable = self.weighting.unavoidable_weights(carrier.power_dbm)
         if problem := self.limits.carrier_refusal(carrier, unavoidable):
             raise InputError(f"{self.origin.name}: {problem}. Lower the power, or raise the limit")
@@ -184,11 +193,7 @@ class Bench:
         """
         with ExitStack() as until_recorded:
             with self.interlock.turn():
-                applied = self.apply(setting)
-                # A signal never parts a reading from its record.
-                may_break_off = not self.has_source_that_reads
-                until_recorded.enter_context(signals.held(unless_repeated=may_break_off))
-                reading = self.read(applied)
+                reading = self.read(self.apply(setting), until_recorded)
             record(reading)  # out of turn, so that a disk which hangs cannot keep RF on
             self.limits.check(reading)
         return reading
@@ -226,12 +231,12 @@ class Bench:
         return applied
 
     def _steps(self, applied: Setting) -> list[Setting]:
-        """What the parts are given in turn. A band that is stepped through begins at its centre."""
+        """What the parts are given in turn. A band that is stepped through ends at its centre."""
         band = applied.carrier
         if not isinstance(band, Band) or self.detectors.sweeps:
             return [applied]
-        centre = band.frequencies_hz.index(band.frequency_hz)
-        in_turn_hz = band.frequencies_hz[centre:] + band.frequencies_hz[:centre]
+        first = band.frequencies_hz.index(band.frequency_hz) + 1
+        in_turn_hz = band.frequencies_hz[first:] + band.frequencies_hz[:first]
         return [replace(applied, carrier=Carrier(one, band.power_dbm)) for one in in_turn_hz]
 
     def _radiate(self, step: Setting) -> None:
@@ -250,25 +255,46 @@ class Bench:
             time.sleep(min(left_s, POLL_S))
             self.interlock.require_open()
 
-    def read(self, applied: Setting) -> Reading:
-        """Read the setting that was just applied. Raises LinkFault if it is to be done again."""
-        steps = self._steps(applied)
-        reading = self._read_step(applied) if len(steps) == 1 else self._read_band(applied, steps)
+    def read(self, applied: Setting, until_recorded: ExitStack | None = None) -> Reading:
+        """Read the setting that was just applied. Raises LinkFault if it is to be done again.
+
+        A band is one reading, so a fault at any step spoils all of it. A signal may end it between
+        two steps, but after the last it waits for `until_recorded` to close.
+        """
+        *earlier, last = self._steps(applied)
+        readings = []
+        for step in earlier:
+            self._retune(step)
+            with self._signals_held():
+                readings.append(self._read_step(step))
+                self.limits.check(readings[-1])  # nothing more is sent once a limit is passed
+        if earlier:
+            self._retune(last)
+        if until_recorded:
+            until_recorded.enter_context(self._signals_held())
+        reading = self._read_step(last)
+        if earlier:
+            rising = sorted([*readings, reading], key=lambda one: one.frequencies_hz[0])
+            reading = self.link.reading(applied, side_by_side([one.traces for one in rising]))
+        if self.resumed_after:
+            self._require_like(self.resumed_after, reading)
         self.clock.ticks += 1
         return reading
 
-    def _read_band(self, applied: Setting, steps: list[Setting]) -> Reading:
-        """A fault at any step spoils them all, since the band is one reading."""
-        readings: list[Reading] = []
-        for step in steps:
-            if readings:
-                self.limits.check(readings[-1])  # no further step is sent once one is past a limit
-            if step.carrier != self._tuned_to:
-                self.interlock.require_open()
-                self._radiate(step)
-            readings.append(self._read_step(step))
-        readings.sort(key=lambda one: one.frequencies_hz[0])
-        return self.link.reading(applied, side_by_side([one.traces for one in readings]))
+    def _signals_held(self) -> signals.held:
+        return signals.held(unless_repeated=not self.has_source_that_reads)
+
+    def _retune(self, step: Setting) -> None:
+        if step.carrier != self._tuned_to:
+            self.interlock.require_open()
+            signals.obey()
+            self._radiate(step)
+
+    def _require_like(self, logged: Reading, reading: Reading) -> None:
+        if difference := difference_in_traces(logged, reading, self.link.quantities):
+            self.limits.check(reading)
+            raise InputError(f"{self.origin.name}: {difference}. Put that back, or start a new log")
+        self.resumed_after = None
 
     def _read_step(self, applied: Setting) -> Reading:
         make_reading = self.make_reading or self.link.reading

@@ -20,7 +20,7 @@ from hwctl.benchfile.schema import BenchFile, Side
 from hwctl.benchfile.tables import BoardTable
 from hwctl.disk.text import read_text
 from hwctl.errors import InputError
-from hwctl.frequency import carrier_problem
+from hwctl.frequency import carrier_problem, in_words, same_frequency
 from hwctl.link import Link
 from hwctl.notes import OnMisfit, note, refuse
 from hwctl.setting import Carrier
@@ -55,6 +55,7 @@ def lay_out(file: BenchFile, name: str, on_misfit: OnMisfit = refuse) -> Layout:
     _note_overruled_holds(file.tx, f"{name}: tx.hold")
     _note_overruled_holds(file.rx, f"{name}: rx.hold")
     _note_overruled_safe_outputs(file, name)
+    _note_what_a_band_strains(file, name)
     tx, rx = file.tx, file.rx
     link = Link(
         n_tx=tx.antennas,
@@ -75,7 +76,7 @@ def lay_out(file: BenchFile, name: str, on_misfit: OnMisfit = refuse) -> Layout:
         weighting=weighting,
         limits=_limits(file, link, weighting),
         antennas=Antennas(_antenna(file, "tx", name), _antenna(file, "rx", name)),
-        table_checksums=_table_checksums(file),
+        table_checksums={key: table_checksum(path) for key, path in _tables(file).items()},
         on_misfit=on_misfit,
     )
 
@@ -91,6 +92,21 @@ def keeping_holds(boards: Sequence[BoardTable], sides: Sequence[Side]) -> list[B
             else:
                 high[board].discard(output)
     return [one.model_copy(update={"safe_outputs": tuple(high[one.name])}) for one in boards]
+
+
+def _note_what_a_band_strains(file: BenchFile, name: str) -> None:
+    carrier = file.transmitter.carrier
+    if len(carrier.frequencies_hz) > 1 and len(file.generator) > 1:
+        note(
+            f"{name}: the generators are retuned for each of frequencies_hz, and the weights hold "
+            "only if their phases come back the same every time. Check that with `hwctl doctor`"
+        )
+    is_wide = not all(same_frequency(one, carrier.frequency_hz) for one in carrier.frequencies_hz)
+    if is_wide and (tables := ", ".join(_tables(file))):
+        note(
+            f"{name}: these are used over the whole band as they are at its centre, "
+            f"{in_words(carrier.frequency_hz)}: {tables}"
+        )
 
 
 def _note_overruled_holds(side: Side, where: str) -> None:
@@ -183,9 +199,10 @@ def _at_carrier(antenna: Antenna, name: str, file: BenchFile) -> Antenna:
     return antenna
 
 
-def _table_checksums(file: BenchFile) -> dict[str, str]:
+def _tables(file: BenchFile) -> dict[str, str]:
+    """The paths of the measured tables, by their keys."""
     tables = {"transmitter.phase_table": file.transmitter.phase_table, "rectifier": file.rectifier}
-    return {key: table_checksum(path) for key, path in tables.items() if path}
+    return {key: path for key, path in tables.items() if path}
 
 
 def table_checksum(path: str) -> str:

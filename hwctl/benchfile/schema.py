@@ -7,7 +7,14 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from numpy.typing import ArrayLike
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 
 from drivers.custom.settings import CustomGeneratorSettings
 from drivers.rf.settings import NanoVnaSettings, VnaSettings
@@ -21,7 +28,7 @@ from hwctl.benchfile.tables import (
     GeneratorTable,
     MeterTable,
 )
-from hwctl.frequency import MAX_FREQUENCIES, in_words, nearest
+from hwctl.frequency import MAX_FREQUENCIES, carrier_problem, in_words, nearest
 from hwctl.link import MAX_ANTENNAS, MAX_SWITCHES
 from hwctl.reading import Quantity, leading
 from hwctl.search import SearchSettings, Seed
@@ -106,6 +113,29 @@ class Side(Settings):
         return self
 
 
+class _EvenBand(Settings):
+    start: Positive
+    stop: Positive
+    points: Annotated[int, Field(ge=2, le=MAX_FREQUENCIES)]
+
+
+def _evenly_spaced_hz(table: dict[str, Any]) -> list[float]:
+    """To whole hertz, which is as finely as instruments are set."""
+    try:
+        band = _EvenBand.model_validate(table)
+    except ValidationError:
+        band = None
+    if band is None or band.stop <= band.start:
+        raise ValueError(
+            "frequencies_hz must be a list, or a table such as { start = 2.4e9, stop = 2.5e9, "
+            f"points = 11 }} with stop above start and 2 to {MAX_FREQUENCIES} points"
+        )
+    if problem := carrier_problem(band.start) or carrier_problem(band.stop):
+        raise ValueError(f"frequencies_hz: {problem}")
+    step_hz = (band.stop - band.start) / (band.points - 1)
+    return [float(round(band.start + at * step_hz)) for at in range(band.points)]
+
+
 class Transmitter(Settings):
     kind: Literal["manual", "generators", "shifters"]
     frequencies_hz: Annotated[tuple[Positive, ...], Field(max_length=MAX_FREQUENCIES)] = ()
@@ -126,9 +156,11 @@ class Transmitter(Settings):
     @model_validator(mode="before")
     @classmethod
     def _with_centre(cls, given: Any) -> Any:
-        if not isinstance(given, dict) or "frequency_hz" in given:
+        if not isinstance(given, dict):
             return given
-        if not (band_hz := given.get("frequencies_hz")):
+        if isinstance(given.get("frequencies_hz"), dict):
+            given = given | {"frequencies_hz": _evenly_spaced_hz(given["frequencies_hz"])}
+        if "frequency_hz" in given or not (band_hz := given.get("frequencies_hz")):
             return given
         try:
             centre_hz = float(band_hz[nearest(band_hz)])
@@ -311,6 +343,8 @@ class BenchFile(Settings):
             yield f"meter: {read}. Use meters of one kind"
         if self.rectifier and self.measured == "volts":
             yield "rectifier: the meters read volts already. Remove it, or move it to [simulation]"
+        if self.measured == "s11":
+            yield from self._reflection_problems()
         if self.quantity == "volts" and self.load_ohm is None:
             yield "load_ohm is missing. Add it above the first table, since the readings are volts"
         if self.measured == "volts" and self.limits.max_received_dbm is not None:
@@ -327,6 +361,15 @@ class BenchFile(Settings):
                 f"meter: the meters give {self.n_readings} readings for {self.rx.antennas} "
                 "rectifiers. List a channel or a meter for each, or one for the combined output"
             )
+
+    def _reflection_problems(self) -> Iterator[str]:
+        """Where S11 is all that is read, nothing is known of what is received."""
+        cure = 'Remove it, or read ["s21", "s11"]'
+        if self.rectifier:
+            yield f"rectifier: S11 alone gives no received power to rectify. {cure}"
+        for key in ("max_received_dbm", "max_rectifier_v"):
+            if getattr(self.limits, key) is not None:
+                yield f"limits.{key} cannot be checked on S11 alone. {cure}"
 
     def _source_problems(self) -> Iterator[str]:
         if any(isinstance(one, VnaSettings | NanoVnaSettings) for one in self.meter):

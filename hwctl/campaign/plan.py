@@ -166,8 +166,15 @@ def _check_swept_frequencies(campaign: Campaign, bench: Bench, on_misfit: OnMisf
         if isinstance(step, Wait):
             continue
         for frequency_hz in step.frequency_hz:
+            moved = carrier_of(bench, frequency_hz, None)
+            lowest_hz = moved.frequencies_hz[0] if moved else frequency_hz
             if problem := carrier_problem(frequency_hz):
                 on_misfit(f"the campaign's step[{number}].frequency_hz: {problem}")
+            elif carrier_problem(lowest_hz):
+                on_misfit(
+                    f"the campaign's step[{number}].frequency_hz: the bench's band moves with it, "
+                    f"and would begin at {in_words(lowest_hz)}. Raise it, or narrow the band"
+                )
             swept_hz.append(frequency_hz)
     if bench.carrier is None or not swept_hz:
         return

@@ -66,6 +66,7 @@ class Resumption:
         bench, progress = self._bench, self.progress
         bench.connect()
         self._check_devices()
+        bench.resumed_after = self._last_reading
         self._writer.cut_to(self._log.intact_bytes)
         recorder = Recorder(self._writer, operator, progress)
         with Conductor(bench, self._plan, recorder).running() as conductor:

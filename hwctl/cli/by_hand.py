@@ -14,7 +14,7 @@ from hwctl.notes import note
 
 if TYPE_CHECKING:
     from hwctl.bench.bench import Bench
-    from hwctl.setting import Setting
+    from hwctl.setting import Carrier, Setting
 
 CodersOption = Annotated[
     list[str] | None,
@@ -101,7 +101,8 @@ def _leave_radiating(bench: "Bench", setting: "Setting", *, yes: bool, as_json: 
     from hwctl.cli.consent import ask_to_radiate
     from hwctl.engine.live import Live
     from hwctl.setting import describe_setting
-    from hwctl.views.words import SIMULATED, describe_reading
+    from hwctl.views.reading import describe_reading
+    from hwctl.views.words import SIMULATED
 
     ask_to_radiate(bench, [setting.carrier], yes=yes)
     reading = Live(bench).read(setting, "list")
@@ -109,12 +110,19 @@ def _leave_radiating(bench: "Bench", setting: "Setting", *, yes: bool, as_json: 
     if bench.origin.simulated:
         state = SIMULATED
     elif reading.setting.weights.any():
-        state = f"RF IS ON. End with: {hints.command('safe', bench.origin.name)}"
+        where = _where(reading.setting.carrier, bench)
+        state = f"RF IS ON{where}. End with: {hints.command('safe', bench.origin.name)}"
     else:
         state = "RF is off, since every weight is 0."
     print_result(f"{describe_setting(reading.setting)}\n{text}\n{state}", value, as_json)
     # Last, so that RF stays on only if the operator has been told.
     bench.interlock.leave_radiating()
+
+
+def _where(carrier: "Carrier | None", bench: "Bench") -> str:
+    """A band that was stepped through has come to rest at its centre."""
+    is_stepped = carrier and len(carrier.frequencies_hz) > 1 and not bench.detectors.sweeps
+    return f", with {carrier.centre}" if carrier and is_stepped else ""
 
 
 def read(
@@ -130,7 +138,8 @@ def read(
     from hwctl.benchfile.schema import BenchFile
     from hwctl.engine.live import Live
     from hwctl.tomlfile.reading import read_toml
-    from hwctl.views.words import SIMULATED, describe_reading
+    from hwctl.views.reading import describe_reading
+    from hwctl.views.words import SIMULATED
 
     source = BenchSource(read_toml(bench, BenchFile), choose_route(virtual=virtual), str(bench))
     with enter_meters(source) as meters:

@@ -7,6 +7,8 @@ from hwctl.bench.bench import Bench
 from hwctl.errors import HwctlError, InputError
 from hwctl.setting import Carrier
 
+_MOST_LISTED = 7
+
 
 def ask_to_radiate(bench: Bench, carriers: Collection[Carrier | None], *, yes: bool) -> None:
     """A dry run asks nobody."""
@@ -15,14 +17,26 @@ def ask_to_radiate(bench: Bench, carriers: Collection[Carrier | None], *, yes: b
     known = [bench.weighting.realize_carrier(carrier) for carrier in carriers if carrier]
     if known and not bench.origin.simulated:
         most_dbm = max(carrier.power_dbm for carrier in known)
-        frequencies_hz = sorted({carrier.frequency_hz for carrier in known})
-        bands = ", ".join(f"{one / 1e9:.9g}" for one in frequencies_hz)
+        bands = _in_ghz(known)
         antennas = "1 antenna" if bench.link.n_tx == 1 else f"{bench.link.n_tx} antennas"
         warning = (
             f"About to radiate up to {most_dbm:g} dBm in all, at {bands} GHz, from {antennas}."
         )
         ask(warning, "radiate", yes=yes)
     bench.allow(carriers)
+
+
+def _in_ghz(carriers: Collection[Carrier]) -> str:
+    """Every frequency of the few, and the edges of each band of many."""
+    bands_hz = {carrier.frequencies_hz for carrier in carriers}
+    sweeps_hz = sorted(band for band in bands_hz if len(band) > _MOST_LISTED)
+    listed_hz = sorted(set().union(*bands_hz).difference(*sweeps_hz))
+    words = [f"{one / 1e9:.9g}" for one in listed_hz]
+    words += [
+        f"{len(band)} frequencies from {band[0] / 1e9:.9g} to {band[-1] / 1e9:.9g}"
+        for band in sweeps_hz
+    ]
+    return ", ".join(words)
 
 
 def ask(warning: str, action: str, *, yes: bool) -> None:

@@ -27,7 +27,7 @@ def doctor(
     with getting_ready(None if virtual else bench):
         from hwctl.assembly.build import choose_route, enter_bench, read_bench_file
         from hwctl.cli.consent import ask_to_radiate
-        from hwctl.doctor import check_links, check_readings
+        from hwctl.doctor import check_links, check_readings, probing_carrier
         from hwctl.views.words import SIMULATED
 
         source = read_bench_file(bench, choose_route(virtual=virtual))
@@ -37,7 +37,7 @@ def doctor(
             console(as_json).print(SIMULATED)
         findings = _shown(check_links(entered), as_json)
         if _is_healthy(findings):
-            ask_to_radiate(entered, [entered.carrier], yes=yes)
+            ask_to_radiate(entered, [entered.carrier, probing_carrier(entered)], yes=yes)
             findings += _shown(check_readings(entered), as_json)
         if as_json:
             print_json([finding._asdict() for finding in findings])

@@ -50,9 +50,7 @@ def export(
         if runs:
             raise InputError("a Touchstone file holds one sweep. Drop --runs, or choose with --run")
         reader = LogReader(log)
-        n = touchstone.export_touchstone(
-            reader, out, run=run, number=measurement, antenna=antenna
-        ).n
+        n = touchstone.export_touchstone(reader, out, run=run, number=measurement, antenna=antenna)
         facts = {"output": str(out), "simulated": reader.header.simulated, "measurement": n}
         print_result(f"Wrote {out}, from measurement {n}", facts, as_json)
         return

@@ -2,6 +2,7 @@
 
 from hwctl.doctor.finding import Finding
 from hwctl.doctor.links import check_links
+from hwctl.doctor.probe import probing_carrier
 from hwctl.doctor.readings import check_readings
 
-__all__ = ["Finding", "check_links", "check_readings"]
+__all__ = ["Finding", "check_links", "check_readings", "probing_carrier"]

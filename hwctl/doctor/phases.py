@@ -27,7 +27,7 @@ _LEAST_NOISE = 0.001  # of a reading
 
 def check_phases(probe: Probe, bases: list[Setting]) -> Iterator[Finding]:
     bench = probe.bench
-    if bench.link.n_tx == 1 or bench.weighting.control == "none":
+    if bench.link.n_tx == 1 or bench.weighting.control == "none" or bench.link.quantity == "s11":
         return
     found = [_check_antenna(probe, bases, antenna) for antenna in range(bench.link.n_tx)]
     yield from filter(None, found)

@@ -1,5 +1,6 @@
 """Readings as the checks use them: one size for each receiver, whatever the unit."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from hwctl.arrays import Reals
 from hwctl.bench.bench import Bench
 from hwctl.engine.live import Live
-from hwctl.reading import Reading, Values
-from hwctl.setting import Setting
+from hwctl.reading import RATIOS, Reading, Values
+from hwctl.setting import Carrier, Setting
 
 REPEATS = 8
 SIGMAS = 4
@@ -34,14 +35,25 @@ class Probe:
     def __init__(self, bench: Bench) -> None:
         self.bench = bench
         self._live = Live(bench)
+        self._carrier = probing_carrier(bench)
 
     def read(self, setting: Setting) -> Reading:
-        return self._live.read(setting, "check")
+        return self._live.read(replace(setting, carrier=self._carrier), "check")
+
+    def read_band(self, setting: Setting) -> Reading:
+        return self._live.read(replace(setting, carrier=self.bench.carrier), "check")
+
+    def strengths(self, setting: Setting) -> Reals:
+        """The size of each signal. For S11 it is that of the wave which the antenna takes in."""
+        sizes = np.abs(self.signal(setting))
+        if self.bench.link.quantity != "s11":
+            return sizes
+        return np.asarray(np.sqrt(np.maximum(1 - sizes**2, 0)))
 
     def signal(self, setting: Setting) -> Values:
-        """Volts, a field's amplitude, or S21 with its phase."""
+        """Volts, a field's amplitude, or S21 or S11 with its phase."""
         reading = self.read(setting)
-        return reading.values if reading.quantity == "s21" else reading.levels
+        return reading.values if reading.quantity in RATIOS else reading.levels
 
     def sizes(self, setting: Setting) -> Reals:
         """The size of each receiver's signal, from the middle of three so that no glitch counts."""
@@ -56,8 +68,14 @@ class Probe:
         )
 
     def ranked(self, settings: list[Setting]) -> list[Reading]:
-        """From the weakest to the strongest."""
-        return sorted(map(self.read, settings), key=lambda reading: reading.power_w)
+        """From the weakest to the strongest, or from the worst match to the best."""
+        sign = -1 if self.bench.link.quantity == "s11" else 1
+        return sorted(map(self.read, settings), key=lambda reading: sign * reading.power_w)
+
+
+def probing_carrier(bench: Bench) -> Carrier | None:
+    """The checks look at a band's centre, and stepping would only slow them and blur the timing."""
+    return bench.carrier if bench.detectors.sweeps else bench.carrier and bench.carrier.centre
 
 
 def _without_glitch(signals: Values) -> Values:

@@ -7,12 +7,13 @@ import numpy as np
 
 from drivers.units import dbm
 from hwctl.bench.bench import Bench
+from hwctl.doctor.band import check_band, check_reflection
 from hwctl.doctor.finding import Finding
 from hwctl.doctor.phases import check_phases
 from hwctl.doctor.probe import SIGMAS, Level, Probe
 from hwctl.doctor.settling import check_settling
 from hwctl.doctor.switches import check_switches, strengthened
-from hwctl.reading import Quantity, Reading
+from hwctl.reading import RATIOS, Quantity, Reading
 
 _CANDIDATES = 12
 _BASES = 4
@@ -27,20 +28,25 @@ def check_readings(bench: Bench) -> Iterator[Finding]:
     dark = None
     if bench.weighting.hand_set:
         yield Finding("noise floor", "not measured, since hwctl cannot switch this source off")
-    elif quantity != "s21":  # with RF off there is no ratio
+    elif quantity not in RATIOS:  # with RF off there is no ratio
         dark = probe.level(replace(candidates[0], weights=0 * candidates[0].weights))
         yield from _dark_volts(dark) if quantity == "volts" else _dark_power(dark)
 
     # A glitch may have put a weak setting first, so the best few are read again.
     finalists = [reading.setting for reading in probe.ranked(candidates)[-_BASES:]]
-    signal = _signal(probe, probe.ranked(finalists)[-1], dark)
-    yield signal
-    if signal.fatal:
-        return
+    strongest = probe.ranked(finalists)[-1]
+    if quantity != "s11":
+        signal = _signal(probe, strongest, dark)
+        yield signal
+        if signal.fatal:
+            return
+    if "s11" in bench.link.quantities:
+        yield check_reflection([probe.read_band(one) for one in candidates])
+    yield from check_band(probe, strongest.setting)
     yield check_settling(probe, candidates)
     bases = [reading.setting for reading in reversed(probe.ranked(candidates))][:_BASES]
     level = probe.level(bases[0])
-    if (np.abs(level.mean) < _CLEAR_OF_NOISE * level.noise).any():
+    if quantity != "s11" and (np.abs(level.mean) < _CLEAR_OF_NOISE * level.noise).any():
         bases[:2] = [strengthened(probe, base) for base in bases[:2]]
     yield from check_phases(probe, bases)
     yield from check_switches(probe, bases)

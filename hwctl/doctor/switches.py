@@ -70,7 +70,7 @@ def _climbed(probe: Probe, setting: Setting, switches: list[_Switch], direction:
 
 
 def _geometric_mean(probe: Probe, setting: Setting) -> float:
-    sizes = np.abs(probe.signal(setting))
+    sizes = probe.strengths(setting)
     return float(np.prod(sizes ** (1 / len(sizes))))
 
 

@@ -14,6 +14,7 @@ _RELAY_S = 1 / 60  # an armature multiplexer
 _FRAME_BYTES = 40  # a board's request and reply, less their patterns
 _READING_BYTES = 16
 _STATES_IN_A_LATCH_PULSE = 3
+_RETUNING_EXCHANGES = 6  # RF off, the new tone and RF on, each sent and read back
 
 
 class Estimate(NamedTuple):
@@ -22,14 +23,19 @@ class Estimate(NamedTuple):
 
 
 def estimate(bench: BenchFile, measurements: int) -> Estimate:
-    relays = sum(map(_relays, bench.meter))
+    n_frequencies = len(bench.transmitter.carrier.frequencies_hz)
+    n_steps = n_frequencies if bench.generator else 1  # a VNA sweeps by itself
+    relays = n_steps * sum(map(_relays, bench.meter))
     # Separate devices work at the same time, so the slowest of each kind counts.
     board_s = max(map(_board_exchange_s, bench.board), default=0)
     generator_s = 0 if bench.is_hand_set else _ROUND_TRIP_S
     latching_s = max((_board_exchange_s(one) * _latches(one) for one in bench.board), default=0)
     setting_s = max(latching_s, 4 * generator_s)  # set and read back: falling levels, then rising
     checking_s = max(board_s, generator_s, _ROUND_TRIP_S)
-    each_s = setting_s + bench.settle_s + max(map(_reading_s, bench.meter)) + checking_s
+    reading_s = max(_reading_s(meter, n_frequencies // n_steps) for meter in bench.meter)
+    each_s = setting_s + n_steps * (bench.settle_s + reading_s + checking_s)
+    if n_steps > 1:
+        each_s += n_steps * _RETUNING_EXCHANGES * generator_s
     return Estimate(each_s * measurements, relays * measurements)
 
 
@@ -51,8 +57,8 @@ def _board_exchange_s(board: BoardTable) -> float:
     return _ROUND_TRIP_S + (_FRAME_BYTES + board.outputs / 2) * _BITS_A_BYTE / board.baud
 
 
-def _reading_s(meter: MeterTable) -> float:
-    reading_s = meter.integration_s + _relays(meter) * _RELAY_S + _ROUND_TRIP_S
+def _reading_s(meter: MeterTable, n_points: int) -> float:
+    reading_s = n_points * meter.integration_s + _relays(meter) * _RELAY_S + _ROUND_TRIP_S
     if isinstance(meter, MeterSettings) and meter.is_serial:  # it is fetched twice
         reading_s += 2 * (meter.n_readings + 1) * _READING_BYTES * _BITS_A_BYTE / meter.baud
     return reading_s

@@ -124,7 +124,7 @@ class Measurement:
         if len(band_hz) > (1 if setting.carrier else 0):
             fields["frequencies_hz"] = band_hz
         for name, trace in reading.traces.items():
-            fields[stored_name(name, reading.quantity)] = _stored_trace(trace, name)
+            fields[stored_name(name, reading.quantity)] = stored_trace(trace, name)
         return _encode(fields)
 
 
@@ -133,7 +133,7 @@ def stored_name(name: Quantity, leading: Quantity) -> str:
     return "rf_watts" if (name, leading) == ("watts", "volts") else name
 
 
-def _stored_trace(trace: Values, name: Quantity) -> list[Any]:
+def stored_trace(trace: Values, name: Quantity) -> list[Any]:
     """At one frequency it is flat, as in older formats, so that their logs can be appended to."""
     numbers = trace[:, 0] if trace.shape[1] == 1 else trace
     if name in RATIOS:

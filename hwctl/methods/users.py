@@ -12,7 +12,7 @@ from hwctl.errors import HwctlError, InputError, UserCodeError
 from hwctl.methods.problem import Measuring, Observer, Problem
 from hwctl.methods.screening import ScreenedMethod
 from hwctl.reading import Reading
-from hwctl.setting import Setting, norm_refusal, setting_from
+from hwctl.setting import Carrier, Setting, norm_refusal, setting_from
 from hwctl.user_code import describe_failure
 
 MethodFunction = Callable[[Problem, np.random.Generator], object]
@@ -36,7 +36,7 @@ class FunctionMethod(ScreenedMethod):
         super().__init__(problem, rng.spawn(1)[0], observer)
         self._name, self._function, self._function_rng = name, function, rng
         self._realize = realize
-        self._has_searched = self._used_its_budget = False
+        self._has_searched = self._used_its_budget = self._was_told_of_carrier = False
 
     def _search(self, budget: int) -> Measuring[Setting | None]:
         screening = self._screening
@@ -171,7 +171,18 @@ class FunctionMethod(ScreenedMethod):
         if problem := self._problem.space.refusal(setting):
             cure = "Keep to problem.space, which knows each held switch and listed coder"
             raise self._error(f"{verb} a bad setting: {problem}. {cure}")
+        if given.carrier is not None and not self._was_told_of_carrier:
+            self._tell_if_not_the_runs(given.carrier, self._realize(setting).carrier)
         return setting
+
+    def _tell_if_not_the_runs(self, asked: Carrier, own: Carrier | None) -> None:
+        if asked != own:
+            self._was_told_of_carrier = True
+            self._observer.notice(
+                f"the method {self._name} asked for the carrier {asked}, which is NOT USED: a run "
+                f"keeps to {own or 'whatever its bench object sends'}. To read several "
+                "frequencies, give the bench frequencies_hz. To change the power, scale the weights"
+            )
 
     def _error(self, problem: str) -> UserCodeError:
         return UserCodeError(f"the method {self._name} {problem}")

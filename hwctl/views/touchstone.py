@@ -34,8 +34,8 @@ def export_touchstone(
     run: int | None = None,
     number: int | None = None,
     antenna: int | None = None,
-) -> Measurement:
-    """Of that measurement, or else the last reading of a result. Returns the one written."""
+) -> int:
+    """Of that measurement, or else the last reading of a result. Returns its number."""
     from skrf import Frequency, Network
 
     link, n_ports = log.header.link, 1 + SUFFIXES.index(path.suffix.lower())
@@ -66,7 +66,7 @@ def export_touchstone(
     text = network.write_touchstone(return_string=True, skrf_comment=False, form="ri")
     with new_file(path) as file:
         file.write(text.encode("ascii"))
-    return measurement
+    return measurement.n
 
 
 def _require_quantity(link: Link, n_ports: int, log_path: Path) -> None:

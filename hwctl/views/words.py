@@ -5,7 +5,7 @@ import math
 
 from drivers.units import dbm
 from hwctl.log.records import RunResult, RunStart
-from hwctl.reading import RATIOS, Quantity, Reading, is_nothing
+from hwctl.reading import Quantity, is_nothing
 
 SIMULATED = "SIMULATED: no hardware was measured"
 
@@ -90,11 +90,3 @@ def format_value(value: complex, quantity: Quantity) -> str:
         return f"{dbm(value.real):.2f} dBm"
     gain_db = 20 * math.log10(abs(value)) if value else -math.inf
     return f"{gain_db:.2f} dB at {math.degrees(cmath.phase(value)):+.1f} deg"
-
-
-def describe_reading(reading: Reading) -> tuple[str, dict[str, object]]:
-    """As text and as JSON."""
-    values, quantity = reading.values.tolist(), reading.quantity
-    text = ", ".join(format_value(value, quantity) for value in values)
-    plain = [(value.real, value.imag) for value in values] if quantity in RATIOS else values
-    return f"{text}: {format_power(reading.power_w)}", {quantity: plain, "power_w": reading.power_w}

@@ -1,5 +1,7 @@
 """Users' own benches that read S11, several quantities, or a band."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -72,3 +74,27 @@ def test_an_attribute_of_the_users_own_is_no_band(own, tmp_path):
 def test_a_wrong_answer_is_explained(answer, members, words):
     with pytest.raises(hwctl.HwctlError, match=words):
         hwctl.optimize(bench(answer, **{"quantity": "s11"} | members), method="random", budget=10)
+
+
+@pytest.mark.parametrize("now_hz", [[2.4e9, 2.5e9], [5.7e9, 5.8e9, 5.9e9]])
+def test_a_log_is_not_resumed_over_another_band(now_hz, tmp_path):
+    log = tmp_path / "run.jsonl"
+    options = {"method": "random", "budget": 10, "log": log, "resume": True}
+    hwctl.optimize(bench(S11, quantity="s11", frequencies_hz=BAND_HZ), **options)
+    log.write_text("".join(log.read_text().splitlines(True)[:6]))
+    with pytest.raises(hwctl.InputError, match="start a new log"):
+        hwctl.optimize(
+            bench(S11[:, : len(now_hz)], quantity="s11", frequencies_hz=now_hz), **options
+        )
+    hwctl.optimize(bench(S11, quantity="s11", frequencies_hz=BAND_HZ), **options)
+    assert hwctl.read_log(log).traces["s11"].shape == (10, 1, 3)
+
+
+def test_a_method_that_asks_for_another_carrier_is_told_once(tmp_path):
+    def retuning(problem, rng):
+        while True:
+            yield replace(problem.random_setting(rng), carrier=(5.8e9, 0))
+
+    hwctl.optimize(bench(0.1, load_ohm=50), retuning, budget=20, log=tmp_path / "run.jsonl")
+    events = hwctl.read_log(tmp_path / "run.jsonl").events
+    assert sum("NOT USED" in one.message for one in events) == 1

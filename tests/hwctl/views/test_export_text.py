@@ -13,7 +13,8 @@ from hwctl.views.export import export
 
 def exported(folder, text):
     path = folder.mktemp("export") / "out.csv"
-    export(SimpleNamespace(columns={"n": np.array([1]), "step": np.array([text])}), path)
+    log = SimpleNamespace(run_columns={"n": np.array([1]), "step": np.array([text])})
+    export(log, path, runs=True)
     return path.read_bytes().decode("utf-8-sig")
 
 
