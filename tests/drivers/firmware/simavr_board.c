@@ -1,5 +1,6 @@
 /* The sketch on a simulated ATmega328P, with a chain of 74HC595s on its data, clock and latch pins.
- * The UART is standard input and output. Each latch is a line of hex on standard error. */
+ * The UART is standard input and output. Each latch is a line of hex on standard error.
+ * With PINS there are no registers, and each byte that it sends shows what those pins drive. */
 #define _DEFAULT_SOURCE
 #include <fcntl.h>
 #include <simavr/avr_ioport.h>
@@ -22,8 +23,26 @@ static void on_pin(avr_irq_t *irq, uint32_t level, void *unused) {
     if (rising && pin == LATCH) fprintf(stderr, "%llX\n", chain);
 }
 
-static void on_uart(avr_irq_t *irq, uint32_t byte, void *unused) {
+#ifdef PINS
+/* On an Uno, pins 0 to 7 are port D, 8 to 13 are port B, and the rest are port C. */
+static void show_pins(avr_t *avr) {
+    static const int pins[] = {PINS};
+    unsigned long long driven_high = 0;
+    for (unsigned output = 0; output < sizeof pins / sizeof *pins; output++) {
+        int pin = pins[output], bit = pin < 8 ? pin : pin < 14 ? pin - 8 : pin - 14;
+        avr_ioport_state_t port;
+        avr_ioctl(avr, AVR_IOCTL_IOPORT_GETSTATE(pin < 8 ? 'D' : pin < 14 ? 'B' : 'C'), &port);
+        driven_high |= (unsigned long long)((port.port & port.ddr) >> bit & 1) << output;
+    }
+    fprintf(stderr, "%llX\n", driven_high);
+}
+#endif
+
+static void on_uart(avr_irq_t *irq, uint32_t byte, void *avr) {
     char value = byte;
+#ifdef PINS
+    show_pins(avr);
+#endif
     if (write(uart_out, &value, 1) != 1) _exit(1);
 }
 
@@ -48,9 +67,11 @@ int main(int count, char **arguments) {
     avr_load_firmware(avr, &firmware);
     avr_ioctl(avr, AVR_IOCTL_UART_SET_FLAGS('0'), &no_flags);
     avr_irq_t *uart = avr_io_getirq(avr, AVR_IOCTL_UART_GETIRQ('0'), 0);
-    avr_irq_register_notify(uart + UART_IRQ_OUTPUT, on_uart, NULL);
+    avr_irq_register_notify(uart + UART_IRQ_OUTPUT, on_uart, avr);
+#ifndef PINS
     for (int pin = DATA; pin <= LATCH; pin++)
         avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ('D'), pin), on_pin, NULL);
+#endif
     fcntl(0, F_SETFL, O_NONBLOCK);
     double started_ms = now_ms();
     for (avr_cycle_count_t until = 10 * CYCLES_A_MS;; until += CYCLES_A_MS / 5) {

@@ -4,7 +4,7 @@ import os
 import re
 import shutil
 import subprocess
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
@@ -21,6 +21,7 @@ ROOT = HERE.parents[2]
 SKETCH = ROOT / "drivers/firmware/hwctl_board"
 ARDUINO = Path("/usr/share/arduino/hardware/arduino/avr")
 OUTPUTS = "-DOUTPUTS=40"
+OWN_PINS = 9, 2, 3, 13, 7, 8, 14, 19, 5, 6, 12
 
 
 def run(folder, *command):
@@ -37,13 +38,12 @@ def core(tmp_path_factory):
     return [folder / "board"]
 
 
-@pytest.fixture(scope="module")
-def sketch(tmp_path_factory):
+def build_sketch(folder, *defines):
     if not (shutil.which("avr-g++") and ARDUINO.is_dir() and Path("/usr/include/simavr").is_dir()):
         pytest.skip("needs gcc-avr, avr-libc, arduino-core-avr, libsimavr-dev and libelf-dev")
-    folder, library = tmp_path_factory.mktemp("sketch"), ARDUINO / "cores/arduino"
+    library = ARDUINO / "cores/arduino"
     flags = ["-mmcu=atmega328p", "-DF_CPU=16000000L", "-Os", "-w", "-ffunction-sections", OUTPUTS]
-    flags += [f"-I{library}", f"-I{ARDUINO / 'variants/standard'}", "-DDECIMAL_DIG=9"]
+    flags += [f"-I{library}", f"-I{ARDUINO / 'variants/standard'}", "-DDECIMAL_DIG=9", *defines]
     c_files = [
         library / f"{one}.c" for one in ("wiring", "wiring_digital", "wiring_shift", "hooks")
     ]
@@ -52,12 +52,28 @@ def sketch(tmp_path_factory):
     run(folder, "avr-gcc", "-std=gnu11", *flags, "-c", *c_files, SKETCH / "hwctl_core.c")
     run(folder, "avr-g++", "-std=gnu++11", *flags, "-c", "-x", "c++", *cpp_files)
     run(folder, "avr-gcc", flags[0], "-Wl,--gc-sections", *folder.glob("*.o"), "-o", "sketch.elf")
-    run(folder, "cc", "-O2", OUTPUTS, HERE / "simavr_board.c", "-lsimavr", "-lelf", "-o", "board")
+    run(
+        folder,
+        "cc",
+        "-O2",
+        OUTPUTS,
+        *defines,
+        HERE / "simavr_board.c",
+        "-lsimavr",
+        "-lelf",
+        "-o",
+        "board",
+    )
     return [folder / "board", folder / "sketch.elf"]
 
 
-def settings_for(port):
-    return BoardSettings(name="board", port=port, outputs=40, timeout_s=5)
+@pytest.fixture(scope="module")
+def sketch(tmp_path_factory):
+    return build_sketch(tmp_path_factory.mktemp("sketch"))
+
+
+def settings_for(port, outputs=40):
+    return BoardSettings(name="board", port=port, outputs=outputs, timeout_s=5)
 
 
 @pytest.fixture(params=["virtual", "core", "sketch"])
@@ -67,7 +83,12 @@ def board(request, server, tmp_path):
         twin = NativeBoard(40, "A1")
         yield settings_for(server.on_serial(twin).port), lambda: twin.outputs
         return
-    command, latches = request.getfixturevalue(request.param), tmp_path / "latches"
+    with running(request.getfixturevalue(request.param), tmp_path / "latches") as found:
+        yield found
+
+
+@contextmanager
+def running(command, latches, outputs=40):
     import tty
 
     near, far = os.openpty()
@@ -76,8 +97,11 @@ def board(request, server, tmp_path):
         latches.open("w") as pins,
         subprocess.Popen(command, stdin=near, stdout=near, stderr=pins) as process,
     ):
-        yield settings_for(os.ttyname(far)), lambda: int(latches.read_text().split()[-1], 16)
-        process.kill()
+        settings = settings_for(os.ttyname(far), outputs)
+        try:
+            yield settings, lambda: int(latches.read_text().split()[-1], 16)
+        finally:
+            process.kill()
     os.close(near)
     os.close(far)
 
@@ -95,6 +119,26 @@ def test_the_pins_show_a_pattern_by_the_time_it_is_acknowledged(board):
         for pattern in (1, 1 << 39, 0x123456789A, 0):
             driver.latch(pattern)
             assert pins() == pattern
+
+
+def test_the_sketch_drives_an_arduinos_own_pins(tmp_path):
+    command = build_sketch(tmp_path, "-DPINS=" + ",".join(map(str, OWN_PINS)))
+    with running(command, tmp_path / "latches", len(OWN_PINS)) as (settings, pins):
+        assert [check for check in check_board(settings) if check.problem] == []
+        with closing(SwitchBoard(settings)) as driver:
+            driver.open()
+            for pattern in (*(1 << output for output in range(len(OWN_PINS))), 0x5A5, 0):
+                driver.latch(pattern)
+                assert pins() == pattern
+
+
+@pytest.mark.parametrize(
+    ("pins", "reason"), [("2,1", "serial port"), ("2,3,2", "listed once"), ("2,20", "digital pins")]
+)
+def test_pins_that_cannot_be_outputs_do_not_compile(tmp_path, capfd, pins, reason):
+    with pytest.raises(subprocess.CalledProcessError):
+        build_sketch(tmp_path, f"-DPINS={pins}")
+    assert re.search(f"static assertion failed: .*{reason}", capfd.readouterr().err)
 
 
 def test_the_documented_example_replays(board):
