@@ -2,8 +2,10 @@
 
 import cmath
 import math
+import runpy
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -89,6 +91,7 @@ class UhdStandIn:
 
     def __init__(self):
         self.queue, self.frequencies_hz, self.tunings, self.command_time = [], {}, [], None
+        self.events, self.takes_samples = [], True
         self.usrp = SimpleNamespace(MultiUSRP=self.open, StreamArgs=lambda *_: SimpleNamespace())
         self.types = SimpleNamespace(
             TuneRequest=lambda frequency_hz, offset_hz: frequency_hz,
@@ -107,6 +110,13 @@ class UhdStandIn:
 
     def set_tx_gain(self, gain_db, channel):
         assert not self.queue, "a change of gain moves the phase"
+        self.gain_db = min(gain_db, 89.75)
+
+    def get_tx_gain(self, channel):
+        return self.gain_db
+
+    def get_tx_freq(self, channel):
+        return self.frequencies_hz[channel]
 
     def set_command_time(self, at_s):
         self.command_time = at_s
@@ -115,7 +125,7 @@ class UhdStandIn:
         self.command_time = None
 
     def set_tx_freq(self, frequency_hz, channel):
-        self.frequencies_hz[channel] = frequency_hz
+        self.frequencies_hz[channel] = min(frequency_hz, 6e9)
         self.tunings.append(self.command_time)
 
     def get_tx_sensor(self, name, channel):
@@ -129,7 +139,8 @@ class UhdStandIn:
         return self
 
     def recv_async_msg(self, metadata, timeout_s):
-        return False
+        metadata.event_code = self.events.pop(0) if self.events else None
+        return metadata.event_code is not None
 
     def send(self, samples, metadata, timeout_s):
         assert (samples.dtype, len(samples)) == (np.complex64, 2)
@@ -138,6 +149,7 @@ class UhdStandIn:
         if metadata.end_of_burst:
             self.queue = []
         time.sleep(samples.shape[1] / self.rate_hz)
+        return samples.shape[1] * self.takes_samples
 
     @property
     def waves(self):
@@ -201,3 +213,33 @@ def test_a_radio_puts_each_weight_on_its_own_channel(
             heard = bench.measure(*no_coders, weights)
             assert heard == pytest.approx([channel @ weights], rel=3e-3)
     assert not radio.waves.any()
+
+
+@pytest.fixture
+def usrp(monkeypatch):
+    monkeypatch.setitem(sys.modules, "uhd", UhdStandIn())
+    driver = runpy.run_path(str(EXAMPLES / "usrp.py"))["Usrp"]
+    with closing(driver("serial=1", gain_db=0, full_scale_dbm=8, queued_s=0.01)) as opened:
+        yield opened
+
+
+def test_a_usrp_sends_nothing_at_a_frequency_that_was_clipped(usrp):
+    with pytest.raises(ValueError, match=r"cannot reach 7e\+09 Hz, and took 6e\+09"):
+        usrp.radiate(7e9, 0, 0)
+    assert not usrp.radio.queue
+
+
+def test_an_underrun_spoils_a_usrps_readings_until_its_stream_starts_anew(usrp):
+    usrp.radiate(2.4e9, 0, 0)
+    usrp.radio.events += ["ack", "underflow", "underflow"]
+    for _ in range(2):
+        with pytest.raises(OSError, match=r"gap \(underflow\)"):
+            usrp.check()
+    usrp.rf_off()
+    usrp.radiate(2.4e9, 0, 0)
+    usrp.check()
+    usrp.radio.takes_samples = False
+    while not usrp.gap:
+        time.sleep(0.001)
+    with pytest.raises(OSError, match="did not take its samples"):
+        usrp.check()
