@@ -1,7 +1,7 @@
 """The `[[meter]]` tables of the RF detectors."""
 
 import math
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -97,11 +97,26 @@ class VnaSettings(RatioSettings):
     source_port: PortNumber = 1
     ports: Annotated[tuple[PortNumber, ...], Field(min_length=1)] = (2,)
     """The port of each receive antenna."""
-    s11_ports: tuple[PortNumber, ...] = ()
-    """The port of each antenna whose match is read. The bench fills this in."""
     if_bandwidth_hz: Annotated[float, Field(ge=1, le=1e7)] = 1000.0
     power_step_db: PowerStep | None = None
     """How coarsely it sets its level, where that is not as usual for its model."""
+    _matches_receivers: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _on_one_port(cls, given: Any) -> Any:
+        """With S11 alone, the antenna is on `source_port` unless `ports` says otherwise."""
+        if not isinstance(given, dict) or "ports" in given:
+            return given
+        is_s11_alone = str(given.get("quantity")).lower().strip("[]()',") == "s11"
+        port = given.get("source_port", 1)
+        return given | {"ports": [port if port in range(1, 10) else 1]} if is_s11_alone else given
+
+    def matching_receivers(self) -> Self:
+        """With S11 read at each of `ports`, and not at `source_port`."""
+        settings = self.model_copy()
+        settings._matches_receivers = True
+        return settings
 
     @model_validator(mode="after")
     def _ports_differ(self) -> Self:
@@ -118,9 +133,10 @@ class VnaSettings(RatioSettings):
     @property
     def parameters(self) -> list[str]:
         """As the analyser names them, in the order of `quantities`."""
+        matched_ports = self.ports if self._matches_receivers else [self.source_port]
         by_quantity = {
             "s21": [f"S{port}{self.source_port}" for port in self.ports],
-            "s11": [f"S{port}{port}" for port in self.s11_ports or [self.source_port]],
+            "s11": [f"S{port}{port}" for port in matched_ports],
         }
         return [parameter for name in self.quantities for parameter in by_quantity[name]]
 

@@ -327,10 +327,12 @@ class VnaReceiver:
         self.tune_over([frequency_hz])
 
     def tune_over(self, frequencies_hz: Sequence[float]) -> None:
-        """It listens where its source is, so this only checks that."""
+        """It listens where its source is, so this only checks that the columns are those meant."""
         self._n_frequencies = len(frequencies_hz)
         tone = self.source.tone
-        if tone and tone != OFF and (problem := difference(frequencies_hz, tone.frequencies_hz)):
+        if not tone or tone == OFF or len(frequencies_hz) == len(tone.frequencies_hz) == 1:
+            return
+        if problem := difference(frequencies_hz, tone.frequencies_hz):
             raise DeviceError(self.name, f"{problem}. Run `hwctl set` with this bench file first")
 
     def read(self) -> list[complex]:

@@ -114,7 +114,7 @@ def _leave_transmitting(twin_vna: Generator, carrier: Carrier) -> None:
     """A VNA reads only after `hwctl set`, and a twin does not outlive that command."""
     with closing(twin_vna):
         twin_vna.open()
-        twin_vna.radiate(Tone(carrier.frequency_hz, carrier.power_dbm, 0))
+        twin_vna.radiate(Tone(carrier.frequency_hz, carrier.power_dbm, 0, carrier.frequencies_hz))
 
 
 def _assemble(source: BenchSource, stack: ExitStack) -> Bench:

@@ -22,6 +22,8 @@ class GeneratorTransmitter:
     def radiate(self, setting: Setting) -> None:
         assert setting.carrier
         tones = self._weighting.tones(setting.weights, setting.carrier)
+        if len(band_hz := setting.carrier.frequencies_hz) > 1:  # only a VNA is given a band
+            tones = [tone if tone == OFF else tone._replace(band_hz=band_hz) for tone in tones]
         wanted = dict(zip(self._generators, tones, strict=True))
         if self._is_idle:  # with RF off, anybody may have used their panels
             for generator in self._generators:

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from drivers.devices import Board, Generator, Meter
+from drivers.devices import Board, Generator, Meter, SweepingMeter
 from drivers.errors import DeviceError, LinkFault, Overload
 from hwctl.bench.parts import PartlyRead
 from hwctl.bench.rack import Rack
 from hwctl.bench.weighting import Weighting
 from hwctl.bench.wiring import Wiring
 from hwctl.errors import BenchError
-from hwctl.reading import Values
+from hwctl.reading import Detected, Quantity, Values
 from hwctl.setting import Carrier, Setting
 
 
@@ -98,21 +98,56 @@ class MeterDetectors:
             self._rack.submit(meter, meter.confirm)
 
 
-class RatioDetectors(MeterDetectors):
-    """A VNA divides by its own wave. A reading is over the carrier's, which weights may lower."""
+class VnaDetectors:
+    """A network analyser, which reads all its traces over the whole band in one sweep."""
+
+    sweeps = True
 
     def __init__(
-        self, receiver: Mapping[Meter, int], source: Generator, rack: Rack, carrier: Carrier
+        self,
+        vna: SweepingMeter,
+        rows: Mapping[Quantity, int],
+        source: Generator | None,
+        rack: Rack,
+        carrier: Carrier,
     ) -> None:
-        super().__init__(receiver, rack, carrier)
-        self._source = source
+        """`rows` has how many antennas each trace is of. `source` is None if it is hand-set."""
+        self._vna, self._rows, self._source, self._rack = vna, rows, source, rack
+        self._usual_carrier = self._carrier = carrier
+        self._ratios: list[complex] = []
 
-    def fetch(self) -> Values:
-        ratios = super().fetch()
+    def start(self, applied: Setting) -> None:
+        self._carrier = applied.carrier or self._usual_carrier
+        self._ratios = []  # a new one, since an abandoned reading may still land in the last
+        self._rack.submit(self._vna, partial(self._sweep_into, self._ratios, self._carrier))
+
+    def _sweep_into(self, ratios: list[complex], carrier: Carrier) -> None:
+        self._vna.tune_over(carrier.frequencies_hz)
+        ratios += self._vna.read()
+
+    def fetch(self) -> Detected:
+        self._rack.wait()
+        ratios = np.reshape(self._ratios, (-1, len(self._carrier.frequencies_hz)))
+        parts = np.split(ratios, np.cumsum(list(self._rows.values()))[:-1])
+        traces = dict(zip(self._rows, parts, strict=True))
+        if "s21" in traces:
+            traces["s21"] = traces["s21"] * self._share_of_carrier()
+        return traces["s21"].ravel() if self._is_plain_s21 else traces
+
+    @property
+    def _is_plain_s21(self) -> bool:
+        return list(self._rows) == ["s21"] and len(self._carrier.frequencies_hz) == 1
+
+    def _share_of_carrier(self) -> float:
+        """A VNA divides by its own wave. S21 is over the carrier's, which weights may lower."""
+        if self._source is None:
+            return 1.0
         tone = self._source.tone
         assert tone, "a VNA that gave a reading knows its output"
-        share = 10 ** ((tone.power_dbm - self._carrier.power_dbm) / 20)
-        return np.asarray(ratios * share, dtype=complex)
+        return float(10 ** ((tone.power_dbm - self._carrier.power_dbm) / 20))
+
+    def confirm(self) -> None:
+        self._rack.submit(self._vna, self._vna.confirm)
 
 
 def _read_into(answers: dict[Meter, Sequence[complex]], meter: Meter, carrier: Carrier) -> None:

@@ -289,7 +289,8 @@ class BenchFile(Settings):
     @property
     def vna(self) -> VnaSettings | None:
         """The meter that is the source too, if there is one."""
-        return next((one for one in self.meter if isinstance(one, VnaSettings)), None)
+        vna = next((one for one in self.meter if isinstance(one, VnaSettings)), None)
+        return vna.matching_receivers() if vna and self.rx.switches else vna
 
     @property
     def sources(self) -> list[DeviceTable]:
@@ -370,6 +371,13 @@ class BenchFile(Settings):
         for key in ("max_received_dbm", "max_rectifier_v"):
             if getattr(self.limits, key) is not None:
                 yield f"limits.{key} cannot be checked on S11 alone. {cure}"
+        if self.rx.switches and self.n_readings != self.rx.antennas:
+            yield (
+                f"meter: it gives {self.n_readings} values of S11 for {self.rx.antennas} antennas. "
+                "Give each antenna a port of its own, as in ports = [1, 2] for two"
+            )
+        if not self.rx.switches and self.vna and self.vna.ports != (self.vna.source_port,):
+            yield "meter: the antenna of [tx] is on source_port, and needs no other. Remove ports"
 
     def _source_problems(self) -> Iterator[str]:
         if any(isinstance(one, VnaSettings | NanoVnaSettings) for one in self.meter):

@@ -35,6 +35,12 @@ class Inputs(Protocol):
     def value(self, at: int) -> complex:
         """Its reading number `at`, in volts, watts or S21."""
 
+    def s21(self, at: int, frequency_hz: float) -> complex:
+        """At one point of a sweep."""
+
+    def s11(self, at: int, frequency_hz: float) -> complex:
+        """Of pixel antenna number `at`."""
+
     @property
     def frequency_hz(self) -> float | None:
         """None with RF off, when there is only noise."""
@@ -94,7 +100,7 @@ def meter_twin(
         case TinySaSettings():
             return VirtualTinySa(partial(_in_band, inputs))
         case NanoVnaSettings():
-            return VirtualNanoVna(partial(_at_any_frequency, inputs))
+            return VirtualNanoVna(partial(_at_a_nanovnas_port, table, inputs))
         case VnaSettings():
             return VirtualVna(table.model, partial(_between_ports, table, inputs), serial_number)
         case UserMeterSettings():
@@ -112,8 +118,13 @@ def _in_its_unit(table: CustomMeterSettings, inputs: Inputs, channel: int | None
     return table.as_it_answers(_on_channel(table, inputs, channel))
 
 
-def _at_any_frequency(inputs: Inputs, port: int, _: float) -> complex:
-    return inputs.value(0) if port == 2 else 0
+def _at_a_nanovnas_port(
+    table: NanoVnaSettings, inputs: Inputs, port: int, frequency_hz: float
+) -> complex:
+    """What the bench does not read is not simulated."""
+    if port == 1:
+        return inputs.s11(0, frequency_hz) if "s11" in table.quantities else 0
+    return inputs.s21(0, frequency_hz) if "s21" in table.quantities else 0
 
 
 def _in_band(inputs: Inputs, centre_hz: float, bandwidth_hz: float) -> float:
@@ -122,10 +133,13 @@ def _in_band(inputs: Inputs, centre_hz: float, bandwidth_hz: float) -> float:
 
 
 def _between_ports(
-    table: VnaSettings, inputs: Inputs, port: int, source_port: int, _: float
+    table: VnaSettings, inputs: Inputs, port: int, source_port: int, frequency_hz: float
 ) -> complex:
-    is_link = source_port == table.source_port and port in table.ports
-    return inputs.value(table.ports.index(port)) if is_link else 0
+    if f"S{port}{source_port}" not in table.parameters:
+        return 0
+    if port != source_port:
+        return inputs.s21(table.ports.index(port), frequency_hz)
+    return inputs.s11(table.ports.index(port) if port in table.ports else 0, frequency_hz)
 
 
 def _numbers(table: LineMeterSettings | UserMeterSettings, inputs: Inputs) -> list[complex]:

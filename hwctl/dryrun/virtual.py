@@ -61,7 +61,7 @@ class VirtualLab:
         tables = {
             "board": tuple(map(self._add_board, file.board)),
             "generator": tuple(map(self._add_generator, file.generator)),
-            "meter": tuple(map(self._add_meter, file.meter)),
+            "meter": tuple(map(self._add_meter, [file.vna] if file.vna else file.meter)),
         }
         self.file = file.model_copy(update=tables)
 
@@ -185,6 +185,12 @@ class _MeterInputs:
 
     def value(self, at: int) -> complex:
         return complex(self.lab.values()[self.first + at])
+
+    def s21(self, at: int, frequency_hz: float) -> complex:
+        return complex(self.lab.values_at(frequency_hz)[self.first + at])
+
+    def s11(self, at: int, frequency_hz: float) -> complex:
+        return complex(self.lab.s11(frequency_hz)[at])
 
     @property
     def frequency_hz(self) -> float | None:

@@ -78,12 +78,12 @@ def test_the_twin_serves_stale_data_while_it_runs_free(model):
 @every_model
 @pytest.mark.parametrize("tone", [EVEN, UNEVEN], ids=["even", "uneven"])
 def test_a_band_is_one_sweep_of_just_its_frequencies(server, model, tone):
-    with closing(Rig(server, model, quantity=["S11", "s21"], ports=[2, 3], s11_ports=[2])) as rig:
+    with closing(Rig(server, model, quantity=["S11", "s21"], ports=[2, 3])) as rig:
         rig.twin.calibrate(2.3e9, 2.5e9)
         for wanted in (tone, TONE, UNEVEN, tone):
             rig.source.radiate(wanted)
             shares = [one_hz / 2.4e9 for one_hz in wanted.frequencies_hz]
-            expected = [s * rig.gain * share for s in (21, 31, 22) for share in shares]
+            expected = [s * rig.gain * share for s in (21, 31, 11) for share in shares]
             rig.radiated.clear()
             assert rig.measure(wanted) == pytest.approx(expected)
             assert rig.radiated == {(one_hz, -10) for one_hz in wanted.frequencies_hz}

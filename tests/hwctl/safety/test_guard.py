@@ -60,6 +60,8 @@ def test_killing_a_runs_whole_process_group_leaves_rf_off(make_lab, server, spaw
     os.killpg(process.pid, signal.SIGKILL)
     assert ACTED in process.communicate(timeout=60)[1]
     assert not any(lab.radiating)
+    if source == "a VNA":  # its user's sweep is back
+        assert (lab.generators[0].state["type"], lab.generators[0].state["points"]) == ("LIN", 201)
     assert (cache_folder() / "guard.log").read_text().endswith(f"{ACTED}\n")
 
 
