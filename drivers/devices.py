@@ -7,7 +7,7 @@ One thread at a time may use a driver, and different drivers may be used at once
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 
 class Tone(NamedTuple):
@@ -125,3 +125,41 @@ class Generator(Device, Protocol):
 
     def rf_off(self) -> None:
         """Switch RF off and read that back. It needs only the address, and connects by itself."""
+
+
+Axes = tuple[float, ...]
+"""Degrees of azimuth and, where there is a second axis, of elevation. They do not wrap round."""
+
+
+class Pose(NamedTuple):
+    axes_deg: Axes | None
+    """None while it is too busy to say. The driver bounds how long that lasts."""
+    is_moving: bool = False
+    """Also False where a controller cannot tell."""
+
+
+Zero = Literal["absolute", "unhomed", "power-up"]
+"""What a positioner counts from: a known zero, one that `home` finds, or where it last started."""
+
+
+class Positioner(Device, Protocol):
+    """No call waits for a move to end, so `halt` never has to wait its turn for long."""
+
+    @property
+    def zero(self) -> Zero: ...
+
+    @property
+    def travel_deg(self) -> Sequence[tuple[float, float]]:
+        """The controller's own limits, for as many axes as it states them."""
+
+    def home(self) -> None:
+        """Begin to look for the zero. Call it only while that is "unhomed"."""
+
+    def start(self, axes_deg: Axes) -> None:
+        """Begin to move there, from rest."""
+
+    def pose(self) -> Pose:
+        """Raises `DeviceError` after an alarm, and once the zero is lost."""
+
+    def halt(self) -> None:
+        """Stop any move, whoever began it. It needs only the address, and connects by itself."""

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from hwctl.angle import Angle
 from hwctl.arrays import Phasors, Reals
 from hwctl.frequency import nearest
 from hwctl.setting import Setting
@@ -55,6 +56,8 @@ class Reading:
     """The RF that was measured, where the volts were worked out from a rectifier's curve."""
     sweep: Sweep | None = None
     """None where the fields above say it all."""
+    angle: Angle | None = None
+    """Where the positioner stood, as read back from it."""
 
     @classmethod
     def of_traces(

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hwctl.angle import Angle
 from hwctl.arrays import Bits, Phasors
 from hwctl.errors import InputError
 from hwctl.frequency import nearest
@@ -120,6 +121,8 @@ class Setting:
     """One for each transmit antenna. Their norm is at most 1, which sends the full power."""
     carrier: Carrier | None = None
     """None asks for the run's own. Once applied, only a user's Python bench leaves it None."""
+    angle: Angle | None = None
+    """What the positioner is asked for, which is the run's own too. None leaves it as found."""
 
     @property
     def key(self) -> bytes:
@@ -130,12 +133,13 @@ class Setting:
     def copy(self) -> "Setting":
         """A setting with arrays of its own, which may be changed in place."""
         tx_coders, rx_coders = self.tx_coders.copy(), self.rx_coders.copy()
-        return Setting(tx_coders, rx_coders, self.weights.copy(), self.carrier)
+        return Setting(tx_coders, rx_coders, self.weights.copy(), self.carrier, self.angle)
 
     def matches(self, other: "Setting") -> bool:
         """Whether both radiate the same, apart from rounding in the weights."""
         return (
             self.carrier == other.carrier
+            and self.angle == other.angle
             and np.array_equal(self.tx_coders, other.tx_coders)
             and np.array_equal(self.rx_coders, other.rx_coders)
             and np.allclose(self.weights, other.weights, rtol=0, atol=1e-9)

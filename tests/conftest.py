@@ -1,7 +1,10 @@
 import json
 import os
+import shutil
+import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -41,6 +44,27 @@ def samples():
 def server():
     with Server() as running:
         yield running
+
+
+@pytest.fixture
+def rotctld():
+    """The port of Hamlib's daemon, with its dummy rotator, which turns at 6 degrees a second."""
+    if not shutil.which("rotctld"):
+        pytest.skip("rotctld is not installed (libhamlib-utils)")
+    with socket.create_server(("127.0.0.1", 0)) as unused:
+        address = unused.getsockname()
+    with subprocess.Popen(
+        ["rotctld", "-m", "1", "-T", address[0], "-t", str(address[1])]
+    ) as daemon:
+        try:
+            while daemon.poll() is None:
+                with socket.socket() as probe:
+                    if not probe.connect_ex(address):
+                        break
+                time.sleep(0.01)
+            yield f"tcp://{address[0]}:{address[1]}"
+        finally:
+            daemon.kill()
 
 
 @pytest.fixture

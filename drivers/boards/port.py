@@ -7,11 +7,11 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Protocol
 
 import serial
 from serial.tools import list_ports
 
-from drivers.boards.settings import BoardSettings
 from drivers.boards.tcp import SCHEMES, TcpLine
 from drivers.errors import LinkFault, readable
 from drivers.round_trips import RoundTrips
@@ -35,8 +35,22 @@ def _usb_serial_numbers() -> dict[str, str | None]:
     return {port.device: port.serial_number for port in list_ports.comports()}
 
 
+class PortSettings(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def port(self) -> str: ...
+
+    @property
+    def baud(self) -> int: ...
+
+    @property
+    def timeout_s(self) -> float: ...
+
+
 class Port:
-    def __init__(self, settings: BoardSettings) -> None:
+    def __init__(self, settings: PortSettings) -> None:
         self._settings = settings
         self._line: serial.Serial | TcpLine | None = None
         self._usb_serial_number: str | None = None
@@ -101,14 +115,12 @@ class Port:
     def ask(self, request: bytes) -> Iterator[bytes]:
         """Send, then yield what arrives until the caller has enough or the deadline passes."""
         deadline_s = time.monotonic() + self._settings.timeout_s
-        self.exchanges += 1
         self.round_trips.sent()
-        with self._using() as line:
-            line.write(request)
+        self.send(request)
         received = b""
         while len(received) < _MAX_REPLY_BYTES:
             late = time.monotonic() > deadline_s  # look once more: it may be we who were slow
-            data = self._take()
+            data = self.take()
             received += data
             yield data
             if late:
@@ -117,7 +129,13 @@ class Port:
             self.close()  # only a new connection shows whether the other end is still there
         raise self._unanswered(request.strip(), received.strip())
 
-    def _take(self) -> bytes:
+    def send(self, request: bytes) -> None:
+        self.exchanges += 1
+        with self._using() as line:
+            line.write(request)
+
+    def take(self) -> bytes:
+        """Whatever arrives within a moment."""
         with self._using() as line:
             if isinstance(line, TcpLine):
                 return line.take()

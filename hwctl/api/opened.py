@@ -2,11 +2,13 @@
 
 import os
 from contextlib import ContextDecorator, ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from hwctl.angle import Angle, given_angle
 from hwctl.assembly.build import BenchSource, choose_route, enter_bench, read_bench_file
 from hwctl.bench.bench import Bench
 from hwctl.engine.live import Live
@@ -25,6 +27,7 @@ class OpenBench:
 
     def __init__(self, bench: Bench, source: BenchSource, opened: ExitStack) -> None:
         self._bench, self._source, self._opened = bench, source, opened
+        self._angle: Angle | None = None
         link = bench.link
         self.n_tx, self.n_rx = link.n_tx, link.n_rx
         self.n_switches = link.tx_switches, link.rx_switches
@@ -51,7 +54,26 @@ class OpenBench:
         """As `measure`, but return a `Reading`, whose `setting` shows what was really applied."""
         with self._bench.interlock.safe_on_failure():
             setting = setting_from(tx_coders, rx_coders, weights, *self._bench.link.shapes)
-            return Live(self._bench).read(setting, "list")
+            return Live(self._bench).read(replace(setting, angle=self._angle), "list")
+
+    def turn_to(self, angle_deg: float, elevation_deg: float | None = None) -> Angle:
+        """Turn the positioner, with RF off, and return the angle that it reads once settled.
+
+        Measurements and searches are made there from then on.
+        """
+        with self._bench.interlock.safe_on_failure():
+            angle = self._resolved(angle_deg, elevation_deg)
+            reached = Live(self._bench).turn_to(angle)
+            assert reached
+            self._angle = angle
+            return reached
+
+    def _resolved(self, angle_deg: object, elevation_deg: object) -> Angle | None:
+        """What is left out stays as it is."""
+        angle = given_angle(angle_deg, elevation_deg)
+        if angle and self._angle and angle.elevation_deg is None:
+            return angle._replace(elevation_deg=self._angle.elevation_deg)
+        return angle or self._angle
 
     def close(self) -> None:
         """Switch RF off and let go of the devices, for good. Closing twice does no harm."""

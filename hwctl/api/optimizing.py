@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from hwctl import user_code
+from hwctl.angle import given_angle
 from hwctl.antennas.given import AntennaOrPair
 from hwctl.api.arguments import antennas_for, enter_function, listed_coders, stored_start
 from hwctl.api.opened import OpenBench
@@ -55,6 +56,8 @@ def optimize(
     target_dbm: float | None = None,
     time_limit_s: float | None = None,
     stall: int | None = None,
+    angle_deg: float | None = None,
+    elevation_deg: float | None = None,
     progress: ProgressCallback | None = None,
     resume: bool = False,
 ) -> Result:
@@ -85,6 +88,8 @@ def optimize(
         target_dbm: Stop once the total power has reached this.
         time_limit_s: Stop after this many seconds.
         stall: Stop after this many measurements that brought no gain.
+        angle_deg: Where to turn the positioner of an open bench first. It stays there afterwards.
+        elevation_deg: The elevation to go with it.
         progress: Called as `progress(count, reading)` after each measurement.
         resume: If `log` exists, carry on from it. Give the same arguments as the first time.
 
@@ -117,14 +122,18 @@ def optimize(
         raise InputError("resume=True needs the log to carry on from. Give log=")
     operator = _CallingBack(progress)
 
+    angle = given_angle(angle_deg, elevation_deg)
     if isinstance(bench, OpenBench):
+        angle = bench._resolved(angle_deg, elevation_deg)
         composed, source = bench._bench, bench._source
     elif isinstance(bench, Simulator):
         composed, source = bench._as_bench(), None
     else:
         composed, source = bench_around(bench, None), None
-    campaign = Campaign.of_one_search(search, stored_start(start, composed.link))
+    campaign = Campaign.of_one_search(search, stored_start(start, composed.link), angle)
     plan = make_plan(campaign, composed, antennas_for(antenna, composed.link), functions)
+    if isinstance(bench, OpenBench):
+        bench._angle = angle
 
     # An open bench has been entered already, and outlives this call.
     with composed.interlock.safe_on_failure() if source else composed.entered():

@@ -13,6 +13,7 @@ from hwctl.bench.bench import Antennas, Bench, Clock, Origin
 from hwctl.bench.limits import Limits
 from hwctl.bench.parts import Detectors, Guard, NoGuard, Switches, Transmitter, Untouched
 from hwctl.bench.rack import Rack
+from hwctl.bench.turntable import Turntable
 from hwctl.bench.weighting import Weighting
 from hwctl.benchfile.devices import Drivers, refuse_placeholders
 from hwctl.benchfile.layout import Layout, lay_out, table_checksum
@@ -127,10 +128,13 @@ def _assemble(source: BenchSource, stack: ExitStack) -> Bench:
         switches = transmitter = detectors = SimulatedParts(
             layout, SimulatedRoom(layout, clock), clock
         )
-        rack = Rack()
+        rack, table = Rack(), source.file.positioner
+        turntable = Turntable(table.name, table.limits_deg) if table else None
     else:
         addressed, drivers = _with_addresses(source, layout, source.file.devices, clock, stack)
-        switches, transmitter, detectors, rack = driver_parts(addressed, source.route, drivers)
+        switches, transmitter, detectors, turntable, rack = driver_parts(
+            addressed, source.route, drivers
+        )
     origin = _origin(source, layout)
     return Bench(
         origin=origin,
@@ -142,6 +146,7 @@ def _assemble(source: BenchSource, stack: ExitStack) -> Bench:
         limits=layout.limits,
         weighting=layout.weighting,
         carrier=layout.carrier,
+        turntable=turntable,
         antennas=_designs(layout) if origin.simulated else layout.antennas,
         rack=rack,
         clock=clock,
@@ -155,9 +160,10 @@ def _assemble(source: BenchSource, stack: ExitStack) -> Bench:
 
 def _guard(source: BenchSource) -> Guard:
     file, tables = source.file, source.real_tables
-    if not (tables and file.guard and file.sources):
+    guarded = [*file.sources, *filter(None, [file.motor])]
+    if not (tables and file.guard and guarded):
         return NoGuard()
-    return GuardProcess(source.name, tables, [one.address for one in file.sources])
+    return GuardProcess(source.name, tables, [one.address for one in guarded])
 
 
 def _with_addresses(

@@ -13,6 +13,7 @@ from hwctl.rescue import rf_off_on_failure
 from hwctl.tomlfile.reading import validate
 
 _CHECKED_BY_CONTENT = ("antenna", "phase_table")  # so these files may move
+_WHAT_AN_ANGLE_MEANS = ("axes", "zero_deg", "zero_elevation_deg")
 _WHAT_A_DEVICE_READS = (
     "name",
     "channels",
@@ -68,6 +69,12 @@ def _experiment(file: BenchFile) -> Iterator[tuple[str, Any]]:
     yield "load_ohm", tables["load_ohm"]
     yield "what the meters read", " and ".join(file.measured_quantities)
     yield "what is logged", file.quantity
+    yield (
+        "the positioner's number of axes",
+        len(file.positioner.limits_deg) if file.positioner else 0,
+    )
+    for key in _WHAT_AN_ANGLE_MEANS:
+        yield f"positioner.{key}", (tables["positioner"] or {}).get(key)
     for table in ("tx", "rx", "transmitter"):
         for key, value in tables[table].items():
             if key not in _CHECKED_BY_CONTENT:

@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from drivers.errors import DeviceError, Overload
+from hwctl.angle import Angle
 from hwctl.bench import signals
 from hwctl.bench.interlock import Interlock
 from hwctl.bench.limits import Limits
 from hwctl.bench.parts import Detectors, Guard, NoGuard, PartlyRead, Switches, Transmitter
 from hwctl.bench.rack import Rack
+from hwctl.bench.turntable import Turntable
 from hwctl.bench.weighting import Weighting
 from hwctl.errors import InputError, LimitError
 from hwctl.frequency import same_frequency
@@ -82,7 +84,7 @@ class Clock:
 
 @dataclass(kw_only=True, eq=False)
 class Bench:
-    """Switches, a transmitter and detectors. Use it inside `entered`, after `allow`."""
+    """Switches, a transmitter, detectors and any turntable. Use it in `entered`, after `allow`."""
 
     origin: Origin
     link: Link
@@ -95,6 +97,7 @@ class Bench:
     """For a setting that names none."""
     make_reading: MakeReading | None = None
     """Where the link's own way will not do, as when a rectifier's curve gives the volts."""
+    turntable: Turntable | None = None
     antennas: Antennas = field(default_factory=Antennas)
     rack: Rack = field(default_factory=Rack)
     clock: Clock = field(default_factory=Clock)
@@ -147,7 +150,10 @@ class Bench:
 
     def _make_parts_safe(self) -> None:
         self.rack.abandon_work()
-        if failures := _attempt_all(self.transmitter.switch_off, self.switches.make_safe):
+        actions = [self.transmitter.switch_off, self.switches.make_safe]
+        if self.turntable:  # it brakes meanwhile, on its own thread
+            actions = [self.turntable.begin_halt, *actions, self.turntable.await_halt]
+        if failures := _attempt_all(*actions):
             gravest, *lesser = failures
             for failure in lesser:
                 gravest.add_note(str(failure))
@@ -181,6 +187,40 @@ class Bench:
         if problem := self.limits.carrier_refusal(carrier, unavoidable):
             raise InputError(f"{self.origin.name}: {problem}. Lower the power, or raise the limit")
 
+    def check_angle(self, angle: Angle | None, where: str) -> None:
+        """Raise InputError for an angle that this bench cannot be turned to, or may not."""
+        if problem := self._angle_refusal(angle):
+            raise InputError(f"{where}: {problem}")
+
+    def _angle_refusal(self, angle: Angle | None) -> str | None:
+        if angle is None:
+            return None
+        if self.turntable is None:
+            return (
+                f"angle_deg needs a positioner, and {self.origin.name} has none. Add a "
+                '[positioner] table, with model = "manual" if you turn it by hand'
+            )
+        return self.turntable.refusal(angle)
+
+    def turn_to(self, angle: Angle | None) -> Angle | None:
+        """With no reading. Returns the angle as read back. Raises LinkFault to be done again."""
+        self.check_angle(angle, self.origin.name)
+        with self.interlock.turn():
+            self.connect()
+            self._turn_with_rf_off(angle)
+            return self.turntable.confirm() if self.turntable else None
+
+    def _turn_with_rf_off(self, angle: Angle | None) -> None:
+        if self.turntable is None or self.turntable.is_at(angle):
+            return
+        self.guard.confirm()
+        if self.reaches_source:
+            self.transmitter.switch_off()
+        self.switches.make_safe()  # or a board's watchdog would run out during a long move
+        self.turntable.turn_to(angle)
+        self.guard.confirm()
+        signals.obey()
+
     def connect(self) -> list[str]:
         """Open the devices that are not open, and recover any that faulted. Returns the latter."""
         with self.interlock.turn():
@@ -205,7 +245,7 @@ class Bench:
             return setting
         carrier = self.weighting.realize_carrier(carrier)
         weights = self.weighting.realize(setting.weights, carrier.power_dbm)
-        return Setting(setting.tx_coders, setting.rx_coders, weights, carrier)
+        return Setting(setting.tx_coders, setting.rx_coders, weights, carrier, setting.angle)
 
     def admit(self, setting: Setting) -> Setting:
         """As `realize`, but raises LimitError for a setting that may not go on the bench."""
@@ -214,6 +254,7 @@ class Bench:
             applied = self.realize(setting)
             problem = self.weighting.refusal(setting.weights, applied.weights)
             problem = problem or self.limits.refusal(applied)
+            problem = problem or self._angle_refusal(applied.angle)
         if problem:
             raise LimitError(f"a setting was refused: {problem}")
         return applied
@@ -226,6 +267,7 @@ class Bench:
         self.connect()
         self.guard.confirm()
         signals.obey()
+        self._turn_with_rf_off(applied.angle)
         self.switches.latch(applied)
         self._radiate(self._steps(applied)[0])
         return applied
@@ -276,10 +318,19 @@ class Bench:
         if earlier:
             rising = sorted([*readings, reading], key=lambda one: one.frequencies_hz[0])
             reading = self.link.reading(applied, side_by_side([one.traces for one in rising]))
+        if self.turntable:
+            reading = self._with_angle(reading, self.turntable)
         if self.resumed_after:
             self._require_like(self.resumed_after, reading)
         self.clock.ticks += 1
         return reading
+
+    def _with_angle(self, reading: Reading, turntable: Turntable) -> Reading:
+        try:
+            return replace(reading, angle=turntable.confirm())
+        except DeviceError:
+            self.limits.check_receivers(reading)  # whatever the angle was, the power was there
+            raise
 
     def _signals_held(self) -> signals.held:
         return signals.held(unless_repeated=not self.has_source_that_reads)

@@ -12,6 +12,10 @@ from hwctl.errors import rf_may_be_on
 from hwctl.setting import Setting
 
 HAND_SET_WARNING = "THE SOURCE IS HAND-SET, so hwctl cannot switch it off. Switch it off yourself."
+HAND_SET_PAUSE = (
+    "RF IS STILL ON. Switch the source off before you go near the antennas, "
+    "and on again before you press Enter."
+)
 
 
 class GeneratorTransmitter:

@@ -1,4 +1,4 @@
-"""The three parts of a bench. The drivers, the simulator and a user's object each provide them.
+"""The parts of every bench. The drivers, the simulator and a user's object each provide them.
 
 A part that drives devices hands its work to the bench's `Rack` and may return before it is done,
 so that separate devices work at the same time. The bench then waits for the rack.

@@ -82,6 +82,11 @@ class Rack:
 
     def submit(self, device: Device, action: Action) -> None:
         """Give the device's thread a job, and return at once."""
+        job = self.start(device, action)
+        self._jobs.append((device.name, job))
+
+    def start(self, device: Device, action: Action) -> Job[float]:
+        """As `submit`, for a job that the rack neither waits for nor abandons."""
         if os.getpid() != self._process_id:
             raise BenchError(
                 f"{device.name}: another process opened it. Measure in that one, and leave only "
@@ -89,7 +94,7 @@ class Rack:
             )
         if (worker := self._workers.get(device.name)) is None:
             raise BenchError(f"{device.name}: the bench is closed. Open it again to measure")
-        self._jobs.append((device.name, worker.submit(partial(_timed, action))))
+        return worker.submit(partial(_timed, action))
 
     def wait(self, devices: Sequence[Device] | None = None) -> None:
         """For those devices, or for all. After any failure, wait for all and raise the gravest."""

@@ -4,20 +4,25 @@ from collections.abc import Iterable, Mapping
 
 from drivers.boards.settings import BoardSettings
 from drivers.build import build_board, build_generator, build_meter, with_chips
-from drivers.devices import Board, Generator, Meter
+from drivers.devices import Board, Generator, Meter, Positioner
 from drivers.errors import DeviceError
+from drivers.positioners.grbl import Grbl
+from drivers.positioners.rotctld import Rotctld
+from drivers.positioners.settings import GrblSettings, RotctldSettings
 from drivers.rf.settings import VnaSettings
 from drivers.settings import refuse_placeholder
-from hwctl.benchfile.tables import BoardTable, DeviceTable, GeneratorTable, MeterTable
+from hwctl.benchfile.tables import BoardTable, DeviceTable, GeneratorTable, MeterTable, MotorTable
 from hwctl.disk.shelf import DeviceShelf
 from hwctl.errors import InputError
 from hwctl.user_drivers.devices import UserBoard, UserGenerator, UserMeter
 from hwctl.user_drivers.instance import Instance
+from hwctl.user_drivers.positioner import UserPositioner
 from hwctl.user_drivers.settings import (
     DriverSettings,
     UserBoardSettings,
     UserGeneratorSettings,
     UserMeterSettings,
+    UserPositionerSettings,
 )
 
 
@@ -49,6 +54,12 @@ class Drivers:
         """A twin does not outlive its command."""
         return DeviceShelf(address) if self._is_real else None
 
+    def positioner(self, table: MotorTable) -> Positioner:
+        if isinstance(table, UserPositionerSettings):
+            # Never an object that a source shares, or a move could keep "RF off" waiting.
+            return UserPositioner(table, Instance(table, self._stand_ins.get(table.name)))
+        return Grbl(table) if isinstance(table, GrblSettings) else Rotctld(table)
+
     def _instance(self, table: DriverSettings) -> Instance:
         if table.name in self._stand_ins:
             return Instance(table, self._stand_ins[table.name])
@@ -68,7 +79,7 @@ def refuse_placeholders_in(table: DeviceTable) -> None:
         for key, value in table.options.items():
             if isinstance(value, str) and "<" in value and ">" in value:
                 refuse_placeholder(table.name, f"options.{key}", value)
-    elif isinstance(table, BoardSettings):
+    elif isinstance(table, BoardSettings | GrblSettings | RotctldSettings):
         refuse_placeholder(table.name, "port", table.port)
     else:
         refuse_placeholder(table.name, "resource", table.resource)

@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from drivers.custom.settings import CustomGeneratorSettings
+from drivers.positioners.settings import ManualSettings
 from drivers.rf.settings import NanoVnaSettings, VnaSettings
 from drivers.settings import Settings
 from drivers.units import Dbm
@@ -27,6 +28,8 @@ from hwctl.benchfile.tables import (
     DeviceTable,
     GeneratorTable,
     MeterTable,
+    MotorTable,
+    PositionerTable,
 )
 from hwctl.frequency import MAX_FREQUENCIES, carrier_problem, in_words, nearest
 from hwctl.link import MAX_ANTENNAS, MAX_SWITCHES
@@ -263,6 +266,7 @@ class BenchFile(Settings):
     board: tuple[BoardTable, ...] = ()
     generator: tuple[GeneratorTable, ...] = ()
     meter: Annotated[tuple[MeterTable, ...], Field(min_length=1)]
+    positioner: PositionerTable | None = None
     limits: LimitSettings = LimitSettings()
     run: SearchSettings = SearchSettings()
     simulation: Simulation = Simulation()
@@ -311,8 +315,13 @@ class BenchFile(Settings):
         return not self.sources
 
     @property
+    def motor(self) -> MotorTable | None:
+        """The positioner, unless it is turned by hand."""
+        return None if isinstance(self.positioner, ManualSettings) else self.positioner
+
+    @property
     def devices(self) -> list[DeviceTable]:
-        return [*self.board, *self.generator, *self.meter]
+        return [*self.board, *self.generator, *self.meter, *filter(None, [self.motor])]
 
     @property
     def addresses(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""The `[[board]]`, `[[generator]]` and `[[meter]]` tables, whose keys depend on what they name."""
+"""The tables of devices, whose keys depend on what they name."""
 
 from typing import Annotated, Any
 
@@ -8,10 +8,21 @@ from drivers.boards.settings import BoardSettings
 from drivers.build import METER_TABLES, AnyGeneratorSettings, AnyMeterSettings, meter_model
 from drivers.custom.settings import CustomGeneratorSettings
 from drivers.instruments.settings import GeneratorSettings, MeterSettings
-from hwctl.user_drivers.settings import UserBoardSettings, UserGeneratorSettings, UserMeterSettings
+from drivers.positioners.settings import GrblSettings, ManualSettings, RotctldSettings
+from hwctl.user_drivers.settings import (
+    UserBoardSettings,
+    UserGeneratorSettings,
+    UserMeterSettings,
+    UserPositionerSettings,
+)
 
 USUAL_RECONNECT_S = 10.0
 _COMMANDS_GO_WITH_CUSTOM = 'model = "custom" and a commands table go together. Give both or none'
+_POSITIONER_TABLES: dict[str, type[BaseModel]] = {
+    "rotctld": RotctldSettings,
+    "grbl": GrblSettings,
+    "manual": ManualSettings,
+}
 
 
 def _board(given: Any, info: ValidationInfo) -> BaseModel:
@@ -45,6 +56,19 @@ def _meter(given: Any, info: ValidationInfo) -> BaseModel:
         table.pop("commands", None)  # old logs list it for every meter, as null
     _refuse_keys_of_other_meters(table, model)
     return METER_TABLES[model].model_validate(table)
+
+
+def _positioner(given: Any, info: ValidationInfo) -> BaseModel:
+    if _names_a_driver(given):
+        return UserPositionerSettings.model_validate(given, context=info.context)
+    if not isinstance(given, dict):
+        raise ValueError("a bench has one. Write its heading as [positioner], in single brackets")
+    if table := _POSITIONER_TABLES.get(str(given.get("model"))):
+        return table.model_validate(given)
+    raise ValueError(
+        'give model = "rotctld", "grbl" or "manual", which is by hand. Any other positioner needs '
+        "a driver of your own"
+    )
 
 
 def _names_a_driver(given: Any) -> bool:
@@ -87,4 +111,8 @@ GeneratorTable = SerializeAsAny[
     Annotated[AnyGeneratorSettings | UserGeneratorSettings, PlainValidator(_generator)]
 ]
 MeterTable = SerializeAsAny[Annotated[AnyMeterSettings | UserMeterSettings, PlainValidator(_meter)]]
-DeviceTable = BoardTable | GeneratorTable | MeterTable
+MotorTable = RotctldSettings | GrblSettings | UserPositionerSettings
+PositionerTable = SerializeAsAny[
+    Annotated[MotorTable | ManualSettings, PlainValidator(_positioner)]
+]
+DeviceTable = BoardTable | GeneratorTable | MeterTable | MotorTable

@@ -27,6 +27,7 @@ def conduct(bench: Bench, plan: Plan, log_path: Path | None, operator: Operator)
     """The bench has been entered, and has been allowed the plan's carriers."""
     with open_log(log_path, new=True) if log_path else nullcontext() as log:
         bench.connect()
+        plan.check_angles(bench)
         if log:
             log.write(make_header(bench, plan))
         recorder = Recorder(log, operator)
@@ -41,6 +42,8 @@ class Conductor:
     def __init__(self, bench: Bench, plan: Plan, recorder: Recorder) -> None:
         self._bench, self._plan, self._recorder = bench, plan, recorder
         self._engine: Engine | None = None
+        if bench.turntable:
+            bench.turntable.prompt = recorder.operator.prompt
 
     @contextmanager
     def running(self) -> Iterator["Conductor"]:
@@ -79,7 +82,9 @@ class Conductor:
         context = RunContext(
             run=run,
             space=bench.limits.space,
-            realize=lambda setting: bench.realize(replace(setting, carrier=planned.carrier)),
+            realize=lambda setting: bench.realize(
+                replace(setting, carrier=planned.carrier, angle=run.angle)
+            ),
             antennas=self._plan.antennas.retuned(bench.carrier, planned.carrier),
             winners=self._winners(run) if isinstance(run.step, Measure) else [],
             functions=self._plan.functions,

@@ -70,7 +70,7 @@ def _with_start(step: Optimize, bench: Bench, space: SearchSpace) -> Optimize:
         return step
     if not bench.link.fits(start):
         raise InputError(f"{where}: its antenna or switch counts are not those of this bench")
-    start = admitted(replace(start, carrier=None), bench, where, clipping=True)
+    start = admitted(replace(start, carrier=None, angle=None), bench, where, clipping=True)
     if problem := space.refusal(start):
         raise InputError(f"{where}: {problem}. Add it there, or drop the start")
     return step.model_copy(update={"start_setting": StoredSetting.of(start)})

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hwctl.angle import Angle
 from hwctl.arrays import Bits
 from hwctl.bench.bench import Bench
 from hwctl.errors import InputError, LimitError
@@ -32,7 +33,9 @@ def read_settings(path: Path, bench: Bench, carrier: Carrier | None) -> list[Set
     return settings
 
 
-def typed_setting(bench: Bench, tx: list[str], rx: list[str], weights: list[str]) -> Setting:
+def typed_setting(
+    bench: Bench, tx: list[str], rx: list[str], weights: list[str], angle: Angle | None = None
+) -> Setting:
     """From the options of `hwctl set`."""
     link = bench.link
     tx_coders = _typed_coders("--tx", tx, link.n_tx, link.tx_switches)
@@ -44,13 +47,14 @@ def typed_setting(bench: Bench, tx: list[str], rx: list[str], weights: list[str]
         )
     given = np.array([_typed_weight(text) for text in weights])
     phasors = within_norm(given) if weights else equal_weights(link.n_tx)
-    return admitted(Setting(tx_coders, rx_coders, phasors), bench, "the command line")
+    return admitted(Setting(tx_coders, rx_coders, phasors, angle=angle), bench, "the command line")
 
 
 def admitted(setting: Setting, bench: Bench, where: str, *, clipping: bool = False) -> Setting:
     """Weights past a limit are refused, unless they may be clipped to it as a search's are."""
     setting = replace(setting, carrier=setting.carrier or bench.carrier)
     bench.check_carrier(setting.carrier)
+    bench.check_angle(setting.angle, where)
     _check_setting(setting, bench, where, clipping=clipping)
     return setting
 

@@ -27,7 +27,8 @@ def logged_setting(log: LogReader, bench: Bench, run: int | None = None) -> Sett
                 strongest[entry.run] = entry.reading
     if results:
         result = best_result(results)
-        return result.setting.restore(strongest[result.run].setting.carrier)
+        measured = strongest[result.run].setting
+        return result.setting.restore(measured.carrier, measured.angle)
     if strongest:
         reading = max(strongest.values(), key=lambda one: one.power_w)
         _refuse_a_trip(reading, bench, log)

@@ -1,10 +1,12 @@
 """A campaign fitted to a bench: all that it will do, checked before anything is radiated."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
+from hwctl.angle import Angle
 from hwctl.bench.bench import Antennas, Bench
 from hwctl.campaign.fitting import carrier_of, fitted
 from hwctl.campaign.schema import (
@@ -64,6 +66,17 @@ class Plan:
             total += SURVEY_SIZE + math.ceil(total / (self.references.every - 1))
         return total
 
+    @property
+    def angles(self) -> list[Angle]:
+        """Where it turns to, in order. References are left out."""
+        asked = (one.run.angle for one in self.runs if one.run.angle)
+        return [angle for angle, _ in itertools.groupby(asked)]
+
+    def check_angles(self, bench: Bench) -> None:
+        """Worth doing again once the positioner is open, and has told its own limits."""
+        for planned in self.runs:
+            bench.check_angle(planned.run.angle, planned.run.label)
+
     def as_begun(self, starts: Iterable[RunStart]) -> "Plan":
         """In a step that a log has begun, "auto" keeps the meaning that it had then."""
         meant = {
@@ -101,16 +114,18 @@ def make_plan(
     _refuse_unloggable(campaign)
     runs = list(_planned_runs(campaign, bench, _all_known(antennas, bench.link)))
     carriers = {one.carrier for one in runs if one.budget}
-    references = _references(campaign, bench)
+    references = _references(campaign, bench, runs)
     if references:
         carriers.add(bench.carrier)
     for carrier in carriers:
         bench.check_carrier(carrier)
     functions = _functions(campaign, given or {})
-    return Plan(campaign, runs, carriers, antennas, functions, references)
+    plan = Plan(campaign, runs, carriers, antennas, functions, references)
+    plan.check_angles(bench)
+    return plan
 
 
-def _references(campaign: Campaign, bench: Bench) -> References | None:
+def _references(campaign: Campaign, bench: Bench, runs: list[PlannedRun]) -> References | None:
     """Where a search lists the only coders that a side may take, the reference takes one too."""
     if not campaign.reference_every:
         return None
@@ -118,7 +133,8 @@ def _references(campaign: Campaign, bench: Bench) -> References | None:
     spaces = [step.narrowed(whole) for step in campaign.step if isinstance(step, Optimize)]
     tx = next((one.tx.listed for one in spaces if one.tx.listed is not None), None)
     rx = next((one.rx.listed for one in spaces if one.rx.listed is not None), None)
-    return References(campaign.reference_every, whole.keeping_to(tx, rx))
+    first_angle = next((one.run.angle for one in runs if one.budget), None)
+    return References(campaign.reference_every, whole.keeping_to(tx, rx), first_angle)
 
 
 def _planned_runs(campaign: Campaign, bench: Bench, antennas_known: bool) -> Iterator[PlannedRun]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from drivers.units import dbm
+from hwctl.angle import Angle
 from hwctl.bench.bench import Bench
 from hwctl.campaign.conduct import Conductor
 from hwctl.campaign.header import antenna_checksums, timestamp
@@ -33,6 +34,8 @@ class Resumption:
         self._described: Description = log.header.bench
         """The bench file as the log last had it."""
         self._last_reading: Reading | None = None
+        self._found_at: Angle | None = None
+        """Where the positioner stood, on an axis that the campaign left as it was found."""
         self.progress = Progress()
         self._unfinished = self.progress.catch_up(self._entries())
         self._plan = plan.as_begun(self.progress.starts)
@@ -49,6 +52,7 @@ class Resumption:
                 self._described = entry.bench
             if isinstance(entry, Measurement):
                 self._last_reading = entry.reading
+                self._found_at = self._found_at or _angle_as_found(entry.reading)
             self._trips.see(entry, self._described)
             yield entry
 
@@ -67,6 +71,9 @@ class Resumption:
         bench.connect()
         self._check_devices()
         bench.resumed_after = self._last_reading
+        self._plan.check_angles(bench)
+        if bench.turntable and self._found_at:
+            bench.turntable.found_at = self._found_at
         self._writer.cut_to(self._log.intact_bytes)
         recorder = Recorder(self._writer, operator, progress)
         with Conductor(bench, self._plan, recorder).running() as conductor:
@@ -134,11 +141,18 @@ class Resumption:
         """Repeat a strong recent reading, and say whether it still gives the same."""
         if not self.progress.recent:
             return
-        then = max(self.progress.recent, key=lambda one: one.reading.power_w)
+        angle = self.progress.recent[-1].reading.setting.angle  # any other would cost a turn
+        recent = [one for one in self.progress.recent if one.reading.setting.angle == angle]
+        then = max(recent, key=lambda one: one.reading.power_w)
         now = Live(self._bench, recorder).read(then.reading.setting, "check")
         has_changed, change = _change(then.reading.power_w, now.power_w)
         verdict = "HAS CHANGED" if has_changed else "is as it was"
         recorder.event("resume", f"the room {verdict}: measurement {then.n} {change}")
+
+
+def _angle_as_found(reading: Reading) -> Angle | None:
+    asked, read = reading.setting.angle, reading.angle
+    return read if read and len(read.axes_deg) > len(asked.axes_deg if asked else ()) else None
 
 
 def _change(then_w: float, now_w: float) -> tuple[bool, str]:

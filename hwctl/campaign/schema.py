@@ -8,7 +8,9 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from drivers.positioners.settings import MOST_DEG, Degrees
 from drivers.settings import Settings
+from hwctl.angle import Angle, angle_from
 from hwctl.log.records import RANDOM_CODERS, Conditions, StoredSetting
 from hwctl.search import (
     Budget,
@@ -40,12 +42,38 @@ Sweep = Annotated[tuple[_T, ...], BeforeValidator(_as_list)]
 """One value, or a list of them."""
 
 
+def _as_angles(given: object) -> object:
+    if not isinstance(given, dict):
+        return _as_list(given)
+    span = {key.lower(): value for key, value in given.items()}
+    are_numbers = all(type(one) in (int, float) and abs(one) <= MOST_DEG for one in span.values())
+    if span.keys() != {"from", "to", "step"} or not are_numbers:
+        raise ValueError("write a range as { from = 0, to = 350, step = 10 }, in degrees")
+    first, travel, step = span["from"], span["to"] - span["from"], abs(span["step"])
+    if not step or abs(travel) >= step * MAX_RUNS:
+        raise ValueError(f"that range has over {MAX_RUNS} angles. Give a larger step")
+    count = 1 + math.floor(abs(travel) / step + 1e-9)
+    return [round(first + math.copysign(step, travel) * at, 6) for at in range(count)]
+
+
+Angles = Annotated[tuple[Degrees, ...], BeforeValidator(_as_angles)]
+"""One, a list, or a range that includes its end."""
+
+
 class _Swept(Settings):
     name: str = ""
     power_dbm: Sweep[Annotated[float, Field(ge=-150, le=80)]] = ()
     frequency_hz: Sweep[Annotated[float, Field(gt=0)]] = ()
     seed: Sweep[Seed] = (0,)
     repeats: Count = 1
+    angle_deg: Angles = ()
+    elevation_deg: Angles = ()
+
+    @model_validator(mode="after")
+    def _elevation_has_an_azimuth(self) -> Self:
+        if self.elevation_deg and not self.angle_deg:
+            raise ValueError("elevation_deg needs an azimuth. Add angle_deg")
+        return self
 
 
 class Optimize(_Swept, CoderSearchRules):
@@ -135,6 +163,8 @@ class Run:
     step_number: int
     step: Step
     room: int | None
+    elevation_deg: float | None = None
+    angle_deg: float | None = None
     power_dbm: float | None = None
     frequency_hz: float | None = None
     method: str | None = None
@@ -142,6 +172,10 @@ class Run:
     repeat: int = 1
     index: int = 0
     """Its place in the order of measuring."""
+
+    @property
+    def angle(self) -> Angle | None:
+        return angle_from(self.angle_deg, self.elevation_deg)
 
     @property
     def label(self) -> str:
@@ -155,6 +189,8 @@ class Run:
     def conditions(self) -> Conditions:
         is_by_chance = isinstance(self.step, Baseline) and not self.step.start_setting
         values = {
+            "angle_deg": self.angle_deg,
+            "elevation_deg": self.elevation_deg,
             "power_dbm": self.power_dbm,
             "frequency_hz": self.frequency_hz,
             "method": self.method and short_name(self.method),
@@ -183,8 +219,11 @@ class Campaign(Settings):
     step: Annotated[tuple[Annotated[Step, Field(discriminator="kind")], ...], Field(min_length=1)]
 
     @classmethod
-    def of_one_search(cls, search: SearchSettings, start: StoredSetting | None = None) -> Self:
-        return cls(step=(Optimize(kind="optimize", **search.model_dump(), start_setting=start),))
+    def of_one_search(
+        cls, search: SearchSettings, start: StoredSetting | None = None, angle: Angle | None = None
+    ) -> Self:
+        given: dict[str, Any] = search.model_dump() | (angle.fields() if angle else {})
+        return cls(step=(Optimize(kind="optimize", **given, start_setting=start),))
 
     @model_validator(mode="after")
     def _feasible(self) -> Self:
@@ -209,7 +248,7 @@ class Campaign(Settings):
         """In the order of measuring."""
         index = itertools.count()
         for room in self.rooms or [None]:
-            for run in self._runs_in(room):
+            for run in _staying_put(self._runs_in(room)):
                 yield replace(run, index=next(index))
 
     def _runs_in(self, room: int | None) -> Iterator[Run]:
@@ -223,19 +262,31 @@ class Campaign(Settings):
                 yield from neighbours
 
 
+def _staying_put(runs: Iterable[Run]) -> Iterator[Run]:
+    """A run that names no angle or elevation has that of the run before it."""
+    angle_deg = elevation_deg = None
+    for run in runs:
+        if isinstance(run.step, Wait):
+            yield run
+            continue
+        angle_deg = angle_deg if run.angle_deg is None else run.angle_deg
+        elevation_deg = elevation_deg if run.elevation_deg is None else run.elevation_deg
+        yield replace(run, angle_deg=angle_deg, elevation_deg=elevation_deg)
+
+
 def _is_search(run: Run) -> bool:
     return isinstance(run.step, Optimize | Baseline)
 
 
 def _interleaved(runs: Iterable[Run]) -> Iterator[Run]:
-    """A round for each seed and repeat, with the searches side by side at each carrier.
+    """A round for each seed and repeat, with the searches side by side at each angle and carrier.
 
     Every other round goes backwards (A B, B A), so that a steady drift cancels.
     """
     rounds: dict[object, dict[object, list[Run]]] = {}
     for run in sorted(runs, key=lambda one: one.repeat):
         by_carrier = rounds.setdefault((run.repeat, run.seed), {})
-        by_carrier.setdefault((run.power_dbm, run.frequency_hz), []).append(run)
+        by_carrier.setdefault((run.angle, run.power_dbm, run.frequency_hz), []).append(run)
     for number, by_carrier in enumerate(rounds.values()):
         one_round = list(itertools.chain(*by_carrier.values()))
         yield from reversed(one_round) if number % 2 else one_round
@@ -253,6 +304,8 @@ def _axes(step: Step) -> list[Sequence[Any]]:
     if isinstance(step, Wait):
         return []
     return [
+        step.elevation_deg or [None],  # these two change least often, since turning is slow
+        step.angle_deg or [None],
         step.power_dbm or [None],
         step.frequency_hz or [None],
         methods_of(step) or [None],

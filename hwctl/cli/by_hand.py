@@ -1,13 +1,23 @@
 """Commands for working a bench by hand: set, apply and read."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hwctl import hints
-from hwctl.cli.options import BenchArgument, JsonOption, NoSimOption, VirtualOption, YesOption
+from hwctl.angle import given_angle
+from hwctl.cli.options import (
+    AngleOption,
+    BenchArgument,
+    ElevationOption,
+    JsonOption,
+    NoSimOption,
+    VirtualOption,
+    YesOption,
+)
 from hwctl.cli.output import print_result
 from hwctl.cli.starting import getting_ready
 from hwctl.notes import note
@@ -36,6 +46,8 @@ def set_(
             "antenna, or leave it out for equal weights."
         ),
     ] = None,
+    angle_deg: AngleOption = None,
+    elevation_deg: ElevationOption = None,
     virtual: VirtualOption = False,
     yes: YesOption = False,
     as_json: JsonOption = False,
@@ -51,7 +63,8 @@ def set_(
 
         source = read_bench_file(bench, choose_route(virtual=virtual))
     with enter_bench(source) as entered:
-        setting = typed_setting(entered, tx or [], rx or [], weight or [])
+        angle = given_angle(angle_deg, elevation_deg)
+        setting = typed_setting(entered, tx or [], rx or [], weight or [], angle)
         _leave_radiating(entered, setting, yes=yes, as_json=as_json)
 
 
@@ -83,6 +96,9 @@ def apply(
     with enter_bench(source) as entered:
         reader = LogReader(log)
         setting = logged_setting(reader, entered, run)
+        if setting.angle and not entered.turntable:
+            note(f"{log} was measured at {setting.angle}, and {bench} has no positioner to turn")
+            setting = replace(setting, angle=None)
         setting = admitted(setting, entered, f"{log}: its best setting is refused")
         if reader.header.simulated and not virtual:
             print(
@@ -104,9 +120,11 @@ def _leave_radiating(bench: "Bench", setting: "Setting", *, yes: bool, as_json: 
     from hwctl.views.reading import describe_reading
     from hwctl.views.words import SIMULATED
 
-    ask_to_radiate(bench, [setting.carrier], yes=yes)
+    ask_to_radiate(bench, [setting.carrier], [setting.angle] if setting.angle else [], yes=yes)
     reading = Live(bench).read(setting, "list")
     text, value = describe_reading(reading)
+    if reading.angle:
+        text, value = f"{text}, at {reading.angle}", value | reading.angle.fields()
     if bench.origin.simulated:
         state = SIMULATED
     elif reading.setting.weights.any():

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Collection
 
+from hwctl.angle import Angle
 from hwctl.bench.bench import Bench
 from hwctl.errors import HwctlError, InputError
 from hwctl.setting import Carrier
@@ -10,7 +11,9 @@ from hwctl.setting import Carrier
 _MOST_LISTED = 7
 
 
-def ask_to_radiate(bench: Bench, carriers: Collection[Carrier | None], *, yes: bool) -> None:
+def ask_to_radiate(
+    bench: Bench, carriers: Collection[Carrier | None], angles: Collection[Angle] = (), *, yes: bool
+) -> None:
     """A dry run asks nobody."""
     for carrier in carriers:
         bench.check_carrier(carrier)
@@ -22,7 +25,7 @@ def ask_to_radiate(bench: Bench, carriers: Collection[Carrier | None], *, yes: b
         warning = (
             f"About to radiate up to {most_dbm:g} dBm in all, at {bands} GHz, from {antennas}."
         )
-        ask(warning, "radiate", yes=yes)
+        ask(warning + _of_turning(bench, angles), "radiate", yes=yes)
     bench.allow(carriers)
 
 
@@ -37,6 +40,15 @@ def _in_ghz(carriers: Collection[Carrier]) -> str:
         for band in sweeps_hz
     ]
     return ", ".join(words)
+
+
+def _of_turning(bench: Bench, angles: Collection[Angle]) -> str:
+    if not (bench.turntable and angles):
+        return ""
+    least, most = (pick(one.azimuth_deg for one in angles) for pick in (min, max))
+    where = f"to {least:g}" if least == most else f"between {least:g} and {most:g}"
+    rf = "with RF off" if bench.reaches_source else "with RF on, since hwctl cannot switch it"
+    return f"\nThe antenna will be turned {where} deg, {rf}."
 
 
 def ask(warning: str, action: str, *, yes: bool) -> None:

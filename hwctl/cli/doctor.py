@@ -21,13 +21,13 @@ def doctor(
 ) -> None:
     """Check that a bench is ready to measure.
 
-    It first asks each device to answer. Then it radiates, to check the noise, the settling time,
-    the phases and each switch.
+    It first asks each device to answer, and turns any positioner a little. Then it radiates, to
+    check the noise, the settling time, the phases and each switch.
     """
     with getting_ready(None if virtual else bench):
         from hwctl.assembly.build import choose_route, enter_bench, read_bench_file
         from hwctl.cli.consent import ask_to_radiate
-        from hwctl.doctor import check_links, check_readings, probing_carrier
+        from hwctl.doctor import check_links, check_positioner, check_readings, probing_carrier
         from hwctl.views.words import SIMULATED
 
         source = read_bench_file(bench, choose_route(virtual=virtual))
@@ -37,7 +37,11 @@ def doctor(
             console(as_json).print(SIMULATED)
         findings = _shown(check_links(entered), as_json)
         if _is_healthy(findings):
+            if source.file.motor and not virtual:
+                console(as_json).print("The positioner will be turned a few degrees, and back.")
             ask_to_radiate(entered, [entered.carrier, probing_carrier(entered)], yes=yes)
+            findings += _shown(check_positioner(entered), as_json)
+        if _is_healthy(findings):
             findings += _shown(check_readings(entered), as_json)
         if as_json:
             print_json([finding._asdict() for finding in findings])

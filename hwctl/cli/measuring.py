@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from hwctl import hints
+from hwctl.angle import Angle
 from hwctl.assembly.build import BenchSource, enter_bench
 from hwctl.assembly.logged import logged_source, present_source, refuse_another_experiment
 from hwctl.bench.bench import Bench
@@ -28,7 +29,13 @@ from hwctl.views.words import SIMULATED
 
 
 def begin(
-    source: BenchSource, campaign_path: Path | None, log: Path | None, *, yes: bool, as_json: bool
+    source: BenchSource,
+    campaign_path: Path | None,
+    log: Path | None,
+    *,
+    yes: bool,
+    as_json: bool,
+    angle: Angle | None = None,
 ) -> None:
     """A campaign file, or with none the bench file's own search."""
     log = log or unused_name(time.strftime("hwctl-%Y%m%d-%H%M%S"), ".jsonl")
@@ -36,10 +43,10 @@ def begin(
         if campaign_path:
             campaign = read_toml(campaign_path, Campaign)
         else:
-            campaign = Campaign.of_one_search(source.file.run)
+            campaign = Campaign.of_one_search(source.file.run, angle=angle)
         plan = make_plan(campaign, bench)
         refuse_existing(log)
-        ask_to_radiate(bench, plan.carriers, yes=yes)
+        ask_to_radiate(bench, plan.carriers, plan.angles, yes=yes)
         with _watching(bench, plan, log, as_json) as view:
             progress = conduct(bench, plan, log, view)
     summary = Summary(source, plan, progress, log)
@@ -64,7 +71,7 @@ def carry_on(
         resumption = Resumption(reader, writer, bench, plan)
         if not resumption.finished:
             resumption.check()
-            ask_to_radiate(bench, plan.carriers, yes=yes)
+            ask_to_radiate(bench, plan.carriers, plan.angles, yes=yes)
             with _watching(bench, plan, log, as_json) as view:
                 resumption.carry_on(view)
     summary = Summary(source, plan, resumption.progress, log)

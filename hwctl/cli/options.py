@@ -31,3 +31,5 @@ def _point_to_virtual(given: bool) -> None:
 
 NoSimOption = Annotated[bool, typer.Option("--sim", hidden=True, callback=_point_to_virtual)]
 """For a command that has no use for the simulator, where a user may well try --sim."""
+AngleOption = Annotated[float | None, typer.Option(help="Turn the positioner to this angle first.")]
+ElevationOption = Annotated[float | None, typer.Option(help="The elevation to go with it.")]

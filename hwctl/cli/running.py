@@ -6,7 +6,16 @@ from typing import Annotated
 import typer
 
 from hwctl import hints
-from hwctl.cli.options import BenchArgument, JsonOption, SimOption, VirtualOption, YesOption
+from hwctl.angle import given_angle
+from hwctl.cli.options import (
+    AngleOption,
+    BenchArgument,
+    ElevationOption,
+    JsonOption,
+    SimOption,
+    VirtualOption,
+    YesOption,
+)
 from hwctl.cli.output import print_result
 from hwctl.cli.starting import getting_ready
 from hwctl.errors import InputError
@@ -116,6 +125,8 @@ def run(
     stall: Annotated[
         int | None, typer.Option(help="Stop after this many measurements with no gain.")
     ] = None,
+    angle_deg: AngleOption = None,
+    elevation_deg: ElevationOption = None,
     log: LogOption = None,
     yes: YesOption = False,
     as_json: JsonOption = False,
@@ -145,7 +156,8 @@ def run(
         source = read_bench_file(bench, route, {"run": search, "simulation": {"seed": room}})
         if room is not None and route == "hardware":
             raise InputError("--room names a simulated room. Give --sim too, or leave --room out")
-    begin(source, None, log, yes=yes, as_json=as_json)
+        angle = given_angle(angle_deg, elevation_deg)
+    begin(source, None, log, yes=yes, as_json=as_json, angle=angle)
 
 
 def campaign(

@@ -1,7 +1,9 @@
 """The command that must work when all else is broken. It imports only what it needs, and late."""
 
 import sys
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +19,7 @@ def safe(
     as_json: JsonOption = False,
     _: NoSimOption = False,
 ) -> None:
-    """Switch RF off and put every board in its safe pattern.
+    """Switch RF off, halt the positioner, and put every board in its safe pattern.
 
     It needs only the devices' addresses, so it works after a crash, and when the rest of the bench
     file is wrong.
@@ -45,35 +47,53 @@ def _make_twins_safe(bench: Path) -> tuple[str, bool]:
 
 def _make_safe(bench: Path, as_json: bool) -> bool:
     """Returns whether RF is off, which it is unless the source is hand-set."""
-    tables = None
+    tables, halting = None, None
     with signals.held():
         try:
+            from hwctl.rescue.positioner import begin_halting
             from hwctl.rescue.rf_off import switch_sources_off
             from hwctl.rescue.sources import says_how_it_transmits
             from hwctl.rescue.tables import read_tables
 
             tables = read_tables(bench)
+            halting = begin_halting(tables, str(bench))
             is_off = switch_sources_off(tables, str(bench), patient=True)
             if not (is_off or says_how_it_transmits(tables)):
                 raise InputError(f"{bench}: it names no source. Is it the right file?")
         except (InputError, InUseError) as refusal:
             refusal.add_note(str(rf_may_be_on(["Not every source was reached"])))
+            _attempt_besides(refusal, halting)
             raise
         except Exception as failure:
             warning = as_rf_warning(failure)
+            _attempt_besides(warning, halting)
             if tables is not None:
-                try:
-                    _make_boards_safe(tables, bench)
-                except Exception as lesser:
-                    warning.add_note(str(lesser))
+                _attempt_besides(warning, partial(_make_boards_safe, tables, bench))
             raise warning from None
         from hwctl.bench.generators import HAND_SET_WARNING
 
-        state = "RF is off." if is_off else HAND_SET_WARNING
-        with suppress(OSError):  # a lost terminal is no reason to leave the boards
-            print(state, file=sys.stderr if as_json else sys.stdout, flush=True)
+        _say("RF is off." if is_off else HAND_SET_WARNING, as_json)
+        try:
+            if halting():
+                _say("The positioner is halted.", as_json)
+        except HwctlError as warning:
+            _attempt_besides(warning, partial(_make_boards_safe, tables, bench))
+            raise
     _make_boards_safe(tables, bench)
     return is_off
+
+
+def _say(state: str, as_json: bool) -> None:
+    with suppress(OSError):  # a lost terminal is no reason to leave the rest
+        print(state, file=sys.stderr if as_json else sys.stdout, flush=True)
+
+
+def _attempt_besides(graver: Exception, action: Callable[[], object] | None) -> None:
+    try:
+        if action:
+            action()
+    except Exception as lesser:
+        graver.add_note(str(lesser))
 
 
 def _make_boards_safe(tables: dict[str, Any], bench: Path) -> None:

@@ -1,15 +1,22 @@
 """What a dry run would cost on the real bench, from data sheets' figures and not from timing."""
 
+import itertools
+import math
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from drivers.boards.settings import BoardSettings
 from drivers.instruments.settings import MeterSettings, Scanning
+from hwctl.angle import Angle
+from hwctl.bench.motorised import POLL_S
 from hwctl.benchfile.schema import BenchFile
 from hwctl.benchfile.tables import BoardTable, MeterTable
 
 _BITS_A_BYTE = 10
 _ROUND_TRIP_S = 0.003
+_ANGLE_READ_S = 0.01
+_TURN_BY_HAND_S = 10.0
 _RELAY_S = 1 / 60  # an armature multiplexer
 _FRAME_BYTES = 40  # a board's request and reply, less their patterns
 _READING_BYTES = 16
@@ -22,7 +29,8 @@ class Estimate(NamedTuple):
     relay_operations: int
 
 
-def estimate(bench: BenchFile, measurements: int) -> Estimate:
+def estimate(bench: BenchFile, measurements: int, angles: Sequence[Angle] = ()) -> Estimate:
+    """`angles` are those turned to, in order."""
     n_frequencies = len(bench.transmitter.carrier.frequencies_hz)
     n_steps = n_frequencies if bench.generator else 1  # a VNA sweeps by itself
     relays = n_steps * sum(map(_relays, bench.meter))
@@ -36,7 +44,16 @@ def estimate(bench: BenchFile, measurements: int) -> Estimate:
     each_s = setting_s + n_steps * (bench.settle_s + reading_s + checking_s)
     if n_steps > 1:
         each_s += n_steps * _RETUNING_EXCHANGES * generator_s
-    return Estimate(each_s * measurements, relays * measurements)
+    each_s += _ANGLE_READ_S if bench.motor else 0
+    return Estimate(each_s * measurements + _turning_s(bench, angles), relays * measurements)
+
+
+def _turning_s(bench: BenchFile, angles: Sequence[Angle]) -> float:
+    if not (motor := bench.motor):
+        return _TURN_BY_HAND_S * len(angles)
+    places = [(0, 0), *((one.azimuth_deg, one.elevation_deg or 0) for one in angles)]
+    travel_deg = sum(itertools.starmap(math.dist, itertools.pairwise(places)))
+    return travel_deg / motor.speed_deg_s + len(angles) * (motor.settle_s + POLL_S)
 
 
 def _relays(meter: MeterTable) -> int:

@@ -1,5 +1,6 @@
 """A bench file's simulated room, and the direct route to it (--sim)."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import islice
 
@@ -61,6 +62,11 @@ class SimulatedRoom:
     def _seed(self) -> int:
         return self._own_seed if self._clock.room is None else self._clock.room
 
+    def turn(self, axes_deg: Sequence[float]) -> None:
+        """An axis that is left out is at 0."""
+        azimuth_deg, elevation_deg, *_ = *axes_deg, 0.0, 0.0
+        self.angle_deg = azimuth_deg, elevation_deg
+
     def at(self, frequency_hz: float) -> Room:
         room = self._room(self._seed, self._placement)
         return room.at(frequency_hz, Turn(room.pixel_side, *self.angle_deg))
@@ -95,6 +101,7 @@ class SimulatedParts:
 
     def latch(self, setting: Setting) -> None:
         self._coders = setting.tx_coders, setting.rx_coders
+        self._room.turn(setting.angle.axes_deg if setting.angle else ())
 
     def radiate(self, setting: Setting) -> None:
         assert setting.carrier

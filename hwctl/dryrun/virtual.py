@@ -11,22 +11,33 @@ from drivers.boards.settings import BoardSettings
 from drivers.custom.settings import CustomMeterSettings, LineMeterSettings
 from drivers.devices import Tone
 from drivers.instruments.settings import GeneratorSettings, VisaSettings
+from drivers.positioners.settings import GrblSettings, ManualSettings, RotctldSettings
 from hwctl.arrays import Phasors
 from hwctl.bench.bench import Clock
 from hwctl.benchfile.layout import Layout
-from hwctl.benchfile.tables import BoardTable, DeviceTable, GeneratorTable, MeterTable
+from hwctl.benchfile.tables import (
+    BoardTable,
+    DeviceTable,
+    GeneratorTable,
+    MeterTable,
+    PositionerTable,
+)
 from hwctl.dryrun.simulated import SimulatedRoom
 from hwctl.dryrun.twins import VirtualSource, board_twin, generator_twin, meter_twin
 from hwctl.reading import Values
-from hwctl.user_drivers.settings import DriverSettings
+from hwctl.user_drivers.settings import DriverSettings, UserPositionerSettings
 from sim.virtual.boards import VirtualBoard
 from sim.virtual.endpoints import Endpoint
 from sim.virtual.faults import Faults
+from sim.virtual.grbl import VirtualGrbl
+from sim.virtual.positioners import Motor, StandInPositioner, VirtualRotctld
 from sim.virtual.server import Server
 from sim.virtual.vnas import VirtualVna
 
 _FAULTY_TIMEOUT_S = 0.05  # each lost reply costs this much
 _PATIENT_TIMEOUT_S = 5.0
+_MOTOR_SPEED_UP = 1e4
+_OnAPort = BoardSettings | GrblSettings | RotctldSettings
 
 
 class _LabState(NamedTuple):
@@ -35,6 +46,7 @@ class _LabState(NamedTuple):
     patterns: dict[str, int]
     tones: list[Tone]
     clock: Clock
+    angle_deg: tuple[float, float]
 
 
 class VirtualLab:
@@ -57,11 +69,13 @@ class VirtualLab:
         self.generators: list[VirtualSource] = []
         self._last_read: tuple[_LabState | None, Values] = None, np.empty(0)
         self._readings_wired = 0
+        self.motor: Motor | None = None
         file = layout.file
         tables = {
             "board": tuple(map(self._add_board, file.board)),
             "generator": tuple(map(self._add_generator, file.generator)),
             "meter": tuple(map(self._add_meter, [file.vna] if file.vna else file.meter)),
+            "positioner": file.positioner and self._add_positioner(file.positioner),
         }
         self.file = file.model_copy(update=tables)
 
@@ -83,6 +97,21 @@ class VirtualLab:
             self.generators.append(twin)
         return self._serve(table, twin, serial=serial)
 
+    def _add_positioner(self, table: PositionerTable) -> object:
+        if isinstance(table, ManualSettings):  # nobody is asked in a dry run
+            kept = table.model_dump(exclude={"model"})
+            table = UserPositionerSettings(driver="operator:by_hand", **kept)
+        table = table.model_copy(update={"settle_s": 0})
+        if isinstance(table, GrblSettings):
+            self.motor = Motor(3, _MOTOR_SPEED_UP)
+            on_xy = table.model_copy(update={"axes": "XY"})
+            return self._serve(on_xy, VirtualGrbl(self.motor), serial=True)
+        if isinstance(table, RotctldSettings):
+            self.motor = Motor(2, _MOTOR_SPEED_UP)
+            return self._serve(table, VirtualRotctld(self.motor, *table.limits_deg), serial=False)
+        self.motor = Motor(len(table.limits_deg), _MOTOR_SPEED_UP)
+        return self._serve(table, StandInPositioner(self.motor), serial=False)
+
     def _serial_number(self, table: DeviceTable) -> str:
         return table.serial_number or str(len(self.endpoints) + len(self.stand_ins) + 1)
 
@@ -94,7 +123,7 @@ class VirtualLab:
         serve = self._server.on_serial if serial else self._server.on_socket
         endpoint = self.endpoints[table.name] = serve(twin, faults)
         changes: dict[str, object] = {"timeout_s": self._timeout_s(table)}
-        if isinstance(table, BoardSettings):
+        if isinstance(table, _OnAPort):
             return table.model_copy(update=changes | {"port": endpoint.port})
         # A pseudo-terminal has no framing, and every twin's replies end in a line feed.
         changes |= {"resource": endpoint.resource, "backend": "@py", "read_termination": "\n"}
@@ -103,7 +132,7 @@ class VirtualLab:
             changes["write_termination"] = None
         return table.model_copy(update=changes)
 
-    def _timeout_s(self, table: BoardSettings | VisaSettings) -> float:
+    def _timeout_s(self, table: _OnAPort | VisaSettings) -> float:
         if self._fault_rate:
             return _FAULTY_TIMEOUT_S
         # These wait out a whole time-out after their first reading, to be sure of silence.
@@ -132,7 +161,9 @@ class VirtualLab:
         return self.room.s11(tx_coders, rx_coders, frequency_hz, state.clock.ticks)
 
     def _state(self) -> _LabState:
-        return _LabState(self._patterns(), self.tones(), replace(self._clock))
+        if self.motor:
+            self.room.turn(self.motor.axes_deg)
+        return _LabState(self._patterns(), self.tones(), replace(self._clock), self.room.angle_deg)
 
     def _patterns(self) -> dict[str, int]:
         patterns = {}

@@ -35,7 +35,7 @@ class Engine(Observer):
     ) -> None:
         """`logged` holds the readings that the run took before it was cut short."""
         self._bench, self._recorder = bench, recorder
-        self._started, self._carrier = started, carrier
+        self._started, self._carrier, self._angle = started, carrier, started.angle
         self._replay = Replay(logged)
         self._live = Live(bench, recorder)
         self._references = references
@@ -112,8 +112,9 @@ class Engine(Observer):
         return reading
 
     def _on_carrier(self, setting: Setting) -> Setting:
-        """A run has one carrier, whatever its settings say."""
-        return Setting(setting.tx_coders, setting.rx_coders, setting.weights, self._carrier)
+        """A run has one carrier and one angle, whatever its settings say."""
+        carrier, angle = self._carrier, self._angle
+        return Setting(setting.tx_coders, setting.rx_coders, setting.weights, carrier, angle)
 
     def _search(self, request: Search) -> tuple[Setting, str]:
         """Returns the setting to use, and why the search ended."""

@@ -1,5 +1,6 @@
 """Whoever watches a campaign."""
 
+from hwctl.bench.turntable import prompt_on_terminal
 from hwctl.log.records import Entry
 
 
@@ -18,3 +19,7 @@ class Operator:
     def ask(self, message: str) -> str:
         """Wait until the operator has done what the message says, and return their note."""
         return ""
+
+    def prompt(self, message: str) -> str:
+        """What they type in answer to a positioner. Raises EOFError if nobody is there."""
+        return prompt_on_terminal(message)

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from hwctl.angle import Angle
 from hwctl.engine.resolution import SeenValues
 from hwctl.log.records import ASIDES, Entry, Event, Measurement, RunResult, RunStart
 from hwctl.reading import Reading
@@ -30,6 +31,8 @@ class Progress:
     last_reference: int | None = None
     recent: deque[Measurement] = field(default_factory=lambda: deque(maxlen=_RECENT))
     seen: SeenValues = field(default_factory=SeenValues)
+    angles: list[Angle] = field(default_factory=list)
+    """Those that have been turned to, in order."""
 
     @property
     def started(self) -> RunStart | None:
@@ -37,6 +40,9 @@ class Progress:
 
     def see(self, entry: Entry) -> None:
         self.elapsed_s = entry.t_s
+        angle = entry.reading.setting.angle if isinstance(entry, Measurement) else None
+        if angle and [angle] != self.angles[-1:]:
+            self.angles.append(angle)
         match entry:
             case Measurement(role="survey"):
                 self.count = entry.n

@@ -23,6 +23,7 @@ def run_result(
     power_w, power_error_w = _mean_power(readings.final)
     receiver_powers_w = np.mean([reading.powers_w for reading in readings.final], axis=0)
     resolution_w = seen.resolution_w(readings.final)
+    angle = readings.final[-1].angle
     return RunResult(
         t_s=t_s,
         run=run,
@@ -40,6 +41,8 @@ def run_result(
         sample_power_w=readings.sample.mean_w,
         sample_size=readings.sample.size,
         searches=searches,
+        angle_deg=angle.azimuth_deg if angle else None,
+        elevation_deg=angle.elevation_deg if angle else None,
     )
 
 

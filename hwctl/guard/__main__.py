@@ -13,13 +13,14 @@ from queue import Empty, SimpleQueue
 from hwctl import own_packages
 from hwctl.disk.cache import cache_folder
 from hwctl.disk.locks import exclusive, guard_name
-from hwctl.errors import as_rf_warning
+from hwctl.errors import HwctlError, as_rf_warning
 from hwctl.guard import FAREWELL, READY, Orders
 from hwctl.threads import run_alone
 
 _LOOK_EVERY_S = 0.2
 _PRELOAD_AFTER_S = 2.0  # so that acting needs no disk, and a short command pays nothing for it
 _SAYING_S = 2.0
+_NEEDED_TO_ACT = "hwctl.rescue.rf_off", "hwctl.rescue.positioner"
 _DIED, _FROZE = "ended without switching RF off", "has stopped responding"
 
 
@@ -72,25 +73,39 @@ def _await_ending(messages: SimpleQueue[bytes], orders: Orders, silence_s: float
             heard_s = time.monotonic()
         if not is_preloaded and time.monotonic() - started_s > _PRELOAD_AFTER_S:
             is_preloaded = True
-            run_alone("loading", lambda: importlib.import_module("hwctl.rescue.rf_off"))
+            run_alone("loading", lambda: list(map(importlib.import_module, _NEEDED_TO_ACT)))
     return _FROZE
 
 
 def _switch_off(orders: Orders, ending: str) -> bool:
-    """Returns whether RF is known to be off."""
+    """Returns whether RF is known to be off, and any positioner to be halted."""
+    tables, name, halting = orders["tables"], orders["name"], None
     try:
+        from hwctl.bench.generators import HAND_SET_WARNING
+        from hwctl.rescue.positioner import begin_halting
         from hwctl.rescue.rf_off import switch_sources_off
 
-        switch_sources_off(orders["tables"], orders["name"], patient=True, claiming=False)
+        halting = begin_halting(tables, name, claiming=False)
+        has_sources = switch_sources_off(tables, name, patient=True, claiming=False)
     except Exception as error:
-        is_off, outcome = False, str(as_rf_warning(error))
+        is_safe, outcome = False, str(as_rf_warning(error))
     else:
-        is_off, outcome = True, "RF is off."
-    message = f"hwctl guard: the program that used {orders['name']} {ending}. {outcome}\n"
-    # Its terminal may be gone, and either this or the disk may hang.
+        is_safe, outcome = True, "RF is off." if has_sources else HAND_SET_WARNING
+    _say(f"the program that used {name} {ending}. {outcome}")
+    try:
+        if halting and halting():
+            _say("the positioner is halted.")
+    except HwctlError as warning:
+        _say(str(warning))
+        return False
+    return is_safe
+
+
+def _say(news: str) -> None:
+    """Its terminal may be gone, and either that or the disk may hang."""
+    message = f"hwctl guard: {news}\n"
     for job in [run_alone("saying", partial(say, message)) for say in (_print, _write_down)]:
         job.wait(_SAYING_S)
-    return is_off
 
 
 def _print(message: str) -> None:

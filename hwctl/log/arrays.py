@@ -8,8 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
+from hwctl.angle import ANGLE_NAMES
 from hwctl.log.reader import LogReader
-from hwctl.log.records import ASIDES, Event, Header, Measurement, RunResult, RunStart, stored_name
+from hwctl.log.records import (
+    ASIDES,
+    ASKED,
+    Event,
+    Header,
+    Measurement,
+    RunResult,
+    RunStart,
+    stored_name,
+)
 from hwctl.log.run_table import RunRow, as_columns, run_rows
 from hwctl.reading import RATIOS, Quantity, Reading, receiver_powers_w
 from hwctl.setting import Carrier, format_coders
@@ -92,10 +102,12 @@ def read_log(path: str | os.PathLike[str]) -> Log:
     reader = LogReader(Path(path))
     runs, results, events = [], [], []
     table = _Table(reader.header)
+    angles: list[dict[str, float]] = []
     for entry in reader:
         match entry:
             case Measurement():
                 table.add(entry)
+                angles.append(_angle_fields(entry))
             case RunStart():
                 runs.append(entry)
             case RunResult():
@@ -104,6 +116,7 @@ def read_log(path: str | os.PathLike[str]) -> Log:
                 events.append(entry)
     traces, frequencies_hz = table.traces(), table.frequencies_hz()
     columns = table.columns(traces, frequencies_hz)
+    columns |= _angle_columns(angles)
     columns |= _condition_columns(runs, events, columns["run"])
     return Log(reader.path, reader.header, runs, results, events, columns, traces, frequencies_hz)
 
@@ -214,6 +227,16 @@ def _complex_columns(prefix: str, table: np.ndarray, suffix: str = "") -> Column
     return columns
 
 
+def _angle_fields(one: Measurement) -> dict[str, float]:
+    read, asked = one.reading.angle, one.reading.setting.angle
+    return (read.fields() if read else {}) | (asked.fields(ASKED) if asked else {})
+
+
+def _angle_columns(rows: list[dict[str, float]]) -> Columns:
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: np.array([row.get(name, np.nan) for row in rows]) for name in names}
+
+
 def _condition_columns(runs: list[RunStart], events: list[Event], run: np.ndarray) -> Columns:
     """Each measurement's step and swept values, and the operator's last note before it."""
     if not runs:
@@ -221,7 +244,7 @@ def _condition_columns(runs: list[RunStart], events: list[Event], run: np.ndarra
     place = np.clip(run, 0, len(runs) - 1)
     columns = {"step": np.array([one.step for one in runs])[place]}
     for key in dict.fromkeys(key for one in runs for key in one.conditions):
-        if key not in Carrier._fields:  # each measurement has its own carrier
+        if key not in (*Carrier._fields, *ANGLE_NAMES):  # each measurement has its own
             missing = "" if key == "method" else np.nan
             columns[key] = np.array([one.conditions.get(key, missing) for one in runs])[place]
     notes = [event for event in events if event.event == "note"]

@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, field_validator
 
+from hwctl.angle import ANGLE_NAMES, Angle, angle_from
 from hwctl.arrays import Phasors
 from hwctl.link import Link, Route
 from hwctl.reading import RATIOS, Quantity, Reading, Values
@@ -20,6 +21,8 @@ FORMAT_VERSION = 3
 Role = Literal["start", "random", "search", "final", "list", "hold", "survey", "reference", "check"]
 ASIDES = ("survey", "reference", "check")
 """Roles that are no part of the run in which they fall."""
+ASKED = "asked_"
+"""It begins the name of an angle that was asked for, beside the one that was read back."""
 EventKind = Literal["retry", "reconnect", "limit", "notice", "note", "resume", "stop"]
 Conditions = dict[str, str | int | float]
 
@@ -77,8 +80,9 @@ class StoredSetting(Record):
     def of(cls, setting: Setting) -> Self:
         return cls(**_setting_fields(setting))
 
-    def restore(self, carrier: Carrier | None = None) -> Setting:
-        return Setting(parse_coders(self.tx), parse_coders(self.rx), _phasors(self.w), carrier)
+    def restore(self, carrier: Carrier | None = None, angle: Angle | None = None) -> Setting:
+        tx_coders, rx_coders = parse_coders(self.tx), parse_coders(self.rx)
+        return Setting(tx_coders, rx_coders, _phasors(self.w), carrier, angle)
 
 
 def _setting_fields(setting: Setting) -> dict[str, Any]:
@@ -120,6 +124,10 @@ class Measurement:
         }
         if setting.carrier:
             fields["frequency_hz"], fields["power_dbm"] = setting.carrier
+        if reading.angle:
+            fields |= reading.angle.fields()
+        if setting.angle:
+            fields |= setting.angle.fields(ASKED)
         band_hz = reading.sweep.frequencies_hz if reading.sweep else ()
         if len(band_hz) > (1 if setting.carrier else 0):
             fields["frequencies_hz"] = band_hz
@@ -171,6 +179,10 @@ class StoredMeasurement(StoredSetting):
     frequency_hz: float | None = None
     power_dbm: float | None = None
     frequencies_hz: tuple[float, ...] = ()
+    angle_deg: float | None = None
+    elevation_deg: float | None = None
+    asked_angle_deg: float | None = None
+    asked_elevation_deg: float | None = None
     volts: _RealTrace = []
     watts: _RealTrace = []
     s21: _ComplexTrace = []
@@ -186,11 +198,14 @@ class StoredMeasurement(StoredSetting):
             traces["watts"] = _restored_trace(self.rf_watts, "watts")
             if "watts" not in link.beside and traces["watts"].shape != traces["volts"].shape:
                 raise ValueError("its rf_watts are not one for each reading")
-        setting, first = self.restore(self._carrier()), traces[link.quantity]
+        asked = angle_from(self.asked_angle_deg, self.asked_elevation_deg)
+        setting, first = self.restore(self._carrier(), asked), traces[link.quantity]
         if len(traces) == first.shape[1] == 1 and not self.frequencies_hz:
             reading = link.reading(setting, first.ravel())
         else:
             reading = Reading.of_traces(setting, traces, link.load_ohm, self.frequencies_hz)
+        if angle := angle_from(self.angle_deg, self.elevation_deg):
+            reading = replace(reading, angle=angle)
         return Measurement(self.n, self.t_s, self.run, self.role, reading)
 
     def _carrier(self) -> Carrier | None:
@@ -226,7 +241,16 @@ class RunStart(Row):
         for key in ("room", "seed", "repeat"):
             if not isinstance(conditions.get(key, 0), int):
                 raise ValueError(f"its {key} is not a whole number")
+        for key in ANGLE_NAMES:
+            if isinstance(conditions.get(key), str):
+                raise ValueError(f"its {key} is not a number")
         return conditions
+
+    @property
+    def angle(self) -> Angle | None:
+        """The one that was asked for."""
+        asked: Mapping[str, Any] = self.conditions
+        return angle_from(asked.get("angle_deg"), asked.get("elevation_deg"))
 
 
 class RunResult(Row):
@@ -252,6 +276,9 @@ class RunResult(Row):
     sample_size: int = 0
     searches: int | None = None
     """How many a `track` step made."""
+    angle_deg: float | None = None
+    elevation_deg: float | None = None
+    """These two are as read back, with the result's last reading."""
 
     def restore(self) -> Result:
         setting = self.setting.restore()

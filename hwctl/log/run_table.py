@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.units import dbm
+from hwctl.angle import ANGLE_NAMES, Angle, angle_from
 from hwctl.log.records import RunResult, RunStart
 
 
@@ -40,6 +41,13 @@ class RunRow(NamedTuple):
     random_w: float | None
     """The mean over the run's random settings."""
     start_w: float
+    angle_deg: float | None = None
+    elevation_deg: float | None = None
+    """These two are as asked for, so that runs can be grouped by them."""
+
+    @property
+    def angle(self) -> Angle | None:
+        return angle_from(self.angle_deg, self.elevation_deg)
 
 
 def run_rows(starts: Iterable[RunStart], results: Iterable[RunResult]) -> list[RunRow]:
@@ -88,6 +96,8 @@ def _row(start: RunStart, result: RunResult, stage: int) -> RunRow:
         score=score,
         random_w=None if is_list else result.sample_power_w,
         start_w=result.start_power_w,
+        angle_deg=start.angle.azimuth_deg if start.angle else None,
+        elevation_deg=start.angle.elevation_deg if start.angle else None,
     )
 
 
@@ -96,5 +106,7 @@ def as_columns(rows: Sequence[RunRow]) -> dict[str, np.ndarray]:
     columns = {}
     for name in RunRow._fields:
         values = [getattr(row, name) for row in rows]
+        if name in ANGLE_NAMES and set(values) <= {None}:
+            continue
         columns[name] = np.array([math.nan if value is None else value for value in values])
     return columns

@@ -11,7 +11,7 @@ from drivers.rf.vna_models import VNA_MODELS
 from drivers.settings import Settings
 from hwctl.benchfile.tables import GeneratorTable
 from hwctl.errors import InputError
-from hwctl.rescue.tables import Tables, every_table
+from hwctl.rescue.tables import Tables, every_table, is_positioner
 from hwctl.tomlfile.reading import validate
 
 SourceSettings = GeneratorTable | VnaSettings
@@ -55,6 +55,8 @@ def _source_tables(tables: Tables) -> list[tuple[_Kind, Tables]]:
     found: list[tuple[_Kind, Tables]] = []
     unknown_meters = []
     for heading, table in every_table(tables):
+        if is_positioner(heading, table) and "resource" not in table:
+            continue  # with a resource, a source's table has lost its heading and run into it
         meant = get_close_matches(heading, ["generator", "meter", "board"], 1)
         model = str(table.get("model", "auto"))
         has_address = "resource" in table or "driver" in table

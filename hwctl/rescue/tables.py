@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterator
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,14 @@ def every_table(tables: Tables, heading: str = "") -> Iterator[tuple[str, Tables
             for inner in value if isinstance(value, list | tuple) else [value]:
                 if isinstance(inner, dict):
                     yield from every_table(inner, heading or key)
+
+
+def is_positioner(heading: str, table: Tables) -> bool:
+    """Its heading may be misspelt or lost."""
+    if str(table.get("model")).lower() in ("rotctld", "grbl"):
+        return True
+    is_headed = get_close_matches(heading, ["positioner"], cutoff=0.8)
+    return bool(is_headed) and bool({"driver", "model"} & table.keys())
 
 
 def reconnect_s(tables: Tables) -> float:

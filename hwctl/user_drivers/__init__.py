@@ -1,1 +1,1 @@
-"""A user's own Python class as a board, a meter or a generator: `driver = "mine.py:Class"`."""
+"""A user's own Python class as a device of the bench: `driver = "mine.py:Class"`."""

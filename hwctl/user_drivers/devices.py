@@ -18,7 +18,7 @@ from hwctl.user_drivers.settings import (
 )
 
 
-class _UserDevice:
+class UserDevice:
     needs: ClassVar[tuple[str, ...]]
     round_trip_s = None
 
@@ -79,7 +79,7 @@ class _UserDevice:
         self._instance.release(self.name)
 
 
-class UserBoard(_UserDevice):
+class UserBoard(UserDevice):
     needs = ("write",)
 
     def __init__(self, settings: UserBoardSettings, instance: Instance) -> None:
@@ -100,7 +100,7 @@ class UserBoard(_UserDevice):
         self.latch(self._safe_pattern)
 
 
-class UserMeter(_UserDevice):
+class UserMeter(UserDevice):
     needs = ("read",)
 
     def __init__(self, settings: UserMeterSettings, instance: Instance) -> None:
@@ -113,7 +113,7 @@ class UserMeter(_UserDevice):
 
     def read(self) -> list[complex]:
         settings, answer = self._settings, self._call("read")
-        if _carries_a_unit(answer):
+        if carries_a_unit(answer):
             raise DeviceError(
                 self.name,
                 f"{self._instance.label}.read returned {answer!r:.100}, a number with a unit of "
@@ -151,13 +151,13 @@ class UserMeter(_UserDevice):
         self._check()
 
 
-def _carries_a_unit(answer: object) -> bool:
+def carries_a_unit(answer: object) -> bool:
     """As those of pint and astropy do. numpy would drop the unit, and take millivolts for volts."""
     parts = answer if isinstance(answer, list | tuple) else [answer]
     return any(hasattr(type(part), name) for part in parts for name in ("units", "unit"))
 
 
-class UserGenerator(_UserDevice):
+class UserGenerator(UserDevice):
     needs = ("radiate", "rf_off")
 
     def __init__(self, settings: UserGeneratorSettings, instance: Instance) -> None:

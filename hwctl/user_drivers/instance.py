@@ -11,7 +11,7 @@ from typing import Any
 from drivers.errors import DeviceError, LinkFault
 from hwctl import user_code
 from hwctl.errors import InputError
-from hwctl.threads import Job, Worker
+from hwctl.threads import Job, Worker, run_alone
 from hwctl.user_drivers.settings import DriverSettings
 
 _MISTAKES = (TypeError, AttributeError, NameError, ImportError, NotImplementedError, SystemExit)
@@ -74,11 +74,16 @@ class Instance:
             return False
 
     def call(self, device: str, method: str, *arguments: object, **keywords: object) -> Any:
+        return self.call_within(self._settings.timeout_s, device, method, *arguments, **keywords)
+
+    def call_within(
+        self, allowed_s: float, device: str, method: str, *arguments: object, **keywords: object
+    ) -> Any:
         with self._turn:
             if self._object is None:
                 raise LinkFault(device, f"{self.label} is not open")
             bound = partial(getattr(self._object, method), *arguments, **keywords)
-            answer = self._run(device, method, bound, self._settings.timeout_s)
+            answer = self._run(device, method, bound, allowed_s)
         if inspect.iscoroutine(answer) or inspect.isgenerator(answer):
             answer.close()
             raise DeviceError(
@@ -88,9 +93,16 @@ class Instance:
             )
         return answer
 
+    def break_in(self, device: str, method: str) -> None:
+        """Call it on another thread, while a call of theirs is still under way."""
+        job = run_alone(self.label, lambda: getattr(self._object, method)())
+        if not job.wait(self._settings.timeout_s) or job.error:
+            problem = user_code.describe_failure(job.error) if job.error else "did not return"
+            raise DeviceError(device, f"{self.label}.{method} {problem}")
+
     def _run(self, device: str, method: str, call: Callable[[], Any], allowed_s: float) -> Any:
         where = f"{self.label}.{method}"
-        if self._hung_in and method != "rf_off":
+        if self._hung_in and method not in ("rf_off", "stop"):
             raise DeviceError(device, f"{self.label}.{self._hung_in} has still not returned")
         job = self._worker.submit(call)
         if not job.wait(allowed_s):
@@ -99,7 +111,7 @@ class Instance:
                 self._late_radiates.append(switching_off)
             self._worker.stop()
             self._hung_in, self._worker = method, Worker(self.label)
-            key = "boot_s" if method == "__init__" else "timeout_s"
+            key = {"__init__": "boot_s", "move_to": "move_s"}.get(method, "timeout_s")
             raise DeviceError(
                 device,
                 f"{where} did not return within {allowed_s:g} s. Give its own waits a limit, "

@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar
 from pydantic import Field, JsonValue, ValidationInfo, field_validator
 
 from drivers.boards.settings import Outputs
+from drivers.positioners.settings import MotorSettings
 from drivers.resolution import FINEST_STEP_DB, PowerStep
 from drivers.settings import DeviceSettings
 from drivers.units import StatedUnit
@@ -74,3 +75,10 @@ class UserGeneratorSettings(DriverSettings):
     @property
     def address(self) -> str:
         return super().address + ("" if self.channel is None else f" channel {self.channel}")
+
+
+class UserPositionerSettings(MotorSettings, DriverSettings):
+    role = "positioner"
+
+    move_s: Seconds = 300.0
+    """For a `move_to` that returns only on arrival."""

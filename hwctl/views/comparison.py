@@ -16,6 +16,7 @@ from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from drivers.units import dbm
+from hwctl.angle import Angle
 from hwctl.intervals import half_width, standard_error
 from hwctl.log.records import RANDOM_CODERS
 from hwctl.log.run_table import RunRow
@@ -32,6 +33,8 @@ class Point(NamedTuple):
 
     power_dbm: float | None
     frequency_hz: float | None
+    angle: Angle | None = None
+    """Runs at different angles are never pooled."""
 
 
 class Estimate(NamedTuple):
@@ -71,7 +74,7 @@ class Series:
     @cached_property
     def points(self) -> dict[Point, list[RunRow]]:
         """Its runs at each carrier."""
-        return _grouped(self.rows, lambda row: Point(row.power_dbm, row.frequency_hz))
+        return _grouped(self.rows, lambda row: Point(row.power_dbm, row.frequency_hz, row.angle))
 
 
 def final_w(row: RunRow) -> float:

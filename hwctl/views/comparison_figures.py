@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
 from hwctl.log.arrays import Log
+from hwctl.setting import Carrier
 from hwctl.views import comparison
 from hwctl.views.comparison import Estimate, NoFigure, Point, Series
 from hwctl.views.convergence_figure import convergence_figure
@@ -84,6 +85,8 @@ def _level(power: comparison.Power, series: Series, point: Point) -> Estimate | 
 
 def _panels(points: list[Point]) -> list[_Panel]:
     """All carriers together, unless both power and frequency were swept."""
+    if len({point.angle for point in points}) > 1:
+        return _azimuth_cuts(points)
     powers_dbm = {point.power_dbm for point in points if point.power_dbm is not None}
     frequencies_hz = {point.frequency_hz for point in points if point.frequency_hz is not None}
     if len(powers_dbm) <= 1 or len(frequencies_hz) <= 1:
@@ -98,6 +101,18 @@ def _panels(points: list[Point]) -> list[_Panel]:
             own = [point for point in points if point.power_dbm == power_dbm]
             panels.append(_Panel(own, f" with {power_dbm:g} dBm sent"))
     return panels
+
+
+def _azimuth_cuts(points: list[Point]) -> list[_Panel]:
+    """One for each carrier and elevation."""
+    cuts: dict[str, list[Point]] = {}
+    for point in points:
+        if point.angle and point.frequency_hz is not None and point.power_dbm is not None:
+            where = f" with {Carrier(point.frequency_hz, point.power_dbm)} sent"
+            if point.angle.elevation_deg is not None:
+                where += f", at {point.angle.elevation_deg:g} deg of elevation"
+            cuts.setdefault(where, []).append(point)
+    return [_Panel(own, where) for where, own in cuts.items()]
 
 
 def _plot(topic: _Topic, all_series: Sequence[Series], points: list[Point]) -> Figure | None:
@@ -125,7 +140,10 @@ def _is_sweep(points: list[Point]) -> bool:
 
 
 def _against_sweep(topic: _Topic, estimates: _Estimates, points: list[Point]) -> Figure:
-    if len({point.power_dbm for point in points}) > 1:
+    if len({point.angle for point in points}) > 1:
+        swept = "Angle (deg)"
+        places = {point: point.angle.azimuth_deg if point.angle else 0 for point in points}
+    elif len({point.power_dbm for point in points}) > 1:
         swept = "Transmit power (dBm)"
         places = {point: point.power_dbm or 0 for point in points}
     else:

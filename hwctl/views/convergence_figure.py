@@ -55,7 +55,8 @@ def _most_shared_point(searches: Sequence[Series]) -> Point:
 def _sent(point: Point) -> str:
     if point.power_dbm is None or point.frequency_hz is None:
         return ""
-    return f", with {Carrier(point.frequency_hz, point.power_dbm)} sent"
+    turned = f", turned to {point.angle}" if point.angle else ""
+    return f", with {Carrier(point.frequency_hz, point.power_dbm)} sent{turned}"
 
 
 def _band_dbm(curves_dbm: Reals) -> tuple[Reals, Reals]:

@@ -42,6 +42,8 @@ def _cells(series: Series, point: Point, all_series: Sequence[Series]) -> dict[s
     runs = series.points[point]
     return {
         "": series.label,
+        "Angle, deg": _number(point.angle.azimuth_deg if point.angle else None, 1),
+        "Elevation, deg": _number(point.angle.elevation_deg if point.angle else None, 1),
         _POWER: _number(point.power_dbm, 1),
         _FREQUENCY: _number(point.frequency_hz, 1e9),
         "Final, dBm": _format(estimate(runs)),

@@ -13,6 +13,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from hwctl.bench.generators import HAND_SET_PAUSE
 from hwctl.engine.operator import Operator
 from hwctl.errors import HwctlError
 from hwctl.log.records import Entry, Event, Measurement, RunStart
@@ -23,10 +24,6 @@ _REFRESH_S = 0.2
 _PLAIN_LINES = 10
 _BAR_WIDTH = 40
 _NOBODY_TO_ASK = "a step waits for the operator, and there is nobody to ask"
-_HAND_SET_PAUSE = (
-    "RF IS STILL ON. Switch the source off before you go near the antennas, "
-    "and on again before you press Enter."
-)
 
 
 class _Mark(NamedTuple):
@@ -89,7 +86,7 @@ class LiveView(Operator):
             return "not waited for, in a dry run"
         with self._drawing:
             self._live.update("", refresh=self._console.is_terminal)
-            state = _HAND_SET_PAUSE if self._hand_set else "RF is off."
+            state = HAND_SET_PAUSE if self._hand_set else "RF is off."
             self._console.print(f"{state}\n{message}\nType a note if you like, then press Enter.")
             try:
                 note = input()
@@ -97,6 +94,12 @@ class LiveView(Operator):
                 raise HwctlError(_NOBODY_TO_ASK) from None
         self._pace_from = None
         return note
+
+    def prompt(self, message: str) -> str:
+        with self._drawing:
+            self._live.update("", refresh=self._console.is_terminal)
+            self._console.print(message)
+            return input()
 
     @contextmanager
     def showing(self) -> Iterator[None]:

@@ -5,10 +5,11 @@ from pathlib import Path
 
 from rich.cells import cell_len, set_cell_size
 
+from hwctl.angle import angle_from
 from hwctl.assembly.build import BenchSource
 from hwctl.bench.generators import HAND_SET_WARNING
 from hwctl.campaign.plan import Plan
-from hwctl.dryrun.estimate import estimate
+from hwctl.dryrun import estimate as dryrun_estimate
 from hwctl.engine.progress import Progress
 from hwctl.log.records import RunResult, best_result
 from hwctl.log.run_table import run_rows
@@ -17,6 +18,8 @@ from hwctl.views import comparison
 from hwctl.views.comparison import Estimate, NoFigure, Series, series_of
 from hwctl.views.findings import caveats, comparison_table
 from hwctl.views.words import SIMULATED, describe_result, format_duration
+
+_MOST_LINES = 80  # of a table by angle
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Summary:
             "comparison": self._comparison_json(),
         }
         if self._simulated:
-            summary["estimate"] = estimate(self.source.file, progress.count)._asdict()
+            summary["estimate"] = self._estimate._asdict()
         if progress.results:
             summary |= _result_json(best_result(progress.results))
         return summary
@@ -65,6 +68,8 @@ class Summary:
             figures["room"] = (
                 f"simulated room {self._room(result.run)}; results differ from room to room"
             )
+        if angle := angle_from(result.angle_deg, result.elevation_deg):
+            figures["angle"] = str(angle)
         figures["setting"] = "(1 is open, 0 is short)"
         lines = [f"{heading:8} {text}" for heading, text in figures.items()]
         return [*lines, describe_setting(result.setting.restore())]
@@ -82,6 +87,8 @@ class Summary:
         table = comparison_table(all_series)
         widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
         lines = ["  ".join(map(set_cell_size, row, widths)).rstrip() for row in table]
+        if len(self.progress.angles) > 1 and (hidden := len(lines) - _MOST_LINES) > 1:
+            lines[_MOST_LINES:] = [f"and {hidden} more rows. `hwctl export --runs` has every run."]
         return [*lines, *caveats(all_series, simulated=self._simulated)]
 
     def _all_series(self) -> list[Series]:
@@ -94,6 +101,7 @@ class Summary:
                 "label": series.label,
                 "power_dbm": point.power_dbm,
                 "frequency_hz": point.frequency_hz,
+                **(point.angle.fields() if point.angle else {}),
                 **_figure_json("final_dbm", comparison.estimate(rows)),
                 **_figure_json("gain_db", comparison.gain(series, point, all_series)),
             }
@@ -101,8 +109,12 @@ class Summary:
             for point, rows in series.points.items()
         ]
 
+    @property
+    def _estimate(self) -> dryrun_estimate.Estimate:
+        return dryrun_estimate.estimate(self.source.file, self.progress.count, self.progress.angles)
+
     def _cost(self) -> str:
-        cost = estimate(self.source.file, self.progress.count)
+        cost = self._estimate
         text = f"the real devices would take about {format_duration(cost.seconds)}"
         if cost.relay_operations:
             text += f" and {cost.relay_operations} relay operations"

@@ -1,0 +1,97 @@
+"""The `[positioner]` table. docs/positioners.md explains each key."""
+
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from drivers.settings import DeviceSettings
+
+MOST_DEG = 3600.0
+Degrees = Annotated[float, Field(ge=-MOST_DEG, le=MOST_DEG)]
+Speed = Annotated[float, Field(ge=0.01, le=1000)]
+
+
+class PositionerSettings(DeviceSettings):
+    name: Annotated[str, Field(min_length=1)] = "positioner"
+    min_deg: Degrees = -180.0
+    max_deg: Degrees = 360.0
+    """By default no more than a turn from zero, with room for both usual ways to count."""
+    min_elevation_deg: Degrees | None = None
+    max_elevation_deg: Degrees | None = None
+    """With these two, it has a second axis."""
+
+    @property
+    def limits_deg(self) -> list[tuple[float, float]]:
+        """For each axis."""
+        limits = [(self.min_deg, self.max_deg)]
+        if self.min_elevation_deg is not None and self.max_elevation_deg is not None:
+            limits.append((self.min_elevation_deg, self.max_elevation_deg))
+        return limits
+
+    @model_validator(mode="after")
+    def _limits_leave_room(self) -> Self:
+        if (self.min_elevation_deg is None) != (self.max_elevation_deg is None):
+            raise ValueError("min_elevation_deg and max_elevation_deg go together. Give both")
+        for key, (least, most) in zip(("deg", "elevation_deg"), self.limits_deg, strict=False):
+            if least > most:
+                raise ValueError(f"min_{key} is {least:g}, above max_{key} = {most:g}. Swap them")
+        return self
+
+
+class ManualSettings(PositionerSettings):
+    model: Literal["manual"]
+
+
+class MotorSettings(PositionerSettings):
+    speed_deg_s: Speed = 6.0
+    """GRBL is told to turn this fast. For the others it serves the estimate of time."""
+    settle_s: Annotated[float, Field(ge=0, le=600)] = 0.5
+    tolerance_deg: Annotated[float, Field(gt=0, le=20)] = 1.0
+    stall_s: Annotated[float, Field(gt=0, le=600)] = 5.0
+    """How long it may get no nearer."""
+
+
+class _OnAPort(MotorSettings):
+    port: str
+    baud: Annotated[int, Field(gt=0)] = 115200
+    timeout_s: Annotated[float, Field(gt=0, le=60)] = 2.0
+
+    @property
+    def address(self) -> str:
+        return self.port
+
+
+class RotctldSettings(_OnAPort):
+    model: Literal["rotctld"]
+
+    @field_validator("port")
+    @classmethod
+    def _is_on_the_network(cls, port: str) -> str:
+        if not re.fullmatch(r"(?i)(tcp|socket)://\S+:\d+/?|.*<.*>.*", port):
+            raise ValueError('write it as "tcp://host:port". The usual port of rotctld is 4533')
+        return port
+
+
+class GrblSettings(_OnAPort):
+    model: Literal["grbl"]
+    axes: str = "XY"
+    """The controller's letters for azimuth and elevation."""
+    zero_deg: Degrees = 0.0
+    zero_elevation_deg: Degrees = 0.0
+    """These two are the machine position of the angle 0, once it has homed."""
+    boot_s: Annotated[float, Field(gt=0, le=600)] = 4.0
+
+    @field_validator("axes")
+    @classmethod
+    def _are_letters(cls, axes: str) -> str:
+        axes = axes.upper()
+        if not re.fullmatch(r"([XYZ])(?!\1)[XYZ]?", axes):
+            raise ValueError('give X, Y or Z for the azimuth, then any for the elevation, as "XY"')
+        return axes
+
+    @model_validator(mode="after")
+    def _each_axis_has_a_letter(self) -> Self:
+        if len(self.axes) < len(self.limits_deg):
+            raise ValueError('axes needs a second letter, for the elevation. Add it, as in "XY"')
+        return self
