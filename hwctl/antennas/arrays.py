@@ -9,12 +9,15 @@ from hwctl.arrays import Phasors
 from hwctl.errors import InputError
 from hwctl.link import MAX_SWITCHES
 from sim.physics.antenna import Antenna, SingularNetworkError, SolvedArray, stand_in_patterns
+from sim.physics.band import ImpedanceSweep, Sweep
 
 Arrays = Mapping[str, Any]
 
 DIRECTION_KEYS = ("theta_deg", "phi_deg", "solid_angle_sr")
+BAND_KEYS = ("band_hz", "Z_band", "E_oc_band_hz", "E_oc_band")
 _LARGEST_NUMBER = 1e100  # beyond it, squares and their sums overflow
 _MAX_TRIAL_CODERS = 64
+_BAND_SLACK = 0.05
 
 
 class _Unusable(Exception):
@@ -39,9 +42,10 @@ def _antenna(arrays: Arrays) -> Antenna:
     n_ports = _ports_of_one(z_ohm, n_antennas)
     e_oc = _numbers(arrays, "E_oc") if has_far_fields else _stand_ins(arrays, z_ohm, n_ports)
     _check_patterns(e_oc, len(z_ohm))
+    sweeps = _sweeps(arrays, z_ohm, e_oc)
     array = None if n_antennas == 1 else SolvedArray(z_ohm, e_oc)
     z_ohm, e_oc = z_ohm[:n_ports, :n_ports], e_oc[:, :n_ports]
-    optional = _directions(arrays, e_oc) | _loads(arrays, n_ports - 1)
+    optional = _directions(arrays, e_oc) | _loads(arrays, n_ports - 1) | sweeps
     if "frequency_hz" in arrays:
         optional["frequency_hz"] = float(_numbers(arrays, "frequency_hz", ()).real)
     if "port_ends" in arrays:
@@ -102,6 +106,36 @@ def _check_patterns(e_oc: Phasors, n_ports: int) -> None:
         )
     if not e_oc.any():
         raise _Unusable("E_oc is all zeros. Export the far fields again")
+
+
+def _sweeps(arrays: Arrays, z_ohm: Phasors, e_oc: Phasors) -> dict[str, Any]:
+    given = [key for key in BAND_KEYS if key in arrays]
+    needed = ["frequency_hz", "band_hz", "Z_band"] if given else []
+    if any(key.startswith("E_oc") for key in given):
+        needed += ["E_oc", "E_oc_band"]
+    if missing := [key for key in needed if key not in arrays]:
+        raise _Unusable(f"it has {given[-1]} but no {' and no '.join(missing)}. Save that too")
+    sweeps: dict[str, Any] = {}
+    if "Z_band" in arrays:
+        sweeps["z_sweep"] = _sweep(ImpedanceSweep, arrays, "band_hz", "Z_band", z_ohm)
+    if "E_oc_band" in arrays:
+        hz_key = "E_oc_band_hz" if "E_oc_band_hz" in arrays else "band_hz"
+        sweeps["e_oc_sweep"] = _sweep(Sweep, arrays, hz_key, "E_oc_band", e_oc)
+    return sweeps
+
+
+def _sweep(kind: type[Sweep], arrays: Arrays, hz_key: str, key: str, own: Phasors) -> Sweep:
+    band_hz = _numbers(arrays, hz_key).real.ravel()
+    own_hz = float(_numbers(arrays, "frequency_hz", ()).real)
+    if not (
+        len(band_hz) and np.all(np.diff(band_hz) > 0) and 0 < band_hz[0] <= own_hz <= band_hz[-1]
+    ):
+        raise _Unusable(f"{hz_key} must be rising frequencies in hertz, around frequency_hz")
+    sweep = kind(band_hz, _numbers(arrays, key, (len(band_hz), *own.shape)))
+    if np.linalg.norm(sweep.at(own_hz) - own) > _BAND_SLACK * np.linalg.norm(own):
+        name = key.removesuffix("_band")
+        raise _Unusable(f"at frequency_hz, {key} is not {name}. Save both in one order and unit")
+    return sweep
 
 
 def _directions(arrays: Arrays, e_oc: Phasors) -> dict[str, Any]:

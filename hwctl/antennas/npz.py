@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hwctl.antennas.arrays import DIRECTION_KEYS, antenna_from_arrays
+from hwctl.antennas.arrays import BAND_KEYS, DIRECTION_KEYS, antenna_from_arrays
 from hwctl.antennas.physical_checks import note_doubts
 from hwctl.antennas.positions import placed
 from hwctl.errors import InputError
@@ -30,6 +30,7 @@ KEYS = (
     *DIRECTION_KEYS,
     "port_ends",
     "antennas",
+    *BAND_KEYS,
 )
 
 

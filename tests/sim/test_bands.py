@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sim.physics.antenna import FREE_SPACE_OHM
-from sim.physics.band import Sweep
+from sim.physics.band import ImpedanceSweep, Sweep
 from sim.physics.coupling import array_impedance_ohm
 from sim.physics.dipole import matched_dipole
 from sim.physics.grids import GRID_NAMES, band_path, load_grid
@@ -71,6 +71,15 @@ def test_a_sweep_is_exact_for_a_polynomial_that_its_points_fix(n_points):
     sweep = Sweep(points, curve(points)[:, None, None] + 0j)
     for at in np.linspace(-1, 2, 31):
         assert sweep.at(at).item() == pytest.approx(curve(np.clip(at, *points[[0, -1]])))
+
+
+def test_an_impedance_is_followed_through_a_pole_and_where_it_has_none():
+    points_hz = np.linspace(2e9, 3e9, 10)
+    stub_ohm = (50j * np.tan(np.pi / 2 * points_hz / 2.5e9) + 0.1)[:, None, None]
+    found_ohm = ImpedanceSweep(points_hz, stub_ohm).at(2.48e9).item()
+    assert found_ohm == pytest.approx(50j * np.tan(np.pi / 2 * 2.48 / 2.5), rel=0.01)
+    grid = ImpedanceSweep(GRID.frequencies_hz, GRID.z_sweep.matrices)
+    np.testing.assert_array_equal(grid.at(2.45e9), GRID.z_sweep.at(2.45e9))
 
 
 def test_the_input_impedance_takes_a_frequency_or_a_list():

@@ -91,6 +91,7 @@ def test_an_antenna_for_another_frequency_is_noted_once(campaign):
 def test_a_sweep_says_what_stays_at_the_frequency_of_the_bench(campaign):
     printed = campaign(RANDOM + "frequency_hz = [2.4e9, 2.5e9]")
     assert "as far as 2.5 GHz, where tx.antenna was not solved" in printed
+    Path("log").unlink()
     printed = campaign(RANDOM + "frequency_hz = [2.4e9, 2.5e9]", solved_at_hz=2.3e9)
     assert "as far as 2.5 GHz, but these are used as they are" in printed
     assert "2.4 GHz: tx.antenna" in printed
