@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from drivers.errors import Overload
 from drivers.units import dbm
 from hwctl.arrays import Phasors, Reals
-from hwctl.bench.power_balance import AmplifierWarning, impossibility
+from hwctl.bench.power_balance import AmplifierWarning, impossibility, more_than_was_sent
 from hwctl.errors import LimitError
 from hwctl.frequency import in_words
 from hwctl.reading import Reading, measured_rf_w
@@ -66,6 +66,8 @@ class Limits:
     def check(self, reading: Reading) -> None:
         """Raise LimitError for a reading that must end the run."""
         self.check_receivers(reading)
+        if not more_than_was_sent(reading):
+            return
         if problem := impossibility(reading):
             raise LimitError(
                 f"{problem}. Check that the meters read {reading.quantity}, that load_ohm is "

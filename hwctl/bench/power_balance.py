@@ -17,7 +17,7 @@ class AmplifierWarning:
         self._is_given = False
 
     def see(self, reading: Reading) -> None:
-        if not self._is_given and (excess := _more_than_was_sent(reading)):
+        if not self._is_given and (excess := more_than_was_sent(reading)):
             self._is_given = True
             note(
                 f"{excess}. If there is an amplifier, declare it with the generator's "
@@ -29,7 +29,7 @@ class AmplifierWarning:
 
 def impossibility(reading: Reading) -> str | None:
     """Why the reading cannot be true, even behind an amplifier that nobody has declared."""
-    excess = _more_than_was_sent(reading)
+    excess = more_than_was_sent(reading)
     if excess is None:
         return None
     if measured_rf_w(reading) is None:
@@ -39,7 +39,7 @@ def impossibility(reading: Reading) -> str | None:
     return excess if _received_w(reading).max() > _MOST_RECEIVED_W else None
 
 
-def _more_than_was_sent(reading: Reading) -> str | None:
+def more_than_was_sent(reading: Reading) -> str | None:
     carrier = reading.setting.carrier
     if carrier is None or reading.quantity == "s11":  # uncorrected, a full reflection may pass 1
         return None
