@@ -63,12 +63,17 @@ def _positioner(given: Any, info: ValidationInfo) -> BaseModel:
         return UserPositionerSettings.model_validate(given, context=info.context)
     if not isinstance(given, dict):
         raise ValueError("a bench has one. Write its heading as [positioner], in single brackets")
-    if table := _POSITIONER_TABLES.get(str(given.get("model"))):
-        return table.model_validate(given)
-    raise ValueError(
-        'give model = "rotctld", "grbl" or "manual", which is by hand. Any other positioner needs '
-        "a driver of your own"
-    )
+    model = str(given.get("model"))
+    if model not in _POSITIONER_TABLES:
+        raise ValueError(
+            'give model = "rotctld", "grbl" or "manual", which is by hand. Any other positioner '
+            "needs a driver of your own"
+        )
+    table = _POSITIONER_TABLES[model]
+    keys_of_others = GrblSettings.model_fields.keys() - table.model_fields.keys()
+    if strays := sorted(given.keys() & keys_of_others):
+        raise ValueError(f'model = "{model}" has no use for {", ".join(strays)}. Leave that out')
+    return table.model_validate(given)
 
 
 def _names_a_driver(given: Any) -> bool:

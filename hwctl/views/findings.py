@@ -23,6 +23,7 @@ _LEAST_PRINTED_DB = 0.1  # "+/- 0.0" would pass for exact
 def comparison_table(all_series: Sequence[Series]) -> list[list[str]]:
     """The headings, and then a row for each series at each carrier. Idle columns are left out."""
     points = points_of(all_series)
+    points.sort(key=lambda point: point.angle.axes_deg[::-1] if point.angle else ())
     rows = []
     for point in points:
         rows += [

@@ -134,7 +134,9 @@ class LiveView(Operator):
         lines_due = _PLAIN_LINES * self._done // self._total
         if lines_due > self._lines_printed:
             self._lines_printed = lines_due
-            self._console.print(f"{self._count()}; best reading {format_power(self._best_w)}")
+            best_w = self._best_w  # it is 0 while a run has only just begun
+            best = f"; best reading {format_power(best_w)}" if best_w else ""
+            self._console.print(self._count() + best)
 
     @property
     def _done(self) -> int:

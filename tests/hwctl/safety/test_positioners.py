@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import signal
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 
 import hwctl
 from hwctl.bench import motorised
-from sim.virtual.faults import Fault
+from sim.virtual.faults import Fault, Faults
 from tests.hwctl.safety.lab import BENCH, GUARDED, HAND_SET
 from tests.hwctl.safety.processes import needs_posix, wait_until
 
@@ -167,6 +168,38 @@ def test_a_reading_during_which_it_moved_is_taken_again(turning):
         lab.on_message = bump
         assert bench.read(TX, RX, WEIGHTS).angle == (30, None)
     assert azimuths(lab.motor) == [30, 30]
+
+
+@every_model
+@pytest.mark.parametrize("seed", range(3))
+def test_no_fault_of_its_link_files_a_reading_under_a_false_angle(turning, model, seed):
+    lab = turning(model, ("retries = 4", "retries = 20"), more="stall_s = 0.3")
+    lab.edit("timeout_s = 1.0\nsettle_s = 0", "timeout_s = 0.1\nsettle_s = 0")
+    errors_deg = []
+    with suppress(hwctl.BenchError), hwctl.open_bench(lab.path) as bench:
+        for angle_deg in (120, 35, 0, 270, -45):
+            bench.turn_to(angle_deg)
+            read_deg = bench.read(TX, RX, WEIGHTS).angle.azimuth_deg
+            errors_deg.append(abs(read_deg - lab.motor.axes_deg[0]))
+            if len(errors_deg) == 1:
+                lab.controller.faults = Faults(0.1, seed)
+    assert max(errors_deg) <= 0.5
+    assert not any(lab.radiating)
+
+
+def test_a_controller_that_says_0_for_360_is_not_read_before_it_has_turned(turning):
+    lab = turning("rotctld", more="stall_s = 0.1")
+    lab.motor.speed_up, twin = 200, lab.controller.device
+    answer = twin._answer
+    twin._answer = lambda line: (answer(line)[0].replace("360.00\n", "0.00\n"), 0)
+    with hwctl.open_bench(lab.path) as bench:
+        assert bench.turn_to(360) == (360, None)
+        assert lab.motor.axes_deg[0] == 360
+
+
+def test_a_key_of_another_model_is_named(lab, cli):
+    add_table(lab, 'model = "manual"\nport = "COM3"')
+    assert '"manual" has no use for port' in cli("run", "bench.toml", "--sim", status=2)
 
 
 def test_a_run_with_no_angle_moves_nothing_until_it_is_resumed(turning):
