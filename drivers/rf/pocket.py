@@ -17,7 +17,7 @@ from drivers.rf.loan import Loan, Shelf
 from drivers.rf.power_meter import mean_power_w
 from drivers.rf.runs import Run, even_runs, is_same_frequency
 from drivers.rf.settings import NanoVnaSettings, TinySaSettings
-from drivers.rf.setup import before_closing, report_not_given_back, warn_if_outside
+from drivers.rf.setup import LOGGER, CalibrationDoubts, before_closing, report_not_given_back
 from drivers.units import watts
 
 _PROMPT = "ch> "
@@ -25,7 +25,7 @@ _FREQUENCY, _LEVEL, _S11, _S21 = 1, 2, 2, 4  # what `scan` prints
 _NO_DELAY = 16
 _MOST_POINTS = 101
 _USUAL_POINT_S = 0.1
-_LOW_INPUT_HZ, _ULTRA_HZ = 350e6, 800e6
+_LOW_INPUT_HZ, _HIGH_INPUT_HZ, _ULTRA_HZ = 350e6, 960e6, 800e6
 _HIGHEST_MIXER_DBM = -30
 
 NANOVNA_LEFTOVERS = "s21offset", "smooth"
@@ -109,7 +109,7 @@ class _Shell(Instrument[Connection]):
         """Leave it sweeping, as its user expects to find it."""
 
     def _report(self, problem: str) -> None:
-        """Of a failure to give it back."""
+        LOGGER.warning("%s: its screen may have been left paused (%s)", self.name, problem)
 
     def _reconnect_and_give_back(self) -> None:
         if not self._connection.is_open:
@@ -134,6 +134,7 @@ class NanoVna(_Shell):
         super().__init__(settings)
         self._loan = Loan(shelf)
         self._tuned_hz: tuple[float, ...] = ()
+        self._doubts = CalibrationDoubts(self.name)
         self._runs: list[Run] = []
         self._found_hz: list[float] = []
         # Unless it measures both, it may correct S21 with an S11 from an earlier sweep.
@@ -164,7 +165,7 @@ class NanoVna(_Shell):
         sweep = self._sweep()
         is_calibrated = "cal'ed" in " ".join(self._dialogue.ask("cal"))
         self.identity["calibration"] = "on" if is_calibrated else "off"
-        self._found_hz = list(map(float, sweep[:2])) if is_calibrated else []
+        self._found_hz = list(map(float, sweep[:2]))
         loan.begin(serial)
         loan.note({"sweep": [" ".join(["sweep", *sweep])] if sweep else []})
         loan.leave_as(self._range_of(sweep))
@@ -190,8 +191,10 @@ class NanoVna(_Shell):
         if tuple(frequencies_hz) != self._tuned_hz:
             self._tuned_hz = tuple(frequencies_hz)
             self._runs = even_runs(frequencies_hz, _MOST_POINTS)
-            if self._found_hz:
-                warn_if_outside(self.name, frequencies_hz, self._found_hz)
+            if self.identity["calibration"] == "on":
+                self._doubts.check_range(frequencies_hz, self._found_hz)
+            else:
+                self._doubts.check_uncalibrated(self._settings.quantities)
 
     def read(self) -> list[complex]:
         """Each quantity in turn, at each frequency."""
@@ -235,6 +238,8 @@ class TinySa(_Shell):
             return
         # The Ultra has one input. The first tinySA has two, and no attenuator on the high one.
         is_ultra = "tinySA4" in self.identity["firmware"]
+        if not is_ultra and frequency_hz > _HIGH_INPUT_HZ:
+            raise DeviceError(self.name, "the first tinySA ends at 960 MHz. Use a tinySA Ultra")
         is_low = is_ultra or frequency_hz < _LOW_INPUT_HZ
         attenuation_db = max(0, round(self._settings.range_dbm - _HIGHEST_MIXER_DBM))
         self._insist(f"mode {'low' if is_low else 'high'} input")  # it may have been a generator

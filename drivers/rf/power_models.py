@@ -53,7 +53,7 @@ _NO_LEVEL_OFFSET = leftover("DISPlay:WINDow:TRACe:Y:SCALe:RLEVel:OFFSet")
 _USERS_PRESET = (
     _NO_LEVEL_OFFSET,
     leftover("OUTPut:STATe"),  # the tracking generator
-    leftover("SENSe:CORRection:CSET:ALL:STATe"),
+    leftover("SENSe:CORRection:CSET:ALL"),
     leftover("SENSe:POWer:RF:GAIN:STATe"),
     leftover("TRIGger:SEQuence:SOURce", "IMM"),
 )
@@ -75,7 +75,7 @@ ANALYSER_MODELS = {
         ),
         leftovers=(
             leftover("SENS:CORR:SA:GAIN"),
-            leftover("SENSe:CORRection:CSET:ALL:STATe"),
+            leftover("SENSe:CORRection:CSET:ALL"),
             leftover("SENSe:CORRection:IMPedance:INPut:MAGNitude", "50"),
             leftover("SENSe:FREQuency:OFFSet"),
             leftover("SENSe:FEED", "RF"),

@@ -155,13 +155,30 @@ def report_not_given_back(name: str, problem: str, loan: Loan) -> None:
     )
 
 
-def warn_if_outside(name: str, wanted_hz: Sequence[float], found_hz: Sequence[float]) -> None:
+class CalibrationDoubts:
     """Most analysers extrapolate a calibration in silence, and cannot be asked for its range."""
-    if min(wanted_hz) < min(found_hz) - 1 or max(wanted_hz) > max(found_hz) + 1:
-        LOGGER.warning(
-            "%s: it was found sweeping from %g to %g Hz, which does not hold all of the bench's "
-            "frequencies. If that is the range of its calibration, calibrate it over a wider one",
-            name,
-            min(found_hz),
-            max(found_hz),
-        )
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._has_warned = False
+
+    def check_range(self, wanted_hz: Sequence[float], found_hz: Sequence[float]) -> None:
+        """`found_hz` has the ends of the sweep that it was found with, if those are known."""
+        if found_hz and (min(wanted_hz) < min(found_hz) - 1 or max(wanted_hz) > max(found_hz) + 1):
+            self._warn(
+                f"it was found sweeping from {min(found_hz):g} to {max(found_hz):g} Hz, which does "
+                "not hold all of the bench's frequencies. If that is the range of its calibration, "
+                "calibrate it over a wider one"
+            )
+
+    def check_uncalibrated(self, quantities: Sequence[str]) -> None:
+        if "s11" in quantities:
+            self._warn(
+                "its calibration is off, so S11 includes the cable and the analyser's own errors. "
+                "Calibrate it at the antenna's connector"
+            )
+
+    def _warn(self, doubt: str) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            LOGGER.warning("%s: %s", self._name, doubt)

@@ -15,13 +15,13 @@ from drivers.rf.loan import Loan, Shelf
 from drivers.rf.settings import VnaSettings
 from drivers.rf.setup import (
     LOGGER,
+    CalibrationDoubts,
     Option,
     SetUp,
     agrees,
     as_commands,
     before_closing,
     report_not_given_back,
-    warn_if_outside,
 )
 from drivers.rf.vna_models import (
     CORRECTION,
@@ -53,6 +53,7 @@ class VnaSource(SourceInstrument[ScpiConnection]):
         self._loan = Loan(shelf)
         self._set_up = SetUp(self._connection, self._loan)
         self._sweep = VnaSweep(self._connection, self._set_up, self._loan, self._model)
+        self._doubts = CalibrationDoubts(self.name)
         self._found: dict[str, str] = {}
         self._tuned_hz: tuple[float, ...] = ()
         self._traces = [
@@ -200,9 +201,10 @@ class VnaSource(SourceInstrument[ScpiConnection]):
         self._tuned_hz = ()
         self._sweep.tune(frequencies_hz)
         self._tuned_hz = frequencies_hz
-        is_corrected = self._loan.was_calibrated and self._correct_again()
-        if is_corrected and self._sweep.found_hz:
-            warn_if_outside(self.name, frequencies_hz, self._sweep.found_hz)
+        if not self._loan.was_calibrated:
+            self._doubts.check_uncalibrated(self._settings.quantities)
+        elif self._correct_again():
+            self._doubts.check_range(frequencies_hz, self._sweep.found_hz)
 
     def _correct_again(self) -> bool:
         """It may have gone off on the way to a sweep that the calibration does hold."""

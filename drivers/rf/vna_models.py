@@ -88,7 +88,7 @@ _PNA = VnaModel(
     one_frequency=(Option(CW, "{hz:.0f}"), Option(TYPE, "CW"), Option(POINTS, "1")),
     frequency=CW,
     segments="one by one",
-    stimulus=("SENSe1:X", "CALCulate1:X"),
+    stimulus=("CALCulate1:X", "SENSe1:X"),
     trigger="SENS1:SWE:MODE SING",
     define="CALC1:PAR:EXT '{name}','{s}'",
     fetch=("CALC1:PAR:SEL '{name}'", "CALC1:DATA? SDATA"),
@@ -157,7 +157,7 @@ _ENA_LEFTOVERS = (
     _ASCII,
     leftover("TRIG:SCOP", "ACT"),
     *(leftover(f"INIT{channel}:CONT") for channel in (2, 3, 4)),
-    leftover("TRIGger:SEQuence:POINt"),  # each trigger would measure one point, and leave the rest
+    leftover("TRIGger:POINt"),  # each trigger would measure one point, and leave the rest
     leftover("SOUR1:POW:PORT:COUP", "1", *(f"SOUR1:POW:PORT{port}" for port in (1, 2, 3, 4))),
     _NO_SLOPE,
     leftover("SENS1:OFFS:STAT"),

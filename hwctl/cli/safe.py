@@ -22,7 +22,7 @@ def safe(
     """Switch RF off, halt the positioner, and put every board in its safe pattern.
 
     It needs only the devices' addresses, so it works after a crash, and when the rest of the bench
-    file is wrong.
+    file is wrong. A VNA gets its own sweep back.
     """
     if virtual:
         text, is_off = _make_twins_safe(bench)
@@ -80,6 +80,9 @@ def _make_safe(bench: Path, as_json: bool) -> bool:
             _attempt_besides(warning, partial(_make_boards_safe, tables, bench))
             raise
     _make_boards_safe(tables, bench)
+    from hwctl.rescue.nanovna import give_sweep_back
+
+    give_sweep_back(tables)
     return is_off
 
 

@@ -11,7 +11,7 @@ from hwctl.disk.locks import device_name
 from hwctl.threads import call_within
 
 _T = TypeVar("_T")
-_DISK_S = 0.5  # the device's thread must be free to switch RF off
+_DISK_S = 1.0  # the device's thread must be free to switch RF off
 
 
 class DeviceShelf:

@@ -290,6 +290,7 @@ class VirtualVna(ScpiInstrument):
             self.on(f"SENSe{channel}:SWEep:MODE", partial(self._set_sweep_mode, name))
             self.on(f"SENSe{channel}:SWEep:MODE?", partial(self._sweep_mode, name))
         self.setting(SENSE + "CORRection:INTerpolate", "interpolates", boolean)
+        self.on("CALCulate[1]:X[:VALues]?", self._stimulus)
         self.on(SENSE + "X[:VALues]?", self._stimulus)
 
     def _hold_all(self, _: str) -> None:

@@ -132,13 +132,20 @@ def test_a_sweep_that_the_user_has_set_since_is_left_alone(bench):
     assert bench.shelf.load() is None
 
 
-@pytest.mark.parametrize("model", ["NanoVNA", "X-series"])
-def test_what_a_killed_program_owed_is_given_back_by_the_next(bench):
+@pytest.mark.parametrize(
+    ("model", "command"), [("NanoVNA", "run"), ("NanoVNA", "safe"), ("X-series", "run")]
+)
+def test_what_a_killed_program_owed_is_given_back_by_the_next(bench, command, cli, tmp_path):
     killed = bench.meter()
     killed.read()
     killed._connection.abort()
     assert not bench.is_as_found
-    bench.meter().close()
+    if command == "safe":
+        table = f'name = "m", model = "{bench.model}", resource = "{bench.endpoint.resource}"'
+        (tmp_path / "b.toml").write_text(f"meter = [{{ {table} }}]\n[transmitter]")
+        cli("safe", "b.toml")
+    else:
+        bench.meter().close()
     assert bench.is_as_found
 
 
@@ -155,7 +162,7 @@ def test_a_unit_that_lacks_every_option_is_read(bench):
 
     twin = bench.twin
     twin.leftovers.left.clear()
-    lists = "SENSe1:X", "SENSe1:FREQuency:DATA", "CALCulate1:DATA:STIMulus"
+    lists = "CALCulate1:X", "SENSe1:X", "SENSe1:FREQuency:DATA", "CALCulate1:DATA:STIMulus"
     for notation in (*lists, *(one.notation for one in twin.leftovers.known)):
         twin.on(notation, refuse)
         twin.on(notation + "?", refuse)

@@ -3,7 +3,7 @@ from contextlib import closing
 import pytest
 
 from drivers.build import METER_TABLES, build_meter
-from drivers.errors import LinkFault, Overload
+from drivers.errors import DeviceError, LinkFault, Overload
 from drivers.rf.power_models import ANALYSER_MODELS, POWER_MODELS
 from sim.virtual.faults import Fault
 from sim.virtual.pocket import VirtualTinySa
@@ -171,6 +171,15 @@ def test_a_tinysa_that_prints_a_colon_for_ten_is_understood(server, power_w):
     with closing(meter):
         meter.open()
         assert measure(meter) == pytest.approx(power_w, rel=1e-5, abs=0)
+
+
+def test_the_first_tinysa_is_refused_above_its_range(server):
+    meter, _, endpoint = connect(server, "tinySA")
+    endpoint.device.version = "tinySA_v1.4-175"
+    with closing(meter):
+        meter.open()
+        with pytest.raises(DeviceError, match="ends at 960 MHz"):
+            measure(meter)
 
 
 def test_a_tinysa_whose_firmware_has_no_external_gain_is_read_too(server):

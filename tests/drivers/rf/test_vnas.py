@@ -144,11 +144,13 @@ def test_after_a_restart_it_goes_on_only_with_its_calibration(server, is_saved):
         assert rig.twin.rf_on == is_saved
 
 
-def test_an_uncalibrated_one_is_used_and_says_so(server):
-    with closing(Rig(server, "ENA")) as rig:
+def test_an_uncalibrated_one_is_used_and_says_so(server, caplog):
+    with closing(Rig(server, "ENA", quantity="s11")) as rig:
         rig.twin.calibrated_hz = None
         rig.source.radiate(TONE)
         assert rig.source.identity["calibration"] == "off"
+        rig.source.radiate(EVEN)
+    assert caplog.text.count("its calibration is off, so S11 includes the cable") == 1
 
 
 @pytest.mark.parametrize("model", ["ENA", "ZNB"])  # a PNA's trigger holds it again by itself
