@@ -49,8 +49,8 @@ class Link(BaseModel):
         """The antennas that the rows of an S11 trace are of, such as ["rx1"]."""
         tx = [f"tx{number}" for number in range(1, self.n_tx + 1)]
         rx = [f"rx{number}" for number in range(1, self.n_rx + 1)]
-        pixel_side_first = (rx, tx) if self.rx_switches else (tx, rx)
-        for names in (*pixel_side_first, tx + rx):
+        pixel_sides = [names for names, n in ((rx, self.rx_switches), (tx, self.tx_switches)) if n]
+        for names in (*pixel_sides, tx + rx):
             if len(names) == n_rows:
                 return names
         return [f"port {number}" for number in range(1, n_rows + 1)]

@@ -1,5 +1,6 @@
 """The bench file. docs/bench-file.md explains each key."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
@@ -161,6 +162,8 @@ class Transmitter(Settings):
     def _with_centre(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
+        if isinstance(given.get("frequency_hz"), list):
+            raise ValueError("frequency_hz is one number. For a band, name the list frequencies_hz")
         if isinstance(given.get("frequencies_hz"), dict):
             given = given | {"frequencies_hz": _evenly_spaced_hz(given["frequencies_hz"])}
         if "frequency_hz" in given or not (band_hz := given.get("frequencies_hz")):
@@ -168,8 +171,9 @@ class Transmitter(Settings):
         try:
             centre_hz = float(band_hz[nearest(band_hz)])
         except (TypeError, ValueError, LookupError, OverflowError):
-            centre_hz = 1.0  # only the list is at fault, and is refused
-        return given | {"frequency_hz": centre_hz}
+            centre_hz = math.nan
+        # A bad list is refused, with no word of a key that the user never wrote.
+        return given | {"frequency_hz": centre_hz if 0 < centre_hz < math.inf else 1.0}
 
     @model_validator(mode="after")
     def _band_is_in_order(self) -> Self:

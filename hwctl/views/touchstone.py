@@ -128,8 +128,8 @@ def _two_port(reading: Reading, header: Header, antenna: int | None) -> _Paramet
         remarks = [f"S21 is from the transmitter, with its weights, to {receiver}"]
     reflections = np.asarray(reading.traces.get("s11", ()), dtype=complex)
     by_name = dict(zip(header.link.matched_antennas(len(reflections)), reflections, strict=True))
-    ends = ["tx1", receiver] if len(weights) == 1 else [receiver]
-    for parameter, name in zip(("S11", "S22"), filter(by_name.__contains__, ends), strict=False):
+    ends = ["tx1" if len(weights) == 1 else None, "port 1", receiver]
+    for parameter, name in zip(("S11", "S22"), [n for n in by_name if n in ends], strict=False):
         measured[parameter] = by_name[name]
         remarks.append(f"{parameter} is the reflection of {name}")
     return _Parameters(measured, remarks)
@@ -150,4 +150,6 @@ def _origin(log: LogReader, measurement: Measurement) -> list[str]:
     lines = [SIMULATED] if log.header.simulated else []
     lines.append(f"Measurement {measurement.n}, in run {measurement.run} of {log.path.name!a}")
     lines += [line.strip() for line in describe_setting(measurement.reading.setting).splitlines()]
+    if angle := measurement.reading.angle:
+        lines += [f"{name} = {degrees:g}" for name, degrees in angle.fields().items()]
     return [*lines, f"The instrument is taken to be one of {_REFERENCE_OHM} ohm"]

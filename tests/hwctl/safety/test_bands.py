@@ -5,17 +5,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import skrf
 
 import hwctl
 from drivers.resolution import Resolution
 from hwctl.assembly.build import enter_bench, read_bench_file
 from hwctl.bench.weighting import EqualSplit
 from hwctl.benchfile.schema import BenchFile
+from hwctl.doctor.band import check_reflection
 from hwctl.dryrun.estimate import estimate
 from hwctl.errors import LimitError
+from hwctl.reading import Reading
 from hwctl.setting import Carrier, Setting, carrier_over
 from hwctl.tomlfile.reading import read_toml
-from tests.hwctl.safety.lab import HAND_SET, ONE_SOURCE
+from tests.hwctl.safety.lab import HAND_SET, ONE_SOURCE, VNA
 from tests.hwctl.safety.test_record import RUN, cut, once_read
 
 BAND_HZ = [2.38e9, 2.40e9, 2.42e9]
@@ -84,6 +87,32 @@ def test_a_sweep_moves_the_band_and_resumes(make_lab, cli):
     assert_each_column_is_true(lab, lab.assert_log_is_true("a.jsonl"))
     bands_hz = np.unique(hwctl.read_log("a.jsonl").frequencies_hz, axis=0)
     assert bands_hz.tolist() == [BAND_HZ, [2.48e9, 2.50e9, 2.52e9]]
+
+
+def test_a_vnas_sweeps_are_resumed_and_exported(make_lab, cli):
+    lab = make_lab(*VNA, BAND, *SHORT, ('"PNA"', '"PNA"\nquantity = ["s21", "s11"]'))
+    lab.assert_within_question(cli(*RUN))
+    whole = hwctl.read_log("a.jsonl")
+    cut("a.jsonl", 6)
+    cli("resume", "a.jsonl", "-y")
+    lab.assert_log_is_true("a.jsonl")
+    lab.assert_safe()
+    cli("export", "a.jsonl", "-o", "a.s2p", "--antenna", "2", "--measurement", "3")
+    s = skrf.Network("a.s2p").s
+    np.testing.assert_allclose(s[:, 1, 0], whole.traces["s21"][2, 1])
+    np.testing.assert_allclose(s[:, 0, 0], whole.traces["s11"][2, 1])
+
+    cut("a.jsonl", 6)
+    lab.edit('["s21", "s11"]', '"s21"')
+    assert "what the meters read" in cli("resume", "a.jsonl", "-y", status=2)
+
+
+@pytest.mark.parametrize(
+    ("s11", "advice"), [([0.2, 0.9], None), ([0.99, 0.98], "open cable"), ([0.5, 1.2], "Calibrate")]
+)
+def test_the_doctor_tells_an_antenna_from_a_cable(s11, advice):
+    cure = check_reflection([Reading(None, np.array([one]), "s11") for one in s11]).cure
+    assert advice in cure if advice else cure is None
 
 
 def test_set_leaves_the_centre_on(make_lab, cli):
