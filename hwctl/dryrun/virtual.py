@@ -25,6 +25,7 @@ from hwctl.benchfile.tables import (
 from hwctl.dryrun.simulated import SimulatedRoom
 from hwctl.dryrun.twins import VirtualSource, board_twin, generator_twin, meter_twin
 from hwctl.reading import Values
+from hwctl.setting import Carrier
 from hwctl.user_drivers.settings import DriverSettings, UserPositionerSettings
 from sim.virtual.boards import VirtualBoard
 from sim.virtual.endpoints import Endpoint
@@ -201,7 +202,7 @@ class VirtualLab:
             tx_wiring.get(state.patterns),
             rx_wiring.get(state.patterns),
             np.array(waves) * layout.weighting.shares(state.patterns),
-            layout.carrier._replace(
+            Carrier(
                 frequency_hz=layout.carrier.frequency_hz if is_dark else strongest.frequency_hz,
                 power_dbm=strongest.power_dbm if is_own_reference else layout.carrier.power_dbm,
             ),

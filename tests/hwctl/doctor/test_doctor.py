@@ -3,6 +3,7 @@
 import math
 import re
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -54,11 +55,12 @@ class Lab:
     def filter(self, change):
         """Each reading has noise of its own, and then goes through `change`."""
 
-        def values():
+        def filtered(read, *at):
             self.clock.ticks += 1
-            return change(VirtualLab.values(self.twins))
+            return change(read(self.twins, *at))
 
-        self.twins.values = values
+        self.twins.values = partial(filtered, VirtualLab.values)
+        self.twins.values_at = partial(filtered, VirtualLab.values_at)
 
     def turn(self, generator, phase_deg):
         """What that generator really does with the phase that it is given."""
