@@ -138,15 +138,12 @@ def _references(campaign: Campaign, bench: Bench, runs: list[PlannedRun]) -> Ref
 
 
 def _planned_runs(campaign: Campaign, bench: Bench, antennas_known: bool) -> Iterator[PlannedRun]:
-    winners: Counter[int | None] = Counter()
-    for run in campaign.runs():
+    for run, budget in zip(campaign.runs(), budgets(campaign), strict=True):
         step, is_auto = run.step, run.method == "auto"
-        if isinstance(step, Optimize):
-            winners[run.room] += 1
         if run.method:
             run = replace(run, method=_method_of(run.method, step, bench, antennas_known))
         carrier = carrier_of(bench, run.frequency_hz, run.power_dbm)
-        yield PlannedRun(run, carrier, _budget(step, winners[run.room]), is_auto)
+        yield PlannedRun(run, carrier, budget, is_auto)
 
 
 def _method_of(name: str, step: Step, bench: Bench, antennas_known: bool) -> str:
@@ -221,6 +218,16 @@ def _refuse_unloggable(campaign: Campaign) -> None:
             f"{', '.join(dict.fromkeys(files))}: these settings come to over "
             f"{_MOST_LISTED_BYTES >> 20} MB in the log, which is the limit. Split the campaign"
         )
+
+
+def budgets(campaign: Campaign) -> list[int]:
+    """The most measurements that each run takes. The campaign is a plan's, or a log's."""
+    winners: Counter[int | None] = Counter()
+    found = []
+    for run in campaign.runs():
+        winners[run.room] += isinstance(run.step, Optimize)
+        found.append(_budget(run.step, winners[run.room]))
+    return found
 
 
 def _budget(step: Step, winners: int) -> int:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from hwctl.cli.options import JsonOption
-from hwctl.cli.output import print_result
+from hwctl.cli.output import console, print_result
 from hwctl.errors import InputError
 from hwctl.views.matplotlib_import import import_matplotlib_afresh
 
@@ -83,14 +83,24 @@ def report(
         Literal["pdf", "svg", "png"],
         typer.Option(help="The format of those figures. A PNG of each is saved too."),
     ] = "pdf",
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Keep the page up to date until the run has ended.")
+    ] = False,
+    every_s: Annotated[
+        float,
+        typer.Option("--every", min=0.1, max=3600, help="With --watch: seconds between updates."),
+    ] = 5,
     as_json: JsonOption = False,
 ) -> None:
     """Write an HTML page with the results and figures of a log."""
     import_matplotlib_afresh()
     from hwctl.log.arrays import read_log
     from hwctl.views.report import write_report
+    from hwctl.views.watch import Watcher
 
-    read = [read_log(log) for log in logs]
     out = out or logs[0].with_suffix(".html")
-    write_report(read, out, figures, figure_format)
+    if watch:
+        Watcher(logs, out, every_s, figures, figure_format).run(console(as_json).print)
+    else:
+        write_report([read_log(log) for log in logs], out, figures, figure_format)
     print_result(f"Wrote {out}", {"output": str(out)}, as_json)

@@ -13,6 +13,7 @@ from hwctl.log.reader import LogReader
 from hwctl.log.records import (
     ASIDES,
     ASKED,
+    Entry,
     Event,
     Header,
     Measurement,
@@ -100,25 +101,42 @@ def read_log(path: str | os.PathLike[str]) -> Log:
         InputError: The file is not a log, or is damaged. The message names the line.
     """
     reader = LogReader(Path(path))
-    runs, results, events = [], [], []
-    table = _Table(reader.header)
-    angles: list[dict[str, float]] = []
+    builder = LogBuilder(reader.path, reader.header)
     for entry in reader:
+        builder.add(entry)
+    return builder.log()
+
+
+class LogBuilder:
+    """Takes a log's entries in order, and gives the `Log` of those so far at any time."""
+
+    def __init__(self, path: Path, header: Header) -> None:
+        self._path, self._header = path, header
+        self._runs: list[RunStart] = []
+        self._results: list[RunResult] = []
+        self._events: list[Event] = []
+        self._table = _Table(header)
+        self._angles: list[dict[str, float]] = []
+
+    def add(self, entry: Entry) -> None:
         match entry:
             case Measurement():
-                table.add(entry)
-                angles.append(_angle_fields(entry))
+                self._table.add(entry)
+                self._angles.append(_angle_fields(entry))
             case RunStart():
-                runs.append(entry)
+                self._runs.append(entry)
             case RunResult():
-                results.append(entry)
+                self._results.append(entry)
             case Event():
-                events.append(entry)
-    traces, frequencies_hz = table.traces(), table.frequencies_hz()
-    columns = table.columns(traces, frequencies_hz)
-    columns |= _angle_columns(angles)
-    columns |= _condition_columns(runs, events, columns["run"])
-    return Log(reader.path, reader.header, runs, results, events, columns, traces, frequencies_hz)
+                self._events.append(entry)
+
+    def log(self) -> Log:
+        runs, results, events = list(self._runs), list(self._results), list(self._events)
+        traces, frequencies_hz = self._table.traces(), self._table.frequencies_hz()
+        columns = self._table.columns(traces, frequencies_hz)
+        columns |= _angle_columns(self._angles)
+        columns |= _condition_columns(runs, events, columns["run"])
+        return Log(self._path, self._header, runs, results, events, columns, traces, frequencies_hz)
 
 
 class _Table:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, BinaryIO
 
@@ -29,6 +30,16 @@ _Stored = StoredMeasurement | RunStart | RunResult | Event
 _STORED: TypeAdapter[_Stored] = TypeAdapter(Annotated[_Stored, Field(discriminator="type")])
 
 
+@dataclass
+class Bookmark:
+    """How far a log has been read, so that reading can go on from there."""
+
+    order: "_Order"
+    last_line: bytes
+    offset_bytes: int
+    line_number: int = 1
+
+
 class LogReader:
     """A log's header, and its entries when iterated. A torn last line is passed over."""
 
@@ -37,29 +48,40 @@ class LogReader:
         with self._open() as file:
             first_line = file.readline(MAX_LINE_BYTES)
         self.header = self._parse_header(first_line)
-        self.intact_bytes = self._header_bytes = len(first_line)
+        self._first_line = first_line
+        self.intact_bytes = len(first_line)
         """How much of the file has been read as whole lines."""
 
     def __iter__(self) -> Iterator[Entry]:
-        entries = self._entries()
+        entries = self.entries_after(self.start())
         return migrated(entries, self.header) if self.header.version == 1 else entries
 
-    def _entries(self) -> Iterator[Entry]:
-        order = _Order(self.header.link)
-        for number, line in enumerate(self._whole_lines(), start=2):
+    def start(self) -> Bookmark:
+        return Bookmark(_Order(self.header.link), self._first_line, len(self._first_line))
+
+    def entries_after(self, bookmark: Bookmark) -> Iterator[Entry]:
+        """As they are stored, with no migration. The bookmark moves along."""
+        for line in self._whole_lines(bookmark.offset_bytes):
+            bookmark.last_line, bookmark.offset_bytes = line, self.intact_bytes
+            bookmark.line_number += 1
             if line.isspace():
                 continue
             try:
                 entry = self._parse_entry(line)
-                order.check(entry)
+                bookmark.order.check(entry)
             except ValueError as error:
-                raise self._damaged(number, error) from None
+                raise self._damaged(bookmark.line_number, error) from None
             yield entry
 
-    def _whole_lines(self) -> Iterator[bytes]:
-        """Those after the header."""
+    def still_holds(self, bookmark: Bookmark) -> bool:
+        """Whether the last line that was read is in its place. If not, the file is another now."""
         with self._open() as file:
-            self.intact_bytes = file.seek(self._header_bytes)
+            file.seek(bookmark.offset_bytes - len(bookmark.last_line))
+            return file.read(len(bookmark.last_line)) == bookmark.last_line
+
+    def _whole_lines(self, offset_bytes: int) -> Iterator[bytes]:
+        with self._open() as file:
+            self.intact_bytes = file.seek(offset_bytes)
             while True:
                 line = file.readline(MAX_LINE_BYTES)
                 if not line.endswith(b"\n") and len(line) < MAX_LINE_BYTES:

@@ -21,21 +21,27 @@ from hwctl.views.style import COLUMN_IN, Drawn, paper_style, save_figure
 from hwctl.views.words import SIMULATED, describe_result, describe_run
 
 _MOST_SEARCHED_BYTES = 1 << 28
+WAITING_MARK = "hwctl report that waits for its log"
 
 
 def write_report(logs: Sequence[Log], path: Path, figure_folder: Path | None, suffix: str) -> None:
     """Takes the place of an earlier report of the same logs, and of nothing else."""
-    mark = _mark(logs)
-    _refuse_unless_ours(path, mark)
+    mark = report_mark(logs)
+    refuse_unless_ours(path, mark, WAITING_MARK)
+    html = page(report_body(logs, figure_folder, suffix), mark)
+    with new_file(path, replace=path.exists()) as file:
+        file.write(html.encode(errors="replace"))
+
+
+def report_body(logs: Sequence[Log], figure_folder: Path | None, suffix: str) -> str:
     names = _distinct_names(logs)
     all_series = series_of([log.run_rows for log in logs], names)
     with paper_style([*names, *(series.label for series in all_series)]):
         report = _Report(logs, all_series)
-        html = page(report.body(), mark)
+        html = report.body()
         if figure_folder:
-            _save_figures(report.drawn, figure_folder, suffix, mark)
-    with new_file(path, replace=path.exists()) as file:
-        file.write(html.encode(errors="replace"))
+            _save_figures(report.drawn, figure_folder, suffix, report_mark(logs))
+    return html
 
 
 def _distinct_names(logs: Sequence[Log]) -> list[str]:
@@ -119,7 +125,7 @@ def _save_figures(drawn: Sequence[Drawn], folder: Path, suffix: str, mark: str) 
         files[folder / f"{one.name}.{suffix}"] = one.figure
         files[folder / f"{one.name}.png"] = one.figure
     for path in files:
-        _refuse_unless_ours(path, mark)
+        refuse_unless_ours(path, mark)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -131,17 +137,18 @@ def _save_figures(drawn: Sequence[Drawn], folder: Path, suffix: str, mark: str) 
             save_figure(figure, file, path.suffix[1:], mark)
 
 
-def _mark(logs: Sequence[Log]) -> str:
+def report_mark(logs: Sequence[Log]) -> str:
     """The same for as long as these logs only grow."""
     known_by = "".join(log.path.name + log.header.line() for log in logs)
     return f"hwctl report {hashlib.sha256(known_by.encode(errors='replace')).hexdigest()[:16]}"
 
 
-def _refuse_unless_ours(path: Path, mark: str) -> None:
+def refuse_unless_ours(path: Path, *marks: str) -> None:
     if not path.exists():
         return
     searchable = path.is_file() and path.stat().st_size < _MOST_SEARCHED_BYTES
-    if not (searchable and mark.encode() in path.read_bytes()):
+    content = path.read_bytes() if searchable else b""
+    if not any(mark.encode() in content for mark in marks):
         raise InputError(
             f"{path}: it exists already, and is not from an earlier report of the same logs. "
             "Choose another name, or move it"
