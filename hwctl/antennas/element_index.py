@@ -15,7 +15,8 @@ from hwctl.disk.packing import unpacked_name
 from hwctl.disk.text import read_text
 from hwctl.errors import InputError
 from hwctl.frequency import parse_frequency_hz
-from hwctl.tables.columns import METRES, Column, bare
+from hwctl.tables.columns import METRES, Column
+from hwctl.tables.labels import bare
 from hwctl.tables.table import read_table
 
 MAX_INDEX_BYTES = 16 << 20

@@ -11,6 +11,7 @@ Drive = Literal["wave", "source", "voltage", "current"]
 """The other ports are matched for the first two, shorted for the third and open for the last."""
 
 _DECIMALS = 6
+_HOLE = 1.9  # a missing sample doubles a gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +24,14 @@ class FarField:
     level: complex | None = None
     """Mean incident watts for a wave; else peak volts or amps."""
     origin_m: tuple[float, ...] | None = None
-    states_frequency: bool = True
-    """Whether the file's contents say which frequency it is for."""
     basis_is_open: bool = False
     """Whether `e_v` may really hold Ludwig 3 components, for all that the file's header says."""
+    source_amps: complex | None = None
+    """What the solver says flowed into the driven port."""
+    port_amps: Phasors | None = None
+    """The same for every port, which leaves nothing to work out from the drive."""
+    is_of_a_pulse: bool = False
+    """Whether the drive's size and phase differ from one frequency to the next."""
 
 
 def canonical(theta_deg: Reals, phi_deg: Reals, e_v: Phasors) -> tuple[Reals, Reals, Phasors]:
@@ -53,14 +58,19 @@ def solid_angles_sr(theta_deg: Reals, phi_deg: Reals) -> Reals | None:
     azimuths, azimuth_of = np.unique(np.radians(phi_deg), return_inverse=True)
     if len(rings) < 2 or len(azimuths) < 3:
         return None
-    edges = np.r_[rings[0], (rings[1:] + rings[:-1]) / 2, rings[-1]]
-    return np.asarray(-np.diff(np.cos(edges))[ring_of] * _widths(azimuths)[azimuth_of])
+    ring_gaps = np.r_[0, np.diff(rings), 0]
+    before, after = _reaches(ring_gaps)
+    bands = np.cos(rings - after[:-1]) - np.cos(rings + before[1:])
+    before, after = _reaches(np.diff(np.r_[azimuths, azimuths[0] + 2 * np.pi]))
+    return np.asarray(bands[ring_of] * (before + np.roll(after, 1))[azimuth_of])
 
 
-def _widths(azimuths: Reals) -> Reals:
-    """Half the gap on either side of each azimuth, however unevenly they are spaced."""
-    gaps = np.diff(np.r_[azimuths, azimuths[0] + 2 * np.pi])
-    *_, second, widest = np.argsort(gaps)
-    if gaps[widest] > 1.5 * gaps[second]:  # a sector: the rest of the circle is not covered
-        gaps[widest] = np.median(np.delete(gaps, widest))
-    return np.asarray((gaps + np.roll(gaps, 1)) / 2)
+def _reaches(gaps: Reals) -> tuple[Reals, Reals]:
+    """How far into each gap the samples before it and after it count.
+
+    That is half way, however unevenly they are spaced. But a gap much wider than those on both
+    sides was not sampled, and a sample reaches into it only as far as it does the other way.
+    """
+    earlier, later = np.roll(gaps, 1), np.roll(gaps, -1)
+    is_hole = (gaps > _HOLE * np.maximum(earlier, later)) & (earlier + later > 0)
+    return np.where(is_hole, earlier, gaps) / 2, np.where(is_hole, later, gaps) / 2

@@ -1,14 +1,21 @@
 """The numbers in a far-field export, and the checks that every format needs."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from hwctl.arrays import Reals
+from hwctl.antennas.far_field import FarField
+from hwctl.arrays import Phasors, Reals
+from hwctl.errors import InputError
 from hwctl.frequency import in_words
 from hwctl.notes import listed
 
+MAX_FIELD_VALUES = 1 << 26
+"""Two for each direction and port: what an antenna file's limit of 1 GB holds."""
 DAMAGED = "it is cut short or damaged. Export it again"
 _FREQUENCY_TOLERANCE = 1e-4
 _PIECE = re.compile(r"(?s).{1,1000000}\S*")
@@ -17,6 +24,38 @@ _PIECE = re.compile(r"(?s).{1,1000000}\S*")
 
 class ExportError(Exception):
     """What is wrong with an export, and the cure. Whoever opened the file adds its name."""
+
+
+@contextmanager
+def naming_the_file(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except ExportError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (IndexError, ValueError, OverflowError):
+        raise InputError(f"{path}: {DAMAGED}") from None
+
+
+class Export(NamedTuple):
+    """A far-field file that has been opened."""
+
+    frequencies_hz: Sequence[float]
+    """Empty if it does not say."""
+    field_at: Callable[[float], FarField]
+
+
+def by_heading(text: str, heading: str) -> tuple[list[str], list[str]]:
+    """What each heading's one group says, and the text that follows each."""
+    _, *pieces = re.split(heading, text)
+    return pieces[0::2], pieces[1::2]
+
+
+def from_rectangular(table: Reals) -> Phasors:
+    return np.asarray((table[:, 0::2] + 1j * table[:, 1::2]).T)
+
+
+def from_polar(table: Reals) -> Phasors:
+    return np.asarray((table[:, 0::2] * np.exp(1j * np.radians(table[:, 1::2]))).T)
 
 
 def parse_numbers(text: str, columns: int = 1, rows: int | None = None) -> Reals:
@@ -62,12 +101,18 @@ def require_whole_grid(theta_deg: Reals, phi_deg: Reals) -> None:
             "it lists a direction more than once, as for several frequencies, ports or design "
             "variations. Export one of them to a file"
         )
-    n_whole = len(np.unique(theta_deg)) * len(np.unique(phi_deg))
-    if n_directions < n_whole and not _is_full_circle(theta_deg, phi_deg):
+    if not is_whole_grid(theta_deg, phi_deg):
+        n_whole = len(np.unique(theta_deg)) * len(np.unique(phi_deg))
         raise ExportError(
             f"it is cut short, with {n_directions} of its grid's {n_whole} directions. "
             "Export it again"
         )
+
+
+def is_whole_grid(theta_deg: Reals, phi_deg: Reals) -> bool:
+    """Of directions that are each listed once."""
+    n_whole = len(np.unique(theta_deg)) * len(np.unique(phi_deg))
+    return len(theta_deg) == n_whole or _is_full_circle(theta_deg, phi_deg)
 
 
 def _is_full_circle(theta_deg: Reals, phi_deg: Reals) -> bool:

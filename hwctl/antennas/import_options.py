@@ -9,7 +9,7 @@ from hwctl.antennas.polarisation import Basis
 from hwctl.errors import InputError
 from hwctl.frequency import carrier_problem
 
-_LEAST_LEVEL, _MOST_LEVEL = 1e-12, 1e12
+_LEAST_LEVEL, _MOST_LEVEL = 1e-40, 1e12  # the spectrum of a pulse is as small as 1e-30
 _DATA_SHEET = {"closed_ohm": (1e3, 2), "closed_nh": (1e3, 0.7), "open_pf": (1e3, 0.1)}
 """The most that each may be, and an example."""
 _LEAST_SHARE = 1e-8  # of the most; less was given in henries or farads

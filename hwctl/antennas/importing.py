@@ -11,8 +11,8 @@ from hwctl.antennas.import_options import ImportOptions
 from hwctl.antennas.matlab import read_mat
 from hwctl.antennas.npz import read_npz
 from hwctl.antennas.physical_checks import network_problem, note_doubts, switch_problem
+from hwctl.antennas.ports import read_switch_ohm
 from hwctl.antennas.solver_runs import solver_arrays
-from hwctl.antennas.touchstone import read_switch_ohm
 from hwctl.errors import InputError
 from hwctl.frequency import carrier_problem, in_words, same_frequency
 from hwctl.notes import listed, note
@@ -22,6 +22,7 @@ from sim.physics.antenna import LAB_CLOSED_H, LAB_CLOSED_OHM, LAB_OPEN_F
 Arrays = dict[str, Any]
 
 _USUAL_SOURCE_OHM = 50
+_PATTERN_KEYS = {"E_oc", "E_oc_band"}
 _MATRIX_READERS = {".mat": read_mat, ".npz": read_npz}
 
 
@@ -78,7 +79,7 @@ def _note_missing_switch_values(arrays: Arrays, path: Path) -> None:
 def _from_matrices(path: Path, patterns: Sequence[Path], options: ImportOptions) -> Arrays:
     if patterns:
         raise InputError(f"{path}: any patterns belong inside it, as E_oc. Give no pattern files")
-    arrays = _MATRIX_READERS[path.suffix.lower()](path)
+    arrays = _at_frequency(_MATRIX_READERS[path.suffix.lower()](path), options.frequency_hz, path)
     if "E_oc" in arrays and (flags := listed(options.flags_for_patterns)):
         note(f"{path}: it holds E_oc itself, so these options are not used: {flags}")
     antenna = antenna_from_arrays(arrays, str(path))
@@ -89,8 +90,50 @@ def _from_matrices(path: Path, patterns: Sequence[Path], options: ImportOptions)
     arrays |= {key: np.squeeze(one) for key, one in arrays.items() if key.startswith("z_")}
     for key in arrays.keys() & {*DIRECTION_KEYS, "port_ends"}:
         arrays[key] = getattr(antenna, key)
+    for key, sweep in (("Z_band", antenna.z_sweep), ("E_oc_band", antenna.e_oc_sweep)):
+        if sweep:
+            arrays[key] = sweep.matrices
     frequency_hz = _agreed_frequency_hz(path, antenna.frequency_hz, options.frequency_hz)
     return arrays | {"Z": z_ohm, "frequency_hz": frequency_hz}
+
+
+def _at_frequency(arrays: Arrays, wanted_hz: float | None, path: Path) -> Arrays:
+    """A file with a band, or with a Z for each of its frequencies, serves at any of them."""
+    if np.ndim(arrays["Z"]) == 3 and np.size(arrays.get("frequency_hz", 0)) > 1:
+        arrays = _with_pages_as_band(arrays, wanted_hz, path)
+    if "Z_band" not in arrays or wanted_hz is None:
+        return arrays
+    antenna = antenna_from_arrays(arrays, str(path))
+    if not antenna.covers(wanted_hz):
+        edges = " to ".join(map(in_words, antenna.frequencies_hz[[0, -1]]))
+        raise InputError(f"{path}: it covers {edges}. Give a --frequency within that")
+    if wanted_hz == antenna.own_hz:
+        return arrays
+    there = antenna.at(wanted_hz)
+    off_ohm = np.inf if there.z_off_ohm is None else there.z_off_ohm
+    moved = {"Z": (there.array or there).z_ohm, "E_oc": (there.array or there).e_oc}
+    moved |= {"z_on": np.asarray(there.z_on_ohm), "z_off": np.asarray(off_ohm)}
+    if (sweep := antenna.e_oc_sweep) and sweep.nearest_hz(wanted_hz) != wanted_hz:
+        raise InputError(f"{path}: it has no patterns at {in_words(wanted_hz)}. Give another")
+    kept = {key: one for key, one in moved.items() if key in arrays}
+    return arrays | kept | {"frequency_hz": wanted_hz}
+
+
+def _with_pages_as_band(arrays: Arrays, wanted_hz: float | None, path: Path) -> Arrays:
+    """MATLAB's habit is a last axis for the frequency, and NumPy's a first one."""
+    if wanted_hz is None:
+        raise InputError(f"{path}: say which of its frequencies to use. Give --frequency")
+    band_hz, shape = np.ravel(arrays["frequency_hz"]), np.shape(arrays["Z"])
+    is_matlab_order = shape[0] == shape[1] and (shape[1] != shape[2] or path.suffix == ".mat")
+    if band_hz.dtype.kind not in "iuf" or len(band_hz) != shape[2 if is_matlab_order else 0]:
+        raise InputError(f"{path}: Z has shape {shape}. Save a matrix for each of frequency_hz")
+    nearest = int(np.abs(band_hz - wanted_hz).argmin())
+    banded = arrays | {"band_hz": band_hz, "frequency_hz": band_hz[nearest]}
+    for key in ("Z", "E_oc"):
+        if np.ndim(arrays.get(key, 0)) == 3:
+            pages = np.moveaxis(arrays[key], 2, 0) if is_matlab_order else arrays[key]
+            banded |= {f"{key}_band": pages, key: pages[min(nearest, len(pages) - 1)]}
+    return banded
 
 
 def _agreed_frequency_hz(path: Path, stored_hz: float | None, given_hz: float | None) -> float:
@@ -120,10 +163,12 @@ def _with_feed_first(arrays: Arrays, feed: int, path: Path) -> Arrays:
         raise InputError(f"--feed {feed}: {path} has ports 1 to {count}")
     order = [feed - 1, *(port for port in range(count) if port != feed - 1)]
     every = np.arange(len(arrays["Z"])).reshape(-1, count)[:, order].ravel()
-    z_ohm = arrays["Z"][np.ix_(every, every)]
-    ordered = {"Z": (z_ohm + z_ohm.T) / 2}
-    if "E_oc" in arrays:
-        ordered["E_oc"] = arrays["E_oc"][:, every]
+    ordered = {}
+    for key in arrays.keys() & {"Z", "Z_band"}:
+        z_ohm = arrays[key][..., every[:, None], every]
+        ordered[key] = (z_ohm + z_ohm.swapaxes(-1, -2)) / 2
+    for key in arrays.keys() & _PATTERN_KEYS:
+        ordered[key] = arrays[key][..., every]
     if "port_ends" in arrays:
         ordered["port_ends"] = arrays["port_ends"][order]
     return arrays | ordered
@@ -141,7 +186,11 @@ def _cut(arrays: Arrays, theta_deg: float) -> Arrays:
         raise InputError(f"{option}: the patterns have no such angle. The nearest is {nearest:g}")
     cut = {key: arrays[key][kept] for key in ("theta_deg", "phi_deg") if key in arrays}
     whole = {key: one for key, one in arrays.items() if key != "solid_angle_sr"}
-    return whole | cut | {"E_oc": arrays["E_oc"][np.tile(kept, 2)]}
+    return (
+        whole
+        | cut
+        | {key: arrays[key][..., np.tile(kept, 2), :] for key in arrays.keys() & _PATTERN_KEYS}
+    )
 
 
 def _with_switches(arrays: Arrays, options: ImportOptions, path: Path) -> Arrays:

@@ -20,6 +20,7 @@ from sim.physics.grids import GRID_NAMES, load_grid
 
 MAX_UNPACKED_BYTES = 1 << 30
 _LIKE_PATTERNS = re.compile(r"e[\W_]*(oc)?", re.IGNORECASE)
+_LIKE_A_LIST = re.compile("pattern|config|code|state|gain|ris", re.IGNORECASE)
 KEYS = (
     "Z",
     "E_oc",
@@ -75,8 +76,11 @@ def wanted_keys(names: Sequence[str], path: Path) -> list[str]:
     others = [name for name in names if name not in KEYS]
     missing = [key for key in ("Z", "E_oc") if key not in names]
     if "Z" in missing or (missing and any(map(_LIKE_PATTERNS.fullmatch, others))):
+        is_of_patterns = "Z" in missing and any(map(_LIKE_A_LIST.search, others))
+        kind = "Patterns alone, as of a surface's states or its gain, are no antenna. "
         raise InputError(
             f"{path}: it has no {' and no '.join(missing)}, only {listed(names) or 'nothing'}. "
+            f"{kind if is_of_patterns else ''}"
             "Save Z, and any far fields as E_oc, by those names and not inside a struct"
         )
     if others:

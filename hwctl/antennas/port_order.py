@@ -13,7 +13,10 @@ def port_order(
     patterns: Sequence[Path], elements: Sequence[Element] | None, port_names: Sequence[str]
 ) -> list[int]:
     """For each port, the place of its file in `patterns`."""
+    # Files of one name, as openEMS writes them, are numbered by their folders.
     numbered = numbered_order([one.name for one in patterns])
+    if len({one.name for one in patterns}) == 1:
+        numbered = numbered_order([one.resolve().parent.name for one in patterns])
     named = _named_order([one.source for one in elements], port_names) if elements else None
     if named and numbered and named != numbered:
         note("the pattern files were matched to the ports by the index's names, not by number")

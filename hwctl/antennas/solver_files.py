@@ -1,48 +1,98 @@
 """Reading a solver's far fields, in whichever format, onto one grid convention."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+import h5py
 import numpy as np
 
 from hwctl.antennas.cst_table import parse_cst_table
 from hwctl.antennas.far_field import FarField, canonical
-from hwctl.antennas.field_numbers import (
-    DAMAGED,
-    ExportError,
-)
+from hwctl.antennas.field_numbers import MAX_FIELD_VALUES, Export, ExportError, naming_the_file
 from hwctl.antennas.hfss_report import parse_hfss_report
+from hwctl.antennas.nec_output import is_nec_output, parse_nec
+from hwctl.antennas.openems import read_nf2ff
+from hwctl.antennas.other_formats import other_format
 from hwctl.antennas.polarisation import Basis, in_spherical_basis
-from hwctl.antennas.solver_formats import parse_cst_source, parse_feko, parse_hfss_ffd, parse_nec
+from hwctl.antennas.solver_formats import parse_cst_source, parse_feko, parse_hfss_ffd
 from hwctl.disk.packing import unpacked_name
 from hwctl.disk.text import read_text
 from hwctl.errors import InputError
+from hwctl.frequency import in_words
+from hwctl.notes import note
 from hwctl.tables.named_frequency import check_name
 
-MAX_FIELD_VALUES = 1 << 26
-"""Two for each direction and port: what an antenna file's limit of 1 GB holds."""
+MAX_PATTERN_FREQUENCIES = 64
 _MOST_VOLTS = 1e12
+_SAME_POINT = 1e-4
 
-_Parser = Callable[[str, float, Path], FarField]
+_Parser = Callable[[str, Path], Export]
 
 
 def read_far_fields(
     paths: Sequence[Path], frequency_hz: float, basis: Basis | None = None
-) -> list[FarField]:
-    """The fields of one antenna's ports, on one grid. `basis` is for tables that do not say."""
-    fields: list[FarField] = []
+) -> dict[float, list[FarField]]:
+    """The fields of one antenna's ports on one grid, at that frequency and at the files' others.
+
+    `basis` is for tables that do not say. A fault at another frequency only leaves that one out.
+    """
+    by_frequency: dict[float, list[FarField]] = {frequency_hz: []}
     for path in paths:
-        fields.append(_read(path, frequency_hz))
-        if fields[-1].e_v.size * len(paths) > MAX_FIELD_VALUES:
+        export = _opened(path)
+        own = _field(export, frequency_hz, path)
+        check_name(path, frequency_hz, stated_inside=bool(export.frequencies_hz))
+        if own.e_v.size * len(paths) > MAX_FIELD_VALUES:
             raise InputError(
                 f"{path}: {len(paths)} patterns this fine are over the limit of 1 GB. "
                 "Export them with a coarser step"
             )
+        if not by_frequency[frequency_hz]:
+            others_hz = _other_frequencies(export, frequency_hz, own.e_v.size * len(paths), path)
+            by_frequency |= {one_hz: [] for one_hz in others_hz}
+        by_frequency[frequency_hz].append(own)
+        for one_hz in list(by_frequency)[1:]:
+            with optional_frequency(by_frequency, one_hz):
+                by_frequency[one_hz].append(_field(export, one_hz, path))
+    own_fields = _on_common_grid(by_frequency.pop(frequency_hz), paths, basis)
+    for one_hz, fields in list(by_frequency.items()):
+        with optional_frequency(by_frequency, one_hz):
+            by_frequency[one_hz] = _on_common_grid(fields, paths, basis, own_fields[0])
+    return {frequency_hz: own_fields} | by_frequency
+
+
+@contextmanager
+def optional_frequency(by_frequency: dict[float, Any], frequency_hz: float) -> Iterator[None]:
+    """A refusal in this block becomes a note, and takes that frequency out."""
+    try:
+        yield
+    except InputError as error:
+        by_frequency.pop(frequency_hz, None)
+        cause = str(error).rpartition(". ")[0]
+        note(f"the patterns at {in_words(frequency_hz)} are left out: {cause}")
+
+
+def _other_frequencies(
+    export: Export, frequency_hz: float, values_each: int, path: Path
+) -> list[float]:
+    others_hz = sorted({hz for hz in export.frequencies_hz if hz > 0})
+    others_hz = [hz for hz in others_hz if abs(hz / frequency_hz - 1) > _SAME_POINT]
+    room = min(MAX_PATTERN_FREQUENCIES - 1, max(MAX_FIELD_VALUES // (2 * values_each) - 2, 0))
+    if len(others_hz) <= room:
+        return others_hz
+    note(f"{path}: there is room for {room + 1} of its {len(others_hz) + 1} frequencies")
+    return [others_hz[round(at)] for at in np.linspace(0, len(others_hz) - 1, room)]
+
+
+def _on_common_grid(
+    fields: list[FarField], paths: Sequence[Path], basis: Basis | None, like: FarField | None = None
+) -> list[FarField]:
     fields = [_canonical(field) for field in in_spherical_basis(fields, paths, basis)]
     for path, field in zip(paths, fields, strict=True):
-        if not _on_one_grid(fields[0], field):
+        if not _on_one_grid(like or fields[0], field):
             raise InputError(
                 f"{path}: its grid or origin is not that of {paths[0]}. Export all alike"
             )
@@ -63,17 +113,23 @@ def _canonical(field: FarField) -> FarField:
     return replace(field, theta_deg=theta_deg, phi_deg=phi_deg, e_v=e_v)
 
 
-def _read(path: Path, frequency_hz: float) -> FarField:
-    text = read_text(path, only_numbers=True)
-    try:
-        with np.errstate(all="ignore"):
-            field = _parser(path, text)(text, frequency_hz, path)
+def _opened(path: Path) -> Export:
+    with naming_the_file(path), np.errstate(all="ignore"):
+        if unpacked_name(path).suffix.lower() in (".mat", ".npz"):
+            raise ExportError(
+                "a matrix of patterns in a MATLAB or NumPy file says nothing of its angles and "
+                "scale. Save it as E_oc beside Z, and give that file alone to --ports"
+            )
+        if path.is_file() and h5py.is_hdf5(path):
+            return read_nf2ff(path)
+        text = read_text(path, only_numbers=True)
+        return _parser(path, text)(text, path)
+
+
+def _field(export: Export, frequency_hz: float, path: Path) -> FarField:
+    with naming_the_file(path), np.errstate(all="ignore"):
+        field = export.field_at(frequency_hz)
         _check_values(field)
-    except ExportError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (IndexError, ValueError, OverflowError):
-        raise InputError(f"{path}: {DAMAGED}") from None
-    check_name(path, frequency_hz, stated_inside=field.states_frequency)
     return field
 
 
@@ -83,14 +139,16 @@ def _parser(path: Path, text: str) -> _Parser:
     suffix = unpacked_name(path).suffix.lower()
     if suffix == ".ffs" or start.startswith("// cst farfield source"):
         return parse_cst_source
-    if suffix == ".ffe" or start.startswith("##file type"):
+    if suffix == ".ffe" or re.match(r"##file type: *far", start):
         return parse_feko
-    if suffix == ".ffd":
+    if suffix == ".ffd" or re.match(r"(.{5,80}\n){2}frequencies +\d", start):
         return parse_hfss_ffd
-    if "RADIATION PATTERNS" in text:
+    if is_nec_output(text):
         return parse_nec
     if re.search(r"\bre(theta|phi|total|l3|[lr]hcp|[xyz]\b)|(gain|dir)(total|theta|phi)", start):
         return parse_hfss_report
+    if not re.match(r"theta *\[", start) and (problem := other_format(path, text)):
+        raise ExportError(problem)
     return parse_cst_table
 
 

@@ -1,6 +1,5 @@
-"""The far-field formats that have fixed columns: CST's .ffs, HFSS's .ffd, Feko's .ffe and NEC's."""
+"""The far-field formats that have fixed columns: CST's .ffs, HFSS's .ffd and Feko's .ffe."""
 
-import io
 import re
 from pathlib import Path
 
@@ -9,33 +8,22 @@ import numpy as np
 from hwctl.antennas.far_field import FarField
 from hwctl.antennas.field_numbers import (
     DAMAGED,
+    Export,
     ExportError,
+    by_heading,
+    from_rectangular,
     parse_numbers,
     pick_frequency,
-    require_whole_grid,
 )
-from hwctl.arrays import Phasors, Reals
+from hwctl.arrays import Reals
 from hwctl.frequency import parse_frequency_hz
+from hwctl.tables.remarks import without_comments
 
 _ROTATED = "its axes are rotated. Export it in the global coordinates"
 
 
-def _rectangular(table: Reals) -> Phasors:
-    return np.asarray((table[:, 0::2] + 1j * table[:, 1::2]).T)
-
-
-def _polar(table: Reals) -> Phasors:
-    return np.asarray((table[:, 0::2] * np.exp(1j * np.radians(table[:, 1::2]))).T)
-
-
-def _by_frequency(text: str, heading: str) -> tuple[list[str], list[str]]:
-    """What each heading's one group says, and the text that follows each."""
-    _, *pieces = re.split(heading, text)
-    return pieces[0::2], pieces[1::2]
-
-
-def parse_cst_source(text: str, frequency_hz: float, path: Path) -> FarField:
-    _version, kind, body = re.sub(r"//.*", "", text).split(maxsplit=2)
+def parse_cst_source(text: str, path: Path) -> Export:
+    _version, kind, body = without_comments(text, "//").split(maxsplit=2)
     if kind != "Farfield":
         raise ExportError(f"its data type is {kind:.20}. Export it as a Farfield source")
     values = parse_numbers(body).ravel()
@@ -44,16 +32,21 @@ def parse_cst_source(text: str, frequency_hz: float, path: Path) -> FarField:
         raise ExportError(_ROTATED)
     tables_start = 10 + 4 * n_frequencies
     _radiated, _accepted, incident_w, frequencies_hz = values[10:tables_start].reshape(-1, 4).T
-    chosen = pick_frequency(frequencies_hz, frequency_hz)
-    table = _cst_tables(values[tables_start:], n_frequencies)[chosen]
-    return FarField(
-        theta_deg=table[:, 1],
-        phi_deg=table[:, 0],
-        e_v=_rectangular(table[:, 2:]),
-        drive="wave",
-        level=incident_w[chosen] if incident_w[chosen] > 0 else None,  # −1 means unknown
-        origin_m=tuple(origin_m),
-    )
+    tables = _cst_tables(values[tables_start:], n_frequencies)
+
+    def field_at(frequency_hz: float) -> FarField:
+        chosen = pick_frequency(frequencies_hz, frequency_hz)
+        table = tables[chosen]
+        return FarField(
+            theta_deg=table[:, 1].copy(),
+            phi_deg=table[:, 0].copy(),
+            e_v=from_rectangular(table[:, 2:]),
+            drive="wave",
+            level=incident_w[chosen] if incident_w[chosen] > 0 else None,  # −1 means unknown
+            origin_m=tuple(origin_m),
+        )
+
+    return Export(frequencies_hz.tolist(), field_at)
 
 
 def _cst_tables(values: Reals, n_frequencies: int) -> list[Reals]:
@@ -70,25 +63,35 @@ def _cst_tables(values: Reals, n_frequencies: int) -> list[Reals]:
     return tables
 
 
-def parse_hfss_ffd(text: str, frequency_hz: float, path: Path) -> FarField:
+def parse_hfss_ffd(text: str, path: Path) -> Export:
     theta_line, phi_line, body = text.lstrip().split("\n", 2)
     axes = parse_numbers(f"{theta_line} {phi_line}", columns=3, rows=2)
-    frequencies, blocks = _by_frequency(body, r"(?im)^[ \t]*Frequency[ \t]+(\S.*)")
-    if blocks:
-        body = blocks[pick_frequency(list(map(parse_frequency_hz, frequencies)), frequency_hz)]
-    table = parse_numbers(body, columns=4, rows=int(axes[0, 2]) * int(axes[1, 2]))
-    thetas, phis = (np.linspace(first, last, int(count)) for first, last, count in axes)
-    theta, phi = np.meshgrid(thetas, phis, indexing="ij")
-    return FarField(
-        theta.ravel(), phi.ravel(), _rectangular(table), "wave", states_frequency=bool(blocks)
+    frequencies, blocks = by_heading(body, r"(?im)^[ \t]*Frequency[ \t]+(\S.*)")
+    frequencies_hz = list(map(parse_frequency_hz, frequencies))
+
+    def field_at(frequency_hz: float) -> FarField:
+        block = blocks[pick_frequency(frequencies_hz, frequency_hz)] if blocks else body
+        table = parse_numbers(block, columns=4, rows=int(axes[0, 2]) * int(axes[1, 2]))
+        thetas, phis = (np.linspace(first, last, int(count)) for first, last, count in axes)
+        theta, phi = np.meshgrid(thetas, phis, indexing="ij")
+        return FarField(theta.ravel(), phi.ravel(), from_rectangular(table), "wave")
+
+    return Export(frequencies_hz, field_at)
+
+
+def parse_feko(text: str, path: Path) -> Export:
+    frequencies, blocks = by_heading(text, r"(?im)^#Frequency:\s*(\S+)")
+    if not blocks:
+        raise ExportError(DAMAGED)
+    frequencies_hz = list(map(float, frequencies))
+    return Export(
+        frequencies_hz, lambda hz: _feko_field(blocks[pick_frequency(frequencies_hz, hz)])
     )
 
 
-def parse_feko(text: str, frequency_hz: float, path: Path) -> FarField:
-    frequencies, blocks = _by_frequency(text, r"(?im)^#Frequency:\s*(\S+)")
-    if not blocks:
-        raise ExportError(DAMAGED)
-    block = blocks[pick_frequency(list(map(float, frequencies)), frequency_hz)]
+def _feko_field(block: str) -> FarField:
+    if re.search(r"(?im)^#Result Type:\s*RCS", block):
+        raise ExportError("it is the field that a plane wave scatters. Drive a port instead")
     counts = re.findall(r"No\. of (?:Theta|Phi) Samples:\s*(\d+)", block)
     names = re.findall(r'"([^"]+)"', block)
     if names[:3] != ["Theta", "Phi", "Re(Etheta)"]:
@@ -96,43 +99,16 @@ def parse_feko(text: str, frequency_hz: float, path: Path) -> FarField:
             "it has no Etheta and Ephi over theta and phi. Export the spherical E-field"
         )
     table = parse_numbers(
-        re.sub(r"(?m)^[ \t]*[#*].*", "", block), len(names), int(counts[0]) * int(counts[1])
+        without_comments(block, "#", "**"), len(names), int(counts[0]) * int(counts[1])
     )
     u_axis = _feko_vector(block, "U-Vector") or (1, 0, 0)
     v_axis = _feko_vector(block, "V-Vector") or (0, 1, 0)
     if not np.allclose([u_axis, v_axis], np.eye(2, 3)):
         raise ExportError(_ROTATED)
     origin_m = _feko_vector(block, "Origin")
-    return FarField(table[:, 0], table[:, 1], _rectangular(table[:, 2:6]), origin_m=origin_m)
+    return FarField(table[:, 0], table[:, 1], from_rectangular(table[:, 2:6]), origin_m=origin_m)
 
 
 def _feko_vector(block: str, key: str) -> tuple[float, ...] | None:
     line = re.search(rf"(?m)^#{key}:(.*)", block)
     return tuple(parse_numbers(re.sub("[(),]", " ", line[1]), 3, 1)[0]) if line else None
-
-
-def parse_nec(text: str, frequency_hz: float, path: Path) -> FarField:
-    megahertz, blocks = _by_frequency(text, r"FREQUENCY\s*[:=]\s*(\S+)\s*MH[zZ]")
-    block = blocks[pick_frequency([1e6 * float(one) for one in megahertz], frequency_hz)]
-    inputs, *patterns = block.split("RADIATION PATTERNS")
-    sources = _first_table(inputs.partition("ANTENNA INPUT PARAMETERS")[2])
-    if len(sources) != 1 or len(patterns) != 1:
-        raise ExportError("it needs exactly one source and one pattern. Run NEC once for each port")
-    if "RANGE:" in patterns[0]:
-        raise ExportError("its pattern is at a range. Run it again with range 0 on the RP card")
-    # In a null the word for the polarisation's sense is left out, so the field is at the end.
-    rows = [row[:2] + row[-4:] for row in _first_table(patterns[0])]
-    table = parse_numbers(" ".join(map(" ".join, rows)), 6)
-    volts = complex(*parse_numbers(" ".join(sources[0][2:4]), 2)[0])
-    require_whole_grid(table[:, 0], table[:, 1])
-    return FarField(table[:, 0], table[:, 1], _polar(table[:, 2:]), "voltage", volts)
-
-
-def _first_table(text: str) -> list[list[str]]:
-    rows = []
-    for line in io.StringIO(text):
-        if re.match(r"\s*-?\d", line):
-            rows.append(line.split())
-        elif rows:
-            break
-    return rows

@@ -5,13 +5,12 @@ from pathlib import Path
 import numpy as np
 from skrf.network import renormalize_s
 
+from hwctl.antennas.scattering import UNMEASURED, USUAL_REFERENCE_OHM
 from hwctl.arrays import Phasors
 from hwctl.errors import InputError
 from hwctl.notes import note
 
-_REFERENCE_OHM = 50
-_UNMEASURED = 2e-9
-"""A file in dB cannot hold zero, so an analyser writes −180 dB or less in its place."""
+_THROWS = {3: "SPDT", 4: "SP3T or DPDT", 5: "SP4T"}
 _CALIBRATION_ERROR = 0.1
 _NOISE_FLOOR = 0.01
 _RESISTANCE_SLACK_OHM = 1
@@ -19,13 +18,18 @@ _RESISTANCE_SLACK_OHM = 1
 
 def series_ohm(s: Phasors, reference_ohm: Phasors, wave_definition: str, path: Path) -> complex:
     """The impedance in series between the ports, −1/Y21. Any feed line stays in it."""
-    if s.shape != (2, 2) or max(abs(s[1, 0]), abs(s[0, 1])) < _UNMEASURED:
+    if len(s) > 2:
+        raise InputError(
+            f"{path}: it has {len(s)} ports, as an {_THROWS.get(len(s), 'SPnT')} switch has, and a "
+            "pixel's switch has two. Save the common port and the one throw that you use as an .s2p"
+        )
+    if s.shape != (2, 2) or max(abs(s[1, 0]), abs(s[0, 1])) < UNMEASURED:
         raise InputError(
             f"{path}: a switch must be a two-port that passes something. Give its .s2p"
         )
     s = _completed(s, path)
-    if np.any(reference_ohm != _REFERENCE_OHM):
-        s = renormalize_s(s[None], reference_ohm[None], _REFERENCE_OHM, wave_definition)[0]
+    if np.any(reference_ohm != USUAL_REFERENCE_OHM):
+        s = renormalize_s(s[None], reference_ohm[None], USUAL_REFERENCE_OHM, wave_definition)[0]
     _check_two_port(s, path)
     (s11, s12), (s21, s22) = s
     # The B and C of the ABCD matrix, as shares of the reference.
@@ -36,19 +40,19 @@ def series_ohm(s: Phasors, reference_ohm: Phasors, wave_definition: str, path: P
             f"{path}: this is a part from the line to ground. "
             "Measure the switch in series between the two ports"
         )
-    return _passive(complex(_REFERENCE_OHM * series), path)
+    return _passive(complex(USUAL_REFERENCE_OHM * series), path)
 
 
 def _completed(s: Phasors, path: Path) -> Phasors:
     """A one-path analyser leaves out what a symmetric part has twice."""
-    missing = np.abs(s) < _UNMEASURED
+    missing = np.abs(s) < UNMEASURED
     mirrored = s[::-1, ::-1]
     filled = missing & ~missing[::-1, ::-1]
     whole = np.where(filled, mirrored, s)
     if filled.any():
         names = " and ".join(f"S{row + 1}{column + 1}" for row, column in np.argwhere(filled))
         note(f"{path}: it has no {names}, so the switch was taken to be the same both ways")
-    if missing[0, 0] and missing[1, 1] and abs(1 - whole[1, 0]) > _UNMEASURED:
+    if missing[0, 0] and missing[1, 1] and abs(1 - whole[1, 0]) > UNMEASURED:
         note(f"{path}: it has no reflection, so the switch was taken to be purely in series")
         np.fill_diagonal(whole, 1 - whole[1, 0])
     return whole

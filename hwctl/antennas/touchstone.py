@@ -1,104 +1,44 @@
 """Touchstone files, through scikit-rf's parser alone: its `Network(path)` would try to unpickle."""
 
 import io
-import math
 import re
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from skrf.io.touchstone import Touchstone
-from skrf.network import s2z
 
-from hwctl.antennas.switches import series_ohm
-from hwctl.arrays import Phasors
+from hwctl.antennas.other_formats import other_format
+from hwctl.antennas.scattering import Scattering
 from hwctl.disk.packing import unpacked_name
-from hwctl.disk.text import read_text
 from hwctl.errors import InputError
-from hwctl.frequency import in_words
 from hwctl.link import MAX_SWITCHES
 from hwctl.notes import note
-from hwctl.tables.named_frequency import check_name
 
 _ABSURD = 1e9
-_EDGE_SLACK = 1e-6
-_COARSE_STEP = 0.2
-"""A change in S from one point to the next, beyond which a straight line is a poor guess."""
 _OPTION_LINE = re.compile(r"(?m)^[ \t]*#([^!\n]*)")
 _OPTION_WORDS = (("ghz", "mhz", "khz", "hz"), ("s", "y", "z", "g", "h"), ("ma", "ri", "db"))
 """In the order that scikit-rf needs them, each group with its default first."""
 _NOISE_COLUMNS = 5
 
 
-class _Scattering(NamedTuple):
-    """A network at one frequency."""
-
-    s: Phasors
-    reference_ohm: Phasors
-    wave_definition: str
-    names: list[str]
-    """The ports' names, if the file gives them."""
-
-
-class Ports(NamedTuple):
-    z_ohm: Phasors
-    reference_ohm: Phasors
-    names: list[str]
-
-
-def read_ports(path: Path, frequency_hz: float) -> Ports:
-    s, reference_ohm, wave_definition, names = _read_scattering(path, frequency_hz)
-    if len(s) == 2 and s[1, 0] and not s[:, 1].any():
-        raise InputError(
-            f"{path}: only port 1 was driven, since S12 and S22 are zero. "
-            "Measure or export the whole matrix"
-        )
-    try:
-        with np.errstate(all="raise", under="ignore"):
-            z_ohm = s2z(s[None], reference_ohm[None], s_def=wave_definition)[0]
-    except (np.linalg.LinAlgError, FloatingPointError):
-        raise InputError(f"{path}: it has no impedance matrix. Check its values") from None
-    return Ports(z_ohm, reference_ohm, names)
-
-
-def read_switch_ohm(path: Path, frequency_hz: float) -> complex:
-    s, reference_ohm, wave_definition, _ = _read_scattering(path, frequency_hz)
-    return series_ohm(s, reference_ohm, wave_definition, path)
-
-
-def _read_scattering(path: Path, frequency_hz: float) -> _Scattering:
-    """With S interpolated between the file's points."""
-    file = _parse(path)
+def parse_touchstone(text: str, path: Path) -> Scattering:
+    file = _parse(text, path)
     _check_contents(file, path)
-    points_hz = file.f
-    if not points_hz[0] * (1 - _EDGE_SLACK) <= frequency_hz <= points_hz[-1] * (1 + _EDGE_SLACK):
-        raise InputError(
-            f"{path}: it covers {in_words(points_hz[0])} to {in_words(points_hz[-1])}, and not "
-            f"{in_words(frequency_hz)}. Give a --frequency within that, or another file"
-        )
-    check_name(path, frequency_hz, stated_inside=True)
-    place = float(np.interp(frequency_hz, points_hz, np.arange(len(points_hz))))
-    below, above = math.floor(place), math.ceil(place)
-    share = place - below
-    step = np.abs(file.s[above] - file.s[below]).max()
-    if step * 4 * share * (1 - share) > _COARSE_STEP:
-        note(
-            f"{path}: S changes by {step:.2f} from {in_words(points_hz[below])} to "
-            f"{in_words(points_hz[above])}, so its value in between is a guess. "
-            f"Export a point at {in_words(frequency_hz)}"
-        )
-
-    def interpolated(values: Phasors) -> Phasors:
-        return np.asarray((1 - share) * values[below] + share * values[above], dtype=complex)
-
-    names = list(file.port_names or ())
-    return _Scattering(interpolated(file.s), interpolated(file.z0), file.s_def or "power", names)
+    return Scattering(file.f, file.s, file.z0, file.s_def or "power", list(file.port_names or ()))
 
 
-def _parse(path: Path) -> Any:
-    text = read_text(path, only_numbers=True)
+def _parse(text: str, path: Path) -> Any:
     name = str(unpacked_name(path)).lower()
+    if not (_OPTION_LINE.search(text) or re.search(r"\.[ghsyz]\d+p$", name)):
+        unknown = (
+            "this is no network that hwctl knows. Give a Touchstone file, an HFSS report of Z as "
+            "CSV, a folder of openEMS's runs, or Z in a .mat or .npz file"
+        )
+        raise InputError(f"{path}: {other_format(path, text) or unknown}")
+    if re.search(r"(?im)^[ \t]*\[Mixed-Mode Order\].*\b[dc]\d", text):
+        raise InputError(f"{path}: its ports are mixed-mode ones. Export them single-ended")
     declared = re.findall(r"\.[ghsyz](\d{1,9})", name)
     declared += re.findall(r"(?im)^[ \t]*\[Number of Ports\][ \t]*(\d{1,9})", text)
     if max(map(int, declared), default=0) > MAX_SWITCHES + 1:

@@ -19,7 +19,8 @@ def import_(
     ports: Annotated[
         Path,
         typer.Option(
-            help="The ports' Touchstone file, or a .mat or .npz file that holds Z and any E_oc."
+            help="The ports' Touchstone file, an HFSS report of Z, a folder of openEMS's runs, "
+            "or a .mat or .npz file that holds Z and any E_oc."
         ),
     ],
     out: Annotated[Path, typer.Option("--output", "-o", help="The new .npz file to write.")],
@@ -127,11 +128,11 @@ def _hertz(text: str) -> float:
 
 def _matching(pattern: Path) -> list[Path]:
     """A Windows shell leaves wildcards to the program."""
-    if "*" not in pattern.name:
+    if "*" not in str(pattern):
         return [pattern]
-    literal_brackets = pattern.name.replace("[", "[[]")
+    literal_brackets = str(pattern.relative_to(pattern.anchor)).replace("[", "[[]")
     single_stars = re.sub(r"\*+", "*", literal_brackets)  # ** would search every folder below
-    files = sorted(pattern.parent.glob(single_stars))
+    files = sorted(Path(pattern.anchor).glob(single_stars))
     if not files:
         raise InputError(f"{pattern}: no file has such a name. Check the folder")
     return files

@@ -17,6 +17,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BINARY_KINDS = {
+    b"MATLAB 5.0 MAT": "a MATLAB file",
+    b"MATLAB 7.3 MAT": "a MATLAB file",
+    b"\x89HDF": "an HDF5 file",
+    b"\x93NUMPY": "a NumPy array",
+    b"\xd0\xcf\x11\xe0": "an Excel or Word file",
+    b"%PDF-": "a PDF",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8\xff": "a picture",
+}
 
 
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES, *, only_numbers: bool = False) -> str:
@@ -37,10 +47,17 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES, *, only_numbers: bool
         raise InputError(
             f"{path}: it is over the limit of {max_bytes >> 20} MB. Is it the right file?"
         )
+    if kind := binary_kind(data):
+        raise InputError(f"{path}: this is {kind}, not a text file. Save it as plain text or CSV")
     text = _decode(data, path, only_numbers)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as plain text or CSV")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def binary_kind(start: bytes) -> str | None:
+    """What a file that begins so is, if it is of a kind that people mistake for a table."""
+    return next((kind for mark, kind in _BINARY_KINDS.items() if start.startswith(mark)), None)
 
 
 def _decode(data: bytes, path: Path, only_numbers: bool) -> str:

@@ -2,28 +2,21 @@
 
 import math
 import re
-import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from operator import add, mul
 
 from drivers.units import watts
 from hwctl.frequency import HERTZ_IN
+from hwctl.tables.labels import bare, name_and_conditions
 
 Units = Mapping[str, Callable[[float], float]]
 """For each unit's bare spelling, what takes a value from that unit to the column's own."""
 
+_MOST_PICKED_APART = 200  # of a line's cells; a line with more is no table of measurements
 _TRAILING_UNIT = re.compile(r"(.*[\d.])\s*([^\d.\s]+)")
-_SYMBOLS = str.maketrans(
-    {"%": "percent", "°": "deg", "μ": "u", "ω": "ohm", "η": "eta", "φ": "phi", "θ": "theta"}
-)
-
-
-def bare(text: str) -> str:
-    """Letters and digits alone, so that case, spaces and brackets make no difference."""
-    plain = unicodedata.normalize("NFKC", text.replace("º", "°")).lower()
-    return re.sub(r"[\W_]+", "", plain.translate(_SYMBOLS))
 
 
 def split_unit(cell: str) -> tuple[str, str]:
@@ -50,7 +43,7 @@ DBM: Units = {
     **{unit: partial(_watts_to_dbm, size_w) for unit, size_w in _WATTS_IN.items()},
 }
 WATTS: Units = {**scales(**_WATTS_IN), "dbm": watts}
-OHMS = scales(ohm=1, ohms=1, k=1e3, kohm=1e3, kohms=1e3)
+OHMS = scales(ohm=1, ohms=1, k=1e3, kohm=1e3, kohms=1e3, megohm=1e6)
 VOLTS = scales(v=1, volt=1, volts=1, kv=1e3, mv=1e-3, uv=1e-6, nv=1e-9, pv=1e-12, fv=1e-15)
 DEGREES = scales(deg=1, degree=1, degrees=1, rad=_RADIAN_DEG, radians=_RADIAN_DEG)
 HERTZ = scales(**HERTZ_IN)
@@ -68,6 +61,8 @@ class Column:
     units: Units = field(default_factory=dict)
     usual_unit: str = ""
     """The unit of `name`, which is also taken for a heading that gives none."""
+    lone_units: Sequence[str] = ()
+    """The units that name this column by themselves, as in a header `dBm,volts`."""
 
     @cached_property
     def spellings(self) -> dict[str, str]:
@@ -76,6 +71,7 @@ class Column:
         for alias in tuple(spellings):
             for unit in self.units:
                 spellings |= {alias + unit: unit, f"{alias}in{unit}": unit}
+        spellings |= {unit: unit for unit in self.lone_units}
         return spellings | {bare(self.name): bare(self.usual_unit)}
 
 
@@ -88,6 +84,11 @@ class Heading:
     column: Column
     unit: str
     """Bare, and empty if the file states none."""
+    conditions: str = ""
+    """What it says of a load or a frequency."""
+    others: Sequence["Heading"] = ()
+    """The same column under other conditions."""
+    thousands_mark: str = ""
 
     def number_and_conversion(self, cell: str) -> tuple[str, Callable[[float], float] | None]:
         """A cell's own unit outranks the heading's."""
@@ -100,15 +101,22 @@ class Heading:
 
 def match_headings(texts: Sequence[str], columns: Sequence[Column]) -> dict[str, Heading]:
     """The columns that are there. Of two headings for one, the manual's wins, or else the first."""
-    places: dict[str, int] = {}
+    places: dict[str, list[tuple[int, str]]] = defaultdict(list)
     for place, text in enumerate(texts):
-        places.setdefault(bare(text), place)
+        places[bare(text)].append((place, ""))
+    for place, text in enumerate(texts[:_MOST_PICKED_APART]):
+        name, conditions = name_and_conditions(text)
+        if name != text:
+            places[bare(name)].append((place, conditions))
     found: dict[str, Heading] = {}
     for column in columns:
         present = [spelling for spelling in column.spellings if spelling in places]
         if present:
             own = bare(column.name)
             spelling = own if own in present else min(present, key=places.__getitem__)
-            place = places.pop(spelling)
-            found[column.name] = Heading(texts[place], place, column, column.spellings[spelling])
+            first, *others = (
+                Heading(texts[place], place, column, column.spellings[spelling], conditions)
+                for place, conditions in places.pop(spelling)
+            )
+            found[column.name] = replace(first, others=[one for one in others if one.conditions])
     return found

@@ -16,6 +16,10 @@ MAX_TITLE_LINES = 100
 MAX_HEADER_CHARACTERS = 1 << 20
 _DELIMITERS = ";\t,|"
 _HEADER_LINES = 8  # a spreadsheet keeps the line breaks inside its headings
+_ADS_DETAILS = re.compile(r"(?s)References ?: ?\[.*")
+"""Keysight's ADS puts five more lines under each name, inside its quotes."""
+_ADS_HEADER_LINES = 500
+_HALF_AN_ENTRY = re.compile(r"\b[SZY]t?\([^(),]+$")
 _VALUE = re.compile(r"""["'=\s]*[-+−]?[.,]?\d[-+\d.,_eEbB ]{0,2000}(%|[a-zA-Z]{1,3})?["\s]*""")
 
 
@@ -48,7 +52,7 @@ def find_header(
         Header(at, n_lines, delimiter, cells, match_headings(cells, columns), required)
         for at, line in enumerate(lines[:MAX_TITLE_LINES])
         if line.strip()
-        for n_lines, delimiter, cells in _splittings(lines[at : at + _HEADER_LINES])
+        for n_lines, delimiter, cells in splittings(lines[at : at + _ADS_HEADER_LINES])
     )
     best = max(candidates, key=rank, default=None)
     if best is None:
@@ -62,19 +66,35 @@ def find_header(
     return best
 
 
-def _splittings(lines: Sequence[str]) -> Iterator[tuple[int, str, list[str]]]:
+def splittings(lines: Sequence[str]) -> Iterator[tuple[int, str, list[str]]]:
     """Each way to read a header from the first of `lines`: its height, delimiter and cells."""
-    lines = [line[:MAX_HEADER_CHARACTERS] for line in lines]
+    is_from_ads = any(map(_ADS_DETAILS.match, lines[1:2]))
+    lines = [
+        line[:MAX_HEADER_CHARACTERS] for line in lines[: None if is_from_ads else _HEADER_LINES]
+    ]
     present = [
         one for one in sorted(_DELIMITERS, key=lines[0].count, reverse=True) if one in lines[0]
     ]
     for delimiter in present or [_delimiter(lines)]:
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         with suppress(csv.Error):
-            cells = [cell.strip() for cell in next(reader)]
+            cells = [
+                _ADS_DETAILS.sub("", cell).strip() for cell in _rejoined(next(reader), delimiter)
+            ]
             yield reader.line_num, delimiter, cells
     # Columns lined up with spaces, as numpy's savetxt writes them. A unit stays with its name.
     yield 1, " ", re.findall(r"\S+(?: [\[(]\S*)?", lines[0].lstrip("#% "))
+
+
+def _rejoined(cells: list[str], delimiter: str) -> list[str]:
+    """`dB(S(2,1))` is one heading, even if nothing quotes it."""
+    joined: list[str] = []
+    for cell in cells:
+        if joined and _HALF_AN_ENTRY.search(joined[-1][-100:]) and ")" in cell:
+            joined[-1] += delimiter + cell
+        else:
+            joined.append(cell)
+    return joined
 
 
 def _delimiter(lines: Sequence[str]) -> str:

@@ -12,18 +12,37 @@ from hwctl.errors import InputError
 from hwctl.notes import OnMisfit, note, refuse
 from hwctl.tables.columns import DEGREES, Column, scales
 from hwctl.tables.row import Row
-from hwctl.tables.table import read_table
+from hwctl.tables.table import measured_rows, read_table
 
-_CODE = Column("code", ("state", "word", "phase code", "control code", "control word", "setting"))
+_CODE_WORDS = "code", "state", "word", "setting", "phase code", "phase state", "control code"
+_NUMBERED = "", "index", "idx", "no", "nr", "num", "number", "id", "dec", "decimal"
+
+
+def _numbered(*names: str) -> list[str]:
+    return [name + ending for name in names for ending in _NUMBERED]
+
+
+_CODE = Column("code", _numbered(*_CODE_WORDS, "control word", "shifter state", "phase setting"))
 _PHASE = Column(
     "phase_deg",
-    ("phase", "phase shift", "measured phase", "angle", "phi", "s21 phase", "phase s21", "arg s21"),
+    (
+        *("phase", "phase shift", "measured phase", "relative phase", "insertion phase", "angle"),
+        *("phi", "s21 phase", "phase s21", "arg s21", "s21 angle", "ang s21", "ang_deg s21"),
+    ),
     DEGREES,
     "deg",
+    lone_units=tuple(DEGREES),
 )
 _LOSS = Column("loss_db", ("loss", "insertion loss", "il", "attenuation"), scales(db=1), "dB")
-_GAIN = Column("gain_db", ("gain", "s21", "s21 magnitude", "s21 mag"), scales(db=1), "dB")
-_ANTENNA = Column("antenna", ("ant", "antenna no", "channel", "ch", "element", "shifter", "tx"))
+_GAIN = Column(
+    "gain_db",
+    ("gain", "s21", "s21 magnitude", "s21 mag", "db s21"),
+    scales(db=1),
+    "dB",
+)
+_ANTENNA = Column(
+    "antenna", _numbered("antenna", "ant", "channel", "ch", "element", "shifter", "tx")
+)
 _WITH_A_BASE = re.compile("0b[01]+|0x[0-9a-f]+", re.IGNORECASE)
 _MOST_LOSS_DB = 100
 
@@ -34,6 +53,9 @@ def read_phase_table(
     """Each antenna's gain at each code. A code that is not listed gets 0, and is never used."""
     needed, optional = [_CODE, _PHASE], [_LOSS, _GAIN, _ANTENNA]
     rows = read_table(path, needed, optional, frequency_hz=frequency_hz, on_misfit=on_misfit)
+    rows = measured_rows(path, rows, [_PHASE, _LOSS, _GAIN])
+    if not rows:
+        raise InputError(f"{path}: none of its rows has a reading. Measure the shifter again")
     if {_LOSS.name, _GAIN.name} <= set(rows[0].headings):
         note(f"{path}: it gives both a loss and a gain. Only the loss is used")
     gains = np.zeros((n_tx, n_codes), dtype=complex)

@@ -1,6 +1,7 @@
 """A rectifier's measured curve, from CSV."""
 
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,8 +10,9 @@ import numpy as np
 from hwctl.errors import InputError
 from hwctl.notes import OnMisfit, listed, note, refuse
 from hwctl.tables.columns import DBM, OHMS, VOLTS, WATTS, Column, scales
+from hwctl.tables.remarks import resistances_ohm, stated_loads_ohm
 from hwctl.tables.row import Row
-from hwctl.tables.table import read_table
+from hwctl.tables.table import measured_rows, read_table
 from sim.truth.rectifier import MeasuredRectifier
 
 _LEVEL = Column(
@@ -19,9 +21,11 @@ _LEVEL = Column(
         *("level", "input level", "rf level", "power level", "input", "rf input", "rf in"),
         *("pin", "prf", "power", "power in", "input power", "rf power", "rf input power"),
         *("input rf power", "incident power", "available power", "received power", "pavail"),
+        *("p", "rf", "in", "pav", "pinc", "pinput", "source power"),
     ),
     DBM,
     "dBm",
+    lone_units=("dbm",),
 )
 _EFFICIENCY = Column(
     "efficiency",
@@ -32,24 +36,32 @@ _EFFICIENCY = Column(
     ),
     scales(percent=1, pct=1, fraction=100, ratio=100, **{"01": 100, "0to1": 100}),
     "percent",
+    lone_units=("percent",),
 )
 _VOLTS = Column(
     "volts",
     (
         *("volts", "voltage", "v", "vdc", "vout", "vo", "vload", "dc voltage", "output voltage"),
-        *("dc output voltage", "output dc voltage", "load voltage"),
+        *("dc output voltage", "output dc voltage", "load voltage", "vrect", "v dc out"),
     ),
     VOLTS,
     "V",
+    lone_units=("v", "volt", "mv", "uv"),
 )
 _DC_POWER = Column(
     "pwr_pw", ("pwr", "pdc", "pout", "dc power", "output power", "dc output power"), WATTS, "pW"
 )
 _OUTPUTS = _EFFICIENCY, _VOLTS, _DC_POWER
 """The first of these that a file has is used."""
-_LOAD = Column("load_ohm", ("load", "load resistance", "rload", "rl"), OHMS, "ohm")
+_LOAD = Column(
+    "load_ohm",
+    ("load", "load resistance", "load resistor", "resistance", "rload", "rl"),
+    OHMS,
+    "ohm",
+)
 
 _SAME_LOAD = 0.05
+_OPEN_CIRCUIT = re.compile(r"(?i)open[ -](?:circuit|load)|no[ -]load|unloaded")
 _FAILED_READING = "4294967295"  # what a logger writes as the DC power when it has no reading
 _TRACING_ERROR = 0.01
 """How far below zero an efficiency that was read off a plot may land."""
@@ -58,22 +70,33 @@ _TRACING_ERROR = 0.01
 def read_rectifier(
     path: Path, load_ohm: float, frequency_hz: float, on_misfit: OnMisfit = refuse
 ) -> MeasuredRectifier:
-    """An input level, and the efficiency, or else the volts across `load_ohm`, or the DC power."""
+    """An input level, and the efficiency, or else the volts, or the DC power.
+
+    Volts are across the load that the file names, and else across `load_ohm`.
+    """
     listed_rows = read_table(
-        path, [_LEVEL], [*_OUTPUTS, _LOAD], frequency_hz=frequency_hz, on_misfit=on_misfit
+        path,
+        [_LEVEL],
+        [*_OUTPUTS, _LOAD],
+        frequency_hz=frequency_hz,
+        on_misfit=on_misfit,
+        misfit_of=lambda text: min((_apart(one, load_ohm) for one in _loads_in(text)), default=0),
     )
     output = _output_column(path, listed_rows[0])
-    rows = _without_failed_readings(path, listed_rows)
+    rows = _without_failed_readings(path, measured_rows(path, listed_rows, [_LEVEL, output]))
+    rows = _at_nearest_load(path, rows, load_ohm)
     if len(rows) < 2:
         raise InputError(f"{path}: a curve needs two rows or more. Add some")
-    if output is _VOLTS:
-        _check_load(rows, load_ohm, on_misfit)
+    is_in_volts = output is _VOLTS
+    loads_ohm = (
+        _loads_ohm(path, rows, load_ohm, on_misfit) if is_in_volts else [load_ohm] * len(rows)
+    )
     points: dict[float, float] = {}
-    for row in rows:
+    for row, own_ohm in zip(rows, loads_ohm, strict=True):
         power_w = _input_w(row)
         if power_w in points:
             raise row.error(_LEVEL.name, "a level that is listed twice. Keep one curve")
-        points[power_w] = _efficiency(row, output, power_w, load_ohm)
+        points[power_w] = _efficiency(row, output, power_w, own_ohm)
     levels_w, efficiency = np.array(sorted(points.items())).T
     _check_scale(path, rows, output, float(efficiency.max()))
     if efficiency.min() < 0:
@@ -98,15 +121,69 @@ def _output_column(path: Path, row: Row) -> Column:
     return used
 
 
-def _check_load(rows: Sequence[Row], load_ohm: float, on_misfit: OnMisfit) -> None:
-    """Volts across another load would give a wrong power."""
-    if _LOAD.name not in rows[0].headings:
-        return
-    for row in rows:
-        if not math.isclose(row.number(_LOAD.name), load_ohm, rel_tol=_SAME_LOAD):
-            problem = f"but the bench's load_ohm is {load_ohm:g}. Use the curve for that load"
-            on_misfit(str(row.error(_LOAD.name, problem)))
-            return
+def _apart(one_ohm: float, other_ohm: float) -> float:
+    return abs(math.log(one_ohm / other_ohm))
+
+
+def _loads_in(conditions: str) -> list[float]:
+    """In a heading, any resistance is the load."""
+    return stated_loads_ohm(conditions) or resistances_ohm(conditions)
+
+
+def _row_load_ohm(row: Row, bench_ohm: float) -> float:
+    load_ohm = row.number(_LOAD.name, bench_ohm)
+    if load_ohm <= 0:
+        raise row.error(_LOAD.name, "which is no load. Correct it, or drop the row")
+    return load_ohm
+
+
+def _at_nearest_load(path: Path, rows: list[Row], bench_ohm: float) -> list[Row]:
+    """Of a table with a curve for each of several loads."""
+    has_one_curve = len({row.cells[_LEVEL.name] for row in rows}) == len(rows)
+    if has_one_curve or _LOAD.name not in rows[0].headings:
+        return rows
+    loads_ohm = [_row_load_ohm(row, bench_ohm) for row in rows]
+    nearest_ohm = min(loads_ohm, key=lambda one: _apart(one, bench_ohm))
+    if len(set(loads_ohm)) > 1:
+        note(f"{path}: of its loads, only {nearest_ohm:g} ohms is used, nearest the bench's")
+    return [row for row, one in zip(rows, loads_ohm, strict=True) if one == nearest_ohm]
+
+
+def _loads_ohm(
+    path: Path, rows: Sequence[Row], bench_ohm: float, on_misfit: OnMisfit
+) -> list[float]:
+    """What each row's volts were measured across."""
+    if _LOAD.name in rows[0].headings:
+        loads_ohm = [_row_load_ohm(row, bench_ohm) for row in rows]
+    else:
+        loads_ohm = [_stated_load_ohm(path, rows[0], bench_ohm, on_misfit)] * len(rows)
+    if other_ohm := next((one for one in loads_ohm if _apart(one, bench_ohm) > _SAME_LOAD), None):
+        note(
+            f"{path}: its volts are across {other_ohm:g} ohms, and the bench's load_ohm is "
+            f"{bench_ohm:g}. The rectifier is taken to be as efficient into the one as the other"
+        )
+    return loads_ohm
+
+
+def _stated_load_ohm(path: Path, row: Row, bench_ohm: float, on_misfit: OnMisfit) -> float:
+    """By the heading, or else the title and comments, or else the file's name."""
+    texts = row.remarks, path.stem
+    stated = _loads_in(row.headings[_VOLTS.name].conditions)
+    stated = stated or next(filter(None, map(stated_loads_ohm, texts)), [])
+    if len(stated) == 1:
+        return stated[0]
+    cure = "Give the load in a column Load"
+    if stated:
+        on_misfit(
+            f"{path}: it names {len(stated)} loads, and not which its volts are across. {cure}"
+        )
+    named = [f"{one:g} ohms" for text in texts for one in resistances_ohm(text) if one != bench_ohm]
+    if named := named or _OPEN_CIRCUIT.findall(row.remarks):
+        note(
+            f"{path}: it mentions {named[0]}, but its volts were taken to be across the bench's "
+            f"{bench_ohm:g} ohms. If they are not, {cure[0].lower()}{cure[1:]}"
+        )
+    return bench_ohm
 
 
 def _without_failed_readings(path: Path, rows: list[Row]) -> list[Row]:

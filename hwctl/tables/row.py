@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from hwctl.errors import InputError
 from hwctl.notes import quoted
 from hwctl.tables.columns import Heading
+from hwctl.tables.numbers import parse_number
 
 _GROUPING = re.compile(r'[\s_"]')
 
@@ -21,21 +22,30 @@ class Row:
     """Of the columns that the reader looked for."""
     header: Sequence[str] = ()
     """Every heading, as it is written."""
+    remarks: str = ""
+    """The table's title and comments."""
 
     def error(self, column: str, problem: str) -> InputError:
         name = self.headings[column].text if column in self.headings else column
         return InputError(f"{self.where}: {name} is {quoted(self.cells[column])}, {problem}")
 
-    def number(self, column: str) -> float:
-        """In the column's own unit, from the one that the cell or else its heading gives."""
+    def number(self, column: str, near: float | None = None) -> float:
+        """In the column's own unit, from the one that the cell or else its heading gives.
+
+        A number such as 2,400 is read in the way that brings it closer to `near`, if that is given.
+        """
+        heading = self.headings.get(column)
+        if near is None:
+            return self._number(column, heading.thousands_mark if heading else "")
+        readings = [self._number(column, mark) for mark in ("", ",", ".")]
+        return min(readings, key=lambda one: abs(math.log(one / near)) if one > 0 else math.inf)
+
+    def _number(self, column: str, thousands_mark: str) -> float:
         text, convert = unicodedata.normalize("NFKC", self.cells[column]), None
         heading = self.headings.get(column)
         if heading and heading.column.units:
             text, convert = heading.number_and_conversion(text)
-        try:
-            value = float(text.replace("−", "-").replace(",", "."))
-        except ValueError:
-            value = math.nan
+        value = parse_number(text, thousands_mark)
         if not math.isfinite(value):
             raise self.error(column, "which is not a plain number. Correct it, or drop the row")
         value = convert(value) if convert else value

@@ -1,6 +1,7 @@
 """An antenna in a few figures."""
 
 from hwctl.arrays import Bits
+from hwctl.frequency import in_words
 from sim.physics.antenna import Antenna
 
 
@@ -11,11 +12,14 @@ def describe_antenna(antenna: Antenna, coder: Bits | None) -> tuple[str, dict[st
     text = f"{antenna.n_switches} switches, {fields}, N_eff = {antenna.n_eff}"
     if antenna.array:
         text += f", in an array of {antenna.array_size}"
+    if antenna.z_sweep:
+        text += f", from {' to '.join(map(in_words, antenna.frequencies_hz[[0, -1]]))}"
     facts: dict[str, object] = {
         "n_switches": antenna.n_switches,
         "directions": directions,
         "n_eff": antenna.n_eff,
         "antennas": antenna.array_size or 1,
+        "frequencies_hz": antenna.frequencies_hz.tolist() if antenna.frequency_hz else [],
         "switches_given": antenna.switches_given,
     }
     if coder is not None:

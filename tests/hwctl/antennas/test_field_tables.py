@@ -52,7 +52,7 @@ def decibels(field):
 def read(tmp_path):
     def read_text(text, name="field.txt", frequency_hz=2.4e9):
         (tmp_path / name).write_text(text)
-        return read_far_fields([tmp_path / name], frequency_hz)[0]
+        return read_far_fields([tmp_path / name], frequency_hz)[frequency_hz][0]
 
     return read_text
 
@@ -88,7 +88,7 @@ def test_a_cut_that_cannot_show_its_basis_is_noted_and_can_be_told(tmp_path, rea
     linear = dipole([5, 0, 0], *angles)["ludwig3"]
     read(cst(circular(linear), ("Left", "Right"), angles=angles))
     assert "give --basis ludwig3" in caplog.text
-    (field,) = read_far_fields([tmp_path / "field.txt"], 2.4e9, "ludwig3")
+    (field,) = read_far_fields([tmp_path / "field.txt"], 2.4e9, "ludwig3")[2.4e9]
     assert_is_dipole(field, [5, 0, 0])
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hwctl
+from hwctl.antennas.ports import read_ports, read_switch_ohm
 from hwctl.antennas.solver_files import read_far_fields
-from hwctl.antennas.touchstone import read_ports, read_switch_ohm
 from hwctl.tables.rectifier_curve import read_rectifier
 
 
@@ -48,16 +48,18 @@ def test_the_eleven_port_antenna_imports_and_optimises(samples, cli, bench_file)
     ],
 )
 def test_far_fields(samples, name, frequency_hz, direction, e_theta):
-    field = read_far_fields([samples / name], frequency_hz)[0]
+    field = read_far_fields([samples / name], frequency_hz)[frequency_hz][0]
     (at,) = np.flatnonzero((field.theta_deg == direction[0]) & (field.phi_deg == direction[1]))
     assert field.e_v[0, at] == pytest.approx(e_theta, rel=1e-3)
 
 
 @pytest.mark.parametrize("name", ["spherical_lin_pos180", "spherical_lin_sym360", "L3_lin_pos180"])
 def test_text_exports_agree_with_the_source_file(samples, name):
-    source = read_far_fields([samples / "cst-ffs/FF.ffs"], 1e9)[0]
+    source = read_far_fields([samples / "cst-ffs/FF.ffs"], 1e9)[1e9][0]
     np.testing.assert_allclose(
-        read_far_fields([samples / f"cst-txt/FF_{name}.txt"], 1e9)[0].e_v, source.e_v, atol=0.02
+        read_far_fields([samples / f"cst-txt/FF_{name}.txt"], 1e9)[1e9][0].e_v,
+        source.e_v,
+        atol=0.02,
     )
 
 
@@ -103,7 +105,7 @@ def test_rectifiers(samples, name, frequency_hz, level_dbm, percent):
 
 def test_bad_or_lacking_files_are_refused_by_cause(samples, cli):
     with pytest.raises(hwctl.InputError, match="directivity"):
-        read_far_fields([samples / "cst-txt/test_sph.txt"], 1e9)[0]
+        read_far_fields([samples / "cst-txt/test_sph.txt"], 1e9)[1e9][0]
     with pytest.raises(hwctl.InputError, match="no header"):
         read_rectifier(samples / "rectifier/Default Dataset.csv", 5e3, 915e6)
     ports = "--ports", samples / "touchstone/helic_example_6ports_V2.ts"

@@ -5,7 +5,7 @@ import pytest
 from skrf.network import a2s
 
 from hwctl import InputError
-from hwctl.antennas.touchstone import read_ports, read_switch_ohm
+from hwctl.antennas.ports import read_ports, read_switch_ohm
 
 SWITCH_OHM = 2 + 10j
 

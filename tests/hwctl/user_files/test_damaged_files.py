@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import hwctl
 from hwctl.antennas.element_index import read_index
+from hwctl.antennas.ports import read_ports, read_switch_ohm
 from hwctl.antennas.solver_files import read_far_fields
-from hwctl.antennas.touchstone import read_ports, read_switch_ohm
 from hwctl.benchfile.schema import BenchFile
 from hwctl.campaign.schema import Campaign
 from hwctl.tables.phase_table import read_phase_table
@@ -67,7 +67,7 @@ def npz():
 
 
 def far_field(path):
-    return read_far_fields([path], 2.4e9)[0].e_v
+    return read_far_fields([path], 2.4e9)[2.4e9][0].e_v
 
 
 def positions(path):
@@ -108,6 +108,10 @@ READERS = {
         '"mag(rEPhi) [V]","ang_deg(rEPhi) [deg]"\n' + rows("2.4,{phi},{theta},1,0,1,90"),
     ),
     "antenna.s2p": (lambda path: read_ports(path, 2.4e9).z_ohm, TWO_PORT),
+    "z.csv": (
+        lambda path: read_ports(path, 2.4e9).z_ohm,
+        '"Freq [GHz]","re(Z(1,1)) []","im(Z(1,1)) []"\n2.3,70,30\n2.5,75,50\n',
+    ),
     "switch.s2p": (lambda path: read_switch_ohm(path, 2.4e9), TWO_PORT),
     "index.txt": (positions, "Source Name File Name X Y Z [mm]\nA:1 e_1 0 0 0\nB:1 e_2 1 0 0\n"),
     "index.xml": (
@@ -123,7 +127,7 @@ READERS = {
     ),
     "curve.csv": (
         lambda path: read_rectifier(path, 5e3, 2.4e9).volts(np.array([1e-6, 1e-3])),
-        "A title\nFreq,Pin [mW],Vdc [mV],pwr_pw\n2.4,0.1,300,1\n2.4,1,1500,2\n",
+        "RL = 5 kOhm\nFreq,Pin [mW],Vdc [mV],pwr_pw\n2.4,0.1,300,1\n2.4,1,1500,2\n",
     ),
     "phases.csv": (
         lambda path: read_phase_table(path, 1, 4, 2.4e9),

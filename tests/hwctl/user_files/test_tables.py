@@ -59,7 +59,7 @@ def test_one_curve_under_many_headings(saved, text):
             "1 of its rows are for other",
         ),
         ("Pin,efficiency\n-10,20\n0,50", "'Pin' has no unit, and was taken to be in dBm"),
-        ("level_dbm;Vdc [mV]\n-10;316,2\n0;1.581", "so 1.581 is not thousands"),
+        ("level_dbm;Vdc [mV]\n-10;316,2\n0;1.581", "1.581 under 'Vdc [mV]' was read with a sep"),
         ("At 915 MHz\nlevel_dbm,efficiency\n-10,20\n0,50", "its title says 915 MHz"),
         ("level_dbm,efficiency,pwr_pw\n-20,9,4294967295\n-10,20,1\n0,50,1", "1 of its rows"),
     ],
@@ -78,12 +78,8 @@ def test_a_plain_curve_gets_no_note(saved, caplog):
     ("text", "cause"),
     [
         ("Frequency (GHz),level_dbm,efficiency\n0.915,-10,20\n0.915,0,50", "is '0.915', the near"),
-        ("RF,Result\n-10,20\n0,50", "names level_dbm. Line 1 has only: RF, Result"),
+        ("X,Result\n-10,20\n0,50", "names level_dbm. Line 1 has only: X, Result"),
         ("level_dbm,Result\n-10,20\n0,50", "has only level_dbm, Result"),
-        (
-            "level_dbm,volts,RL\n-10,0.1,1k\n0,0.7,1k",
-            "RL is '1k', but the bench's load_ohm is 5000",
-        ),
         ("level_dbm,volts\n-10,316\n0,1581", "outside 0 to 100 %. Check its unit"),
         ("level_dbm,efficiency\n-10,-7\n0,-3", "outside 0 to 100 %"),
         ("Pin [mW],efficiency\n-10,20\n0,50", "cannot be so in its unit"),
