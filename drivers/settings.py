@@ -12,9 +12,12 @@ class Settings(BaseModel):
 
 
 class DeviceSettings(Settings):
+    """Every board, generator, meter and positioner has these keys."""
+
     name: Annotated[str, Field(min_length=1)]
+    """Your name for it, which `wiring`, messages and the log use."""
     serial_number: str | None = None
-    """If given, any other device at this address is refused."""
+    """Any other device at this address is refused. Without it, the first one seen counts."""
 
 
 def refuse_placeholder(device: str, key: str, address: str) -> None:

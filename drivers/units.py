@@ -57,10 +57,15 @@ class StatedUnit(DeviceSettings):
     """For a meter that hwctl does not know: what its numbers mean, and how large they may be."""
 
     unit: Annotated[str, AfterValidator(_known_unit)] = "V"
+    """It is "V", "mV" or "uV" for a rectifier, and "dBm", "W", "mW", "uW" or "nW" for RF. Your own
+    driver may also give a complex "S21", over the wave of `power_dbm`.
+    """
     scale: Annotated[float, Field(gt=0)] = 1.0
-    """Multiplies each number first: the size of one count of a converter, say."""
+    """Each number is multiplied by this first, such as the volts in one count of a converter."""
     range_v: Annotated[float, Field(gt=0)] = 1.0
+    """The largest voltage that you expect. A reading 20 % past it is an overload."""
     range_dbm: Dbm = 20.0
+    """The same, for RF power."""
 
     @model_validator(mode="after")
     def _range_fits_the_unit(self) -> Self:

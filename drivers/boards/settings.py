@@ -23,12 +23,19 @@ class Chip(Settings):
     """A part that takes a serial word: a bit on each rising clock, and then a latch pulse."""
 
     name: Annotated[str, Field(min_length=1)]
+    """Your name for it. In wiring, its output 0 is the lowest bit of its code."""
     word: str
-    """A part number, or the bits in the order sent: d0 is the code's lowest, a0 the address's."""
+    """The part, "PE44820" or "PE43711", or the bits in the order sent, as in "d0 d1 d2 0 a0". The
+    code's lowest bit is d0, and the address's is a0.
+    """
     data: Output
+    """The board's output for its data line. Chips with their own are loaded together."""
     clock: Output
+    """The output for its clock."""
     latch: Output
+    """The output for its latch."""
     address: Output = 0
+    """What its pins are strapped to. Like chips with different addresses can share all lines."""
 
     @field_validator("word")
     @classmethod
@@ -71,9 +78,11 @@ class Outputs(DeviceSettings):
     """What every board has, whatever drives it."""
 
     outputs: Annotated[int, Field(ge=1, le=MAX_OUTPUTS)]
+    """How many outputs it has. They count from 0."""
     safe_outputs: tuple[Output, ...] = ()
-    """The outputs that are high in the safe pattern."""
+    """The outputs that are high in the safe pattern. An unwired one stays so throughout."""
     chip: tuple[Chip, ...] = ()
+    """A list of the chips that it loads with a serial word."""
 
     @model_validator(mode="after")
     def _uses_its_own_outputs(self) -> Self:
@@ -119,14 +128,26 @@ class Outputs(DeviceSettings):
 
 
 class BoardSettings(Outputs):
+    """A switch board, whose digital outputs bias the switches."""
+
     port: str
-    """Such as COM10, a pattern such as /dev/serial/by-id/*A5028*, or tcp://host:port."""
+    """Its serial port, or `tcp://host:port`. The matches of a pattern such as `/dev/ttyACM*` are
+    tried in turn, so give `serial_number` with one.
+
+    Each match gets `boot_s` to answer, and opening a port restarts an Arduino.
+    """
     model: BoardModel = "hwctl"
+    """The protocol that it speaks."""
     baud: Annotated[int, Field(gt=0)] = 115200
+    """The speed of the serial port."""
     timeout_s: Annotated[float, Field(gt=0, le=60)] = 0.5
+    """How long to wait for an answer."""
     boot_s: Annotated[float, Field(gt=0, le=600)] = 4.0
-    """How long the board may take to answer after being opened, reset or plugged in again."""
+    """How long it may take to answer after being opened or restarted."""
     watchdog_s: Annotated[float, Field(ge=0.01, le=3600)] | None = None
+    """It goes to its safe pattern if it hears nothing for this long. A method may compute for
+    several seconds, so allow for that.
+    """
 
     @model_validator(mode="after")
     def _fits_the_model(self) -> Self:

@@ -80,6 +80,9 @@ class Template:
 
 class _CommonCommands(Settings):
     setup: Commands = ()
+    """Commands that are sent when it is opened, and after a fault. Switch off any modulation, sweep
+    or offset here.
+    """
     echo: bool = False
     """Whether it sends each command back."""
     prompt: Command | None = None
@@ -87,8 +90,14 @@ class _CommonCommands(Settings):
 
 
 class MeterCommands(_CommonCommands):
+    """These are the keys of a custom meter's `commands`."""
+
     read: Command
+    """It starts a new reading and returns it, with a number for each channel in ascending order and
+    commas between.
+    """
     frequency: Command | None = None
+    """It tunes the meter to the carrier, as in "FREQ {mhz} MHZ"."""
 
     @property
     def tuning(self) -> Template | None:
@@ -110,23 +119,37 @@ class _RealUnit(StatedUnit):
 
 
 class CustomMeterSettings(Scanning, _RealUnit):
+    """Any meter that takes lines of text."""
+
     model: Literal["custom"]
+    """It selects this driver."""
     commands: MeterCommands
+    """A table of its commands."""
 
 
 class LineMeterSettings(VisaSettings, _RealUnit):
+    """A board that prints its readings. `timeout_s` must be longer than the gap between lines."""
+
     model: Literal["lines"]
+    """It selects this driver."""
     baud: Annotated[int, Field(gt=0)] = 115200
+    """The speed of its serial port."""
     boot_s: Annotated[float, Field(gt=0, le=600)] = 4.0
+    """How long to wait for the first reading."""
     ask: Command | None = None
-    """What makes it print a line. Without this, it prints all the time."""
+    """What makes it print a line. Without this, hwctl drops 20 ms of lines and two more after each
+    change, since they may hold older samples.
+    """
     starts_with: Command | None = None
-    """Any line that starts otherwise is passed over."""
+    """Lines that start otherwise are passed over."""
     columns: Annotated[tuple[Annotated[int, Field(ge=1, le=256)], ...], Field(min_length=1)] = (1,)
-    """Which of a line's numbers are the readings, in the order of the receivers."""
+    """Which numbers on a line are the readings, counted from 1. `0x1F4` is a number, and `A0` is
+    not.
+    """
     samples: Annotated[int, Field(ge=1, le=1000)] = 1
+    """How many lines are averaged for one reading."""
     skip_lines: Annotated[int, Field(ge=0, le=1000)] = 0
-    """Further lines to drop after a change, for a board that averages over several."""
+    """How many more lines to drop after a change, if the board itself averages."""
 
     @property
     def n_readings(self) -> int:
@@ -139,15 +162,30 @@ class LineMeterSettings(VisaSettings, _RealUnit):
 
 
 class GeneratorCommands(_CommonCommands):
+    """In `commands`, a number takes the place of the braces. `{dbm:.1f}` has one decimal place."""
+
     frequency: Command
+    """It sets the frequency, with `{hz}`, `{khz}`, `{mhz}` or `{ghz}`."""
     power: Command
+    """It sets the level, with `{dbm}`."""
     phase: Command | None = None
+    """It sets the phase itself, and not a step: `{deg}` is from −180, `{deg360}` from 0, or use
+    `{rad}`.
+    """
     on: Annotated[Commands, Field(min_length=1)]
+    """One or more commands that switch RF on."""
     off: Annotated[Commands, Field(min_length=1)]
+    """Those that switch it off."""
     ask_on: Command
+    """It asks whether RF is on. The answer must be 1, 0, ON or OFF."""
     ask_power: Command
+    """It asks for the level. RF goes on only after the answer is right."""
     ask_frequency: Command | None = None
+    """It asks for the frequency, in the unit that sets it. Without it, a lost command goes
+    unnoticed.
+    """
     ask_phase: Command | None = None
+    """The same, for the phase."""
 
     @property
     def templates(self) -> dict[str, Template]:
@@ -178,9 +216,15 @@ class GeneratorCommands(_CommonCommands):
 
 
 class CustomGeneratorSettings(VisaSettings):
+    """Any generator that takes lines of text. The limits and the log go by what is really sent."""
+
     model: Literal["custom"]
+    """It selects this driver."""
     commands: GeneratorCommands
+    """A table of its commands."""
     frequency_step_hz: Annotated[float, Field(gt=0)] = 1.0
+    """The step of its frequency. One that the command cannot carry to half a step is refused."""
     power_step_db: PowerStep = FINEST_STEP_DB
+    """The step of its level. A level is rounded down, to this and to the command's format."""
     phase_step_deg: Annotated[float, Field(gt=0, le=90)] = USUAL_PHASE_STEP_DEG
-    """These three say how coarsely it sets each, and so how closely it must read back."""
+    """The step of its phase."""

@@ -38,17 +38,30 @@ def _known_model(name: str, models: Mapping[str, Identified]) -> str:
 
 
 class VisaSettings(DeviceSettings):
+    """These keys serve every meter and generator, except those with your own driver."""
+
     resource: str
+    """Its VISA address."""
     model: str = "auto"
+    """Which device it is. You may write the number on its front. Voltmeters and generators are
+    recognised without it, but naming it lets a dry run check their settings.
+    """
     backend: str = "@py"
+    """The VISA library: "@py" comes with hwctl, and "@ivi" is a maker's."""
     timeout_s: Annotated[float, Field(gt=0, le=600)] = 2.0
-    """For a reply, over and above the time that a reading takes."""
+    """How long to wait for an answer, on top of the time that a reading takes."""
     baud: Annotated[int, Field(gt=0)] = 9600
+    """The speed of a serial link. hwctl uses no flow control."""
     data_bits: Literal[7, 8] = 8
+    """The bits in a character."""
     parity: Literal["none", "even", "odd"] = "none"
+    """The check bit."""
     stop_bits: Literal[1, 2] | None = None
+    """The stop bits, if they are not as usual for the model."""
     write_termination: Literal["\n", "\r", "\r\n", ""] | None = None
+    """What ends a command, if that is not as usual for the model."""
     read_termination: Literal["\n", "\r"] = "\n"
+    """What ends an answer."""
 
     @property
     def address(self) -> str:
@@ -63,12 +76,19 @@ class Scanning(VisaSettings):
     """A meter that integrates, on its terminals or on each of some channels in turn."""
 
     channels: tuple[Annotated[int, Field(ge=1)], ...] = ()
+    """A scanner's channels, in the order of the receiving antennas."""
     range_v: Annotated[float, Field(gt=0)] = 1.0
-    """The largest reading expected. The meter's next range up is used."""
+    """The largest voltage that you expect. The meter is fixed on the next range up."""
     nplc: Annotated[float, Field(gt=0, le=200)] = 1.0
+    """How many cycles of the mains one reading takes. Whole cycles cancel hum, and ten give a third
+    of the noise. A Rigol's three rates are 0.4, 2.5 and 20.
+    """
     autozero: bool = True
+    """Whether it measures its own offset with each reading, and takes that off."""
     high_impedance: bool = True
+    """Whether it uses its highest input resistance."""
     mains_hz: Literal[50, 60] = 50
+    """The frequency of your mains."""
 
     @model_validator(mode="after")
     def _channels_differ(self) -> Self:
@@ -96,6 +116,8 @@ class Scanning(VisaSettings):
 
 
 class MeterSettings(Scanning):
+    """A voltmeter reads one rectifier, and a scanner reads several in turn."""
+
     quantity: ClassVar[Quantity] = "volts"
 
     @field_validator("model")
@@ -151,10 +173,14 @@ class MeterSettings(Scanning):
 
 
 class GeneratorSettings(VisaSettings):
+    """List the generators in the order of the antennas that they feed."""
+
     level_offset_db: Annotated[float, Field(ge=-200, le=200)] = 0.0
+    """The level offset that is set on its panel, as for an amplifier."""
     frequency_offset_hz: float = 0.0
+    """The frequency offset that is set on its panel, as for a mixer."""
     frequency_multiplier: Annotated[float, Field(gt=0)] = 1.0
-    """These three must match its panel. Levels and frequencies are then as it displays them."""
+    """The multiplier that is set on its panel."""
     fixed_attenuator_dbm: Dbm | None = None
     """Holds the step attenuator where this level puts it, since a step may shift the phase."""
 

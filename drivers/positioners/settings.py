@@ -1,4 +1,4 @@
-"""The `[positioner]` table. docs/positioners.md explains each key."""
+"""The `[positioner]` table."""
 
 import re
 from typing import Annotated, Literal, Self
@@ -13,13 +13,21 @@ Speed = Annotated[float, Field(ge=0.01, le=1000)]
 
 
 class PositionerSettings(DeviceSettings):
+    """A turntable or a rotator. One that is turned by hand takes only these keys."""
+
     name: Annotated[str, Field(min_length=1)] = "positioner"
+    """Your name for it."""
     min_deg: Degrees = -180.0
+    """The lowest angle that it may go to."""
     max_deg: Degrees = 360.0
-    """By default no more than a turn from zero, with room for both usual ways to count."""
+    """The highest. Narrow the two to what your cable allows.
+
+    By default they are no more than a turn from zero, with room for both usual ways to count.
+    """
     min_elevation_deg: Degrees | None = None
+    """The lowest elevation. With this key and the next, it has a second axis."""
     max_elevation_deg: Degrees | None = None
-    """With these two, it has a second axis."""
+    """The highest elevation."""
 
     @property
     def limits_deg(self) -> list[tuple[float, float]]:
@@ -41,21 +49,27 @@ class PositionerSettings(DeviceSettings):
 
 class ManualSettings(PositionerSettings):
     model: Literal["manual"]
+    """hwctl names each angle, and waits for you to turn it."""
 
 
 class MotorSettings(PositionerSettings):
     speed_deg_s: Speed = 6.0
     """GRBL is told to turn this fast. For the others it serves the estimate of time."""
     settle_s: Annotated[float, Field(ge=0, le=600)] = 0.5
+    """How long it must stand still before a reading."""
     tolerance_deg: Annotated[float, Field(gt=0, le=20)] = 1.0
+    """It has arrived when it is nearer than this. A change of half as much spoils a reading."""
     stall_s: Annotated[float, Field(gt=0, le=600)] = 5.0
-    """How long it may get no nearer."""
+    """How long it may get no nearer before the run ends."""
 
 
 class _OnAPort(MotorSettings):
     port: str
+    """`tcp://host:port` for `rotctld`, and a serial port for GRBL."""
     baud: Annotated[int, Field(gt=0)] = 115200
+    """The speed of a serial port."""
     timeout_s: Annotated[float, Field(gt=0, le=60)] = 2.0
+    """How long to wait for an answer."""
 
     @property
     def address(self) -> str:
@@ -63,7 +77,10 @@ class _OnAPort(MotorSettings):
 
 
 class RotctldSettings(_OnAPort):
+    """Hamlib's `rotctld` drives most rotators. Its own limits count as well as yours."""
+
     model: Literal["rotctld"]
+    """It selects this driver."""
 
     @field_validator("port")
     @classmethod
@@ -74,13 +91,20 @@ class RotctldSettings(_OnAPort):
 
 
 class GrblSettings(_OnAPort):
+    """hwctl uses machine coordinates, so work offsets and modes do not matter."""
+
     model: Literal["grbl"]
+    """It selects this driver."""
     axes: str = "XY"
     """The controller's letters for azimuth and elevation."""
     zero_deg: Degrees = 0.0
+    """The machine position of the angle 0, after homing. Positions are usually negative, so try
+    −360.
+    """
     zero_elevation_deg: Degrees = 0.0
-    """These two are the machine position of the angle 0, once it has homed."""
+    """The same, for the elevation."""
     boot_s: Annotated[float, Field(gt=0, le=600)] = 4.0
+    """How long it may take to start."""
 
     @field_validator("axes")
     @classmethod

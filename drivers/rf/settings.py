@@ -21,7 +21,9 @@ class _PowerSettings(VisaSettings):
     quantity: ClassVar[Quantity] = "watts"
     n_readings: ClassVar[int] = 1
     range_dbm: Annotated[float, Field(ge=-100, le=30)] = 0.0
-    """The largest reading expected."""
+    """The largest reading that you expect, which fixes the attenuator. A reading 0.8 dB past it
+    ends the run.
+    """
 
     @property
     def full_scale(self) -> float:
@@ -29,9 +31,14 @@ class _PowerSettings(VisaSettings):
 
 
 class AnalyserSettings(_PowerSettings):
+    """It is tuned to the carrier with a span of zero, and the trace's mean is the reading."""
+
     rbw_hz: Annotated[float, Field(ge=1, le=1e8)] = 100e3
-    """Wide enough for the two instruments' references to differ by some parts in a million."""
+    """The resolution bandwidth. A narrow one has less noise, but may miss the tone unless the
+    generator shares the analyser's reference.
+    """
     sweep_s: Annotated[float, Field(ge=1e-4, le=100)] = 0.02
+    """The time over which one reading is averaged."""
 
     @property
     def integration_s(self) -> float:
@@ -44,8 +51,12 @@ class AnalyserSettings(_PowerSettings):
 
 
 class SensorSettings(_PowerSettings):
+    """hwctl tells a sensor the frequency, but does not zero it. Do that first, with RF off."""
+
     range_dbm: Dbm = 20.0
+    """The largest reading that you expect."""
     averages: Annotated[int, Field(ge=1, le=1024)] = 1
+    """How many fresh samples make one reading."""
 
     @property
     def integration_s(self) -> float:
@@ -54,8 +65,12 @@ class SensorSettings(_PowerSettings):
 
 class _PocketSettings(VisaSettings):
     baud: Annotated[int, Field(gt=0)] = 115200
+    """The speed of its serial port."""
     samples: Annotated[int, Field(ge=2, le=101)] = 4
-    """The points of one scan, all at one frequency. With one, the firmware divides by zero."""
+    """How many points are averaged at a single frequency.
+
+    With one, the firmware divides by zero.
+    """
 
     @property
     def integration_s(self) -> float:
@@ -63,8 +78,12 @@ class _PocketSettings(VisaSettings):
 
 
 class TinySaSettings(_PocketSettings, _PowerSettings):
+    """Above 960 MHz it must be the Ultra, whose Ultra mode hwctl switches on above 800 MHz."""
+
     range_dbm: Annotated[float, Field(ge=-100, le=0)] = -20.0
+    """The largest reading that you expect."""
     rbw_hz: Annotated[float, Field(ge=3e3, le=600e3)] = 100e3
+    """The resolution bandwidth."""
 
 
 class RatioSettings(VisaSettings):
@@ -72,8 +91,9 @@ class RatioSettings(VisaSettings):
 
     full_scale: ClassVar[float] = math.inf
     quantity: Ratio | tuple[Ratio, ...] = "s21"
+    """What it reads. For both, write `["s21", "s11"]`."""
     keep_fixture: bool = False
-    """Whether its port extensions, delays and de-embedding are meant, and stay on."""
+    """Whether its port extensions, delays and de-embedding stay on."""
 
     @field_validator("quantity", mode="before")
     @classmethod
@@ -90,16 +110,22 @@ class RatioSettings(VisaSettings):
 
 
 class NanoVnaSettings(_PocketSettings, RatioSettings):
+    """It needs firmware 0.7.1 or later. The V2 speaks another protocol, and is not supported."""
+
     n_readings: ClassVar[int] = 1
 
 
 class VnaSettings(RatioSettings):
+    """A VNA is the source and the only meter, so its bench has no `[[generator]]`."""
+
     source_port: PortNumber = 1
+    """The port that transmits."""
     ports: Annotated[tuple[PortNumber, ...], Field(min_length=1)] = (2,)
-    """The port of each receive antenna."""
+    """The port of each receiving antenna. With S11 alone, the default is `source_port`."""
     if_bandwidth_hz: Annotated[float, Field(ge=1, le=1e7)] = 1000.0
+    """The bandwidth of its receivers. A lower one has less noise, and takes longer."""
     power_step_db: PowerStep | None = None
-    """How coarsely it sets its level, where that is not as usual for its model."""
+    """The step of its level, if that is not as usual for the model."""
     _matches_receivers: bool = False
 
     @model_validator(mode="before")

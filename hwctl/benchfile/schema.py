@@ -1,4 +1,4 @@
-"""The bench file. docs/bench-file.md explains each key."""
+"""The bench file. The manual's page of its keys is made from the docstrings."""
 
 import math
 from collections import Counter
@@ -68,22 +68,39 @@ SwitchState = Annotated[Literal["open", "short"], BeforeValidator(_closed_is_sho
 
 
 class Hold(Settings):
+    """No command moves a held switch, and it keeps its state in the safe pattern."""
+
     antenna: Annotated[int, Field(ge=1)]
+    """The antenna's number, from 1."""
     switch: Annotated[int, Field(ge=1)]
+    """The switch's number, from 1."""
     state: SwitchState
+    """The state that it keeps."""
 
 
 class Side(Settings):
+    """The transmitting or the receiving antennas. Leave the table out for one fixed antenna."""
+
     antennas: Annotated[int, Field(ge=1, le=MAX_ANTENNAS)] = 1
+    """How many antennas the side has."""
     switches: Annotated[int, Field(ge=0, le=MAX_SWITCHES)] = 0
+    """How many switches each has. Fixed antennas have 0, and need no wiring."""
     antenna: Annotated[str, AfterValidator(_name_or_path)] | None = None
+    """The antenna's model: your own file, or the name of a grid that comes with hwctl."""
     surface: bool = False
-    """The switches are a reflecting surface's elements. Only a dry run needs to know."""
+    """Whether a dry run simulates a reflecting surface, with an element for each switch."""
     wiring: tuple[str, ...] = ()
+    """For each antenna, the board outputs of its switches in order. "a:12-15, b:7-0" is four
+    outputs of board `a`, and then eight of `b`, backwards.
+    """
     high_means: SwitchState = "short"
+    """What a high output does to its switch. You may write "closed" for "short"."""
     hold: tuple[Hold, ...] = ()
+    """Switches that must not move, as in `[{ antenna = 2, switch = 5, state = "short" }]`."""
     positions_m: tuple[tuple[float, ...], ...] | None = None
+    """The x, y and z of each antenna, so that a search can allow for their coupling."""
     spacing_m: Annotated[float, Field(gt=0, le=100)] | None = None
+    """A shorter way to give the positions of an evenly spaced row along y."""
 
     @property
     def places_m(self) -> ArrayLike | None:
@@ -141,16 +158,32 @@ def _evenly_spaced_hz(table: dict[str, Any]) -> list[float]:
 
 
 class Transmitter(Settings):
+    """The carrier, and how each antenna gets its weight."""
+
     kind: Literal["manual", "generators", "shifters"]
+    """With "generators", each antenna has its own. With "shifters", one source feeds a phase
+    shifter for each. With "manual", one source is split equally, and only coders are searched.
+    """
     frequencies_hz: Annotated[tuple[Positive, ...], Field(max_length=MAX_FREQUENCIES)] = ()
+    """A band, which is read for every setting. List up to 2,001 from the lowest up, or write `{
+    start = 2.4e9, stop = 2.5e9, points = 41 }`.
+    """
     frequency_hz: Positive
-    """With a band it is the centre, and may be left out."""
+    """The frequency. With a band it is the centre, and by default the one nearest the middle."""
     power_dbm: Dbm
+    """The total power of all the antennas."""
     min_channel_dbm: Dbm = -100
+    """The level of a generator whose weight is 0. It stays on, so that it keeps its phase."""
     phase_wiring: tuple[str, ...] = ()
+    """For each antenna, the outputs of its shifter, with the lowest of up to 12 bits first."""
     phase_table: RelativePath | None = None
+    """A file with the measured phase at each code. Without it, the steps are even."""
     attenuator_wiring: tuple[str, ...] = ()
+    """The same as `phase_wiring`, for attenuators. They serve for weights that you give. A search
+    leaves them alone, since what one antenna loses is not given to the others.
+    """
     attenuator_step_db: Positive = 0.25
+    """The attenuation of the lowest bit."""
 
     @property
     def carrier(self) -> Carrier:
@@ -193,35 +226,68 @@ class Transmitter(Settings):
 
 
 class LimitSettings(Settings):
+    """A setting that would send too much is refused. Receiving too much ends the run."""
+
     max_total_dbm: Dbm | None = None
+    """The most power from all the transmitting antennas together."""
     max_channel_dbm: Dbm | None = None
+    """The most from any one. With a generator each, a search's weights are cut down to fit."""
     max_rectifier_v: Positive | None = None
+    """The highest voltage of any rectifier."""
     max_received_dbm: Dbm | None = None
+    """The most RF power at any receiver, where the meters read RF power or S21."""
 
 
 class Simulation(Settings):
+    """What a dry run simulates. A real run ignores it."""
+
     model: Model = "lab"
+    """How true to life it is."""
     seed: Seed | None = None
+    """It picks the room. By default it is the run's seed."""
     path_loss_db: Annotated[float, Field(ge=0, le=200)] | None = None
+    """The mean loss between two isotropic antennas. By default they receive −30 dBm whatever
+    `power_dbm` is, so give a value before you try other powers.
+    """
     noise: Annotated[float, Field(ge=0, le=1000)] = 1.0
+    """It multiplies the usual noise: 0.5 % of a reading plus 5 µV or −100 dBm, and 0.0005 on S11.
+    """
     rectifier: Annotated[str, AfterValidator(_matched_or_path)] | None = None
+    """With "matched", it is as a lab would build it. Or name a file with a measured curve."""
     spacing_wavelengths: Positive | None = None
+    """The antennas stand in a row, this far apart, and methods are not told so. Without it, a
+    "room" uses 0.6, and the other models give each antenna an independent channel.
+    """
     drift_measurements: Annotated[int, Field(ge=1)] | None = None
+    """The channel changes slowly, and is wholly new after this many measurements."""
     change_measurements: Annotated[int, Field(ge=1)] | None = None
+    """The channel changes all at once, this many measurements apart on average."""
     delay_spread_ns: Annotated[float, Field(ge=0, le=10_000)] = USUAL_DELAY_SPREAD_NS
+    """The spread of the paths' delays, which sets how fast the channel changes with frequency."""
     line_of_sight: bool | None = None
+    """Whether a "room" has a direct ray. By default, half of all seeds do."""
     chamber: bool = False
-    """A line of sight and nothing else."""
+    """Whether a "room" has a line of sight and nothing else."""
     move_m: Annotated[float, Field(gt=0, le=10)] | None = None
+    """How far the receiver moves at each sudden change. Without it, every ray gets a new phase."""
     cluster_drift_deg: Annotated[float, Field(ge=0, le=180)] = 0.0
+    """The strongest cluster's phase takes a random step of this size at each measurement."""
     generator_drift_deg: Annotated[float, Field(ge=0, le=180)] = 0.0
+    """The same, for each generator's phase."""
     offset_v: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """Each voltmeter reads this much too high or too low."""
     burst_share: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """This share of a voltmeter's readings is spoilt by a burst, of either sign."""
     burst_v: Annotated[float, Field(gt=0, le=100)] = 3e-3
+    """A burst is from a half to one and a half times this."""
     lag: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """This share of the last voltage is still in the next."""
     converter_step_v: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """Voltages are rounded to a multiple of this."""
     dead_switches: Annotated[int, Field(ge=0, le=MAX_SWITCHES)] = 0
+    """This many switches on each antenna are stuck, open or closed."""
     harvester_threshold_dbm: Annotated[float, Field(ge=-100, le=0)] | None = None
+    """The rectifier is a chip that gives nothing below this power, and levels off near +5 dBm."""
 
     @property
     def curve_file(self) -> str | None:
@@ -256,24 +322,42 @@ def _quantities(meter: MeterTable) -> tuple[Quantity, ...]:
 
 
 class BenchFile(Settings):
+    """These keys come before the first table."""
+
     load_ohm: Positive | None = None
+    """The resistance behind each rectifier. It is needed where the readings are volts."""
     rectifier: RelativePath | None = None
-    """A measured curve that turns readings of RF into volts across `load_ohm`."""
+    """A file with a measured curve, which turns readings of RF into volts across `load_ohm`. The
+    log then keeps the RF power, but not the phase of S21.
+    """
     settle_s: Annotated[float, Field(ge=0, le=600)] = 0.01
+    """How long to wait before a reading, once the last device has changed."""
     retries: Annotated[int, Field(ge=0, le=100)] = 10
+    """How often one measurement is tried again after faults."""
     reconnect_s: Annotated[float, Field(ge=0, le=3600)] = USUAL_RECONNECT_S
+    """How long to keep trying to reach a device that has gone."""
     guard: bool = True
-    """Whether a process of its own switches RF off if this one dies or freezes."""
+    """Whether a second process switches RF off if hwctl is killed or freezes."""
     tx: Side = Side()
+    """The transmitting antennas."""
     rx: Side = Side()
+    """The receiving antennas."""
     transmitter: Transmitter
+    """The carrier and the weights."""
     board: tuple[BoardTable, ...] = ()
+    """The switch boards."""
     generator: tuple[GeneratorTable, ...] = ()
+    """The signal generators."""
     meter: Annotated[tuple[MeterTable, ...], Field(min_length=1)]
+    """The meters, in the order of the receivers. A single reading is their combined output."""
     positioner: PositionerTable | None = None
+    """A turntable or a rotator."""
     limits: LimitSettings = LimitSettings()
+    """What must never be passed."""
     run: SearchSettings = SearchSettings()
+    """How `hwctl run` searches."""
     simulation: Simulation = Simulation()
+    """What a dry run simulates."""
 
     @property
     def n_readings(self) -> int:

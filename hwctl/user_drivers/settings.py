@@ -16,15 +16,18 @@ Seconds = Annotated[float, Field(gt=0, le=3600)]
 
 
 class DriverSettings(DeviceSettings):
+    """Any device may name a class of yours, in place of a `model` and an address."""
+
     role: ClassVar[str]
 
     driver: str
+    """The class, as "mine.py:Class" or "package.module:Class"."""
     options: dict[str, JsonValue] = Field(default_factory=dict)
-    """The class's keyword arguments."""
+    """Its keyword arguments. Tables with the same `driver` and `options` share one object."""
     timeout_s: Seconds = 10.0
-    """For each call."""
+    """How long each call may take."""
     boot_s: Seconds = 60.0
-    """For loading the class and making the object."""
+    """How long it may take to load the class and make the object."""
 
     @field_validator("driver")
     @classmethod
@@ -51,7 +54,7 @@ class UserMeterSettings(DriverSettings, StatedUnit):
     role = "meter"
 
     readings: Annotated[int, Field(ge=1, le=256)] = 1
-    """How many numbers `read` returns."""
+    """How many numbers a meter's `read` returns."""
     reading_s: Annotated[float, Field(ge=0, le=3600)] = 0.0
     """How long `read` takes, for a dry run's estimate."""
 
@@ -70,7 +73,7 @@ class UserGeneratorSettings(DriverSettings):
     channel: Annotated[int, Field(ge=0)] | None = None
     """For a radio with several outputs. It is passed to `radiate` and `rf_off`."""
     power_step_db: PowerStep = FINEST_STEP_DB
-    """`radiate` is given only levels on these steps, so that it need not round them."""
+    """The step of a generator's level. hwctl rounds down, so that `radiate` need not."""
 
     @property
     def address(self) -> str:
@@ -81,4 +84,4 @@ class UserPositionerSettings(MotorSettings, DriverSettings):
     role = "positioner"
 
     move_s: Seconds = 300.0
-    """For a `move_to` that returns only on arrival."""
+    """How long a positioner's `move_to` may take, if it returns only on arrival."""
