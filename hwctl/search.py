@@ -8,8 +8,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 from drivers.settings import Settings
 from hwctl import user_code
 from hwctl.objective import OBJECTIVES
-from hwctl.tables.row import coder_digits
-from hwctl.tomlfile.reading import RelativePath
+from hwctl.tables.coders import bare_coder, is_coder
+from hwctl.tomlfile.reading import RelativePath, beside_its_file
 
 MIN_BUDGET = 10
 MAX_BLOCK_SIZE = 16
@@ -38,14 +38,24 @@ def _objective(text: str, info: ValidationInfo) -> str:
 def _coder(given: object) -> str:
     if not isinstance(given, str):
         raise ValueError('TOML reads this as a number. Put the coder in quotes, as in "0b010"')
-    digits = coder_digits(given)
-    if not digits or set(digits) - {"0", "1"}:
-        raise ValueError("a coder holds only 0 (short) and 1 (open), one digit for each switch")
-    return digits
+    if not is_coder(bare_coder(given)):
+        raise ValueError(
+            "a coder holds only 0 (short) and 1 (open), one digit for each switch. "
+            "Or it is 0x and then hexadecimal digits"
+        )
+    return bare_coder(given)
+
+
+def _codebook_path(given: object, info: ValidationInfo) -> str:
+    if not isinstance(given, str) or not given or is_coder(bare_coder(given)):
+        raise ValueError('give a list of coders in square brackets, or a file such as "book.csv"')
+    return beside_its_file(given, info)
 
 
 MethodName = Annotated[str, AfterValidator(_method)]
 Coder = Annotated[str, BeforeValidator(_coder)]
+Choices = tuple[Coder, ...] | Annotated[str, BeforeValidator(_codebook_path)]
+"""Coders, or the path of a codebook until its step has been fitted to a bench."""
 Seed = Annotated[int, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
 Budget = Annotated[int, Field(ge=MIN_BUDGET)]
@@ -67,8 +77,8 @@ class CoderSearchRules(SearchRules):
 
     start: RelativePath | None = None
     """An earlier log, whose result is the start."""
-    tx_choices: tuple[Coder, ...] = ()
-    rx_choices: tuple[Coder, ...] = ()
+    tx_choices: Choices = ()
+    rx_choices: Choices = ()
     random_settings: Annotated[int, Field(ge=0)] = 0
     """How many are read first, so that the gain has something to be over."""
 

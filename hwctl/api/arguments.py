@@ -30,11 +30,13 @@ def enter_function(given: object, functions: dict[str, Callable[..., Any]]) -> o
     return name
 
 
-def listed_coders(argument: str, given: ArrayLike | None) -> list[str]:
-    """As strings of digits, whether they were given so or as rows of numbers."""
+def listed_coders(argument: str, given: ArrayLike | os.PathLike[str] | None) -> list[str] | str:
+    """As strings, whether they were given so or as rows of numbers. A codebook's path stays one."""
+    if isinstance(given, str | os.PathLike):
+        return os.fspath(given)
     if given is None:
         return []
-    cure = "Give a list of coders, each a row of 0s and 1s"
+    cure = "Give a list of coders, each a row of 0s and 1s, or the path of a codebook"
     try:
         rows = np.asarray(given)
     except ValueError:

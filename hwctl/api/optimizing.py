@@ -49,8 +49,8 @@ def optimize(
     *,
     objective: str | Callable[[Reals], float] = "sum",
     start: Result | Setting | StrPath | None = None,
-    tx_choices: ArrayLike | None = None,
-    rx_choices: ArrayLike | None = None,
+    tx_choices: ArrayLike | StrPath | None = None,
+    rx_choices: ArrayLike | StrPath | None = None,
     random_settings: int = 0,
     block_size: int | None = None,
     target_dbm: float | None = None,
@@ -80,7 +80,7 @@ def optimize(
         objective: What to raise. "sum" is the total power, and "min" that of the weakest receiver.
             Your own function takes an array of each receiver's watts, and returns one number.
         start: Where to begin: an earlier result, a setting, or the log of an earlier run.
-        tx_choices: The only coders that a transmit antenna may take.
+        tx_choices: The only coders that a transmit antenna may take, or the path of a codebook.
         rx_choices: The same for a receive antenna.
         random_settings: How many random settings to read first, so that you can quote a gain over
             their mean. At most a tenth of the budget goes to them, and under five are not read.

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from hwctl.arrays import Bits
 from hwctl.bench.bench import Antennas, Bench
+from hwctl.campaign.choices import expanded, with_choices
 from hwctl.campaign.fixed_antenna import best_matched_coder
 from hwctl.campaign.lists import admitted, read_settings
 from hwctl.campaign.logged_setting import logged_setting
@@ -29,6 +30,7 @@ def fitted(step: Step, bench: Bench, antennas: Antennas, *, resuming: bool) -> S
     """The step, with its start, its fixed coders or its list filled in."""
     match step:
         case Optimize():
+            step = with_choices(step, bench.limits.space)
             space = step.narrowed(bench.limits.space)
             if not resuming:
                 _note_idle_options(step)
@@ -81,6 +83,14 @@ def _with_fixed_coders(step: Baseline, bench: Bench, antennas: Antennas) -> Base
         return step
     space = bench.limits.space
     widest = max(space.tx.n_switches, space.rx.n_switches)
+    widths = {"coder": widest, "tx_coder": space.tx.n_switches, "rx_coder": space.rx.n_switches}
+    typed = {key: coder for key in widths if (coder := getattr(step, key))}
+    step = step.model_copy(
+        update={
+            key: expanded(coder, widths[key], f"the campaign's baseline's {key}")
+            for key, coder in typed.items()
+        }
+    )
     if step.coder and len(step.coder) != widest:
         raise InputError(
             f"the campaign's baseline has a coder of {len(step.coder)} digits. Give {widest}"

@@ -8,11 +8,13 @@ import numpy as np
 from hwctl.angle import Angle
 from hwctl.arrays import Bits
 from hwctl.bench.bench import Bench
+from hwctl.campaign.choices import expanded
 from hwctl.errors import InputError, LimitError
 from hwctl.link import Link
 from hwctl.notes import note
 from hwctl.setting import Carrier, Setting, equal_weights, parse_coders
-from hwctl.tables.row import Row, coder_digits
+from hwctl.tables.coders import bare_coder
+from hwctl.tables.row import Row
 from hwctl.tables.setting_list import read_setting_rows, weights_of, within_norm
 
 
@@ -92,14 +94,16 @@ def _typed_coders(option: str, typed: list[str], count: int, width: int) -> Bits
     cure = f"Give {option} with {width} digits"
     if count > 1:
         cure += f", once for all {count} antennas or once for each"
-    coders = [coder_digits(text) for text in typed]
+    coders = [expanded(bare_coder(text), width, option) for text in typed]
     if not coders:
         raise InputError(f"{option} is missing. {cure}")
     if len(coders) not in (1, count):
         raise InputError(f"{option} was given {len(coders)} times. {cure}")
     for coder in coders:
         if set(coder) - {"0", "1"}:
-            raise InputError(f"{option} {coder}: a coder holds only 0 (short) and 1 (open)")
+            raise InputError(
+                f"{option} {coder}: a coder holds only 0 (short) and 1 (open). Put 0x before hex"
+            )
         if len(coder) != width:
             raise InputError(f"{option} {coder} has {len(coder)} digits. {cure}")
     return parse_coders(coders * count if len(coders) == 1 else coders)

@@ -8,10 +8,9 @@ from dataclasses import dataclass, field
 
 from hwctl.errors import InputError
 from hwctl.notes import quoted
+from hwctl.tables.coders import bare_coder, coder_digits
 from hwctl.tables.columns import Heading
 from hwctl.tables.numbers import parse_number
-
-_GROUPING = re.compile(r'[\s_"]')
 
 
 @dataclass(frozen=True)
@@ -54,24 +53,20 @@ class Row:
         return value
 
     def coder(self, column: str, n_switches: int) -> str:
-        bits = coder_digits(self.cells[column])
-        if len(bits) != n_switches or bits.strip("01"):
-            raise self.error(column, self._coder_problem(column, bits, n_switches))
-        return bits
+        try:
+            return coder_digits(self.cells[column], n_switches)
+        except ValueError as error:
+            problem = self._spreadsheets_doing(column, n_switches) or str(error)
+            raise self.error(column, problem) from None
 
-    def _coder_problem(self, column: str, bits: str, n_switches: int) -> str:
+    def _spreadsheets_doing(self, column: str, n_switches: int) -> str | None:
+        cell = self.cells[column]
         cure = "Put 0b before each coder, or format the column as text, and enter them again"
-        if re.fullmatch(r"\d([.,]\d+)?e\+?\d+", bits):
+        if re.fullmatch(r"\d([.,]\d+)?e\+?\d+", bare_coder(cell)):
             return f"a coder that a spreadsheet turned into a number. {cure}"
-        if bits.strip("01"):
-            return "but a coder holds only 0 (short) and 1 (open)"
-        problem = f"with {len(bits)} digits for {n_switches} switches"
-        looks_like_a_number = re.fullmatch("0|1[01]*", self.cells[column])
-        if self.headings and looks_like_a_number and len(bits) < n_switches:
-            return f"{problem}. A spreadsheet may have dropped its leading zeros. {cure}"
-        return f"{problem}. Give one digit for each switch"
-
-
-def coder_digits(text: str) -> str:
-    """A coder without the marks that keep it text in a spreadsheet, or that group its digits."""
-    return _GROUPING.sub("", text.lower()).lstrip("'=").removeprefix("0b")
+        if self.headings and re.fullmatch("0|1[01]*", cell) and len(cell) < n_switches:
+            return (
+                f"with {len(cell)} digits for {n_switches} switches. "
+                f"A spreadsheet may have dropped its leading zeros. {cure}"
+            )
+        return None

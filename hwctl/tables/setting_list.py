@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from hwctl.errors import InputError
 from hwctl.notes import listed, note
+from hwctl.tables.codebook_file import is_codebook, read_entries
 from hwctl.tables.columns import DEGREES, Column, scales
 from hwctl.tables.row import Row
 from hwctl.tables.table import read_table
@@ -24,6 +25,8 @@ def read_setting_rows(path: Path, pixel_antennas: Sequence[str], n_tx: int) -> l
     """Rows with a coder under each name in `pixel_antennas`, such as "tx1"."""
     coders = [_coder_column(name, pixel_antennas) for name in pixel_antennas]
     weights = [column for number in range(1, n_tx + 1) for column in _weight_columns(number)]
+    if is_codebook(path):
+        return _each_entry_once(read_entries(path, coders), [*coders, *weights])
     rows = read_table(path, coders, weights)
     _name_unused_weights(path, rows[0], pixel_antennas, n_tx)
     if len(rows) > _MANY_ROWS:
@@ -31,6 +34,14 @@ def read_setting_rows(path: Path, pixel_antennas: Sequence[str], n_tx: int) -> l
             f"{path}: checking its {len(rows)} settings before the first is measured takes a while"
         )
     return rows
+
+
+def _each_entry_once(rows: list[Row], columns: Sequence[Column]) -> list[Row]:
+    """A codebook repeats a setting for each condition that it is the best at."""
+    distinct: dict[tuple[str | None, ...], Row] = {}
+    for row in rows:
+        distinct.setdefault(tuple(row.cells.get(one.name) for one in columns), row)
+    return list(distinct.values())
 
 
 def _name_unused_weights(path: Path, row: Row, pixel_antennas: Sequence[str], n_tx: int) -> None:
