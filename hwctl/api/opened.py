@@ -80,6 +80,10 @@ class OpenBench:
         self._opened.close()
 
 
+_KEPT_OPEN: dict[Path, OpenBench] = {}
+"""The real bench that `open` last gave for each file."""
+
+
 class BenchOpener(ContextDecorator):
     """What `open_bench` returns. Use it in a `with` block, or call `open`."""
 
@@ -88,7 +92,20 @@ class BenchOpener(ContextDecorator):
         self._blocks: list[OpenBench] = []
 
     def open(self) -> OpenBench:
-        """The bench stays open until its `close`, or until the program ends."""
+        """The bench stays open until its `close`, or until the program ends.
+
+        If the same file's devices are still open from an earlier `open`, as when a notebook's cell
+        is run again, that bench is closed first.
+        """
+        if self._route != "hardware":
+            return self._open()
+        path = self._path.resolve()
+        if earlier := _KEPT_OPEN.pop(path, None):
+            earlier.close()
+        _KEPT_OPEN[path] = self._open()
+        return _KEPT_OPEN[path]
+
+    def _open(self) -> OpenBench:
         with rf_off_on_failure(self._path if self._route == "hardware" else None):
             source = read_bench_file(self._path, self._route)
         with ExitStack() as stack:
@@ -98,7 +115,7 @@ class BenchOpener(ContextDecorator):
             return OpenBench(bench, source, stack.pop_all())
 
     def __enter__(self) -> OpenBench:
-        self._blocks.append(self.open())
+        self._blocks.append(self._open())
         return self._blocks[-1]
 
     def __exit__(self, *ending: Any) -> None:

@@ -34,6 +34,7 @@ from hwctl.result import Result
 from hwctl.search import SearchSettings
 from hwctl.setting import Setting
 from hwctl.tomlfile.reading import validate
+from hwctl.views.notebook_progress import NotebookProgress
 
 StrPath = str | os.PathLike[str]
 ProgressCallback = Callable[[int, Reading], object]
@@ -136,7 +137,10 @@ def optimize(
         bench._angle = angle
 
     # An open bench has been entered already, and outlives this call.
-    with composed.interlock.safe_on_failure() if source else composed.entered():
+    with (
+        operator.showing(plan.measurements),
+        composed.interlock.safe_on_failure() if source else composed.entered(),
+    ):
         composed.allow(plan.carriers)
         if resume and log_path and log_path.exists():
             reader = LogReader(log_path)
@@ -176,13 +180,15 @@ def _carry_on(log: LogReader, bench: Bench, plan: Plan, operator: Operator) -> P
     return resumption.progress
 
 
-class _CallingBack(Operator):
+class _CallingBack(NotebookProgress):
     def __init__(self, callback: ProgressCallback | None) -> None:
         if callback is not None and not callable(callback):
             raise InputError("progress must be a function, which is called as f(count, reading)")
+        super().__init__()
         self._callback = callback
 
     def see(self, entry: Entry) -> None:
+        super().see(entry)
         if self._callback and isinstance(entry, Measurement):
             try:
                 self._callback(entry.n, entry.reading.copy())

@@ -101,6 +101,16 @@ def begin_afresh() -> None:
         _state.waiting, _state.deaf_until_s = 0, 0.0
         if _state.request == signal.SIGINT:
             _state.request = None
+        _take_ctrl_c_back()
+
+
+def _take_ctrl_c_back() -> None:
+    """A notebook's kernel puts Python's own handler back for each cell, with a bench still open."""
+    if _state.benches > 0 and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        if _state.wake_up:
+            with suppress(OSError):  # an earlier cell's interrupt has been dealt with
+                _state.wake_up[0].recv(_WAKE_UP_BYTES)
+        _state.replaced[signal.SIGINT] = signal.signal(signal.SIGINT, _handle)
 
 
 def obey() -> None:

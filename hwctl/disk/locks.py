@@ -9,6 +9,7 @@ from hwctl.disk.cache import cache_folder
 from hwctl.errors import HwctlError, InUseError
 
 _GUARD_WAIT_S = 90.0  # a user's driver may take a minute to start
+_held_here: set[str] = set()
 
 
 @contextmanager
@@ -22,8 +23,14 @@ def exclusive(resource: str, wait_s: float = 0) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire(timeout=wait_s)
     except filelock.Timeout:
+        if resource in _held_here:
+            raise InUseError(
+                f"{resource}: this program is using it already. Let that use end, or close that "
+                "bench with its close(). In a notebook, restarting the kernel closes it too"
+            ) from None
         raise InUseError(
-            f"{resource}: another hwctl is using it. Let that one finish, or stop it with Ctrl-C"
+            f"{resource}: another hwctl is using it. Let that one finish, or stop it with Ctrl-C. "
+            "If a notebook has the bench open, close it there"
         ) from None
     except (OSError, NotImplementedError) as error:
         cause = getattr(error, "strerror", None) or "its file system has no locks"
@@ -31,9 +38,11 @@ def exclusive(resource: str, wait_s: float = 0) -> Iterator[None]:
             f"{folder}: cannot keep a lock here ({cause}). "
             "Set HWCTL_CACHE_DIR to a folder on this computer that you can write to"
         ) from None
+    _held_here.add(resource)
     try:
         yield
     finally:
+        _held_here.discard(resource)
         lock.release()
 
 

@@ -1,10 +1,12 @@
 """A whole log in memory, as columns."""
 
 import os
+import pkgutil
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,6 +26,9 @@ from hwctl.log.records import (
 from hwctl.log.run_table import RunRow, as_columns, run_rows
 from hwctl.reading import RATIOS, Quantity, Reading, receiver_powers_w
 from hwctl.setting import Carrier, format_coders
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Columns = dict[str, np.ndarray]
 BAND_COLUMN = re.compile(r"f\d+_hz|.*\d_f\d+(_re|_im)?")
@@ -88,6 +93,19 @@ class Log:
         first, end = np.searchsorted(self.columns["run"], [run, run + 1])
         rows = np.arange(first, end)
         return np.asarray(rows[~np.isin(self.columns["role"][rows], ASIDES)])
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """One of the report's figures, as a matplotlib `Figure` that a notebook shows inline.
+
+        Args:
+            name: Which one, such as "power" or "setting". By default it is the report's first.
+        """
+        # Views stand above logs, and are loaded only when one is asked for.
+        figure: Figure = pkgutil.resolve_name("hwctl.views.plot:plot")(self, name)
+        return figure
+
+    def _repr_html_(self) -> str:
+        return str(pkgutil.resolve_name("hwctl.views.notebook:log_html")(self))
 
 
 def read_log(path: str | os.PathLike[str]) -> Log:

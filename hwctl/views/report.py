@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 
+from matplotlib.figure import Figure
+
 from hwctl.disk.output import new_file
 from hwctl.errors import InputError
 from hwctl.log.arrays import Log
@@ -37,7 +39,7 @@ def report_body(logs: Sequence[Log], figure_folder: Path | None, suffix: str) ->
     names = _distinct_names(logs)
     all_series = series_of([log.run_rows for log in logs], names)
     with paper_style([*names, *(series.label for series in all_series)]):
-        report = _Report(logs, all_series)
+        report = Report(logs, all_series)
         html = report.body()
         if figure_folder:
             _save_figures(report.drawn, figure_folder, suffix, report_mark(logs))
@@ -50,7 +52,7 @@ def _distinct_names(logs: Sequence[Log]) -> list[str]:
     return names if len(set(names)) == len(names) else [str(log.path) for log in logs]
 
 
-class _Report:
+class Report:
     def __init__(self, logs: Sequence[Log], all_series: Sequence[Series]) -> None:
         self._logs, self._all_series = logs, all_series
         self._simulated = [log.path.name for log in logs if log.simulated]
@@ -110,13 +112,16 @@ class _Report:
     def _figure(self, drawn: Drawn) -> str:
         if self._simulated:
             drawn.figure.suptitle("simulated", x=0.99, ha="right", fontsize=7, color="#a33")
-        drawing = io.BytesIO()
-        save_figure(drawn.figure, drawing, "svg")
-        source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
+        source = self.embed(drawn.figure)
         wide = ' class="wide"' if drawn.figure.get_figwidth() > COLUMN_IN else ""
         caption = escape(drawn.caption)
         image = f'<img alt="{caption}" src="{source}">'
         return f"<figure{wide}>{image}<figcaption>{caption}</figcaption></figure>"
+
+    def embed(self, figure: Figure) -> str:
+        drawing = io.BytesIO()
+        save_figure(figure, drawing, "svg")
+        return "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
 
 
 def _save_figures(drawn: Sequence[Drawn], folder: Path, suffix: str, mark: str) -> None:
