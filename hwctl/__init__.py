@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from hwctl.bench.user_object import BenchLike as Bench
     from hwctl.log.arrays import read_log
     from hwctl.methods.problem import Problem
+    from hwctl.objective import reads
     from hwctl.reading import Reading
     from hwctl.result import Result
     from hwctl.setting import Setting
@@ -45,6 +46,7 @@ __all__ = [
     "open_bench",
     "optimize",
     "read_log",
+    "reads",
     "solve_known_channel",
 ]
 
@@ -60,6 +62,7 @@ _HOMES = {
     "open_bench": "hwctl.api.opened:open_bench",
     "optimize": "hwctl.api.optimizing:optimize",
     "read_log": "hwctl.log.arrays:read_log",
+    "reads": "hwctl.objective:reads",
     "solve_known_channel": "hwctl.study.algorithm:solve_known_channel",
 }
 

@@ -30,3 +30,8 @@ def interval_w(
         return None
     half_width_w = math.hypot(half_width(error_w, count - 1), resolution_w)
     return (max(0.0, mean_w - half_width_w), mean_w + half_width_w) if half_width_w else None
+
+
+def assured_level(mean: float, interval: tuple[float, float] | None) -> float:
+    """For a power that should be low. Where it is lost in the noise, the most that it can be."""
+    return interval[1] if interval and interval[0] <= 0 else mean

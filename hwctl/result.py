@@ -10,9 +10,9 @@ from hwctl.setting import Setting
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The setting that a search found, and how much power it gives.
+    """The setting that a search found, and how well it does.
 
-    That power comes from fresh readings, taken after the search. The strongest reading of the
+    The figures come from fresh readings, taken after the search. The best reading of the
     search itself is partly luck, and would flatter the result.
     """
 
@@ -23,7 +23,10 @@ class Result:
     weights: Phasors
     """The complex amplitude that each transmit antenna is fed with."""
     power_w: float
-    """Summed over the receivers. It is DC power if they read volts, and RF power otherwise."""
+    """Summed over the receivers. It is DC power if they read volts, and RF power otherwise.
+
+    Over a band it is that at the centre. Where only S11 is read, it is the reflected power.
+    """
     start_power_w: float
     """Of the first setting that was tried. One setting is too erratic to quote a gain over."""
     measurements: int
@@ -35,9 +38,17 @@ class Result:
     powers_w: Reals | None = None
     """The power of each receiver."""
     score: float | None = None
-    """The value of the objective."""
+    """The objective's value: watts for "sum", "min" and "null", and |S11|² for "match"."""
     random_power_w: float | None = None
     """The mean power of the `random_settings`, if any were read."""
+    objective: str = "sum"
+    """The name of what the search aimed for."""
+    score_interval: tuple[float, float] | None = None
+    """The 95 % interval of `score`."""
+    return_loss_db: float | None = None
+    """Where S11 is read: that of the worst antenna, over the band as the objective takes it."""
+    depth_db: float | None = None
+    """How far a "null" lies below the mean of the `random_settings`, as far as noise can show."""
 
     @property
     def setting(self) -> Setting:

@@ -7,13 +7,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from drivers.settings import Settings
 from hwctl import user_code
-from hwctl.objective import OBJECTIVES
+from hwctl.objective import OBJECTIVES, OverBand
 from hwctl.tables.coders import bare_coder, is_coder
 from hwctl.tomlfile.reading import RelativePath, beside_its_file
 
 MIN_BUDGET = 10
 MAX_BLOCK_SIZE = 16
-METHOD_NAMES = ("auto", "model", "direct", "sebo", "random", "exhaustive")
+METHOD_NAMES = ("auto", "model", "direct", "sebo", "random", "exhaustive", "surrogate")
 
 
 def _ours_or_users(text: str, ours: Collection[str], info: ValidationInfo) -> str:
@@ -32,7 +32,7 @@ def _method(text: str, info: ValidationInfo) -> str:
 
 
 def _objective(text: str, info: ValidationInfo) -> str:
-    return _ours_or_users(text, OBJECTIVES, info)
+    return _ours_or_users(text, (*OBJECTIVES, "auto"), info)
 
 
 def _coder(given: object) -> str:
@@ -61,13 +61,21 @@ Count = Annotated[int, Field(ge=1)]
 Budget = Annotated[int, Field(ge=MIN_BUDGET)]
 
 
-class SearchRules(Settings):
+class Aim(Settings):
+    """What makes one setting better than another."""
+
+    objective: Annotated[str, AfterValidator(_objective)] = "auto"
+    over_band: OverBand = "worst"
+
+
+class SearchRules(Aim):
     """What a search aims for, and when it stops."""
 
     budget: Budget = 400
-    objective: Annotated[str, AfterValidator(_objective)] = "sum"
     block_size: Annotated[int, Field(ge=1, le=MAX_BLOCK_SIZE)] | None = None
     target_dbm: Annotated[float, Field(ge=-300, le=300)] | None = None
+    target_return_loss_db: Annotated[float, Field(gt=0, le=300)] | None = None
+    target_score: Annotated[float, Field(allow_inf_nan=False)] | None = None
     time_limit_s: Annotated[float, Field(gt=0)] | None = None
     stall: Count | None = None
 

@@ -29,6 +29,7 @@ from hwctl.log.reader import LogReader
 from hwctl.log.records import Entry, Measurement
 from hwctl.log.writer import open_log
 from hwctl.methods.users import MethodFunction
+from hwctl.objective import OverBand
 from hwctl.reading import Reading
 from hwctl.result import Result
 from hwctl.search import SearchSettings
@@ -48,13 +49,16 @@ def optimize(
     antenna: AntennaOrPair = None,
     log: StrPath | None = None,
     *,
-    objective: str | Callable[[Reals], float] = "sum",
+    objective: str | Callable[[Reals], float] | Callable[[Reading], float] = "auto",
+    over_band: OverBand = "worst",
     start: Result | Setting | StrPath | None = None,
     tx_choices: ArrayLike | StrPath | None = None,
     rx_choices: ArrayLike | StrPath | None = None,
     random_settings: int = 0,
     block_size: int | None = None,
     target_dbm: float | None = None,
+    target_return_loss_db: float | None = None,
+    target_score: float | None = None,
     time_limit_s: float | None = None,
     stall: int | None = None,
     angle_deg: float | None = None,
@@ -62,7 +66,7 @@ def optimize(
     progress: ProgressCallback | None = None,
     resume: bool = False,
 ) -> Result:
-    """Find the switch states and the transmit weights that deliver the most power.
+    """Find the switch states and the transmit weights that best meet an objective.
 
     It tries one setting after another on the bench, and learns from each reading what to try next.
 
@@ -70,23 +74,28 @@ def optimize(
         bench: What `open_bench` gives, a `Simulator`, or your own object with the members of
             `Bench`.
         method: How to search. "model" learns the channel, and needs `antenna`. "direct" needs no
-            model. "exhaustive" tries every setting. "auto" takes that if they all fit into the
-            budget, else "model" where it can, and else "direct". "sebo" is the paper's block
-            search, and "random" guesses. Your own method is a generator `f(problem, rng)` that
-            yields each `Setting` to measure, and is sent its `Reading`.
+            model. "surrogate" uses the phase, for a match or a null. "exhaustive" tries every
+            setting. "auto" takes whichever of those suits. "sebo" is the paper's block search,
+            and "random" guesses. Your own method is a generator `f(problem, rng)` that yields
+            each `Setting` to measure, and is sent its `Reading`.
         budget: The most calls of `measure` in all. It is at least 10.
         seed: The same seed makes the same random choices.
         antenna: The design of the antennas, from `load_antenna`, or a pair (transmit, receive).
         log: A new file in which to record every measurement.
-        objective: What to raise. "sum" is the total power, and "min" that of the weakest receiver.
-            Your own function takes an array of each receiver's watts, and returns one number.
+        objective: "sum" raises the total power, and "min" that of the weakest receiver. "null"
+            lowers the total power, and "match" the reflection. "auto" is "match" where only S11 is
+            read, and else "sum". Your own function takes an array of each receiver's watts, and
+            returns a number to raise. Mark it with `reads` to be given all the traces.
+        over_band: Whether the "worst" frequency of a band counts, or the "mean" over it.
         start: Where to begin: an earlier result, a setting, or the log of an earlier run.
         tx_choices: The only coders that a transmit antenna may take, or the path of a codebook.
         rx_choices: The same for a receive antenna.
         random_settings: How many random settings to read first, so that you can quote a gain over
             their mean. At most a tenth of the budget goes to them, and under five are not read.
         block_size: How many switches "sebo" tries together.
-        target_dbm: Stop once the total power has reached this.
+        target_dbm: Stop once the total power has reached this. For a null, from above.
+        target_return_loss_db: Stop once the return loss has reached this.
+        target_score: Stop once the objective's value has reached this.
         time_limit_s: Stop after this many seconds.
         stall: Stop after this many measurements that brought no gain.
         angle_deg: Where to turn the positioner of an open bench first. It stays there afterwards.
@@ -114,6 +123,9 @@ def optimize(
         "random_settings": random_settings,
         "block_size": block_size,
         "target_dbm": target_dbm,
+        "target_return_loss_db": target_return_loss_db,
+        "target_score": target_score,
+        "over_band": over_band,
         "time_limit_s": time_limit_s,
         "stall": stall,
     }

@@ -14,6 +14,7 @@ from pydantic import (
     Field,
     ValidationError,
     ValidationInfo,
+    field_validator,
     model_validator,
 )
 
@@ -34,6 +35,7 @@ from hwctl.benchfile.tables import (
 )
 from hwctl.frequency import MAX_FREQUENCIES, carrier_problem, in_words, nearest
 from hwctl.link import MAX_ANTENNAS, MAX_SWITCHES
+from hwctl.objective import usual_objective
 from hwctl.reading import Quantity, leading
 from hwctl.search import SearchSettings, Seed
 from hwctl.setting import Carrier, carrier_over
@@ -354,7 +356,7 @@ class BenchFile(Settings):
     """A turntable or a rotator."""
     limits: LimitSettings = LimitSettings()
     """What must never be passed."""
-    run: SearchSettings = SearchSettings()
+    run: SearchSettings = Field(default=SearchSettings(), validate_default=True)
     """How `hwctl run` searches."""
     simulation: Simulation = Simulation()
     """What a dry run simulates."""
@@ -414,6 +416,15 @@ class BenchFile(Settings):
     @property
     def addresses(self) -> list[str]:
         return [one.address for one in self.devices]
+
+    @field_validator("run")
+    @classmethod
+    def _with_objective(cls, run: SearchSettings, info: ValidationInfo) -> SearchSettings:
+        """So that a log's copy of the file says what "auto" meant."""
+        if run.objective != "auto" or not (meters := info.data.get("meter")):
+            return run
+        usual = usual_objective(leading(_quantities(meters[0])))
+        return run.model_copy(update={"objective": usual.name})
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

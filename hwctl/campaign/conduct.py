@@ -20,7 +20,6 @@ from hwctl.engine.recorder import Recorder
 from hwctl.log.records import Measurement, RunStart
 from hwctl.log.writer import open_log
 from hwctl.setting import Setting, describe_setting
-from hwctl.user_code import short_name
 
 
 def conduct(bench: Bench, plan: Plan, log_path: Path | None, operator: Operator) -> Progress:
@@ -82,6 +81,7 @@ class Conductor:
         context = RunContext(
             run=run,
             space=bench.limits.space,
+            objective=planned.objective,
             realize=lambda setting: bench.realize(
                 replace(setting, carrier=planned.carrier, angle=run.angle)
             ),
@@ -113,7 +113,8 @@ class Conductor:
             conditions=run.conditions,
             step_number=run.step_number,
             kind=run.step.kind,
-            objective=short_name(run.objective),
+            objective=planned.objective.name,
+            over_band=planned.objective.over_band,
             frequency_hz=carrier.frequency_hz if carrier else None,
             power_dbm=carrier.power_dbm if carrier else None,
         )

@@ -15,11 +15,20 @@ from hwctl.campaign.choices import expanded, with_choices
 from hwctl.campaign.fixed_antenna import best_matched_coder
 from hwctl.campaign.lists import admitted, read_settings
 from hwctl.campaign.logged_setting import logged_setting
-from hwctl.campaign.schema import BUDGET_PER_RANDOM, LEAST_RANDOM, Baseline, Measure, Optimize, Step
+from hwctl.campaign.schema import (
+    BUDGET_PER_RANDOM,
+    LEAST_RANDOM,
+    Baseline,
+    Measure,
+    Optimize,
+    Step,
+    Wait,
+)
 from hwctl.errors import InputError
 from hwctl.log.reader import LogReader
 from hwctl.log.records import StoredSetting
 from hwctl.notes import note
+from hwctl.objective import usual_objective
 from hwctl.search import METHOD_NAMES
 from hwctl.setting import Carrier, parse_coders
 from hwctl.space import FREE, SearchSpace
@@ -27,7 +36,9 @@ from sim.physics.antenna import Antenna
 
 
 def fitted(step: Step, bench: Bench, antennas: Antennas, *, resuming: bool) -> Step:
-    """The step, with its start, its fixed coders or its list filled in."""
+    """The step, with its objective, its start, its fixed coders or its list filled in."""
+    if not isinstance(step, Wait) and step.objective == "auto":
+        step = step.model_copy(update={"objective": usual_objective(bench.link.quantity).name})
     match step:
         case Optimize():
             step = with_choices(step, bench.limits.space)

@@ -20,17 +20,17 @@ from hwctl.campaign.schema import (
     Wait,
     methods_of,
 )
-from hwctl.campaign.steps import RECHECKS
+from hwctl.campaign.steps import RECHECKS, space_for
 from hwctl.engine.references import SURVEY_SIZE, References
 from hwctl.errors import InputError
 from hwctl.frequency import carrier_problem, in_words, same_frequency
 from hwctl.link import Link
 from hwctl.log.reader import MAX_LINE_BYTES
 from hwctl.log.records import RunStart
-from hwctl.methods.catalog import resolve_method
+from hwctl.methods.choosing import Task, handed_over, resolve_method
 from hwctl.notes import OnMisfit, note, refuse
-from hwctl.objective import OBJECTIVES
-from hwctl.search import METHOD_NAMES
+from hwctl.objective import OBJECTIVES, Objective, objective_named, usual_objective
+from hwctl.search import METHOD_NAMES, SearchRules
 from hwctl.setting import Carrier
 from hwctl.user_code import Functions, load_function
 
@@ -44,6 +44,7 @@ class PlannedRun:
     carrier: Carrier | None
     budget: int
     """The most measurements that it takes, reference readings apart."""
+    objective: Objective
     is_auto: bool = False
 
 
@@ -112,14 +113,14 @@ def make_plan(
     steps = tuple(fitted(step, bench, antennas, resuming=resuming) for step in campaign.step)
     campaign = campaign.model_copy(update={"step": steps})
     _refuse_unloggable(campaign)
-    runs = list(_planned_runs(campaign, bench, _all_known(antennas, bench.link)))
+    functions = _functions(campaign, given or {})
+    runs = list(_planned_runs(campaign, bench, functions, _all_known(antennas, bench.link)))
     carriers = {one.carrier for one in runs if one.budget}
     references = _references(campaign, bench, runs)
     if references:
         carriers.add(bench.carrier)
     for carrier in carriers:
         bench.check_carrier(carrier)
-    functions = _functions(campaign, given or {})
     plan = Plan(campaign, runs, carriers, antennas, functions, references)
     plan.check_angles(bench)
     return plan
@@ -137,30 +138,69 @@ def _references(campaign: Campaign, bench: Bench, runs: list[PlannedRun]) -> Ref
     return References(campaign.reference_every, whole.keeping_to(tx, rx), first_angle)
 
 
-def _planned_runs(campaign: Campaign, bench: Bench, antennas_known: bool) -> Iterator[PlannedRun]:
+def _planned_runs(
+    campaign: Campaign, bench: Bench, functions: Functions, antennas_known: bool
+) -> Iterator[PlannedRun]:
+    objectives, methods = [], []
+    for step in campaign.step:
+        objective = _objective_of(step, bench.link, functions)
+        objectives.append(objective)
+        names = methods_of(step)
+        methods.append(
+            {one: _method_of(one, step, objective, bench, antennas_known) for one in names}
+        )
     for run, budget in zip(campaign.runs(), budgets(campaign), strict=True):
-        step, is_auto = run.step, run.method == "auto"
+        is_auto, at = run.method == "auto", run.step_number - 1
         if run.method:
-            run = replace(run, method=_method_of(run.method, step, bench, antennas_known))
+            run = replace(run, method=methods[at][run.method])
         carrier = carrier_of(bench, run.frequency_hz, run.power_dbm)
-        yield PlannedRun(run, carrier, budget, is_auto)
+        yield PlannedRun(run, carrier, budget, objectives[at], is_auto)
 
 
-def _method_of(name: str, step: Step, bench: Bench, antennas_known: bool) -> str:
-    space, overhead = bench.limits.space, 0
+def _objective_of(step: Step, link: Link, functions: Functions) -> Objective:
+    """Raises InputError for an objective or a target that the bench cannot serve."""
+    if isinstance(step, Wait):
+        return usual_objective(link.quantity)
+    objective = objective_named(step.objective, step.over_band, functions)
+    if problem := objective.refusal(link.quantities):
+        raise InputError(problem)
+    if isinstance(step, SearchRules):
+        if step.target_return_loss_db is not None and "s11" not in link.quantities:
+            raise InputError(
+                "target_return_loss_db needs s11, which this bench does not read. Give its meter "
+                "that `quantity`, or drop the target"
+            )
+        if step.target_dbm is not None and link.quantity == "s11":
+            raise InputError(
+                "target_dbm needs a received power, and this bench reads only s11. "
+                "Give target_return_loss_db"
+            )
+    return objective
+
+
+def _method_of(
+    name: str, step: Step, objective: Objective, bench: Bench, antennas_known: bool
+) -> str:
     if isinstance(step, Track):
         budget = min(step.budget, step.retune_budget) if step.remember else step.budget
+        overhead = 0
     else:
         assert isinstance(step, Optimize)
-        space, budget = step.narrowed(space), step.budget
-        overhead = step.affordable_random_settings + 1  # the result is read afresh
-    return resolve_method(name, space, budget, overhead=overhead, antennas_known=antennas_known)
+        budget, overhead = step.budget, step.affordable_random_settings + 1  # 1 for the result
+    is_band = bench.carrier is not None and len(bench.carrier.frequencies_hz) > 1
+    space = space_for(step, objective, bench.limits.space)
+    task = Task(space, objective, bench.link.quantity, is_band)
+    name = resolve_method(name, task, budget, overhead=overhead, antennas_known=antennas_known)
+    name, why = handed_over(name, task)
+    if why:
+        note(why)
+    return name
 
 
 def _functions(campaign: Campaign, given: Functions) -> Functions:
     """The users' methods and objectives that the campaign names."""
     names = [name for step in campaign.step for name in methods_of(step)]
-    names += [step.objective for step in campaign.step if isinstance(step, Optimize | Baseline)]
+    names += [step.objective for step in campaign.step if not isinstance(step, Wait)]
     theirs = [name for name in dict.fromkeys(names) if name not in (*METHOD_NAMES, *OBJECTIVES)]
     return {name: given[name] if name in given else load_function(name) for name in theirs}
 

@@ -13,6 +13,7 @@ from drivers.settings import Settings
 from hwctl.angle import Angle, angle_from
 from hwctl.log.records import RANDOM_CODERS, Conditions, StoredSetting
 from hwctl.search import (
+    Aim,
     Budget,
     Coder,
     CoderSearchRules,
@@ -111,8 +112,8 @@ class Baseline(_Swept, SearchRules):
     """Each antenna's coder: as given, or else the best matched. None leaves them to chance."""
 
 
-class Track(_Swept):
-    """Holds the best setting, and searches again whenever its power falls."""
+class Track(_Swept, Aim):
+    """Holds the best setting, and searches again whenever its objective worsens."""
 
     kind: Literal["track"]
     method: Sweep[MethodName] = ("auto",)
@@ -123,7 +124,7 @@ class Track(_Swept):
     remember: bool = True
 
 
-class Measure(_Swept):
+class Measure(_Swept, Aim):
     """Reads each setting of a list once."""
 
     kind: Literal["measure"]
@@ -180,10 +181,6 @@ class Run:
     @property
     def label(self) -> str:
         return self.step.name or f"step {self.step_number} ({self.step.kind})"
-
-    @property
-    def objective(self) -> str:
-        return self.step.objective if isinstance(self.step, Optimize | Baseline) else "sum"
 
     @property
     def conditions(self) -> Conditions:

@@ -9,35 +9,35 @@ import math
 import statistics
 from collections import deque
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drivers.units import watts
 from hwctl.bench.bench import Antennas
-from hwctl.campaign.schema import Baseline, Measure, Optimize, Run, Track, Wait
+from hwctl.campaign.schema import Baseline, Measure, Optimize, Run, Step, Track, Wait
 from hwctl.campaign.tally import Tally
-from hwctl.engine.requests import Asking, Pause, Sample, StepReadings, read, search
+from hwctl.engine.requests import Asking, Pause, StepReadings, read, search
+from hwctl.engine.targets import is_on_target
 from hwctl.log.records import Measurement, Role
 from hwctl.methods.catalog import build_method
 from hwctl.methods.exhaustive import readings_to_try_all
-from hwctl.methods.problem import Observer, Problem
-from hwctl.methods.screening import ScreenedMethod
+from hwctl.methods.problem import Method, Observer, Problem
 from hwctl.methods.users import Realize
-from hwctl.objective import OBJECTIVES, SUM, Objective, users_objective
+from hwctl.objective import Objective
 from hwctl.reading import Reading
 from hwctl.setting import Setting, parse_coders
 from hwctl.space import SearchSpace
-from hwctl.user_code import Functions, short_name
+from hwctl.user_code import Functions
 
 RECHECKS = 3
 """Fresh readings of a result, where they can be afforded."""
 
 # Separate streams of random numbers, so that a change to one use leaves the others as they were.
 _START_STREAM, _METHOD_STREAM, _SAMPLE_STREAM = 11, 12, 13
-_AFFORDS_RECHECKS = 100  # the least budget
+_AFFORDS_RECHECKS, _NULL_AFFORDS_RECHECKS = 100, 20  # the least budget
 _SPARE_FOR_RECHECKS = 12  # with fewer to spare, finding the best setting comes first
-_COLLAPSE = 0.1
+_COLLAPSE_DB = 10
+_NOISE_MARGIN = 4  # standard deviations
 _WATCHED = 3  # readings averaged before a fall is believed
 
 
@@ -48,6 +48,7 @@ class RunContext:
     run: Run
     space: SearchSpace
     """The bench's, which the step may narrow."""
+    objective: Objective
     realize: Realize
     antennas: Antennas
     winners: Sequence[Setting]
@@ -80,7 +81,7 @@ def _optimize(
     searched = _readings(taken, "search")
     final = _readings(taken, "final")
     start = first[0].setting if first else _start(context)
-    objective = _objective(context)
+    objective = context.objective
     if not (searched or final):
         first += yield from read(start, "start", n_first - len(first))
         for setting in _random_settings(context)[len(drawn) :]:
@@ -88,7 +89,7 @@ def _optimize(
     if final:
         best, stop = (
             final[0].setting,
-            _logged_stop(step, len(taken) - len(final) + n_final, searched),
+            _logged_stop(step, len(taken) - len(final) + n_final, searched, objective),
         )
     else:
         history = first + drawn + searched
@@ -96,7 +97,7 @@ def _optimize(
         left = step.budget - len(history) - n_final
         best, stop = yield from search(method, left, step, objective)
     final += yield from read(best, "final", n_final - len(final))
-    return StepReadings(stop, first, final, _sample([one.power_w for one in drawn]), objective)
+    return StepReadings(stop, first, final, Tally(objective, drawn).sample, objective)
 
 
 def _fresh_readings(step: Optimize | Baseline, context: RunContext) -> tuple[int, int]:
@@ -104,14 +105,20 @@ def _fresh_readings(step: Optimize | Baseline, context: RunContext) -> tuple[int
     if context.run.method == "exhaustive":
         needed = readings_to_try_all(_space(context)) + len(_random_settings(context))
         return 1, RECHECKS if step.budget - needed >= _SPARE_FOR_RECHECKS else 1
-    return (2, RECHECKS) if step.budget >= _AFFORDS_RECHECKS else (1, 1)
+    if step.budget >= _AFFORDS_RECHECKS:
+        return 2, RECHECKS
+    # Only repeats can show how much of a null is noise.
+    is_null = context.objective.wants_less_power(context.space.rx.n_antennas)
+    return 1, RECHECKS if is_null and step.budget >= _NULL_AFFORDS_RECHECKS else 1
 
 
-def _logged_stop(step: Optimize | Baseline, measurements: int, searched: list[Reading]) -> str:
+def _logged_stop(
+    step: Optimize | Baseline, measurements: int, searched: list[Reading], objective: Objective
+) -> str:
     """Why a search ended, which a log does not say until the result has been read."""
     if measurements >= step.budget:
         return "budget"
-    if step.target_dbm is not None and searched and searched[-1].power_w >= watts(step.target_dbm):
+    if searched and is_on_target(searched[-1], step, objective):
         return "target"
     if step.stall and len(searched) >= step.stall:
         return "stall"
@@ -121,7 +128,8 @@ def _logged_stop(step: Optimize | Baseline, measurements: int, searched: list[Re
 def _track(
     step: Track, context: RunContext, observer: Observer, taken: Sequence[Measurement]
 ) -> Asking[StepReadings]:
-    """Hold the best setting, and search again whenever its power has fallen by `drop_db`."""
+    """Hold the best setting, and search again whenever its score has worsened by `drop_db`."""
+    objective = context.objective
     (first,) = _readings(taken, "start") or (yield from read(_start(context), "start"))
     since_search, searched = _where_tracking_stood(taken)
     left = step.measurements - max(1, len(taken))
@@ -130,25 +138,29 @@ def _track(
         since_search += yield from read(since_search[0].setting, "hold", missing)
         left -= max(0, missing)
     held = deque(since_search or [first], maxlen=_WATCHED)
-    floor = _floor(step, since_search[:_WATCHED]) if since_search else math.inf
+    floor = _floor(step, objective, since_search[:_WATCHED]) if since_search else math.inf
     method = None
     while left > 0:
-        if not searched and (left <= _WATCHED or _mean_score(held) >= floor):
+        if not searched and (
+            left <= _WATCHED or statistics.fmean(map(objective.score, held)) >= floor
+        ):
             held.extend((yield from read(held[-1].setting, "hold")))
             left -= 1
             continue
         # After a collapse there is little left to build on, so a short search will not do.
-        collapsed = SUM.score(held[-1]) < floor * _COLLAPSE
+        collapsed = objective.score(held[-1]) < _worsened(floor, _COLLAPSE_DB)
         budget = step.budget if collapsed or not step.remember else step.retune_budget
         if method is None or not step.remember:
             origin = held[-1] if step.remember else first
             method = _method(context, observer, origin.setting, [origin, *searched], len(searched))
-        best, _ = yield from search(method, min(budget - len(searched), left - _WATCHED))
+        best, _ = yield from search(
+            method, min(budget - len(searched), left - _WATCHED), objective=objective
+        )
         left, searched = left - method.spent, []
         held.extend((yield from read(best, "hold", min(left, _WATCHED))))
         left -= _WATCHED
-        floor = _floor(step, held)
-    return StepReadings("budget", [first], list(held))
+        floor = _floor(step, objective, held)
+    return StepReadings("budget", [first], list(held), objective=objective)
 
 
 def _where_tracking_stood(taken: Sequence[Measurement]) -> tuple[list[Reading], list[Reading]]:
@@ -165,8 +177,18 @@ def _where_tracking_stood(taken: Sequence[Measurement]) -> tuple[list[Reading], 
     return held, searched
 
 
-def _floor(step: Track, after_search: Iterable[Reading]) -> float:
-    return float(_mean_score(after_search) * 10 ** (-step.drop_db / 10))
+def _floor(step: Track, objective: Objective, after_search: Iterable[Reading]) -> float:
+    scores = list(map(objective.score, after_search))
+    mean = statistics.fmean(scores)
+    floor = _worsened(mean, step.drop_db)
+    if mean < 0:  # a deep null jumps by many dB with the noise alone
+        return min(floor, mean - _NOISE_MARGIN * statistics.pstdev(scores))
+    return floor
+
+
+def _worsened(score: float, by_db: float) -> float:
+    """A negative score is a power that should be low."""
+    return float(score * 10 ** (-math.copysign(by_db, score) / 10))
 
 
 def _measure_list(
@@ -178,15 +200,15 @@ def _measure_list(
     elif step.random:
         rng = np.random.default_rng([context.run.seed, _START_STREAM])
         settings = (context.space.random_setting(rng) for _ in range(step.random))
-    tally = Tally(_readings(taken, "list"))
-    for setting in itertools.islice(settings, len(tally.powers_w), None):
+    tally = Tally(context.objective, _readings(taken, "list"))
+    for setting in itertools.islice(settings, tally.count, None):
         (reading,) = yield from read(setting, "list")
         tally.add(reading)
-    strongest = tally.strongest()
+    best = tally.best()
     final = _readings(taken, "final")
     if step.recheck:
-        final += yield from read(strongest[0].setting, "final", RECHECKS - len(final))
-    return StepReadings("list", tally.first, final or strongest, _sample(tally.powers_w))
+        final += yield from read(best[0].setting, "final", RECHECKS - len(final))
+    return StepReadings("list", tally.first, final or best, tally.sample, context.objective)
 
 
 def _start(context: RunContext) -> Setting:
@@ -211,14 +233,14 @@ def _random_settings(context: RunContext) -> list[Setting]:
     return [space.random_setting(rng) for _ in range(step.affordable_random_settings)]
 
 
+def space_for(step: Step, objective: Objective, bench_space: SearchSpace) -> SearchSpace:
+    """What the step may change, of what the objective can see."""
+    space = step.narrowed(bench_space) if isinstance(step, Optimize) else bench_space
+    return replace(space, weight_control="none") if objective.reads == ("s11",) else space
+
+
 def _space(context: RunContext) -> SearchSpace:
-    step = context.run.step
-    return step.narrowed(context.space) if isinstance(step, Optimize) else context.space
-
-
-def _objective(context: RunContext) -> Objective:
-    name = context.run.objective
-    return OBJECTIVES.get(name) or users_objective(short_name(name), context.functions[name])
+    return space_for(context.run.step, context.objective, context.space)
 
 
 def _method(
@@ -227,7 +249,7 @@ def _method(
     start: Setting,
     history: list[Reading],
     n_resumed: int = 0,
-) -> ScreenedMethod:
+) -> Method:
     run, space = context.run, _space(context)
     problem = Problem(
         start=start,
@@ -238,20 +260,12 @@ def _method(
         block_size=run.step.block_size if isinstance(run.step, Optimize) else None,
         history=history,
         n_resumed=n_resumed,
-        objective=_objective(context),
+        objective=context.objective,
     )
     rng = np.random.default_rng([run.seed, _METHOD_STREAM, run.repeat])
     name = run.method or "direct"
     return build_method(name, problem, rng, observer, context.functions, context.realize)
 
 
-def _sample(powers_w: list[float]) -> Sample:
-    return Sample(statistics.fmean(powers_w), len(powers_w)) if powers_w else Sample()
-
-
 def _readings(measurements: Sequence[Measurement], role: Role) -> list[Reading]:
     return [one.reading for one in measurements if one.role == role]
-
-
-def _mean_score(readings: Iterable[Reading]) -> float:
-    return statistics.fmean(map(SUM.score, readings))

@@ -74,7 +74,7 @@ def apply(
     run: Annotated[
         int | None,
         typer.Option(
-            min=0, help="Which run to take it from, counted from 0. By default, the strongest."
+            min=0, help="Which run to take it from, counted from 0. By default, the best."
         ),
     ] = None,
     virtual: VirtualOption = False,

@@ -92,7 +92,11 @@ def _watching(bench: Bench, plan: Plan, log: Path, as_json: bool) -> Iterator[Li
     screen, link, simulated = console(as_json), bench.link, bench.origin.simulated
     screen.print(f"{link.n_tx}x{link.n_rx} link" + (f", {SIMULATED}" if simulated else ""))
     view = LiveView(
-        screen, plan.measurements or 1, asks=not simulated, hand_set=bench.weighting.hand_set
+        screen,
+        plan.measurements or 1,
+        asks=not simulated,
+        hand_set=bench.weighting.hand_set,
+        objectives=[one.objective for one in plan.runs],
     )
     try:
         # Safe first, since a terminal can be slow.

@@ -23,7 +23,7 @@ from hwctl.errors import InputError
 MethodOption = Annotated[
     str | None,
     typer.Option(
-        help="How to search: auto, model, direct, exhaustive, sebo, random, "
+        help="How to search: auto, model, direct, surrogate, exhaustive, sebo, random, "
         "or your own as mine.py:name."
     ),
 ]
@@ -101,9 +101,12 @@ def run(
     objective: Annotated[
         str | None,
         typer.Option(
-            help="What to raise: sum for the total power, min for the weakest receiver's, "
-            "or your own function as mine.py:name."
+            help="What to aim for: sum for the most power, min for the weakest receiver's, null "
+            "for the least power, match for the least reflection, or your own as mine.py:name."
         ),
+    ] = None,
+    over_band: Annotated[
+        str | None, typer.Option(help="What counts of a band: its worst frequency, or the mean.")
     ] = None,
     start: Annotated[Path | None, typer.Option(help="Begin from this log's result.")] = None,
     random_settings: Annotated[
@@ -118,6 +121,12 @@ def run(
     ] = None,
     target_dbm: Annotated[
         float | None, typer.Option(help="Stop once the total power has reached this.")
+    ] = None,
+    target_return_loss_db: Annotated[
+        float | None, typer.Option(help="Stop once the return loss has reached this.")
+    ] = None,
+    target_score: Annotated[
+        float | None, typer.Option(help="Stop once the objective's value has reached this.")
     ] = None,
     time_limit_s: Annotated[
         float | None, typer.Option(help="Stop after this many seconds.")
@@ -145,6 +154,9 @@ def run(
         "random_settings": random_settings,
         "block_size": block_size,
         "target_dbm": target_dbm,
+        "target_return_loss_db": target_return_loss_db,
+        "target_score": target_score,
+        "over_band": over_band,
         "time_limit_s": time_limit_s,
         "stall": stall,
     }

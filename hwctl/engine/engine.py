@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from contextlib import closing
 
-from drivers.units import watts
 from hwctl.bench.bench import Bench
 from hwctl.engine.live import Live
 from hwctl.engine.recorder import Recorder
@@ -12,8 +11,10 @@ from hwctl.engine.replay import DivergedError, Replay
 from hwctl.engine.requests import Asking, Pause, Read, Request, Search, StepReadings
 from hwctl.engine.result import run_result
 from hwctl.engine.stall import Stall
+from hwctl.engine.targets import is_on_target
 from hwctl.log.records import Measurement, Role, RunStart
 from hwctl.methods.problem import Method, Observer
+from hwctl.objective import Objective
 from hwctl.reading import Reading
 from hwctl.setting import Carrier, Setting
 
@@ -41,6 +42,7 @@ class Engine(Observer):
         self._references = references
         self._spent = 0
         """How many readings the step has had, replayed or fresh."""
+        self._best_scores: list[tuple[int, float]] = []
         self._searching: Method | None = None
         self._chosen: Setting | None = None
         """The last setting that the step stood by, outside a search."""
@@ -68,7 +70,7 @@ class Engine(Observer):
                 searches,
                 recorder.progress.seen,
             )
-            recorder.record(result)
+            recorder.record(result.model_copy(update={"best_scores": self._best_scores}))
 
     def _drive(self, step: Asking[StepReadings | None]) -> StepReadings | None:
         answer = None
@@ -129,7 +131,8 @@ class Engine(Observer):
                 if self._out_of_time(rules.time_limit_s):
                     return method.best, "time limit"
                 reading = self._read(setting, "search")
-                if self._spent < most_spent and self._is_on_target(reading, rules.target_dbm):
+                self._note_progress(reading, request.objective)
+                if self._spent < most_spent and self._is_on_target(reading, request):
                     return reading.setting, "target"
                 try:
                     setting = searching.send(reading)
@@ -139,13 +142,21 @@ class Engine(Observer):
                     return method.best, "stall"
         return method.best, "budget"
 
-    def _is_on_target(self, reading: Reading, target_dbm: float | None) -> bool:
+    def _note_progress(self, reading: Reading, objective: Objective) -> None:
+        """A report runs no code of a user's, so it cannot work these values out from the log."""
+        if objective.is_built_in or self._started.kind == "track":
+            return
+        value, records = objective.value(reading), self._best_scores
+        if not records or objective.sign * value > objective.sign * records[-1][1]:
+            records.append((self._spent, value))
+
+    def _is_on_target(self, reading: Reading, request: Search) -> bool:
         """One lucky reading must not end a search, so a second has to agree."""
-        if target_dbm is None or reading.power_w < watts(target_dbm):
+        if not is_on_target(reading, request.rules, request.objective):
             return False
         if self._replay.next_role == "final":
             return True  # a log of format 1 took one reading for enough
-        return self._read(reading.setting, "search").power_w >= watts(target_dbm)
+        return is_on_target(self._read(reading.setting, "search"), request.rules, request.objective)
 
     def _out_of_time(self, limit_s: float | None) -> bool:
         if limit_s is None:

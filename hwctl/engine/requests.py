@@ -42,6 +42,8 @@ class Sample(NamedTuple):
 
     mean_w: float | None = None
     size: int = 0
+    mean_score: float | None = None
+    """Of the objective's values."""
 
 
 class StepReadings(NamedTuple):

@@ -54,7 +54,9 @@ class LogReader:
 
     def __iter__(self) -> Iterator[Entry]:
         entries = self.entries_after(self.start())
-        return migrated(entries, self.header) if self.header.version == 1 else entries
+        return _with_objectives(
+            migrated(entries, self.header) if self.header.version == 1 else entries
+        )
 
     def start(self) -> Bookmark:
         return Bookmark(_Order(self.header.link), self._first_line, len(self._first_line))
@@ -142,6 +144,18 @@ class LogReader:
             f"{self.path}, line {line_number}: the log is damaged ({cause}). "
             "Restore it from a backup, or work on a copy that ends before this line"
         )
+
+
+def _with_objectives(entries: Iterator[Entry]) -> Iterator[Entry]:
+    """Before format 3, only a run's start named its objective."""
+    objective = ""
+    for entry in entries:
+        if isinstance(entry, RunStart):
+            objective = entry.objective
+        if isinstance(entry, RunResult) and not entry.objective:
+            yield entry.model_copy(update={"objective": objective})
+        else:
+            yield entry
 
 
 class _Order:

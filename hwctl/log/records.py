@@ -1,6 +1,7 @@
 """The lines of a log, and their JSON."""
 
 import json
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self
@@ -10,8 +11,10 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, field_validat
 
 from hwctl.angle import ANGLE_NAMES, Angle, angle_from
 from hwctl.arrays import Phasors
+from hwctl.intervals import assured_level
 from hwctl.link import Link, Route
-from hwctl.reading import RATIOS, Quantity, Reading, Values
+from hwctl.objective import MIN, NULL, OBJECTIVES, SUM, Better, OverBand, sign_of
+from hwctl.reading import RATIOS, Quantity, Reading, Values, is_nothing
 from hwctl.result import Result
 from hwctl.setting import Carrier, Setting, carrier_over, format_coders, parse_coders
 
@@ -232,6 +235,7 @@ class RunStart(Row):
     """From 1, in the campaign file."""
     kind: str = ""
     objective: str = "sum"
+    over_band: OverBand = "worst"
     frequency_hz: float | None = None
     power_dbm: float | None = None
 
@@ -270,7 +274,19 @@ class RunResult(Row):
     resolution_w: float = 0.0
     """How far a step of the meters moves `power_w`, where their readings show one."""
     receiver_powers_w: list[float] = []
+    objective: str = ""
+    """Where an older log lacks it, the reader takes it from the run's start."""
+    better: Better = "higher"
+    over_band: OverBand | None = None
+    """None at one frequency."""
     score: float | None = None
+    """The objective's value."""
+    score_interval: tuple[float, float] | None = None
+    start_score: float | None = None
+    sample_score: float | None = None
+    best_scores: list[tuple[int, float]] = []
+    """For a user's objective: each measurement of the run that beat all before, and its value."""
+    return_loss_db: float | None = None
     sample_power_w: float | None = None
     """The mean over a search's random settings, or over a whole list."""
     sample_size: int = 0
@@ -279,6 +295,22 @@ class RunResult(Row):
     angle_deg: float | None = None
     elevation_deg: float | None = None
     """These two are as read back, with the result's last reading."""
+
+    @property
+    def level(self) -> float:
+        """The score as it is stated. That of a null or a match is never lower than noise allows."""
+        score = self.power_w if self.score is None else self.score
+        is_floored = self.better == "lower" and self.objective in OBJECTIVES
+        return assured_level(score, self.score_interval) if is_floored else score
+
+    @property
+    def depth_db(self) -> float | None:
+        """How far a null lies below the mean of the random settings. One reading cannot tell."""
+        if self.objective != NULL.name or self.power_error_w is None or self.stop == "list":
+            return None
+        if is_nothing(self.level) or is_nothing(self.sample_score or 0):
+            return None
+        return 10 * math.log10((self.sample_score or 0) / self.level)
 
     def restore(self) -> Result:
         setting = self.setting.restore()
@@ -293,16 +325,30 @@ class RunResult(Row):
             power_interval_w=self.power_interval_w,
             powers_w=np.array(self.receiver_powers_w),
             score=self.score,
+            objective=self.objective,
+            score_interval=self.score_interval,
+            return_loss_db=self.return_loss_db,
+            depth_db=self.depth_db,
             random_power_w=self.sample_power_w,
         )
 
 
 def best_result(results: Iterable[RunResult]) -> RunResult:
-    """The one that stands for a whole log, in every command: the one with the most power.
+    """The one that stands for a whole log, in every command: the best by its objective.
 
-    The strongest of a list is partly luck, so searches go first.
+    The best of a list is partly luck, so searches go first. Scores of different objectives cannot
+    be compared, so the last objective other than "sum" and "min" decides. A mix of just those two
+    goes by the power.
     """
-    return max(results, key=lambda result: (result.stop != "list", result.power_w))
+    results = list(results)
+    results = [one for one in results if one.stop != "list"] or results
+    aims = [one.objective or SUM.name for one in results]
+    special = [aim for aim in aims if aim not in (SUM.name, MIN.name)]
+    if not special and len(set(aims)) > 1:
+        return max(results, key=lambda one: one.power_w)
+    deciding = (special or aims)[-1]
+    rivals = [one for one, aim in zip(results, aims, strict=True) if aim == deciding]
+    return max(rivals, key=lambda one: sign_of(one.better) * one.level)
 
 
 class Event(Row):

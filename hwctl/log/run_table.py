@@ -10,6 +10,7 @@ import numpy as np
 from drivers.units import dbm
 from hwctl.angle import ANGLE_NAMES, Angle, angle_from
 from hwctl.log.records import RunResult, RunStart
+from hwctl.objective import MATCH, MIN, NULL, SUM
 
 
 class RunRow(NamedTuple):
@@ -44,6 +45,7 @@ class RunRow(NamedTuple):
     angle_deg: float | None = None
     elevation_deg: float | None = None
     """These two are as asked for, so that runs can be grouped by them."""
+    return_loss_db: float | None = None
 
     @property
     def angle(self) -> Angle | None:
@@ -68,9 +70,19 @@ def _row(start: RunStart, result: RunResult, stage: int) -> RunRow:
     final_w = result.power_w
     low_w, high_w = result.power_interval_w or (None, None)
     weakest_w, score = min(result.receiver_powers_w, default=None), result.score
-    if is_list:  # those figures are of its strongest setting
+    return_loss_db = result.return_loss_db
+    goes_by_total = start.objective in (SUM.name, NULL.name)
+    if goes_by_total and (result.over_band or result.better == "lower"):
+        final_w, (low_w, high_w) = result.level, result.score_interval or (None, None)
+    if start.objective == MIN.name and result.over_band:
+        weakest_w = score
+    if is_list:  # those figures are of its best setting
         final_w = result.power_w if result.sample_power_w is None else result.sample_power_w
-        low_w = high_w = weakest_w = score = None
+        low_w = high_w = weakest_w = score = return_loss_db = None
+        if result.sample_score and goes_by_total:
+            final_w = result.sample_score
+        elif result.sample_score and start.objective == MATCH.name:
+            return_loss_db = -10 * math.log10(result.sample_score)
     return RunRow(
         run=start.run,
         step=start.step,
@@ -96,6 +108,7 @@ def _row(start: RunStart, result: RunResult, stage: int) -> RunRow:
         score=score,
         random_w=None if is_list else result.sample_power_w,
         start_w=result.start_power_w,
+        return_loss_db=return_loss_db,
         angle_deg=start.angle.azimuth_deg if start.angle else None,
         elevation_deg=start.angle.elevation_deg if start.angle else None,
     )
@@ -106,7 +119,7 @@ def as_columns(rows: Sequence[RunRow]) -> dict[str, np.ndarray]:
     columns = {}
     for name in RunRow._fields:
         values = [getattr(row, name) for row in rows]
-        if name in ANGLE_NAMES and set(values) <= {None}:
+        if name in (*ANGLE_NAMES, "return_loss_db") and set(values) <= {None}:
             continue
         columns[name] = np.array([math.nan if value is None else value for value in values])
     return columns

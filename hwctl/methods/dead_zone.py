@@ -15,6 +15,8 @@ def first_signal(
 ) -> Measuring[Reading]:
     """The best setting so far, or else the first of many random ones to be heard."""
     strongest = screening.best_reading or (yield screening.best)
+    if problem.objective.wants_less_power(len(strongest.values)):
+        return strongest  # silence is what is sought
     trials = 0
     while not _is_heard(strongest, screening.noise_floor, trials):
         trials += 1

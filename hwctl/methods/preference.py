@@ -33,15 +33,18 @@ class Preference:
     @classmethod
     def near(cls, objective: Objective, powers_w: Reals) -> Self:
         """The one that best agrees with the objective on powers scattered round these."""
-        if objective.exponent is not None or not powers_w.any():
-            return cls.even(len(powers_w), objective.exponent or 1.0)
+        if objective.exponent is not None:
+            return cls(np.full(len(powers_w), float(objective.sign)), objective.exponent)
+        if not powers_w.any():
+            falls = objective.wants_less_power(len(powers_w))
+            return cls(np.full(len(powers_w), -1.0 if falls else 1.0), 1.0)
         if len(powers_w) == 1:
-            falls = objective.combine(_STEP * powers_w) < objective.combine(powers_w / _STEP)
+            falls = objective.score_of(_STEP * powers_w) < objective.score_of(powers_w / _STEP)
             return cls(np.array([-1.0 if falls else 1.0]), 1.0)
         scatter = np.random.default_rng(0).normal(0, _TRIAL_SPREAD, (_TRIALS, len(powers_w)))
         # Halfway to their mean, so that a receiver which has nothing yet is seen to matter.
         relative = np.sqrt(powers_w / powers_w.max() + 1e-4) * np.exp(scatter)
-        scores = np.array([objective.combine(trial * powers_w.max()) for trial in relative])
+        scores = np.array([objective.score_of(trial * powers_w.max()) for trial in relative])
         fits = [_fitted(relative, _ranks(scores), exponent) for exponent in _EXPONENTS]
         best = int(np.argmax([agreement for agreement, _ in fits]))
         _, shares = fits[best]

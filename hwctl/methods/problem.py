@@ -80,7 +80,7 @@ class Problem:
         return self.space.weight_control
 
     def score(self, reading: Reading) -> float:
-        """The objective's value. Higher is better."""
+        """The objective's value, negated where lower is better. So higher always is."""
         return self.objective.score(reading)
 
     def random_setting(self, rng: np.random.Generator) -> Setting:
@@ -99,6 +99,10 @@ class Method(Protocol):
     @property
     def best(self) -> Setting:
         """The setting to use if the search ended now, allowing for noise."""
+
+    @property
+    def spent(self) -> int:
+        """The measurements of the latest search."""
 
     def search(self, budget: int) -> Measuring[None]:
         """Ask for at most `budget` measurements, and end sooner only on convergence.

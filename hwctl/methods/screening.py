@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from hwctl.arrays import Flags, Reals
 from hwctl.methods.problem import Measuring, Observer, Problem
 from hwctl.methods.ranking import RankedSetting, Ranking
 from hwctl.methods.zeroing import AGREEING_SIGMAS, MOST_DARKS, is_dark, read_in_the_dark, scatter
-from hwctl.reading import Reading
+from hwctl.reading import RATIOS, Reading
 from hwctl.setting import Setting
 
 _LEAST_BUDGET_TO_ZERO = 50
@@ -20,6 +20,7 @@ _LEAST_KEPT_FOR_CLOSING = 2
 _REPEATS_SHARE = 0.03  # of the budget, kept back from a method that is promised a count
 _FINALISTS = 4
 _SURPRISE, _SURPRISE_AFTER_BURST = 3.0, 1.1  # times the highest level so far
+_DROPOUT = 1e-3  # times the least power so far
 _OUTLIER = 1.25  # times the second reading
 _BURST_RANGE = 4.0  # how much one burst's size may differ from another's
 
@@ -160,7 +161,7 @@ class Screening:
             self.spent += 1
             fresh.append(second)
         self.noise_floor = scatter(first.values - second.values)
-        if affordable and self._problem.weight_control == "full" and first.quantity != "s21":
+        if affordable and self._problem.weight_control == "full" and first.quantity not in RATIOS:
             problem, floor = self._problem, self.noise_floor
             zero = yield from read_in_the_dark(problem, self._rng, first, floor, darks)
             self.spent += zero.measurements
@@ -172,23 +173,38 @@ class Screening:
 
     def _checked(self, setting: Setting) -> Measuring[Reading]:
         """A reading, and a second one if the first is too good to be true."""
-        ceiling, was_promised = self._ceiling, self._owed > 0
+        ceiling, was_promised, leader = self._ceiling, self._owed > 0, self._ranking.leader
         first = yield from self._read(setting)
         self._owed -= was_promised
+        can_repeat = self._spare > (1 if was_promised else 0)  # the closing needs one too
+        if self._seeks_silence:
+            if can_repeat and leader and self._may_be_dropout(first, leader.reading):
+                return min(first, (yield from self._read(setting)), key=self._problem.score)
+            return first
         levels = np.abs(first.levels)
         noise = AGREEING_SIGMAS * self.noise_floor if first.quantity == "volts" else 0
         surprising = self._surprising(levels, ceiling, noise)
-        can_repeat = self._spare > (1 if was_promised else 0)  # the closing needs one too
         if not (surprising.any() and np.any(ceiling) and can_repeat):
             return first
         second = yield from self._read(setting)
         second_levels = np.abs(second.levels)
         lower = np.where(second_levels < levels, second.values, first.values)
         trusted = replace(second, values=lower)
+        if second.sweep:  # its traces must stay those of one reading
+            trusted = min(second, first, key=self._problem.score)
         self._ceiling = np.maximum(ceiling, np.abs(trusted.levels))
         if np.any(surprising & (levels > _OUTLIER * second_levels + noise)):
             self.burst_level = float(np.max(levels - second_levels))
         return trusted
+
+    @cached_property
+    def _seeks_silence(self) -> bool:
+        """Then it is a low reading that can mislead, and not a high one."""
+        return self._problem.objective.wants_less_power(self._problem.space.rx.n_antennas)
+
+    def _may_be_dropout(self, reading: Reading, best: Reading) -> bool:
+        powers = self._problem.objective.powers
+        return bool(powers(reading).sum() < _DROPOUT * powers(best).sum())
 
     def _surprising(self, levels: Reals, ceiling: Reals | float, noise: float) -> Flags:
         highest = ceiling if self._each_meter else np.max(ceiling)

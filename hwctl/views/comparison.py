@@ -15,15 +15,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
-from drivers.units import dbm
+from drivers.units import dbm, watts
 from hwctl.angle import Angle
 from hwctl.intervals import half_width, standard_error
 from hwctl.log.records import RANDOM_CODERS
 from hwctl.log.run_table import RunRow
+from hwctl.objective import MATCH, NULL, OBJECTIVES
 from hwctl.reading import is_nothing
 
 Power = Callable[[RunRow], float | None]
-"""Picks one of a run's powers, in watts: `final_w` or `weakest_w`."""
+"""Picks one of a run's powers, in watts: `final_w`, `weakest_w` or `reflected_w`."""
 
 _K = TypeVar("_K")
 
@@ -77,8 +78,19 @@ class Series:
         return _grouped(self.rows, lambda row: Point(row.power_dbm, row.frequency_hz, row.angle))
 
 
-def final_w(row: RunRow) -> float:
-    return row.final_w
+def final_w(row: RunRow) -> float | None:
+    """A match is told by `reflected_w`."""
+    return None if row.objective == MATCH.name else row.final_w
+
+
+def reflected_w(row: RunRow) -> float | None:
+    """Of one milliwatt, so that its level in dBm is |S11| in dB."""
+    return None if row.return_loss_db is None else watts(-row.return_loss_db)
+
+
+def mean_score(rows: Sequence[RunRow]) -> float | None:
+    scores = [row.score for row in rows if row.score is not None]
+    return statistics.fmean(scores) if scores else None
 
 
 def weakest_w(row: RunRow) -> float | None:
@@ -178,6 +190,8 @@ def _independent_levels_dbm(rows: Sequence[RunRow], power: Power) -> dict[object
 
 def _resolution_db(rows: Sequence[RunRow], power: Power) -> float:
     """Repeats may all be rounded the same way, so the meters' step does not average out."""
+    if power is reflected_w:  # a network analyser's step is far below its noise
+        return 0.0
     shares = [_amplitude_step(row) / math.sqrt(power(row) or 0) for row in rows]
     return 20 * math.log10(1 + statistics.fmean(shares))
 
@@ -203,18 +217,24 @@ def _mean_of(values_db: Sequence[float]) -> Estimate:
 
 def _baseline_for(series: Series, point: Point, all_series: Sequence[Series]) -> Series | None:
     """The first fair baseline that was measured at that carrier with nothing moved in between."""
-    if series.kind == "baseline":
+    objective = series.rows[0].objective
+    if series.kind == "baseline" or objective not in OBJECTIVES:  # a user's has no scale in dB
         return None
     for other in all_series:
         alongside = other.source == series.source and other.rows[0].stage == series.rows[0].stage
         is_fair = other.kind == "baseline" and not other.has_random_coders
+        # Weights that were chosen to gather power would make any null look deep.
+        is_fair &= (other.rows[0].objective == NULL.name) == (objective == NULL.name)
         if is_fair and alongside and point in other.points:
             return other
     return None
 
 
 def gain(series: Series, point: Point, all_series: Sequence[Series]) -> Estimate | NoFigure | None:
-    """Over the baseline, pair by pair wherever both were measured in the same rooms or rounds."""
+    """Over the baseline, pair by pair wherever both were measured in the same rooms or rounds.
+
+    For a null or a match, it is how much lower the level is.
+    """
     baseline = _baseline_for(series, point, all_series)
     if baseline is None:
         return None
@@ -224,17 +244,22 @@ def gain(series: Series, point: Point, all_series: Sequence[Series]) -> Estimate
         return None
     our_rows = [row for row in our_rows if row.room in rooms]
     their_rows = [row for row in their_rows if row.room in rooms]
-    if nothing := _nothing_in(their_rows, final_w):
+    objective = OBJECTIVES[series.rows[0].objective]
+    power = reflected_w if objective is MATCH else final_w
+    if any(power(row) is None for row in our_rows + their_rows):
+        return None
+    if nothing := _nothing_in(their_rows, power):
         return NoFigure(f"the baseline gave {nothing}")
-    if nothing := _nothing_in(our_rows, final_w):
+    if nothing := _nothing_in(our_rows, power):
         return NoFigure(f"it gave {nothing}")
-    ours = _independent_levels_dbm(our_rows, final_w)
-    theirs = _independent_levels_dbm(their_rows, final_w)
+    ours = _independent_levels_dbm(our_rows, power)
+    theirs = _independent_levels_dbm(their_rows, power)
     if ours.keys() == theirs.keys():
         found = _mean_of([ours[unit] - theirs[unit] for unit in ours])
     else:
         found = _unpaired_gain(ours, theirs)
-    return _widened(found, _resolution_db(our_rows, final_w) + _resolution_db(their_rows, final_w))
+    found = found._replace(mean_db=objective.sign * found.mean_db)
+    return _widened(found, _resolution_db(our_rows, power) + _resolution_db(their_rows, power))
 
 
 def _unpaired_gain(ours: Mapping[object, float], theirs: Mapping[object, float]) -> Estimate:

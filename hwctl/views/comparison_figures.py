@@ -13,7 +13,7 @@ from hwctl.log.arrays import Log
 from hwctl.setting import Carrier
 from hwctl.views import comparison
 from hwctl.views.comparison import Estimate, NoFigure, Point, Series
-from hwctl.views.convergence_figure import convergence_figure
+from hwctl.views.convergence_figure import convergence_figures
 from hwctl.views.findings import aims_at_more_than_the_sum
 from hwctl.views.run_figures import power_name
 from hwctl.views.style import DARK, Drawn, add_legend, column_figure, label_text, line_style
@@ -33,10 +33,11 @@ class _Topic(NamedTuple):
     title: str
     is_gain: bool
     estimate: Callable[[Series, Point], Estimate | NoFigure | None]
+    is_ratio: bool = False
 
     @property
     def axis_label(self) -> str:
-        return f"{self.title} ({'dB' if self.is_gain else 'dBm'})"
+        return f"{self.title} ({'dB' if self.is_gain or self.is_ratio else 'dBm'})"
 
 
 class _Panel(NamedTuple):
@@ -65,13 +66,14 @@ def comparison_figures(logs: Sequence[Log], all_series: Sequence[Series]) -> Ite
                 if _is_sweep(panel.points) and len(figure.axes[0].containers) > 1:
                     caption += " The lines are shifted a little sideways, to keep their bars apart."
                 yield Drawn(name, caption, figure)
-    if drawn := convergence_figure(logs, shown):
-        yield drawn
+    yield from convergence_figures(logs, shown)
 
 
 def _topics(logs: Sequence[Log], all_series: Sequence[Series]) -> Iterator[_Topic]:
     final = partial(_level, comparison.final_w)
     yield _Topic("comparison", f"Final {power_name(logs)}", is_gain=False, estimate=final)
+    reflected = partial(_level, comparison.reflected_w)
+    yield _Topic("match", "Final |S11|", is_gain=False, estimate=reflected, is_ratio=True)
     gain = partial(comparison.gain, all_series=all_series)
     yield _Topic("gain", "Gain over fixed antennas", is_gain=True, estimate=gain)
     if aims_at_more_than_the_sum(all_series):

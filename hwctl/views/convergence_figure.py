@@ -1,45 +1,60 @@
 """How quickly each search gains: mean curves, with a band for their spread."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from hwctl.arrays import Reals
 from hwctl.intervals import half_width
 from hwctl.log.arrays import Log
+from hwctl.log.records import RunResult
 from hwctl.log.run_table import RunRow
-from hwctl.reading import is_nothing
+from hwctl.objective import OBJECTIVES, sign_of
 from hwctl.setting import Carrier
 from hwctl.views.comparison import Point, Series, independent_units, points_of
-from hwctl.views.run_figures import own_levels_dbm, power_name, thinned
+from hwctl.views.run_figures import level_db, level_name, own_levels_db, thinned
 from hwctl.views.style import Drawn, add_legend, column_figure, label_text, line_style
 
 
-def convergence_figure(logs: Sequence[Log], all_series: Sequence[Series]) -> Drawn | None:
-    """At one carrier. None where no series is a search."""
+def convergence_figures(logs: Sequence[Log], all_series: Sequence[Series]) -> Iterator[Drawn]:
+    """One for each objective that was searched for, at one carrier."""
     searches = [series for series in all_series if series.is_search]
-    if not searches:
-        return None
-    point, power = _most_shared_point(searches), power_name(logs)
-    figure, axes = column_figure("Measurements", f"{power[0].upper()}{power[1:]} reached (dBm)")
+    objectives = dict.fromkeys(series.rows[0].objective for series in searches)
+    for number, objective in enumerate(objectives, start=1):
+        own = [series for series in searches if series.rows[0].objective == objective]
+        name = "power" if number == 1 else f"power-{number}"
+        yield Drawn(name, *_figure(logs, all_series, own))
+
+
+def _figure(
+    logs: Sequence[Log], all_series: Sequence[Series], searches: Sequence[Series]
+) -> tuple[str, Figure]:
+    point, objective = _most_shared_point(searches), searches[0].rows[0].objective
+    if objective in OBJECTIVES:
+        name, unit = level_name(logs, objective)
+        axis_label = f"{name[0].upper()}{name[1:]} reached ({unit})"
+    else:
+        name = f"score by {objective}"
+        axis_label = label_text(f"Score by {objective}")
+    figure, axes = column_figure("Measurements", axis_label)
     for number, series in enumerate(all_series):  # all are counted, so each keeps its usual colour
-        if not series.is_search or point not in series.points:
+        if series not in searches or point not in series.points:
             continue
-        curves_dbm = _independent_curves_dbm(logs[series.source], series.points[point])
-        shown = thinned(curves_dbm.shape[1])
-        curves_dbm, counts = curves_dbm[:, shown], shown + 1
+        curves = _independent_curves(logs[series.source], series.points[point])
+        shown = thinned(curves.shape[1])
+        curves, counts = curves[:, shown], shown + 1
         style = line_style(number, is_baseline=series.kind == "baseline")
         label = label_text(series.label)
-        axes.plot(counts, curves_dbm.mean(axis=0), label=label, markevery=[-1], **style)
-        if len(curves_dbm) > 1:
-            low_dbm, high_dbm = _band_dbm(curves_dbm)
-            axes.fill_between(counts, low_dbm, high_dbm, color=style["color"], alpha=0.15, lw=0)
+        axes.plot(counts, curves.mean(axis=0), label=label, markevery=[-1], **style)
+        if len(curves) > 1:
+            axes.fill_between(counts, *_band(curves), color=style["color"], alpha=0.15, lw=0)
     add_legend(figure)
     caption = (
-        f"The {power} reached as the search goes on{_sent(point)}: means, with 95 % bands. A run's "
-        "curve is its strongest reading so far, but never above the fresh readings of its result."
+        f"The {name} reached as the search goes on{_sent(point)}: means, with 95 % bands. A run's "
+        "curve is its best reading so far, but never better than the fresh readings of its result."
     )
-    return Drawn("power", caption, figure)
+    return caption, figure
 
 
 def _most_shared_point(searches: Sequence[Series]) -> Point:
@@ -59,27 +74,34 @@ def _sent(point: Point) -> str:
     return f", with {Carrier(point.frequency_hz, point.power_dbm)} sent{turned}"
 
 
-def _band_dbm(curves_dbm: Reals) -> tuple[Reals, Reals]:
-    count = len(curves_dbm)
-    errors_db = curves_dbm.std(axis=0, ddof=1) / np.sqrt(count)
-    half_width_db = errors_db * half_width(1, count - 1)
-    mean_dbm = curves_dbm.mean(axis=0)
-    return mean_dbm - half_width_db, mean_dbm + half_width_db
+def _band(curves: Reals) -> tuple[Reals, Reals]:
+    count = len(curves)
+    reach = curves.std(axis=0, ddof=1) / np.sqrt(count) * half_width(1, count - 1)
+    return curves.mean(axis=0) - reach, curves.mean(axis=0) + reach
 
 
-def _independent_curves_dbm(log: Log, rows: Sequence[RunRow]) -> Reals:
+def _independent_curves(log: Log, rows: Sequence[RunRow]) -> Reals:
     """A row for each room, or in a single room for each run."""
     length = max(row.measurements for row in rows)
-    curves_dbm = []
-    for unit_rows in independent_units(rows).values():
-        curves_dbm.append(np.mean([_curve_dbm(log, row, length) for row in unit_rows], axis=0))
-    return np.array(curves_dbm)
+    results = {result.run: result for result in log.results}
+    return np.array(
+        [
+            np.mean([_curve(log, results[row.run], length) for row in unit_rows], axis=0)
+            for unit_rows in independent_units(rows).values()
+        ]
+    )
 
 
-def _curve_dbm(log: Log, row: RunRow, length: int) -> Reals:
+def _curve(log: Log, result: RunResult, length: int) -> Reals:
     """A run that ended early stays at its result."""
-    final_dbm = np.nan if is_nothing(row.final_w) else row.final_dbm
-    reached_dbm = np.fmax.accumulate(own_levels_dbm(log, row.run))[:length]
-    curve_dbm = np.full(length, final_dbm)
-    curve_dbm[: len(reached_dbm)] = np.minimum(reached_dbm, final_dbm)
-    return curve_dbm
+    objective, sign = log.runs[result.run].objective, sign_of(result.better)
+    if objective in OBJECTIVES:
+        levels, final = own_levels_db(log, result.run), float(level_db(result.level, objective))
+    else:
+        levels, final = np.full(result.measurements, np.nan), result.level
+        for count, score in result.best_scores:
+            levels[count - 1 : count] = score
+    reached = np.fmax.accumulate(sign * levels)[:length]
+    curve = np.full(length, final)
+    curve[: len(reached)] = sign * np.minimum(reached, sign * final)
+    return curve

@@ -4,6 +4,9 @@ import itertools
 import statistics
 from collections.abc import Iterator, Sequence
 
+from hwctl.intervals import half_width, standard_error
+from hwctl.log.run_table import RunRow
+from hwctl.objective import MATCH, NULL, OBJECTIVES, SUM
 from hwctl.reading import is_nothing
 from hwctl.views.comparison import (
     Estimate,
@@ -12,7 +15,10 @@ from hwctl.views.comparison import (
     Series,
     estimate,
     gain,
+    independent_units,
+    mean_score,
     points_of,
+    reflected_w,
     weakest_w,
 )
 
@@ -49,6 +55,8 @@ def _cells(series: Series, point: Point, all_series: Sequence[Series]) -> dict[s
         _FREQUENCY: _number(point.frequency_hz, 1e9),
         "Final, dBm": _format(estimate(runs)),
         _WEAKEST: _format(estimate(runs, weakest_w)),
+        "Return loss, dB": _format(_negated(estimate(runs, reflected_w))),
+        "Score": "" if runs[0].objective in OBJECTIVES else _score(runs),
         "Gain over fixed, dB": _format(gain(series, point, all_series), sign="+"),
         "Runs": str(len(runs)),
         "Measurements": f"{statistics.fmean(run.measurements for run in runs):.0f}",
@@ -66,12 +74,26 @@ def _format(found: Estimate | NoFigure | None, sign: str = "") -> str:
     return f"{mean} +/- {max(found.half_width_db, _LEAST_PRINTED_DB):.1f}"
 
 
+def _negated(found: Estimate | NoFigure | None) -> Estimate | NoFigure | None:
+    return found._replace(mean_db=-found.mean_db) if isinstance(found, Estimate) else found
+
+
+def _score(runs: Sequence[RunRow]) -> str:
+    means = [mean_score(rows) for rows in independent_units(runs).values()]
+    scores = [score for score in means if score is not None]
+    if len(scores) < 2:
+        return "".join(f"{score:.4g}" for score in scores)
+    reach = half_width(standard_error(scores), len(scores) - 1)
+    return f"{statistics.fmean(scores):.4g} +/- {reach:.2g}"
+
+
 def _number(value: float | None, unit: float) -> str:
     return "" if value is None else f"{value / unit:.9g}"
 
 
 def aims_at_more_than_the_sum(all_series: Sequence[Series]) -> bool:
-    return any(series.rows[0].objective != "sum" for series in all_series)
+    by_total = SUM.name, NULL.name, MATCH.name
+    return any(series.rows[0].objective not in by_total for series in all_series)
 
 
 def caveats(all_series: Sequence[Series], *, simulated: bool) -> Iterator[str]:
@@ -96,6 +118,11 @@ def caveats(all_series: Sequence[Series], *, simulated: bool) -> Iterator[str]:
             "A run that read nothing has no level in dB, so no mean or gain is given or drawn "
             "where it counts. `hwctl export --runs` has each run's power in watts."
         )
+    nulls = [row for runs in groups for row in runs if row.objective == NULL.name]
+    if nulls:
+        yield "For a null, lower is better, and its gain is how far it lies below fixed antennas'."
+    if any(row.final_low_w == 0 for row in nulls):
+        yield "A null that is lost in the noise counts as the most that it can be, at 95 %."
     if any(series.has_random_coders for series in all_series):
         yield "No gain is stated over random fixed coders, as it would flatter. Give them a coder."
     if _has_a_baseline_in_the_noise(all_series):

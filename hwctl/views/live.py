@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from typing import NamedTuple
 
@@ -15,10 +15,11 @@ from rich.text import Text
 
 from hwctl.bench.generators import HAND_SET_PAUSE
 from hwctl.engine.operator import Operator
-from hwctl.errors import HwctlError
-from hwctl.log.records import Entry, Event, Measurement, RunStart
+from hwctl.errors import HwctlError, UserCodeError
+from hwctl.log.records import ASIDES, Entry, Event, Measurement, RunStart
+from hwctl.objective import SUM, Objective
 from hwctl.reading import Reading
-from hwctl.views.words import describe_run, format_duration, format_power, format_value
+from hwctl.views.words import describe_run, format_duration, format_score, format_value
 
 _REFRESH_S = 0.2
 _PLAIN_LINES = 10
@@ -34,8 +35,20 @@ class _Mark(NamedTuple):
 
 
 class LiveView(Operator):
-    def __init__(self, console: Console, total: int, *, asks: bool, hand_set: bool) -> None:
-        """`total` is the most measurements to expect. Without `asks`, no step waits for anyone."""
+    def __init__(
+        self,
+        console: Console,
+        total: int,
+        *,
+        asks: bool,
+        hand_set: bool,
+        objectives: Sequence[Objective] = (),
+    ) -> None:
+        """`total` is the most measurements to expect. Without `asks`, no step waits for anyone.
+
+        `objectives` has that of each run.
+        """
+        self._objectives = objectives
         self._console, self._total = console, total
         self._asks, self._hand_set = asks, hand_set
 
@@ -43,7 +56,8 @@ class LiveView(Operator):
         self._title = ""
         self._latest: Measurement | None = None
         self._pace_from: _Mark | None = None
-        self._best_w = 0.0
+        self._best_score: float | None = None
+        self._strongest_w = 0.0
         self._retries = 0
         self._prepared: float | None = None
         self._replayed: tuple[int, int] | None = None
@@ -62,13 +76,30 @@ class LiveView(Operator):
             case Measurement():
                 self._latest = entry
                 self._pace_from = self._pace_from or _Mark(entry.n, time.monotonic())
-                self._best_w = max(self._best_w, entry.reading.power_w)
+                self._strongest_w = max(self._strongest_w, entry.reading.power_w)
+                if entry.role not in ASIDES:
+                    self._see_score(entry)
             case RunStart():
-                self._title, self._best_w = describe_run(entry), 0.0
+                self._title, self._strongest_w, self._best_score = describe_run(entry), 0.0, None
             case Event(event="retry"):
                 self._retries += 1
             case Event(event="notice" | "resume"):
                 self._messages.append(entry.message)
+
+    def _objective_of(self, run: int) -> Objective:
+        return self._objectives[run] if self._objectives else SUM
+
+    def _see_score(self, entry: Measurement) -> None:
+        with suppress(UserCodeError):  # the search meets that too, and reports it
+            score = self._objective_of(entry.run).score(entry.reading)
+            self._best_score = score if self._best_score is None else max(self._best_score, score)
+
+    def _best(self) -> str:
+        score, latest = self._best_score, self._latest
+        if score is None or latest is None:
+            return "none yet"
+        objective = self._objective_of(latest.run)
+        return format_score(objective.sign * score, objective.name)
 
     def preparing(self, fraction_done: float) -> None:
         self._prepared = fraction_done if fraction_done < 1 else None
@@ -134,8 +165,7 @@ class LiveView(Operator):
         lines_due = _PLAIN_LINES * self._done // self._total
         if lines_due > self._lines_printed:
             self._lines_printed = lines_due
-            best_w = self._best_w  # it is 0 while a run has only just begun
-            best = f"; best reading {format_power(best_w)}" if best_w else ""
+            best = "" if self._best_score is None else f"; best reading {self._best()}"
             self._console.print(self._count() + best)
 
     @property
@@ -163,15 +193,15 @@ class LiveView(Operator):
             rows.add_row("replay", ProgressBar(total, count, _BAR_WIDTH), f"{count}/{total}")
         if latest := self._latest:
             rows.add_row("progress", ProgressBar(self._total, latest.n, _BAR_WIDTH), self._count())
-            rows.add_row("best reading", Text(format_power(self._best_w), style="bold"))
+            rows.add_row("best reading", Text(self._best(), style="bold"))
             for row in self._receiver_rows(latest.reading):
                 rows.add_row(*row)
         return Group(Text(self._title, style="bold"), rows)
 
     def _receiver_rows(self, reading: Reading) -> Iterator[tuple[RenderableType, ...]]:
-        name = "rectifier" if reading.quantity == "volts" else "receiver"
+        name = {"volts": "rectifier", "s11": "reflection"}.get(reading.quantity, "receiver")
         pairs = zip(reading.values.tolist(), reading.powers_w.tolist(), strict=True)
         for number, (value, power_w) in enumerate(pairs, start=1):
-            share = (power_w / (self._best_w or 1)) ** 0.5
+            share = (power_w / (self._strongest_w or 1)) ** 0.5
             bar = ProgressBar(1, share, _BAR_WIDTH, complete_style="cyan")
             yield f"{name} {number}", bar, f"{format_value(value, reading.quantity):>12}"

@@ -70,7 +70,7 @@ class Report:
         parts.append(self._comparison() if several else self._one_run())
         parts.append("<h2>Details</h2>")
         if several:
-            parts += [self._strongest_run(), *map(details.runs, self._logs)]
+            parts += [self._best_run(), *map(details.runs, self._logs)]
         for log in self._logs:
             parts += [details.events(log), details.setup(log)]
         return "".join(parts)
@@ -97,13 +97,13 @@ class Report:
             drawn += result_figures(log, result)
         return html + self._figures(drawn)
 
-    def _strongest_run(self) -> str:
+    def _best_run(self) -> str:
         result = best_result(result for log in self._logs for result in log.results)
         log = next(log for log in self._logs if result in log.results)
         which = f"Run {result.run} of {log.path.name}: {describe_run(log.runs[result.run])}."
-        caveat = "It was picked for being the strongest, so it is not typical."
+        caveat = "It was picked for being the best, so it is not typical."
         figures = self._figures(list(result_figures(log, result)))
-        return folded("The strongest run's setting", f"<p>{escape(which)} {caveat}</p>{figures}")
+        return folded("The best run's setting", f"<p>{escape(which)} {caveat}</p>{figures}")
 
     def _figures(self, drawn: Sequence[Drawn]) -> str:
         self.drawn += drawn

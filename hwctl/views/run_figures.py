@@ -1,14 +1,15 @@
 """The figures of a single run, and of the drift under a campaign."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from drivers.units import dbm
 from hwctl.arrays import Reals
 from hwctl.log.arrays import Log
 from hwctl.log.records import RunResult
-from hwctl.reading import NOTHING_BELOW_W, is_nothing
+from hwctl.objective import MATCH, MIN, OBJECTIVES, SUM
+from hwctl.reading import NOTHING_BELOW_W, is_nothing, receiver_powers_w
 from hwctl.views.setting_figure import setting_figure
 from hwctl.views.style import (
     COLOURS,
@@ -25,7 +26,8 @@ _MOST_RECEIVERS = 8
 
 
 def power_name(logs: Sequence[Log]) -> str:
-    kinds = {"DC" if log.header.link.quantity == "volts" else "RF" for log in logs}
+    names = {"volts": "DC", "s11": "reflected"}
+    kinds = {names.get(log.header.link.quantity, "RF") for log in logs}
     return f"{kinds.pop()} power" if len(kinds) == 1 else "power"
 
 
@@ -34,9 +36,36 @@ def thinned(count: int) -> np.ndarray:
     return np.unique(np.linspace(0, count - 1, min(count, _MOST_POINTS)).astype(int))
 
 
-def own_levels_dbm(log: Log, run: int) -> Reals:
-    """The power of each reading of that run. One with no power at all is NaN, and is not drawn."""
-    return _dbm(log.columns["power_w"][log.rows_of(run)])
+def level_name(logs: Sequence[Log], objective: str) -> tuple[str, str]:
+    """What `own_levels_db` gives for runs with that objective, and its unit."""
+    if objective == MATCH.name:
+        return "|S11|", "dB"
+    return ("weakest " if objective == MIN.name else "") + power_name(logs), "dBm"
+
+
+def own_levels_db(log: Log, run: int) -> Reals:
+    """Each reading of that run, by its objective. With a user's, it is the total power.
+
+    One with no power at all is NaN, and is not drawn.
+    """
+    start, link, rows = log.runs[run], log.header.link, log.rows_of(run)
+    objective = replace(OBJECTIVES.get(start.objective, SUM), over_band=start.over_band)
+    if objective.reads:
+        powers = np.abs(log.traces["s11"][rows]) ** 2
+    else:
+        sent_w: Reals | float = 1.0
+        if "power_dbm" in log.columns:
+            sent_w = np.nan_to_num(
+                10 ** (log.columns["power_dbm"][rows, None, None] / 10 - 3), nan=1
+            )
+        trace = log.traces[link.quantity][rows]
+        powers = receiver_powers_w(trace, link.quantity, link.load_ohm, sent_w)
+    return level_db(objective.of_powers(powers.swapaxes(0, 1)), start.objective)
+
+
+def level_db(values: Reals | float, objective: str) -> Reals:
+    """A built-in objective's values, in the unit that `level_name` gives."""
+    return _dbm(np.asarray(values)) - (30 if objective == MATCH.name else 0)
 
 
 def _dbm(power_w: Reals) -> Reals:
@@ -44,17 +73,29 @@ def _dbm(power_w: Reals) -> Reals:
 
 
 def readings_figure(log: Log, run: int, result: RunResult | None) -> Drawn:
-    power, levels_dbm = power_name([log]), own_levels_dbm(log, run)
-    figure, axes = column_figure("Measurements", f"{power} (dBm)")
-    shown = thinned(len(levels_dbm))
-    axes.plot(shown + 1, levels_dbm[shown], ".", ms=2, color=COLOURS[0], label="reading")
-    if result and result.stop != "list" and not is_nothing(result.power_w):
-        axes.axhline(dbm(result.power_w), color=COLOURS[1], label="final")
-    if result and result.sample_power_w and not is_nothing(result.sample_power_w):
-        label = "mean" if result.stop == "list" else "random mean"
-        axes.axhline(dbm(result.sample_power_w), color=DARK, linestyle=":", label=label)
+    objective = log.runs[run].objective
+    (name, unit), levels_db = level_name([log], objective), own_levels_db(log, run)
+    figure, axes = column_figure("Measurements", f"{name} ({unit})")
+    shown = thinned(len(levels_db))
+    axes.plot(shown + 1, levels_db[shown], ".", ms=2, color=COLOURS[0], label="reading")
+    if result:
+        final, mean = result.power_w, result.sample_power_w or 0
+        if objective in OBJECTIVES:
+            final, mean = result.level, result.sample_score or mean
+        if result.stop != "list" and not is_nothing(final):
+            axes.axhline(float(level_db(final, objective)), color=COLOURS[1], label="final")
+        if not is_nothing(mean):
+            label = "mean" if result.stop == "list" else "random mean"
+            axes.axhline(float(level_db(mean, objective)), color=DARK, linestyle=":", label=label)
     add_legend(figure, markerscale=3)
-    return Drawn("power", f"The {power} of each reading.", figure)
+    return Drawn("power", f"The {name} of each reading{band_words(result)}.", figure)
+
+
+def band_words(result: RunResult | None) -> str:
+    over_band = result.over_band if result else None
+    return {"worst": ", at its worst frequency", "mean": ", as a mean over the band", None: ""}[
+        over_band
+    ]
 
 
 def result_figures(log: Log, result: RunResult) -> Iterator[Drawn]:
@@ -91,6 +132,8 @@ def _receivers_figure(log: Log, run: int) -> Drawn:
             name, unit, levels = "receiver", "RF power (dBm)", _dbm(values)
         case "s21":
             name, unit, levels = "receiver", "|S21| (dB)", _dbm(np.abs(values) ** 2) - 30
+        case "s11":
+            name, unit, levels = "antenna", "|S11| (dB)", _dbm(np.abs(values) ** 2) - 30
     figure, axes = column_figure("Measurements", unit)
     shown = thinned(len(levels))
     for at, one in enumerate(levels.T[:_MOST_RECEIVERS]):

@@ -45,7 +45,7 @@ class Summary:
         return "\n".join([*lines, f"log      {self.log}"])
 
     def json(self) -> dict[str, object]:
-        """For a campaign, the single figures are those of its strongest run, which "run" names."""
+        """For a campaign, the single figures are those of its best run, which "run" names."""
         progress = self.progress
         summary: dict[str, object] = {
             "measurements": progress.count,
@@ -103,6 +103,9 @@ class Summary:
                 "frequency_hz": point.frequency_hz,
                 **(point.angle.fields() if point.angle else {}),
                 **_figure_json("final_dbm", comparison.estimate(rows)),
+                **_figure_json("s11_db", comparison.estimate(rows, comparison.reflected_w)),
+                "objective": rows[0].objective,
+                "score": comparison.mean_score(rows),
                 **_figure_json("gain_db", comparison.gain(series, point, all_series)),
             }
             for series in all_series
@@ -126,6 +129,12 @@ def _result_json(result: RunResult) -> dict[str, object]:
     return {
         "run": result.run,
         "stop": result.stop,
+        "objective": result.objective,
+        "better": result.better,
+        "score": result.score,
+        "score_interval": result.score_interval,
+        "return_loss_db": result.return_loss_db,
+        "depth_db": result.depth_db,
         "power_w": result.power_w,
         "power_error_w": result.power_error_w,
         "power_interval_w": result.power_interval_w,

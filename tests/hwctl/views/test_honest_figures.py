@@ -12,7 +12,7 @@ from hwctl.views.comparison import estimate, gain, series_of
 from hwctl.views.findings import caveats
 from hwctl.views.words import describe_final
 
-POINT = 10.0, 2.4e9
+POINT = 10.0, 2.4e9, None
 
 
 class Noisy:
