@@ -55,7 +55,7 @@ class Reading:
     rf_powers_w: Reals | None = None
     """The RF that was measured, where the volts were worked out from a rectifier's curve."""
     sweep: Sweep | None = None
-    """None where the fields above say it all."""
+    """Where the traces and their frequencies are kept, if there is more to them than `values`."""
     angle: Angle | None = None
     """Where the positioner stood, as read back from it."""
 

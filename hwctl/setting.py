@@ -114,13 +114,20 @@ class Setting:
     """
 
     tx_coders: Bits
-    """A row for each transmit antenna, and a column for each of its switches."""
+    """A row for each transmit antenna, and a column for each switch. A side of fixed antennas may
+    be None.
+    """
     rx_coders: Bits
     """The same for the receive antennas."""
     weights: Phasors
-    """One for each transmit antenna. Their norm is at most 1, which sends the full power."""
+    """One for each transmit antenna. Their norm is at most 1, which sends the full power P. The
+    paper's beamformer is √(2P)·w.
+    """
     carrier: Carrier | None = None
-    """None asks for the run's own. Once applied, only a user's Python bench leaves it None."""
+    """Its `frequency_hz` and `power_dbm`. Leave it as None, which asks for the run's own.
+
+    Once applied, only a user's Python bench leaves it None.
+    """
     angle: Angle | None = None
     """What the positioner is asked for, which is the run's own too. None leaves it as found."""
 

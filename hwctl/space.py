@@ -126,7 +126,7 @@ class CoderSpace:
         return np.asarray(coder, dtype=np.uint8)
 
     def neighbours(self, antenna: int, coder: Bits) -> Bits:
-        """A row for each coder one step away: one switch changed, or any other of the list."""
+        """The same for one antenna, counted from 0, with a coder in each row."""
         if self.listed is not None:
             return np.asarray(self.listed[(self.listed != coder).any(axis=1)])
         steps = np.eye(self.n_switches, dtype=np.uint8)[self.free[antenna]]
@@ -139,7 +139,9 @@ class SearchSpace:
     """The settings that a search may try. Those that it makes have equal weights."""
 
     tx: CoderSpace
+    """The coders that the transmitting antennas may take."""
     rx: CoderSpace
+    """The same, for the receiving ones."""
     weight_control: WeightControl = "full"
 
     @classmethod
@@ -193,7 +195,9 @@ class SearchSpace:
         )
 
     def neighbours(self, setting: Setting) -> Iterator[Setting]:
-        """Each setting in which one antenna has taken one step. The weights stay."""
+        """Each setting in which one antenna has one switch flipped, or has another coder of its
+        list.
+        """
         for side, coders in zip(self.sides, (setting.tx_coders, setting.rx_coders), strict=True):
             for antenna, coder in enumerate(coders):
                 for other in side.neighbours(antenna, coder):
@@ -217,7 +221,7 @@ class SearchSpace:
         return self._of(tx, rx)
 
     def settings(self) -> Iterator[Setting]:
-        """Every one, each made only when it is asked for."""
+        """Each of those in turn, with equal weights."""
         return map(self.setting_at, range(self.count))
 
     def _of(self, tx_coders: Bits, rx_coders: Bits) -> Setting:

@@ -122,7 +122,6 @@ class CustomMeterSettings(Scanning, _RealUnit):
     """Any meter that takes lines of text."""
 
     model: Literal["custom"]
-    """It selects this driver."""
     commands: MeterCommands
     """A table of its commands."""
 
@@ -131,7 +130,6 @@ class LineMeterSettings(VisaSettings, _RealUnit):
     """A board that prints its readings. `timeout_s` must be longer than the gap between lines."""
 
     model: Literal["lines"]
-    """It selects this driver."""
     baud: Annotated[int, Field(gt=0)] = 115200
     """The speed of its serial port."""
     boot_s: Annotated[float, Field(gt=0, le=600)] = 4.0
@@ -219,7 +217,6 @@ class CustomGeneratorSettings(VisaSettings):
     """Any generator that takes lines of text. The limits and the log go by what is really sent."""
 
     model: Literal["custom"]
-    """It selects this driver."""
     commands: GeneratorCommands
     """A table of its commands."""
     frequency_step_hz: Annotated[float, Field(gt=0)] = 1.0

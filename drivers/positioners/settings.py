@@ -13,7 +13,7 @@ Speed = Annotated[float, Field(ge=0.01, le=1000)]
 
 
 class PositionerSettings(DeviceSettings):
-    """A turntable or a rotator. One that is turned by hand takes only these keys."""
+    """A turntable or a rotator. Every kind takes these keys."""
 
     name: Annotated[str, Field(min_length=1)] = "positioner"
     """Your name for it."""
@@ -48,8 +48,9 @@ class PositionerSettings(DeviceSettings):
 
 
 class ManualSettings(PositionerSettings):
-    model: Literal["manual"]
     """hwctl names each angle, and waits for you to turn it."""
+
+    model: Literal["manual"]
 
 
 class MotorSettings(PositionerSettings):
@@ -80,7 +81,6 @@ class RotctldSettings(_OnAPort):
     """Hamlib's `rotctld` drives most rotators. Its own limits count as well as yours."""
 
     model: Literal["rotctld"]
-    """It selects this driver."""
 
     @field_validator("port")
     @classmethod
@@ -94,7 +94,6 @@ class GrblSettings(_OnAPort):
     """hwctl uses machine coordinates, so work offsets and modes do not matter."""
 
     model: Literal["grbl"]
-    """It selects this driver."""
     axes: str = "XY"
     """The controller's letters for azimuth and elevation."""
     zero_deg: Degrees = 0.0

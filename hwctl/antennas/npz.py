@@ -38,7 +38,9 @@ KEYS = (
 def load_antenna(path: str | os.PathLike[str], positions_m: ArrayLike | None = None) -> Antenna:
     """Read an `.npz` with `Z` and perhaps `E_oc`, or take a shipped grid such as "free-space".
 
-    `positions_m` has a row of x, y and z for each antenna of a side, in the frame of the patterns.
+    Args:
+        path: The file, or the grid's name.
+        positions_m: A row of x, y and z for each antenna of a side, in the frame of the patterns.
     """
     if path in GRID_NAMES:
         antenna = load_grid(str(path))

@@ -39,10 +39,10 @@ class OpenBench:
     def measure(
         self, tx_coders: ArrayLike, rx_coders: ArrayLike, weights: ArrayLike
     ) -> Values | tuple[Values, ...]:
-        """Put a setting on the bench, and return what each receiver reads, in `quantity`.
+        """Apply a setting and return the values, as for any `Bench`. RF stays on until a failure.
 
-        With a band there is a column for each of `frequencies_hz`. With several quantities there
-        is a tuple of such arrays.
+        With a band there is a column for each of `frequencies_hz`. With several quantities there is
+        a tuple of such arrays.
         """
         traces = self.read(tx_coders, rx_coders, weights).traces
         answers = [traces[name] for name in self._bench.link.quantities]

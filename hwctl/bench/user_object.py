@@ -45,12 +45,11 @@ class BenchLike(Protocol):
         """The switches on each antenna, or a pair (transmit, receive). Fixed antennas have 0."""
 
     def measure(self, tx_coders: Bits, rx_coders: Bits, weights: Phasors, /) -> ArrayLike:
-        """Set the switches and the weights, wait for them to settle, and read the receivers.
+        """Apply the setting, let it settle, and return a value for each receiver, or one for their
+        combined output. With a band, each has a column for each frequency. With several quantities,
+        return a tuple of such arrays.
 
         The coders have a row for each antenna, in which 1 is an open switch and 0 a shorted one.
-        Return a value for each receiver, or a single value for their combined output. With a
-        band, that is a row for each, with a column for each frequency. With several quantities,
-        return a tuple of those arrays, in their order.
         """
 
 

@@ -40,12 +40,13 @@ class Log:
     """What `read_log` returns."""
 
     path: Path
+    """The file."""
     header: Header
-    """The bench, the campaign and the software that the log was made with."""
+    """Its first record. The fields of each record are its attributes, as in `log.header.route`."""
     runs: list[RunStart]
     """Each run that was begun, with its conditions."""
     results: list[RunResult]
-    """How each finished run ended."""
+    """How each finished run ended. `results[0].setting.restore()` gives a `Setting`."""
     events: list[Event]
     """Faults, limits, the operator's notes, and why the log stopped."""
     columns: Columns

@@ -50,6 +50,7 @@ class Problem:
     tx_antenna: Antenna | None = None
     """The nominal antenna. None where it is unknown or has no switches."""
     rx_antenna: Antenna | None = None
+    """The same, for the receiving side."""
     block_size: int | None = None
     """SEBO's J. None suits it to the budget."""
     history: Sequence[Reading] = ()
@@ -68,15 +69,18 @@ class Problem:
 
     @cached_property
     def rx_free(self) -> Flags:
+        """The same, for the receiving side."""
         return self.space.rx.free.copy()
 
     @cached_property
     def choices(self) -> ListedCoders:
+        """Its `tx` and `rx` are the only coders that a side may take, or None if any will do."""
         lists = (side.listed for side in self.space.sides)
         return ListedCoders(*(None if listed is None else listed.copy() for listed in lists))
 
     @property
     def weight_control(self) -> WeightControl:
+        """What the transmitter can do with the weights: "full", "phase" or "none"."""
         return self.space.weight_control
 
     def score(self, reading: Reading) -> float:

@@ -54,10 +54,17 @@ def solve_known_channel(
     seed: int = 0,
     rectifier: RectifierName = "paper",
 ) -> Result:
-    """The paper's algorithm and rectifier on your own H_C, of shape (N·N_eff, M·N_eff).
+    """Run the paper's Algorithm 1 on a channel that is known exactly. It measures nothing.
 
-    `received_dbm` is the transmit power less the path loss. The paper's rectifier holds only for
-    small signals, and a note says if it got more. `rectifier="matched"` holds at any level.
+    Args:
+        channel: The paper's H_C, of shape (N·N_eff, M·N_eff). With pattern coders w, receiver n
+            hears transmitter m through wₙᵀ·H_C[n, m]·wₘ.
+        antenna: The antenna of both sides.
+        received_dbm: The transmit power less the path loss.
+        beamformer: "opt" gives the weights with the most DC power, and "svd" the most RF power.
+        block_size: How many switches SEBO tries together, up to 16.
+        seed: It fixes the random choices.
+        rectifier: The "paper" one holds only for small signals, and "matched" at any level.
     """
     if isinstance(antenna, str | os.PathLike):
         antenna = load_antenna(antenna)

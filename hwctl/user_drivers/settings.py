@@ -47,14 +47,18 @@ class DriverSettings(DeviceSettings):
 
 
 class UserBoardSettings(DriverSettings, Outputs):
+    """A class with `write`."""
+
     role = "board"
 
 
 class UserMeterSettings(DriverSettings, StatedUnit):
+    """A class with `read`."""
+
     role = "meter"
 
     readings: Annotated[int, Field(ge=1, le=256)] = 1
-    """How many numbers a meter's `read` returns."""
+    """How many numbers `read` returns."""
     reading_s: Annotated[float, Field(ge=0, le=3600)] = 0.0
     """How long `read` takes, for a dry run's estimate."""
 
@@ -68,12 +72,14 @@ class UserMeterSettings(DriverSettings, StatedUnit):
 
 
 class UserGeneratorSettings(DriverSettings):
+    """A class with `radiate` and `rf_off`."""
+
     role = "generator"
 
     channel: Annotated[int, Field(ge=0)] | None = None
     """For a radio with several outputs. It is passed to `radiate` and `rf_off`."""
     power_step_db: PowerStep = FINEST_STEP_DB
-    """The step of a generator's level. hwctl rounds down, so that `radiate` need not."""
+    """The step of its level. hwctl rounds down, so that `radiate` need not."""
 
     @property
     def address(self) -> str:
@@ -81,7 +87,9 @@ class UserGeneratorSettings(DriverSettings):
 
 
 class UserPositionerSettings(MotorSettings, DriverSettings):
+    """A class with `move_to`, `position` and `stop`."""
+
     role = "positioner"
 
     move_s: Seconds = 300.0
-    """How long a positioner's `move_to` may take, if it returns only on arrival."""
+    """How long `move_to` may take, if it returns only on arrival."""

@@ -66,7 +66,10 @@ class Antenna:
     array: SolvedArray | None = None
     """The whole side, where a solver has it. This antenna is then its first."""
     has_far_fields: bool = True
-    """If not, `e_oc` is from `stand_in_patterns`, and its rows are no directions."""
+    """Whether its file has patterns.
+
+    If not, `e_oc` is from `stand_in_patterns`, and its rows are no directions.
+    """
     switches_assumed: bool = False
     """Whether the switches' values are those of `with_lab_switches`, for want of any."""
     z_sweep: Sweep | None = None
@@ -82,6 +85,7 @@ class Antenna:
 
     @property
     def n_switches(self) -> int:
+        """How many switches it has."""
         return len(self.z_ohm) - 1
 
     @property
@@ -214,7 +218,7 @@ class Antenna:
     def input_impedance_ohm(
         self, coders: ArrayLike, frequency_hz: ArrayLike | None = None
     ) -> Phasors:
-        """For each coder, at its own frequency or another. A list of them adds a last axis."""
+        """The impedance at the feed, for each coder. A list of frequencies adds a last axis."""
         if frequency_hz is None:
             return np.asarray(self.currents(coders) @ self.z_ohm[0])
         wanted_hz = np.asarray(frequency_hz, dtype=float)
