@@ -65,34 +65,55 @@ class Aim(Settings):
     """What makes one setting better than another."""
 
     objective: Annotated[str, AfterValidator(_objective)] = "auto"
+    """What makes a setting better: "sum", "min", "null", "match", or your own as "mine.py:name".
+    The default is "match" where only S11 is read, and otherwise "sum".
+    """
     over_band: OverBand = "worst"
+    """Whether the "worst" frequency of a band counts, or the "mean" over it."""
 
 
 class SearchRules(Aim):
     """What a search aims for, and when it stops."""
 
     budget: Budget = 400
+    """How many measurements the run may take in all. It must be at least 10."""
     block_size: Annotated[int, Field(ge=1, le=MAX_BLOCK_SIZE)] | None = None
+    """How many switches `sebo` tries together, up to 16. By default it suits the budget."""
     target_dbm: Annotated[float, Field(ge=-300, le=300)] | None = None
+    """Stop once two readings in a row of one setting reach this total power. A null reaches it from
+    above.
+    """
     target_return_loss_db: Annotated[float, Field(gt=0, le=300)] | None = None
+    """The same, for the return loss."""
     target_score: Annotated[float, Field(allow_inf_nan=False)] | None = None
+    """The same, for the objective's own value. Several targets must all be met."""
     time_limit_s: Annotated[float, Field(gt=0)] | None = None
+    """Stop after this many seconds."""
     stall: Count | None = None
+    """Stop after this many measurements in which the objective has not improved by 5 %."""
 
 
 class CoderSearchRules(SearchRules):
     """For a search that moves switches."""
 
     start: RelativePath | None = None
-    """An earlier log, whose result is the start."""
+    """An earlier log, to begin from."""
     tx_choices: Choices = ()
+    """The only coders that a transmitting antenna may take. Give a list, or a table or codebook of
+    up to 10,000.
+    """
     rx_choices: Choices = ()
+    """The same, for a receiving antenna."""
     random_settings: Annotated[int, Field(ge=0)] = 0
-    """How many are read first, so that the gain has something to be over."""
+    """How many random settings to read first, so that a gain can be stated. At most a tenth of the
+    budget goes to them, and under five are not read.
+    """
 
 
 class SearchSettings(CoderSearchRules):
-    """The bench file's `[run]` table."""
+    """How `hwctl run` searches. An option on the command line wins over the key."""
 
     method: MethodName = "auto"
+    """How to search: a method's name, or your own as "mine.py:name"."""
     seed: Seed = 0
+    """It fixes the first setting, and every random choice of the search."""

@@ -1,4 +1,4 @@
-"""The campaign file, and the runs that its sweeps come to. docs/campaigns.md explains each key."""
+"""The campaign file, and the runs that its sweeps come to."""
 
 import itertools
 import math
@@ -62,13 +62,24 @@ Angles = Annotated[tuple[Degrees, ...], BeforeValidator(_as_angles)]
 
 
 class _Swept(Settings):
+    """Every step but a `wait` takes these keys. Given a list of values, it runs once for each."""
+
     name: str = ""
+    """Its label in the report."""
     power_dbm: Sweep[Annotated[float, Field(ge=-150, le=80)]] = ()
+    """The total transmit power. By default it is the bench file's."""
     frequency_hz: Sweep[Annotated[float, Field(gt=0)]] = ()
+    """The frequency. A band moves along with it."""
     seed: Sweep[Seed] = (0,)
+    """It fixes the first setting and the search, but never the simulated room."""
     repeats: Count = 1
+    """How many times to make each run, from the same setting but with other random choices."""
     angle_deg: Angles = ()
+    """Where the positioner is turned to. `{ from = 0, to = 350, step = 10 }` is a range that
+    includes its end. Without it, the angle stays as it is.
+    """
     elevation_deg: Angles = ()
+    """The same for the elevation, which changes more slowly."""
 
     @model_validator(mode="after")
     def _elevation_has_an_azimuth(self) -> Self:
@@ -82,8 +93,9 @@ class Optimize(_Swept, CoderSearchRules):
 
     kind: Literal["optimize"]
     method: Sweep[MethodName] = ("auto",)
+    """The method, or a list of those to compare."""
     start_setting: StoredSetting | None = None
-    """What `start` comes to."""
+    """hwctl fills this in, with what `start` comes to."""
 
     @property
     def affordable_random_settings(self) -> int:
@@ -104,12 +116,17 @@ class Baseline(_Swept, SearchRules):
 
     kind: Literal["baseline"]
     budget: Budget = 60
+    """How many measurements it may spend on the weights."""
     coder: Coder | None = None
+    """The coder that all the antennas keep. By default it is the best matched, by the antenna's
+    model.
+    """
     tx_coder: Coder | None = None
+    """It takes the place of `coder` on the transmitting side."""
     rx_coder: Coder | None = None
-    """These two take the place of `coder` on their own side."""
+    """The same, on the receiving side."""
     start_setting: StoredSetting | None = None
-    """Each antenna's coder: as given, or else the best matched. None leaves them to chance."""
+    """hwctl fills this in, with each antenna's coder. None leaves them to chance."""
 
 
 class Track(_Swept, Aim):
@@ -117,23 +134,37 @@ class Track(_Swept, Aim):
 
     kind: Literal["track"]
     method: Sweep[MethodName] = ("auto",)
+    """The method of each search."""
     measurements: Budget
+    """How many it takes in all, whether it is searching or holding."""
     budget: Budget = 400
+    """The measurements of the first search."""
     retune_budget: Budget = 200
+    """Those of each later search. After a fall of 10 dB beyond `drop_db`, it gets `budget`."""
     drop_db: Annotated[float, Field(gt=0, le=100)] = 3.0
+    """It searches again when the mean of three readings is this much worse than the last search's
+    result.
+    """
     remember: bool = True
+    """Whether a later search builds on the earlier ones."""
 
 
 class Measure(_Swept, Aim):
-    """Reads each setting of a list once."""
+    """Reads each setting of a list once. Give exactly one of `file`, `random` and `winners`."""
 
     kind: Literal["measure"]
     file: RelativePath | None = None
+    """A table of settings, such as an exported log."""
     random: Count | None = None
+    """A number of random settings."""
     winners: bool = False
+    """Whether to read the result of every earlier `optimize` run."""
     recheck: bool = False
+    """Whether to read the best setting three more times, since its first reading was probably a
+    lucky one.
+    """
     settings: tuple[StoredSetting, ...] = ()
-    """The file's rows, kept so that the log alone is enough to resume from."""
+    """hwctl fills this in with the file's rows, so that the log alone is enough to resume from."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -143,11 +174,13 @@ class Measure(_Swept, Aim):
 
 
 class Wait(Settings):
-    """Makes the bench safe, and waits for the operator."""
+    """Switches RF off, and waits for you. Any note that you then type goes into the log."""
 
     kind: Literal["wait"]
     name: str = ""
+    """Its label."""
     message: str
+    """What it shows."""
 
 
 Step = Optimize | Baseline | Track | Measure | Wait
@@ -208,12 +241,25 @@ def _room_numbers(given: object) -> object:
 
 
 class Campaign(Settings):
+    """These keys come before the first `[[step]]`."""
+
     name: str = ""
+    """The title of the report."""
     reference_every: Annotated[int, Field(ge=2)] | None = None
+    """One measurement in this many is of an unchanging setting, to show drift. It is the strongest
+    of 30 random ones, at the bench file's carrier and the first angle, and comes on top of the
+    budgets.
+    """
     rooms: Annotated[tuple[Seed, ...], BeforeValidator(_room_numbers)] = ()
-    """The simulated rooms that the whole campaign is carried out in, one after another."""
+    """A dry run carries the whole campaign out in this many simulated rooms, or in those that you
+    list.
+    """
     interleave: bool = False
+    """Whether the runs that are to be compared take turns."""
     step: Annotated[tuple[Annotated[Step, Field(discriminator="kind")], ...], Field(min_length=1)]
+    """The steps, each with a `kind` that is one of the headings below. They may come to 100,000
+    runs.
+    """
 
     @classmethod
     def of_one_search(
