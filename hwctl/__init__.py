@@ -19,6 +19,7 @@ from hwctl.errors import BenchError, HwctlError, InputError, UserCodeError
 
 if TYPE_CHECKING:
     from hwctl.antennas.npz import load_antenna
+    from hwctl.api.learning import learn_antenna
     from hwctl.api.opened import open_bench
     from hwctl.api.optimizing import optimize
     from hwctl.api.simulator import Simulator
@@ -42,6 +43,7 @@ __all__ = [
     "Setting",
     "Simulator",
     "UserCodeError",
+    "learn_antenna",
     "load_antenna",
     "open_bench",
     "optimize",
@@ -58,6 +60,7 @@ _HOMES = {
     "Result": "hwctl.result:Result",
     "Setting": "hwctl.setting:Setting",
     "Simulator": "hwctl.api.simulator:Simulator",
+    "learn_antenna": "hwctl.api.learning:learn_antenna",
     "load_antenna": "hwctl.antennas.npz:load_antenna",
     "open_bench": "hwctl.api.opened:open_bench",
     "optimize": "hwctl.api.optimizing:optimize",

@@ -48,6 +48,8 @@ def _antenna(arrays: Arrays) -> Antenna:
     optional = _directions(arrays, e_oc) | _loads(arrays, n_ports - 1) | sweeps
     if "frequency_hz" in arrays:
         optional["frequency_hz"] = float(_numbers(arrays, "frequency_hz", ()).real)
+    if "learned_error" in arrays:
+        optional["learned_error"] = abs(complex(_numbers(arrays, "learned_error", ())))
     if "port_ends" in arrays:
         optional["port_ends"] = _numbers(arrays, "port_ends", (n_ports, 2, 2)).real
     return Antenna(z_ohm, e_oc, array=array, has_far_fields=has_far_fields, **optional)

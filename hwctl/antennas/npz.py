@@ -32,6 +32,7 @@ KEYS = (
     "port_ends",
     "antennas",
     *BAND_KEYS,
+    "learned_error",
 )
 
 

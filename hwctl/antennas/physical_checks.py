@@ -9,7 +9,7 @@ from hwctl.arrays import Phasors, Reals
 from hwctl.errors import InputError
 from hwctl.frequency import carrier_problem, in_words
 from hwctl.notes import note
-from sim.physics.antenna import FREE_SPACE_OHM, Antenna
+from sim.physics.antenna import FREE_SPACE_OHM, GOOD_LEARNED_ERROR, Antenna
 
 _MAX_ASYMMETRY = 0.1
 _PASSIVITY_SLACK = 0.01  # of the size of Z
@@ -55,6 +55,10 @@ def note_doubts(antenna: Antenna, source: str) -> None:
 
 
 def _doubts(antenna: Antenna) -> Iterator[str]:
+    if antenna.learned_error is not None:  # its ports are an equivalent circuit, with no real ohms
+        if antenna.learned_error > GOOD_LEARNED_ERROR:
+            yield f"it was learned with a poor fit: S11 is off by {antenna.learned_error:.2g}"
+        return
     yield from filter(None, (network_problem(antenna.z_ohm), switch_problem(antenna)))
     if antenna.frequency_hz is not None and (problem := carrier_problem(antenna.frequency_hz)):
         yield f"frequency_hz: {problem}"

@@ -2,32 +2,19 @@
 
 import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from hwctl import user_code
 from hwctl.angle import given_angle
 from hwctl.antennas.given import AntennaOrPair
 from hwctl.api.arguments import antennas_for, enter_function, listed_coders, stored_start
 from hwctl.api.opened import OpenBench
-from hwctl.api.simulator import Simulator
+from hwctl.api.running import CallingBack, ProgressCallback, StrPath, composed_bench, run_plan
 from hwctl.arrays import Reals
-from hwctl.assembly.build import BenchSource
-from hwctl.assembly.logged import logged_source, refuse_another_experiment
-from hwctl.bench.bench import Bench
-from hwctl.bench.user_object import BenchLike, bench_around
-from hwctl.campaign.conduct import conduct
-from hwctl.campaign.plan import Plan, make_plan
-from hwctl.campaign.resume import Resumption
+from hwctl.bench.user_object import BenchLike
+from hwctl.campaign.plan import make_plan
 from hwctl.campaign.schema import Campaign
-from hwctl.engine.operator import Operator
-from hwctl.engine.progress import Progress
-from hwctl.errors import InputError, UserCodeError
-from hwctl.log.reader import LogReader
-from hwctl.log.records import Entry, Measurement
-from hwctl.log.writer import open_log
 from hwctl.methods.users import MethodFunction
 from hwctl.objective import OverBand
 from hwctl.reading import Reading
@@ -35,10 +22,6 @@ from hwctl.result import Result
 from hwctl.search import SearchSettings
 from hwctl.setting import Setting
 from hwctl.tomlfile.reading import validate
-from hwctl.views.notebook_progress import NotebookProgress
-
-StrPath = str | os.PathLike[str]
-ProgressCallback = Callable[[int, Reading], object]
 
 
 def optimize(
@@ -130,80 +113,14 @@ def optimize(
         "stall": stall,
     }
     search = validate(given, SearchSettings, "optimize")
-    log_path = None if log is None else Path(log)
-    if resume and log_path is None:
-        raise InputError("resume=True needs the log to carry on from. Give log=")
-    operator = _CallingBack(progress)
+    operator = CallingBack(progress)
 
     angle = given_angle(angle_deg, elevation_deg)
     if isinstance(bench, OpenBench):
         angle = bench._resolved(angle_deg, elevation_deg)
-        composed, source = bench._bench, bench._source
-    elif isinstance(bench, Simulator):
-        composed, source = bench._as_bench(), None
-    else:
-        composed, source = bench_around(bench, None), None
+    composed, source = composed_bench(bench)
     campaign = Campaign.of_one_search(search, stored_start(start, composed.link), angle)
     plan = make_plan(campaign, composed, antennas_for(antenna, composed.link), functions)
     if isinstance(bench, OpenBench):
         bench._angle = angle
-
-    # An open bench has been entered already, and outlives this call.
-    with (
-        operator.showing(plan.measurements),
-        composed.interlock.safe_on_failure() if source else composed.entered(),
-    ):
-        composed.allow(plan.carriers)
-        if resume and log_path and log_path.exists():
-            reader = LogReader(log_path)
-            _refuse_another_call(reader, composed, source, plan)
-            ended = _carry_on(reader, composed, plan, operator)
-        else:
-            ended = conduct(composed, plan, log_path, operator)
-    return ended.results[0].restore()
-
-
-def _refuse_another_call(
-    log: LogReader, bench: Bench, source: BenchSource | None, plan: Plan
-) -> None:
-    header = log.header
-    campaign = validate(header.campaign, Campaign, f"{log.path}, line 1")
-    is_same_bench = header.link == bench.link and header.route == bench.origin.route
-    is_same = is_same_bench and campaign == plan.campaign
-    if is_same and source:
-        logged = logged_source(log)
-        refuse_another_experiment(logged, source)
-        is_same = source.route == "hardware" or logged.file.simulation == source.file.simulation
-    if not is_same:
-        raise InputError(
-            f"{log.path}: it is the log of another bench, or of other arguments. "
-            "Call optimize as it was called then, or choose a new log"
-        )
-
-
-def _carry_on(log: LogReader, bench: Bench, plan: Plan, operator: Operator) -> Progress:
-    with open_log(log.path, new=False) as writer:
-        resumption = Resumption(log, writer, bench, plan)
-        if not resumption.finished:
-            resumption.check()
-            resumption.carry_on(operator)
-        elif bench.origin.simulated:  # for whatever the program measures next
-            resumption.restore_simulation()
-    return resumption.progress
-
-
-class _CallingBack(NotebookProgress):
-    def __init__(self, callback: ProgressCallback | None) -> None:
-        if callback is not None and not callable(callback):
-            raise InputError("progress must be a function, which is called as f(count, reading)")
-        super().__init__()
-        self._callback = callback
-
-    def see(self, entry: Entry) -> None:
-        super().see(entry)
-        if self._callback and isinstance(entry, Measurement):
-            try:
-                self._callback(entry.n, entry.reading.copy())
-            except Exception as error:
-                problem = user_code.describe_failure(error)
-                raise UserCodeError(f"progress(count, reading) {problem}") from error
+    return run_plan(composed, source, plan, log, operator, resume=resume).results[0].restore()

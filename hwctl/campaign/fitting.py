@@ -13,12 +13,14 @@ from hwctl.arrays import Bits
 from hwctl.bench.bench import Antennas, Bench
 from hwctl.campaign.choices import expanded, with_choices
 from hwctl.campaign.fixed_antenna import best_matched_coder
+from hwctl.campaign.learning import fitted_learning
 from hwctl.campaign.lists import admitted, read_settings
 from hwctl.campaign.logged_setting import logged_setting
 from hwctl.campaign.schema import (
     BUDGET_PER_RANDOM,
     LEAST_RANDOM,
     Baseline,
+    Learn,
     Measure,
     Optimize,
     Step,
@@ -37,7 +39,7 @@ from sim.physics.antenna import Antenna
 
 def fitted(step: Step, bench: Bench, antennas: Antennas, *, resuming: bool) -> Step:
     """The step, with its objective, its start, its fixed coders or its list filled in."""
-    if not isinstance(step, Wait) and step.objective == "auto":
+    if not isinstance(step, Wait | Learn) and step.objective == "auto":
         step = step.model_copy(update={"objective": usual_objective(bench.link.quantity).name})
     match step:
         case Optimize():
@@ -50,6 +52,8 @@ def fitted(step: Step, bench: Bench, antennas: Antennas, *, resuming: bool) -> S
             return step  # its coders are logged, or in a log of format 1 are its seed's random ones
         case Baseline():
             return _with_fixed_coders(step, bench, antennas)
+        case Learn():
+            return fitted_learning(step, bench.link, bench.limits.space, bench.origin.name)
         case Measure(file=str(file), settings=()):
             strongest = carrier_of(bench, None, max(step.power_dbm, default=None))
             settings = read_settings(Path(file), bench, strongest)

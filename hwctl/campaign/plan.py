@@ -12,6 +12,7 @@ from hwctl.campaign.fitting import carrier_of, fitted
 from hwctl.campaign.schema import (
     Baseline,
     Campaign,
+    Learn,
     Measure,
     Optimize,
     Run,
@@ -159,7 +160,7 @@ def _planned_runs(
 
 def _objective_of(step: Step, link: Link, functions: Functions) -> Objective:
     """Raises InputError for an objective or a target that the bench cannot serve."""
-    if isinstance(step, Wait):
+    if isinstance(step, Wait | Learn):
         return usual_objective(link.quantity)
     objective = objective_named(step.objective, step.over_band, functions)
     if problem := objective.refusal(link.quantities):
@@ -200,7 +201,7 @@ def _method_of(
 def _functions(campaign: Campaign, given: Functions) -> Functions:
     """The users' methods and objectives that the campaign names."""
     names = [name for step in campaign.step for name in methods_of(step)]
-    names += [step.objective for step in campaign.step if not isinstance(step, Wait)]
+    names += [step.objective for step in campaign.step if not isinstance(step, Wait | Learn)]
     theirs = [name for name in dict.fromkeys(names) if name not in (*METHOD_NAMES, *OBJECTIVES)]
     return {name: given[name] if name in given else load_function(name) for name in theirs}
 
@@ -279,5 +280,7 @@ def _budget(step: Step, winners: int) -> int:
         case Measure():
             listed = winners if step.winners else (step.random or len(step.settings))
             return listed + (RECHECKS if step.recheck else 0)
+        case Learn():
+            return step.budget or 0  # it was filled in when it was fitted to the bench
         case Wait():
             return 0

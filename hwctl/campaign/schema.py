@@ -173,6 +173,16 @@ class Measure(_Swept, Aim):
         return self
 
 
+class Learn(_Swept):
+    """Reads what `hwctl antenna learn` fits an antenna to."""
+
+    kind: Literal["learn"]
+    budget: Budget | None = None
+    """None is as many as the noise calls for."""
+    has_design: bool = False
+    """Whether the fit will start from a solver's file, and so needs fewer readings."""
+
+
 class Wait(Settings):
     """Switches RF off, and waits for you. Any note that you then type goes into the log."""
 
@@ -183,7 +193,7 @@ class Wait(Settings):
     """What it shows."""
 
 
-Step = Optimize | Baseline | Track | Measure | Wait
+Step = Optimize | Baseline | Track | Measure | Learn | Wait
 
 
 def methods_of(step: Step) -> tuple[str, ...]:

@@ -14,7 +14,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hwctl.bench.bench import Antennas
-from hwctl.campaign.schema import Baseline, Measure, Optimize, Run, Step, Track, Wait
+from hwctl.campaign.learning import learn
+from hwctl.campaign.schema import Baseline, Learn, Measure, Optimize, Run, Step, Track, Wait
 from hwctl.campaign.tally import Tally
 from hwctl.engine.requests import Asking, Pause, StepReadings, read, search
 from hwctl.engine.targets import is_on_target
@@ -66,6 +67,8 @@ def carry_out(
             return (yield from _track(step, context, observer, taken))
         case Measure() as step:
             return (yield from _measure_list(step, context, taken))
+        case Learn() as step:
+            return (yield from learn(step, context.run.seed, context.space, observer, taken))
         case Wait(message=message):
             yield Pause(message)
             return None

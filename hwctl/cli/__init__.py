@@ -10,7 +10,7 @@ from typing import Annotated, ParamSpec
 import typer
 
 from drivers.errors import DeviceError
-from hwctl.cli import antenna, board, by_hand, doctor, results, running, safe, study
+from hwctl.cli import antenna, board, by_hand, doctor, learning, results, running, safe, study
 from hwctl.errors import HwctlError, InputError
 from hwctl.notes import printed_notes
 
@@ -93,7 +93,12 @@ def _register(group: typer.Typer, *commands: Callable[..., None]) -> None:
 _register(app, running.demo, running.init, running.run, running.campaign, running.resume)
 _register(app, results.report, results.export, study.study)
 _register(app, doctor.doctor, by_hand.set_, by_hand.read, by_hand.apply, safe.safe)
-_register(_group("antenna", "Import and inspect antennas."), antenna.import_, antenna.show)
+_register(
+    _group("antenna", "Import, learn and inspect antennas."),
+    antenna.import_,
+    learning.learn,
+    antenna.show,
+)
 _register(_group("board", "Build and test a switch board."), board.firmware, board.check)
 
 

@@ -171,9 +171,10 @@ def show(
     text, facts = describe_antenna(loaded, bits)
     if not loaded.has_far_fields:
         if out:
+            cure = "import a solver's" if loaded.is_learned else "import it again with them"
             raise InputError(
                 f"{antenna}: it has no far fields, so there are no patterns to draw. "
-                "Leave out --output, or import it again with them"
+                f"Leave out --output, or {cure}"
             )
         print_result(text, facts | {"figure": None}, as_json)
         return

@@ -11,12 +11,14 @@ from hwctl.assembly.build import BenchSource, enter_bench
 from hwctl.assembly.logged import logged_source, present_source, refuse_another_experiment
 from hwctl.bench.bench import Bench
 from hwctl.campaign.conduct import conduct
+from hwctl.campaign.learning import check_design, pixel_side
 from hwctl.campaign.plan import Plan, make_plan
 from hwctl.campaign.resume import Resumption
 from hwctl.campaign.schema import Campaign
 from hwctl.cli.consent import ask, ask_to_radiate
 from hwctl.cli.output import console, print_result
 from hwctl.disk.output import unused_name
+from hwctl.engine.progress import Progress
 from hwctl.errors import InputError, LimitError, UserCodeError
 from hwctl.log.reader import LogReader
 from hwctl.log.writer import open_log, refuse_existing
@@ -26,6 +28,7 @@ from hwctl.user_code import references_in
 from hwctl.views.live import LiveView
 from hwctl.views.summary import Summary
 from hwctl.views.words import SIMULATED
+from sim.physics.antenna import Antenna
 
 
 def begin(
@@ -45,12 +48,33 @@ def begin(
         else:
             campaign = Campaign.of_one_search(source.file.run, angle=angle)
         plan = make_plan(campaign, bench)
-        refuse_existing(log)
-        ask_to_radiate(bench, plan.carriers, plan.angles, yes=yes)
-        with _watching(bench, plan, log, as_json) as view:
-            progress = conduct(bench, plan, log, view)
+        progress = _conduct(bench, plan, log, yes=yes, as_json=as_json)
     summary = Summary(source, plan, progress, log)
     print_result(summary.text(), summary.json(), as_json)
+
+
+def measure_to_learn(
+    source: BenchSource,
+    campaign: Campaign,
+    design: Antenna | None,
+    log: Path,
+    *,
+    yes: bool,
+    as_json: bool,
+) -> None:
+    """The bench is closed again before the fit begins."""
+    with enter_bench(source) as bench:
+        plan = make_plan(campaign, bench)
+        if design:
+            check_design(design, pixel_side(bench.limits.space).n_switches)
+        _conduct(bench, plan, log, yes=yes, as_json=as_json)
+
+
+def _conduct(bench: Bench, plan: Plan, log: Path, *, yes: bool, as_json: bool) -> Progress:
+    refuse_existing(log)
+    ask_to_radiate(bench, plan.carriers, plan.angles, yes=yes)
+    with _watching(bench, plan, log, as_json) as view:
+        return conduct(bench, plan, log, view)
 
 
 def carry_on(

@@ -32,6 +32,17 @@ def refuse_taken(path: Path) -> None:
         raise InputError(f"{path}: it exists already. Choose another name, or move it")
 
 
+def refuse_unwritable(path: Path) -> None:
+    """As `refuse_taken`, and its folder must take a new file too."""
+    refuse_taken(path)
+    draft = _draft_beside(path)
+    try:
+        draft.touch(exist_ok=False)
+        draft.unlink()
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
 @contextmanager
 def new_file(path: Path, *, replace: bool = False) -> Iterator[BinaryIO]:
     """A file that appears under its name only once it is whole.

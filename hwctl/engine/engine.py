@@ -182,5 +182,12 @@ class Engine(Observer):
         if not self._replay.next_role:  # else it was said the first time round
             self._recorder.event("notice", message)
 
+    def expecting(self, measurements: int) -> None:
+        recorder, left_s = self._recorder, None
+        if not self._replay.next_role:
+            each_s = (recorder.elapsed_s - self._started.t_s) / max(self._spent, 1)
+            left_s = each_s * (measurements - self._spent)
+        recorder.operator.expecting(measurements, self._started.budget - measurements, left_s)
+
     def preparing(self, fraction_done: float) -> None:
         self._recorder.operator.preparing(fraction_done)

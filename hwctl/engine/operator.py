@@ -13,6 +13,9 @@ class Operator:
     def preparing(self, fraction_done: float) -> None:
         """A method is preparing its antenna."""
 
+    def expecting(self, measurements: int, spared: int, left_s: float | None) -> None:
+        """The run will take `measurements`, and leave `spared` of its budget."""
+
     def replaying(self, count: int, total: int) -> None:
         """A resumed run has been given `count` of the `total` readings in its log."""
 

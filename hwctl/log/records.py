@@ -21,7 +21,21 @@ from hwctl.setting import Carrier, Setting, carrier_over, format_coders, parse_c
 FORMAT_NAME = "hwctl-log"
 FORMAT_VERSION = 3
 
-Role = Literal["start", "random", "search", "final", "list", "hold", "survey", "reference", "check"]
+Role = Literal[
+    "start",
+    "random",
+    "search",
+    "final",
+    "list",
+    "hold",
+    "survey",
+    "reference",
+    "check",
+    "explore",
+    "watch",
+    "fit",
+    "validate",
+]
 ASIDES = ("survey", "reference", "check")
 """Roles that are no part of the run in which they fall."""
 ASKED = "asked_"

@@ -29,6 +29,9 @@ class Observer:
     def preparing(self, fraction_done: float) -> None:
         """Progress of slow work that comes before the first measurement."""
 
+    def expecting(self, measurements: int) -> None:
+        """The run now knows how many measurements it will take in all, at most."""
+
 
 class ListedCoders(NamedTuple):
     """A row for each coder that a side may take. None allows any."""

@@ -14,12 +14,15 @@ def describe_antenna(antenna: Antenna, coder: Bits | None) -> tuple[str, dict[st
         text += f", in an array of {antenna.array_size}"
     if antenna.z_sweep:
         text += f", from {' to '.join(map(in_words, antenna.frequencies_hz[[0, -1]]))}"
+    if antenna.is_learned:
+        text += f", learned with a median error of {antenna.learned_error:.2g} in S11"
     facts: dict[str, object] = {
         "n_switches": antenna.n_switches,
         "directions": directions,
         "n_eff": antenna.n_eff,
         "antennas": antenna.array_size or 1,
         "frequencies_hz": antenna.frequencies_hz.tolist() if antenna.frequency_hz else [],
+        "learned_error": antenna.learned_error,
         "switches_given": antenna.switches_given,
     }
     if coder is not None:

@@ -156,6 +156,7 @@ def _label(row: RunRow, method: str, *, shares_step: bool) -> str:
         return f"{row.step}: {method}" if shares_step else row.step
     label = {
         "baseline": "random fixed coders" if row.coders == RANDOM_CODERS else "fixed antennas",
+        "learn": "learning the antenna",
         "measure": "listed settings",
         "track": f"tracking with {method}",
     }.get(row.kind, method)

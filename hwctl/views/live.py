@@ -19,7 +19,13 @@ from hwctl.errors import HwctlError, UserCodeError
 from hwctl.log.records import ASIDES, Entry, Event, Measurement, RunStart
 from hwctl.objective import SUM, Objective
 from hwctl.reading import Reading
-from hwctl.views.words import describe_run, format_duration, format_score, format_value
+from hwctl.views.words import (
+    describe_outlook,
+    describe_run,
+    format_duration,
+    format_score,
+    format_value,
+)
 
 _REFRESH_S = 0.2
 _PLAIN_LINES = 10
@@ -104,6 +110,11 @@ class LiveView(Operator):
     def preparing(self, fraction_done: float) -> None:
         self._prepared = fraction_done if fraction_done < 1 else None
         self._pace_from = None  # its time says nothing of the time left
+
+    def expecting(self, measurements: int, spared: int, left_s: float | None) -> None:
+        self._total -= spared
+        if left_s is not None:
+            self._messages.append(describe_outlook(measurements, left_s))
 
     def replaying(self, count: int, total: int) -> None:
         if count == 1:

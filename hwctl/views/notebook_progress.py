@@ -39,6 +39,9 @@ class NotebookProgress(Operator):
     def preparing(self, fraction_done: float) -> None:
         self._aside, self._pace_from = f"preparing the model: {fraction_done:.0%}", None
 
+    def expecting(self, measurements: int, spared: int, left_s: float | None) -> None:
+        self._total -= spared
+
     def replaying(self, count: int, total: int) -> None:
         self._aside, self._pace_from = f"replaying the log: {count}/{total}", None
 

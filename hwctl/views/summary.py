@@ -5,10 +5,12 @@ from pathlib import Path
 
 from rich.cells import cell_len, set_cell_size
 
+from hwctl import hints
 from hwctl.angle import angle_from
 from hwctl.assembly.build import BenchSource
 from hwctl.bench.generators import HAND_SET_WARNING
 from hwctl.campaign.plan import Plan
+from hwctl.campaign.schema import Learn
 from hwctl.dryrun import estimate as dryrun_estimate
 from hwctl.engine.progress import Progress
 from hwctl.log.records import RunResult, best_result
@@ -36,7 +38,13 @@ class Summary:
     def text(self) -> str:
         progress = self.progress
         lines = [SIMULATED] if self._simulated else []
-        lines += self._one_run() if len(progress.results) == 1 else self._comparison()
+        learning = [one for one in self.plan.campaign.step if isinstance(one, Learn)]
+        if len(learning) < len(self.plan.campaign.step):
+            lines += self._one_run() if len(progress.results) == 1 else self._comparison()
+        if learning:
+            fit = f"{hints.command('antenna learn', self.log)} -o mine.npz"
+            start = " --start SOLVERS-FILE" if learning[-1].has_design else ""
+            lines.append(f"next     fit the antenna with: {fit}{start}")
         lines.append(f"spent    {progress.count} measurements, {progress.retries} retries")
         if self._simulated:
             lines.append(f"bench    {self._cost()}")

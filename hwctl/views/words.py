@@ -171,3 +171,7 @@ def format_value(value: complex, quantity: Quantity) -> str:
         return f"{dbm(value.real):.2f} dBm"
     gain_db = 20 * math.log10(abs(value)) if value else -math.inf
     return f"{gain_db:.2f} dB at {math.degrees(cmath.phase(value)):+.1f} deg"
+
+
+def describe_outlook(measurements: int, left_s: float) -> str:
+    return f"this takes up to {measurements} measurements, and about {format_duration(left_s)} more"

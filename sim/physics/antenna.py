@@ -23,6 +23,8 @@ BASIS_POWER_SHARE = 0.998
 # Build tolerances, as relative standard deviations.
 SWITCH_SPREAD, REACTANCE_SPREAD = 0.15, 0.03
 LAB_CLOSED_OHM, LAB_CLOSED_H, LAB_OPEN_F = 4, 0.7e-9, 0.05e-12
+GOOD_LEARNED_ERROR = 0.01
+"""The most that the median error of S11 may be, in a learned antenna that is called good."""
 _MOST_LOSS_SHARE = 0.01  # of the largest eigenvalue of Re Z
 _FIXED_AZIMUTHS = 72
 _EDGE_SLACK = 1e-6  # of the frequency at the edge of a band
@@ -72,6 +74,8 @@ class Antenna:
     """
     switches_assumed: bool = False
     """Whether the switches' values are those of `with_lab_switches`, for want of any."""
+    learned_error: float | None = None
+    """If it was measured as built, and not solved: the median error of its S11 on new coders."""
     z_sweep: Sweep | None = None
     """Z over a band that holds `frequency_hz`. Of a solved array, that of the whole side."""
     e_oc_sweep: Sweep | None = None
@@ -89,6 +93,11 @@ class Antenna:
         return len(self.z_ohm) - 1
 
     @property
+    def is_learned(self) -> bool:
+        """Its ports are then an equivalent circuit, and its switches and wiring are exact."""
+        return self.learned_error is not None
+
+    @property
     def own_hz(self) -> float:
         """The frequency that `z_ohm`, `e_oc` and the switches' values are for."""
         return self.frequency_hz or USUAL_FREQUENCY_HZ
@@ -101,7 +110,7 @@ class Antenna:
     @property
     def switches_given(self) -> bool:
         """Whether its maker gave a value for the closed or the open switch."""
-        has_values = self.z_off_ohm is not None or bool(np.any(self.z_on_ohm))
+        has_values = self.is_learned or self.z_off_ohm is not None or bool(np.any(self.z_on_ohm))
         return has_values and not self.switches_assumed
 
     @property

@@ -1,0 +1,1 @@
+"""Learning a built antenna from a network analyser's S11 and S21, with no field solver."""
