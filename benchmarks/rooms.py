@@ -48,14 +48,22 @@ CONDITIONS: dict[str, dict[str, object]] = {  # arguments of hwctl.Simulator
 NO_POWER_DB = 40.0
 
 
-def positions_m(count: int) -> Reals:
-    return row_along_y(count, USUAL_SPACING_WAVELENGTHS * nec.WAVELENGTH_M)
+def positions_m(count: int, square: bool = False) -> Reals:
+    """In a row, or in a square in the plane of the grids."""
+    spacing_m = USUAL_SPACING_WAVELENGTHS * nec.WAVELENGTH_M
+    if not square:
+        return row_along_y(count, spacing_m)
+    row_m = row_along_y(math.isqrt(count), spacing_m)
+    return (row_m[:, None] + row_m[:, [1, 0, 2]]).reshape(count, 3)
 
 
 @memory.cache
-def solved(grid: str, count: int, frequency_hz: float, step_deg: int) -> Antenna:
+def solved(
+    grid: str, count: int, frequency_hz: float, step_deg: int, square: bool = False
+) -> Antenna:
     """Under a minute for four 5×5 grids."""
-    return nec.solve(replace(WIRE_GRIDS[grid], step_deg=step_deg), positions_m(count), frequency_hz)
+    wires = replace(WIRE_GRIDS[grid], step_deg=step_deg)
+    return nec.solve(wires, positions_m(count, square), frequency_hz)
 
 
 @cache
