@@ -70,7 +70,8 @@ def optimize(
             read, and else "sum". Your own function takes an array of each receiver's watts, and
             returns a number to raise. Mark it with `reads` to be given all the traces.
         over_band: Whether the "worst" frequency of a band counts, or the "mean" over it.
-        start: Where to begin: an earlier result, a setting, or the log of an earlier run.
+        start: Where to begin: an earlier result, a setting, or the log of an earlier run. From
+            a log, "model" also keeps all that was learned there.
         tx_choices: The only coders that a transmit antenna may take, or the path of a codebook.
         rx_choices: The same for a receive antenna.
         random_settings: How many random settings to read first, so that you can quote a gain over

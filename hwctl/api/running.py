@@ -19,8 +19,9 @@ from hwctl.engine.operator import Operator
 from hwctl.engine.progress import Progress
 from hwctl.errors import InputError, UserCodeError
 from hwctl.log.reader import LogReader
-from hwctl.log.records import Entry, Measurement
+from hwctl.log.records import Entry, Event, Measurement
 from hwctl.log.writer import open_log
+from hwctl.notes import note
 from hwctl.reading import Reading
 from hwctl.tomlfile.reading import validate
 from hwctl.views.notebook_progress import NotebookProgress
@@ -69,7 +70,10 @@ def _refuse_another_call(
     header = log.header
     campaign = validate(header.campaign, Campaign, f"{log.path}, line 1")
     is_same_bench = header.link == bench.link and header.route == bench.origin.route
-    is_same = is_same_bench and campaign == plan.campaign
+    # Which earlier logs can still be found is no argument of the call.
+    found = {"step": {"__all__": {"remembered"}}}
+    is_same_call = campaign.model_dump(exclude=found) == plan.campaign.model_dump(exclude=found)
+    is_same = is_same_bench and is_same_call
     if is_same and source:
         logged = logged_source(log)
         refuse_another_experiment(logged, source)
@@ -101,6 +105,8 @@ class CallingBack(NotebookProgress):
 
     def see(self, entry: Entry) -> None:
         super().see(entry)
+        if isinstance(entry, Event) and entry.event == "notice":
+            note(entry.message)
         if self._callback and isinstance(entry, Measurement):
             try:
                 self._callback(entry.n, entry.reading.copy())

@@ -16,6 +16,7 @@ from hwctl.campaign.fixed_antenna import best_matched_coder
 from hwctl.campaign.learning import fitted_learning
 from hwctl.campaign.lists import admitted, read_settings
 from hwctl.campaign.logged_setting import logged_setting
+from hwctl.campaign.remembering import chain_from
 from hwctl.campaign.schema import (
     BUDGET_PER_RANDOM,
     LEAST_RANDOM,
@@ -82,6 +83,7 @@ def _with_start(step: Optimize, bench: Bench, space: SearchSpace) -> Optimize:
         start, where = step.start_setting.restore(), "start"
     elif step.start:
         start = logged_setting(LogReader(Path(step.start)), bench)
+        step = step.model_copy(update={"remembered": chain_from(Path(step.start))})
         where = f"{step.start}: its result cannot be the start"
     else:
         return step

@@ -88,6 +88,15 @@ class _Swept(Settings):
         return self
 
 
+class Remembered(Settings):
+    """The first readings of one run of an earlier log."""
+
+    path: str
+    run: Annotated[int, Field(ge=0)]
+    readings: Annotated[int, Field(ge=0)]
+    sha256: str
+
+
 class Optimize(_Swept, CoderSearchRules):
     """A search for the best coders and weights."""
 
@@ -96,6 +105,8 @@ class Optimize(_Swept, CoderSearchRules):
     """The method, or a list of those to compare."""
     start_setting: StoredSetting | None = None
     """hwctl fills this in, with what `start` comes to."""
+    remembered: tuple[Remembered, ...] = ()
+    """hwctl fills this in, with the logs that led to `start`, and that log itself."""
 
     @property
     def affordable_random_settings(self) -> int:

@@ -15,6 +15,7 @@ import numpy as np
 
 from hwctl.bench.bench import Antennas
 from hwctl.campaign.learning import learn
+from hwctl.campaign.remembering import readings_of
 from hwctl.campaign.schema import Baseline, Learn, Measure, Optimize, Run, Step, Track, Wait
 from hwctl.campaign.tally import Tally
 from hwctl.engine.requests import Asking, Pause, StepReadings, read, search
@@ -254,6 +255,7 @@ def _method(
     n_resumed: int = 0,
 ) -> Method:
     run, space = context.run, _space(context)
+    remembered = run.step.remembered if isinstance(run.step, Optimize) else ()
     problem = Problem(
         start=start,
         space=space.fixed_at(start) if isinstance(run.step, Baseline) else space,
@@ -264,6 +266,7 @@ def _method(
         history=history,
         n_resumed=n_resumed,
         objective=context.objective,
+        earlier=readings_of(remembered) if run.method == "model" else (),
     )
     rng = np.random.default_rng([run.seed, _METHOD_STREAM, run.repeat])
     name = run.method or "direct"

@@ -98,6 +98,7 @@ _register(
     antenna.import_,
     learning.learn,
     antenna.show,
+    antenna.correct,
 )
 _register(_group("board", "Build and test a switch board."), board.firmware, board.check)
 

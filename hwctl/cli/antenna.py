@@ -184,3 +184,30 @@ def show(
     with default_style(), new_file(out) as file:
         save_figure(basis_figure(loaded, bits), file, out.suffix[1:].lower())
     print_result(f"{text}\nPatterns: {out}", facts | {"figure": str(out)}, as_json)
+
+
+def correct(
+    log: Annotated[Path, typer.Argument(help="The log of a search with the method model.")],
+    out: Annotated[Path, typer.Option("--output", "-o", help="The new .npz file to write.")],
+    antenna: Annotated[
+        str | None,
+        typer.Option(help="The file that the search was given. By default, the bench file's."),
+    ] = None,
+    side: Annotated[
+        Literal["tx", "rx"] | None, typer.Option(help="Which side, if they were found to differ.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write an antenna's file again, with what a search found to be wrong in it put right."""
+    import numpy as np
+
+    from hwctl.antennas.correcting import corrected_arrays
+    from hwctl.assembly.corrections import logged_correction
+    from hwctl.views.antenna import describe_correction
+
+    refuse_taken(out)
+    filed, correction = logged_correction(log, antenna, side)
+    with new_file(out) as file:
+        np.savez_compressed(file, **corrected_arrays(filed, correction))
+    facts = correction.model_dump(exclude={"fingerprint"}) | {"output": str(out)}
+    print_result(f"Wrote {out}:\n{describe_correction(correction)}", facts, as_json)

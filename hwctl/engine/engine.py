@@ -1,9 +1,10 @@
 """The loop that serves a step: from the log while that has readings, and then from the bench."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 
 from hwctl.bench.bench import Bench
+from hwctl.correction import Correction
 from hwctl.engine.live import Live
 from hwctl.engine.recorder import Recorder
 from hwctl.engine.references import References
@@ -188,6 +189,10 @@ class Engine(Observer):
             each_s = (recorder.elapsed_s - self._started.t_s) / max(self._spent, 1)
             left_s = each_s * (measurements - self._spent)
         recorder.operator.expecting(measurements, self._started.budget - measurements, left_s)
+
+    def corrected(self, message: str, corrections: Mapping[str, Correction]) -> None:
+        if not self._replay.next_role:
+            self._recorder.event("notice", message, corrections=corrections)
 
     def preparing(self, fraction_done: float) -> None:
         self._recorder.operator.preparing(fraction_done)

@@ -27,6 +27,8 @@ class Progress:
     _is_searching: bool = field(default=False, init=False)
     finished: set[int] = field(default_factory=set)
     results: list[RunResult] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    """Each only once."""
     surveyed: list[Reading] = field(default_factory=list)
     last_reference: int | None = None
     recent: deque[Measurement] = field(default_factory=lambda: deque(maxlen=_RECENT))
@@ -65,6 +67,8 @@ class Progress:
             case Event(event="note"):
                 self.finished.add(entry.run)
                 self.recent.clear()  # the operator has changed the room
+            case Event(event="notice") if entry.message not in self.notices:
+                self.notices.append(entry.message)
             case Event(event="retry"):
                 self.retries += 1
 

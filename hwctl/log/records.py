@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, field_validat
 
 from hwctl.angle import ANGLE_NAMES, Angle, angle_from
 from hwctl.arrays import Phasors
+from hwctl.correction import Correction
 from hwctl.intervals import assured_level
 from hwctl.link import Link, Route
 from hwctl.objective import MIN, NULL, OBJECTIVES, SUM, Better, OverBand, sign_of
@@ -382,6 +383,8 @@ class Event(Row):
     overloaded_meter: str | None = None
     bench: dict[str, Any] | None = None
     """With a `resume`: the bench file from here on, if it is no longer the header's."""
+    corrections: dict[str, Correction] | None = None
+    """With a `notice`: what was wrong in the antenna's file of "tx" and of "rx"."""
 
     def line(self) -> str:
         return _encode(self.model_dump(mode="json", exclude_none=True))

@@ -1,6 +1,6 @@
 """All that a method is told, and all that it must offer."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol, TypeVar
@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from hwctl.arrays import Bits, Flags
+from hwctl.correction import Correction
 from hwctl.objective import SUM, Objective
 from hwctl.reading import Reading
 from hwctl.setting import Setting
@@ -25,6 +26,9 @@ class Observer:
 
     def notice(self, message: str) -> None:
         """Something that the user should know, such as an antenna model that does not fit."""
+
+    def corrected(self, message: str, corrections: Mapping[str, Correction]) -> None:
+        """A notice, with what was wrong in the antenna's file of "tx" and of "rx"."""
 
     def preparing(self, fraction_done: float) -> None:
         """Progress of slow work that comes before the first measurement."""
@@ -63,6 +67,8 @@ class Problem:
     objective: Objective = SUM
     budget: int = 0
     """How many readings a generator function will be sent."""
+    earlier: Sequence[Sequence[Reading]] = ()
+    """The readings of each run that led to `start`, the oldest first. The room may have changed."""
 
     # These three are copies, so that a method which changes them cannot widen its space.
     @cached_property

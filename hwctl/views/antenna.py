@@ -1,6 +1,7 @@
 """An antenna in a few figures."""
 
 from hwctl.arrays import Bits
+from hwctl.correction import Correction
 from hwctl.frequency import in_words
 from sim.physics.antenna import Antenna
 
@@ -31,3 +32,20 @@ def describe_antenna(antenna: Antenna, coder: Bits | None) -> tuple[str, dict[st
         text += f"\nZ_in = {z_ohm:.3f} ohm; it accepts {accepted:.1%} of the available power"
         facts |= {"z_in_ohm": [z_ohm.real, z_ohm.imag], "accepted_share": accepted}
     return text, facts
+
+
+def describe_correction(correction: Correction) -> str:
+    """A line for each thing that the new file puts right, and for what it cannot."""
+    lines = []
+    for state, ohm in (("closed", correction.closed_ohm), ("open", correction.open_ohm)):
+        if ohm:
+            lines.append(f"the {state} switch is {complex(*ohm):.1f} ohms")
+    if correction.detuning:
+        lines.append(
+            f"Z is that of a frequency {100 * correction.detuning:+.1f} % off the design's"
+        )
+    if correction.switches:
+        lines.append("its switches are in the order of the wires, so leave those as they are")
+    if correction.inverted:
+        lines.append("a 1 closes a switch, which no file can mend. Change high_means")
+    return "\n".join(f"  {line}" for line in lines or ["nothing was wrong on this side"])

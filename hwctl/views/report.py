@@ -68,6 +68,7 @@ class Report:
         parts += map(details.unfinished, self._logs)
         several = sum(len(log.results) for log in self._logs) > 1
         parts.append(self._comparison() if several else self._one_run())
+        parts += map(details.notices, self._logs)
         parts.append("<h2>Details</h2>")
         if several:
             parts += [self._best_run(), *map(details.runs, self._logs)]

@@ -9,7 +9,7 @@ from hwctl.log.arrays import Log
 from hwctl.log.records import RunResult
 from hwctl.setting import describe_setting
 from hwctl.views.html import folded, preformatted, table
-from hwctl.views.words import describe_result, describe_run
+from hwctl.views.words import describe_result, describe_run, shortened
 
 _MAX_EVENTS = 100
 _MAX_RUNS = 2000
@@ -44,6 +44,15 @@ def derived(log: Log) -> str:
         f"through the rectifier curve {Path(str(curve)).name}."
     )
     return f'<p class="caution">{escape(text)}</p>'
+
+
+def notices(log: Log) -> str:
+    """What the search found out, such as a switch that is not the file's."""
+    said = dict.fromkeys(event.message for event in log.events if event.event == "notice")
+    if not said:
+        return ""
+    items = "".join(f"<li>{escape(notice)}</li>" for notice in shortened(list(said)))
+    return f"<h2>Found in {escape(log.path.name)}</h2><ul>{items}</ul>"
 
 
 def runs(log: Log) -> str:

@@ -19,7 +19,7 @@ from hwctl.setting import describe_setting
 from hwctl.views import comparison
 from hwctl.views.comparison import Estimate, NoFigure, Series, series_of
 from hwctl.views.findings import caveats, comparison_table
-from hwctl.views.words import SIMULATED, describe_result, format_duration
+from hwctl.views.words import SIMULATED, describe_result, format_duration, shortened
 
 _MOST_LINES = 80  # of a table by angle
 
@@ -45,6 +45,7 @@ class Summary:
             fit = f"{hints.command('antenna learn', self.log)} -o mine.npz"
             start = " --start SOLVERS-FILE" if learning[-1].has_design else ""
             lines.append(f"next     fit the antenna with: {fit}{start}")
+        lines += [f"found    {notice}" for notice in shortened(progress.notices)]
         lines.append(f"spent    {progress.count} measurements, {progress.retries} retries")
         if self._simulated:
             lines.append(f"bench    {self._cost()}")
@@ -58,6 +59,7 @@ class Summary:
         summary: dict[str, object] = {
             "measurements": progress.count,
             "retries": progress.retries,
+            "notices": progress.notices,
             "log": str(self.log.resolve()),
             "simulated": self._simulated,
             "runs": [result.model_dump(exclude={"type"}) for result in progress.results],

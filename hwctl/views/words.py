@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Sequence
 
 from drivers.units import dbm
 from hwctl.log.records import RunResult, RunStart
@@ -175,3 +176,11 @@ def format_value(value: complex, quantity: Quantity) -> str:
 
 def describe_outlook(measurements: int, left_s: float) -> str:
     return f"this takes up to {measurements} measurements, and about {format_duration(left_s)} more"
+
+
+def shortened(notices: Sequence[str], most: int = 12) -> list[str]:
+    """The first and the last of many, since a search ends with what matters most."""
+    if len(notices) <= most:
+        return list(notices)
+    others = f"{len(notices) - most} more notices, which are in the log"
+    return [*notices[: most // 2], others, *notices[-most // 2 :]]

@@ -177,6 +177,11 @@ class Antenna:
             digest.update(b"|" if part is None else np.asarray(part, "<c16").tobytes() + b"|")
         return digest.hexdigest()
 
+    @cached_property
+    def fingerprint(self) -> str:
+        """Tells one design from another, wherever its copies stand and whatever its switches."""
+        return hashlib.sha256(np.asarray(self.z_ohm, "<c16").tobytes()).hexdigest()[:16]
+
     def currents(self, coders: ArrayLike) -> Phasors:
         """Port currents for 1 A at the feed: (..., Q) to (..., Q+1).
 

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hwctl.arrays import Indices, Phasors, Reals, complex_normal
+from hwctl.arrays import Indices, Phasors, Reals, Singles, complex_normal, squared_size
 from hwctl.methods.model.calibration import Calibration
 from hwctl.methods.model.change import Change
 from hwctl.methods.model.curve import RectifierCurve
+from hwctl.methods.model.faults import judge_faults
 from hwctl.methods.model.likelihood import Gaussian, Observations, tilted
 from hwctl.methods.model.posterior import Posterior, Probes, back_projected
 from hwctl.methods.model.readout import RECENT, Readout
@@ -19,12 +20,13 @@ from hwctl.methods.model.rows import Evidence
 from hwctl.methods.model.side import Side
 from hwctl.methods.model.spectrum import MOST_EPOCHS
 from hwctl.methods.model.tolerances import Exposure
+from hwctl.methods.model.what_if import WhatIf
 from hwctl.reading import Quantity, Reading
 
 _MISFIT_STEPS = np.array([0.5, 1, 2])
-_MISFIT_RANGE = 1e-3, 30.0
+_MISFIT_RANGE = 1e-3, 4.0  # with more, all could pass for error, and nothing would be learned
 _EXACT_MISFIT, _EXACT_FROM = 4e-3, 200  # fewer readings can be fitted well by a wrong model
-_UNEXPLAINED = 0.1  # the share of the model's error that calibration cannot account for
+_WHAT_IF_DRAWS = 3
 _PRIOR_LEARNED_FROM = 10  # readings
 _SCALE_STRIDE, _SCALE_CHANGE_RANGE = 0.5, (0.7, 1.4)
 _RECALLED = 200  # readings that are kept across a change of the room
@@ -178,10 +180,27 @@ class Belief:
         return True
 
     def _calibrate(self) -> None:
-        exposures, probes = self._exposures(self._mean), self._probes()
-        seen = self._observations(probes, _UNEXPLAINED * self.misfit * self._fragility())
-        cavity = self._posterior.cavity
+        """The model's error counts as noise here too, or a step would trust its slopes too far."""
+        sides, probes, cavity = (self.tx, self.rx), self._probes(), self._posterior.cavity
+        seen = self._observations(probes, self.misfit * self._fragility())
+        what_ifs = self._what_ifs(probes, seen)
+        exposures = [one.exposures[0] for one in what_ifs]
         self.calibration.step(Evidence(probes, self._ticks_ago, cavity, seen, exposures))
+        judge_faults(sides, what_ifs)
+        for side in sides:
+            side.rebuild(self.misfit)
+
+    def _what_ifs(self, probes: Probes, seen: Observations) -> list[WhatIf]:
+        """Of the transmit side and the receive side."""
+        assert self._deviations is not None
+        channels = np.concatenate([self._mean[None], self._deviations[:_WHAT_IF_DRAWS]])
+        rx, tx = (patterns.astype(np.complex64) for patterns in self._patterns())
+        fields = Probes(rx, tx, probes.age).fields(channels)
+        toward_rx = _reciprocal(probes.tx)[:, None] @ self.tx.spectrum.root.T
+        arriving = _reciprocal(probes.rx) @ (self._scale * self.rx.spectrum.root).T
+        own = self._exposures_to(np.repeat(toward_rx, rx.shape[1], axis=1), np.asarray(arriving))
+        by_side = zip(own, *map(self._exposures, channels), strict=True)
+        return [WhatIf(seen, self._posterior.cavity, one, rest, fields) for one, *rest in by_side]
 
     def _draws_of_all_epochs(self, count: int, spread: float) -> Phasors:
         if self._deviations is None:
@@ -218,9 +237,14 @@ class Belief:
         rx, tx = self._patterns()
         count, n_rx, _ = rx.shape
         toward_rx = (rx.reshape(count * n_rx, -1) @ channels).reshape(count, n_rx, -1)
-        in_each_epoch = (tx @ channels.T).reshape(count, -1, self.rx.design.size)
-        in_own_epoch = in_each_epoch[np.arange(count), self._epochs]
-        arriving = np.broadcast_to(in_own_epoch[:, None], (count, n_rx, self.rx.design.size))
+        arriving = np.asarray(tx @ channels.T, dtype=complex)
+        return self._exposures_to(toward_rx, np.repeat(arriving[:, None], n_rx, axis=1))
+
+    def _exposures_to(self, toward_rx: Phasors, arriving: Phasors) -> tuple[Exposure, Exposure]:
+        """Each takes one side's patterns to the fields: (readings, N, size of all epochs)."""
+        count, n_rx, _ = toward_rx.shape
+        by_epoch = arriving.reshape(count, n_rx, -1, self.rx.design.size)
+        arriving = by_epoch[np.arange(count), :, self._epochs]
         listening = np.broadcast_to(np.diag(self.calibration.gains + 0j), (count, n_rx, n_rx))
         return (
             self.tx.exposure(self._weights[:, None], toward_rx),
@@ -260,3 +284,9 @@ class Belief:
         if self.n_readings >= _PRIOR_LEARNED_FROM:
             self.rx.spectrum.learn(*(part @ tx_root.conj() for part in projected))
             self.tx.spectrum.learn(*(part.swapaxes(1, 2) @ rx_root.conj() for part in projected))
+
+
+def _reciprocal(patterns: Singles) -> Singles:
+    """The least vector whose product with each pattern is 1."""
+    power = squared_size(patterns).sum(axis=-1, keepdims=True)
+    return np.asarray(patterns.conj() / (power + 1e-20))

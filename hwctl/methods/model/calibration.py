@@ -12,7 +12,6 @@ import numpy as np
 from scipy import linalg
 
 from hwctl.arrays import Floats, Reals
-from hwctl.methods.model.dead_switches import judge_switches
 from hwctl.methods.model.rows import Evidence, Rows, real_rows, whitened
 from hwctl.methods.model.side import Side
 from hwctl.methods.model.tolerances import FIRST_SCALES, Kind
@@ -38,6 +37,7 @@ class Calibration:
         return np.exp(_GAIN_SPREAD * self._gain_errors)
 
     def step(self, evidence: Evidence) -> None:
+        """The sides take it up when they are rebuilt."""
         rows = real_rows(evidence)
         parts = [side.tolerances for side in self._sides]
         n_rx = len(self._gain_errors)
@@ -57,11 +57,11 @@ class Calibration:
         factor = self._fit_drift(rows, evidence.ticks_ago, rest, target)
         if factor is None:
             return
-        residual = judge_switches(self._sides, rows, factor, whitened(factor, target))
+        residual = whitened(factor, target)
         slopes = whitened(factor, slopes)
         errors = spreads * (residual @ slopes)
         learned = np.minimum(np.einsum("ij,ij->j", slopes, slopes), 1)
-        self._adopt(errors, spreads**2 * (1 - learned))
+        self._adopt(errors, spreads**2 * (1 - learned), slopes)
         for kind in (Kind.SWITCH, Kind.STRUCTURE, Kind.COUPLING):
             self._learn_scale(kind, errors[kinds == kind], learned[kinds == kind])
 
@@ -82,12 +82,15 @@ class Calibration:
         slopes.append(_GAIN_SPREAD * rows.fitted[..., None] * receivers)
         return np.concatenate(slopes, axis=-1, dtype=np.float32).reshape(rows.along.size, -1)
 
-    def _adopt(self, errors: Reals, variances: Reals) -> None:
+    def _adopt(self, errors: Reals, variances: Reals, slopes: Floats) -> None:
+        """`slopes` are whitened."""
         at = 0
         for side in self._sides:
             own = slice(at, at + len(side.tolerances.errors))
             side.tolerances.errors, side.tolerances.variances = errors[own], variances[own]
-            side.rebuild()
+            count = len(side.tolerances.shared_covariance)
+            shared = slopes[:, at : at + count].astype(float)
+            side.tolerances.shared_covariance = (1 + _ROUNDING) * np.eye(count) - shared.T @ shared
             at = own.stop
         self._gain_errors = errors[at:]
 

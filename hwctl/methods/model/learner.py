@@ -5,26 +5,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from hwctl.arrays import Flags
-from hwctl.methods.model.batch import Batch
+from hwctl.correction import Correction
+from hwctl.methods.model import findings
+from hwctl.methods.model.batch import Batch, in_batches
 from hwctl.methods.model.belief import Belief
 from hwctl.methods.model.curve import RectifierCurve
+from hwctl.methods.model.memory import Memory
 from hwctl.methods.model.planner import Planner
+from hwctl.methods.model.readout import RECENT
 from hwctl.methods.model.schedules import BackOffSchedule, CalibrationSchedule
 from hwctl.methods.model.side import Side
+from hwctl.methods.model.surveyor import Surveyor, Verdict
+from hwctl.methods.model.wiring import Wiring
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Problem
 from hwctl.reading import Quantity, Reading
 from sim.physics.antenna import Antenna
 from sim.physics.coupling import CouplingError
-from sim.physics.network import LIVE
 
 _CALIBRATION_COVER = 2.3  # how much longer than usual planning with a calibration takes
 _HEAD_START = 0.85  # how far along a search begins, when the room is known but has changed
+_HEAD_START_IN_A_NEW_ROOM = 0.5
+_ROAMING_UNTIL, _ROAMING_FORECASTS = 0.5, 0.02
+_SURPRISING_SIGMAS = 2.0
 _JUDGED_FROM = 80  # readings
-_RIGHT_FORECASTS, _WRONG_FORECASTS = 0.05, 0.2  # guessing gives about 0.3
-_SURE_LOG_ODDS = 12.0
-_RECALL_GROWTH = 0.08  # of the readings so far, taken in at a time
+_WARNED_FROM, _WARNED_UNTIL, _GROSS_MISFIT = 0.23, 0.3, 2.0
+_JUDGED_BY = 0.6  # of the budget, at the latest
+_RIGHT_FORECASTS, _FAIR_FORECASTS, _WRONG_FORECASTS = 0.05, 0.1, 0.2  # guessing gives about 0.3
 
 
 class Learner:
@@ -36,26 +43,26 @@ class Learner:
         report: Callable[[float], None],
     ) -> None:
         """`report` is told what fraction of this slow work is done."""
-        self._problem = problem
+        self._problem, self._quantity, self._rng = problem, quantity, rng
         self.notices: list[str] = []
         """For the user. The measuring thread passes them on, at a fixed point."""
         self._said: set[str] = set()
         self.lost = False
         """Whether the readings have shown the model to be wrong."""
+        self.in_doubt = False
+        """Whether it has yet to show that it deserves the readings."""
         self.room_changed = False
         """Whether readings that used to fit have stopped doing so. `begin` carries on."""
         self._has_fitted = False
-        tx = self._side(problem.tx_antenna, problem.tx_free)
+        self._floor, self._budget = 0.0, 0
+        tx = self._side(problem.tx_antenna, len(problem.tx_free))
         report(0.3)
-        rx = self._side(problem.rx_antenna, problem.rx_free)
+        rx = self._side(problem.rx_antenna, len(problem.rx_free))
         report(0.4)
-        self._belief = Belief(tx, rx, quantity, problem.combined, rng)
-        self._planner = Planner(problem, self._belief, rng)
+        self._know_only(tx, rx)
         report(0.5)
         self._planner.plan(1, 0)  # compiles the search, if this machine has not yet
-        self._calibrations = CalibrationSchedule(tx.design, rx.design)
-        self._back_offs = BackOffSchedule()
-        self._judge_at = self._in_flight = 0
+        self._in_flight = 0
         self._head_start = 0.0
 
     @property
@@ -64,32 +71,62 @@ class Learner:
 
     @property
     def n_readings(self) -> int:
-        return self._belief.n_readings
+        return max(self._belief.n_readings, len(self._readings))
 
-    def begin(self, floor: float) -> Batch:
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether the survey found that the file, as it corrected that, describes the antennas."""
+        return self._surveyor.has_a_lead and self._surveyor.verdict != Verdict.DOUBTFUL
+
+    def begin(self, floor: float, budget: int) -> Batch:
         """Start a search. Any earlier one was of a room that has since changed."""
-        belief = self._belief
-        belief.readout.floor = floor
-        self.room_changed = self._has_fitted = False
-        if belief.n_readings:
-            belief.allow_for_change()
-            self._calibrations.restart(belief.n_readings)
-            self._back_offs.restart(belief.n_readings)
+        self._floor, self._budget = floor, budget
+        self._belief.readout.floor = floor
+        self.room_changed = self.in_doubt = self._has_fitted = False
+        if self.n_readings:
+            self._allow_for_change()
             self._head_start = _HEAD_START
-        self._judge_at = belief.n_readings + self._readings_to_learn()
         return self._plan(1, 0, None)
+
+    def remember(self, memory: Memory) -> Batch:
+        """Take in the readings of earlier runs, after `begin`, and plan one setting."""
+        tick = -sum(map(len, memory.rooms))
+        try:
+            for number, room in enumerate(memory.rooms, start=1):
+                for batch in in_batches(room, range(tick, tick + len(room)), self.n_readings):
+                    self._take_in(batch, None, None, 0, is_old=True)
+                tick += len(room)
+                if number < len(memory.rooms) or not memory.is_current:
+                    self._move_on()
+        except np.linalg.LinAlgError:
+            self._forget()
+        if memory.is_current:
+            self._head_start = self.n_readings / (self.n_readings + self._budget)
+        elif self.n_readings:
+            self._head_start = _HEAD_START_IN_A_NEW_ROOM
+        self._budget += self.n_readings
+        return self._plan(1, 0, None)
+
+    def conclude(self) -> dict[str, Correction]:
+        """Say how the antennas differ from their files. Returns that, if they do."""
+        fits = self._belief.readout.forecast_error() < _FAIR_FORECASTS
+        if self.lost or self._is_surveying or not (fits and self.is_confirmed):
+            return {}
+        sides = self._named_sides
+        values = findings.switch_values(sides)
+        for notice in (*findings.miswirings(sides), *findings.switches(values)):
+            self._say_once(notice)
+        found = {name: findings.correction(side, values[name]) for name, side in sides.items()}
+        is_news = any(one != Correction(fingerprint=one.fingerprint) for one in found.values())
+        return found if is_news else {}
 
     def recall(
         self, logged: Batch, best: Reading | None, preference: Preference | None, progress: float
     ) -> Batch:
         """Take in old readings a few at a time, as if they were new, and plan one setting."""
-        at, total = 0, len(logged.readings)
         try:
-            while at < total:
-                part = slice(at, at + 1 + int(_RECALL_GROWTH * at))
-                read = Batch([], readings=logged.readings[part], ticks=logged.ticks[part])
-                self._absorb(read, best, preference, progress * at / total)
-                at = part.stop
+            for batch in in_batches(logged.readings, logged.ticks, self.n_readings):
+                self._take_in(batch, best, preference, 0)
             return self._plan(1, progress, best)
         except np.linalg.LinAlgError:
             self._give_up()
@@ -105,43 +142,126 @@ class Learner:
     ) -> Batch:
         """Take in a batch that has been read, and plan another of `count` settings."""
         try:
-            self._absorb(read, best, preference, progress)
-            self._judge()
+            self._take_in(read, best, preference, progress)
+            self._judge(progress)
             if not (self.lost or self.room_changed):
                 return self._plan(count, progress, best)
         except np.linalg.LinAlgError:  # readings that no such antenna could give
             self._give_up()
         return Batch([])
 
-    def _judge(self) -> None:
-        belief = self._belief
-        if not np.isfinite(belief.mean).all():
+    def _know_only(self, tx: Side, rx: Side) -> None:
+        self._surveyor = Surveyor(self._problem, self._quantity, tx.filed, rx.filed)
+        self._readings: list[Reading] = []
+        self._ticks: list[int] = []
+        """All so far, while the survey may still call for a fresh start."""
+        self._is_surveying, self._began_at = True, 0
+        self._start_with(tx, rx)
+
+    def _start_with(self, tx: Side, rx: Side) -> None:
+        self._belief = Belief(tx, rx, self._quantity, self._problem.combined, self._rng)
+        self._belief.readout.floor = self._floor
+        self._planner = Planner(self._problem, self._belief, self._rng)
+        self._calibrations = CalibrationSchedule(tx.design, rx.design)
+        self._back_offs = BackOffSchedule()
+
+    def _start_afresh(self, best: Reading | None, preference: Preference | None) -> None:
+        """With the antennas that the survey has adopted, and all the readings so far."""
+        sides = zip((self._belief.tx, self._belief.rx), self._surveyor.adopted, strict=True)
+        self._start_with(*(Side(old.antenna, len(old.stuck), new) for old, new in sides))
+        self._is_surveying = False
+        for batch in in_batches(self._readings, self._ticks):
+            self._absorb(batch, best, preference, 0)
+
+    def _allow_for_change(self) -> None:
+        if self._is_surveying:
+            self._start_afresh(None, None)
+        self._surveyor.is_listening = self._surveyor.wants_readings = False
+        self._readings, self._ticks = [], []
+        self._belief.allow_for_change()
+        self._began_at = self._belief.n_readings
+        self._calibrations.restart(self._began_at)
+        self._back_offs.restart(self._began_at)
+
+    def _move_on(self) -> None:
+        """From one earlier run's room to the next, keeping only what can be relied on."""
+        is_sure = self.is_confirmed or self._surveyor.verdict == Verdict.UNTESTABLE
+        # Wires that were found to be wrong have probably been put right, which was the change.
+        was_miswired = any(side.wiring != Wiring() for side in self._named_sides.values())
+        if is_sure and not (was_miswired or self._is_surveying):
+            self._allow_for_change()
+        else:
+            self._forget()
+
+    def _forget(self) -> None:
+        sides = self._belief.tx, self._belief.rx
+        self._know_only(*(Side(side.antenna, len(side.stuck)) for side in sides))
+
+    @property
+    def _named_sides(self) -> findings.Sides:
+        sides = {"tx": self._belief.tx, "rx": self._belief.rx}
+        return {name: side for name, side in sides.items() if side.design.n_switches}
+
+    def _take_in(
+        self,
+        batch: Batch,
+        best: Reading | None,
+        preference: Preference | None,
+        progress: float,
+        *,
+        is_old: bool = False,
+    ) -> None:
+        surveyor, has_adopted_others = self._surveyor, False
+        if surveyor.is_listening or self._is_surveying:
+            self._readings += batch.readings
+            self._ticks += batch.ticks
+            has_adopted_others = surveyor.hear(
+                batch.readings, self._floor, self._budget, is_old=is_old
+            )
+        if surveyor.wants_readings:
+            return
+        if self._is_surveying or has_adopted_others:
+            self._start_afresh(best, preference)
+        else:
+            self._absorb(batch, best, preference, progress)
+
+    def _judge(self, progress: float) -> None:
+        belief, verdict = self._belief, self._surveyor.verdict
+        if verdict == Verdict.REFUTED or not np.isfinite(belief.mean).all():
             self._give_up()
-        elif belief.n_readings >= self._judge_at:
-            error = belief.readout.forecast_error()
-            self._has_fitted |= error < _RIGHT_FORECASTS
-            if error > _WRONG_FORECASTS and self._has_fitted:
-                self.room_changed = True
-                belief.forget_recent()
-                self._say_once("the room seems to have changed, so the search begins again")
-            elif error > _WRONG_FORECASTS:
-                self._give_up()
+            return
+        error, count = belief.readout.forecast_error(), belief.n_readings - self._began_at
+        is_due = count >= self._readings_to_learn()
+        if verdict != Verdict.UNTESTABLE:
+            is_due |= count >= _JUDGED_FROM and progress > _JUDGED_BY
+        self.in_doubt |= verdict == Verdict.DOUBTFUL and not self._began_at
+        self._has_fitted |= is_due and error < _RIGHT_FORECASTS
+        if error > _WRONG_FORECASTS and self._has_fitted:
+            if belief.readout.forecast_error(_SURPRISING_SIGMAS) < _RIGHT_FORECASTS:
+                return  # it has only been exploring
+            self.room_changed = True
+            belief.forget_recent()
+            self._say_once("the room seems to have changed, so the search begins again")
+        elif error > _WRONG_FORECASTS:
+            self.in_doubt |= is_due
+            is_early = _WARNED_FROM < progress < _WARNED_UNTIL and not self.in_doubt
+            if is_early and count >= RECENT and self._can_roam and belief.misfit > _GROSS_MISFIT:
+                self._say_once(findings.FITS_POORLY)
+        elif error < _FAIR_FORECASTS and self.is_confirmed:
+            self.in_doubt = False
 
     def _give_up(self) -> None:
         self.lost = True
-        self._say_once(
-            "the readings do not fit the antenna model, so the direct method takes over. "
-            "Check the antenna file, the order of the wiring, high_means, and the signal level"
-        )
+        self._say_once(findings.DOES_NOT_FIT)
 
-    def _side(self, antenna: Antenna | None, free: Flags) -> Side:
+    def _side(self, antenna: Antenna | None, count: int) -> Side:
         antenna = antenna or Antenna.fixed()
         try:
-            side = Side(antenna, free)
+            side = Side(antenna, count)
         except CouplingError as error:
             self._say_once(f"the antenna's coupling to its neighbours is left out, since {error}")
-            return Side(replace(antenna, positions_m=None, array=None), free)
-        if len(free) > 1 and antenna.covers_sphere and not antenna.array_size:
+            return Side(replace(antenna, positions_m=None, array=None), count)
+        if count > 1 and antenna.covers_sphere and not antenna.array_size:
             self._say_once(
                 "the antennas are taken to ignore each other. If they stand within a wavelength "
                 "or so, give their positions_m: in simulation that gains several dB"
@@ -165,17 +285,37 @@ class Learner:
         if calibrate:
             self._calibrations.note_calibration(belief.n_readings)
             self._planner.renew(best.setting if best else self._problem.start)
-            self._name_dead_switches()
+            # While the model fits badly, one fault can pass for another.
+            if belief.readout.forecast_error() < _FAIR_FORECASTS:
+                sides = self._named_sides
+                miswirings = findings.miswirings(sides) if self.is_confirmed else ()
+                for notice in (*miswirings, *findings.faults(sides)):
+                    self._say_once(notice)
 
     def _plan(self, count: int, progress: float, best: Reading | None) -> Batch:
+        if self._is_surveying:
+            return Batch(self._surveyor.plan(count, self._rng))
         n_readings, calibrations = self._belief.n_readings, self._calibrations
         if calibrations.is_slow and calibrations.is_due(n_readings + self._in_flight, progress):
             count = round(_CALIBRATION_COVER * count)  # so that the bench is not kept waiting
         self._in_flight = count
-        settings = self._planner.plan(count, 1 - (1 - progress) * (1 - self._head_start))
+        along = 1 - (1 - progress) * (1 - self._head_start)
+        settings = self._planner.plan(count, along, roaming=self._should_roam(along))
         if self._wants_curve(progress):
             return self._back_offs.batch(settings, best, n_readings)
         return Batch(settings)
+
+    @property
+    def _can_roam(self) -> bool:
+        """An array's channel is soon known, unless one meter reads all the receivers."""
+        is_array = any(len(side.design.feeds) > 1 for side in (self._belief.tx, self._belief.rx))
+        return is_array and not self._problem.combined
+
+    def _should_roam(self, along: float) -> bool:
+        belief = self._belief
+        is_right = belief.readout.forecast_error() < _ROAMING_FORECASTS
+        is_learned = belief.n_readings > RECENT and is_right
+        return self._can_roam and along < _ROAMING_UNTIL and not (is_learned or self.in_doubt)
 
     def _wants_curve(self, progress: float) -> bool:
         belief, curve = self._belief, self._belief.readout.curve
@@ -193,16 +333,6 @@ class Learner:
         tx, rx = self._belief.tx.design, self._belief.rx.design
         unknowns = tx.size * rx.size // (1 if self._problem.combined else rx.n_antennas)
         return max(_JUDGED_FROM, unknowns + _JUDGED_FROM // 4)
-
-    def _name_dead_switches(self) -> None:
-        for name, side in (("tx", self._belief.tx), ("rx", self._belief.rx)):
-            surely_dead = (side.stuck != LIVE) & (side.stuck_log_odds > _SURE_LOG_ODDS)
-            for antenna, switch in np.argwhere(surely_dead):
-                state = "open" if side.stuck[antenna, switch] else "closed"
-                self._say_once(
-                    f"switch {switch + 1} of {name}{antenna + 1} seems stuck {state}, "
-                    "so the search works round it"
-                )
 
     def _say_once(self, notice: str) -> None:
         if notice not in self._said:

@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from hwctl.methods.direct import Climber
+from hwctl.methods.model import findings
 from hwctl.methods.model.batch import Batch
+from hwctl.methods.model.contest import Contest
+from hwctl.methods.model.memory import remembered
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Measuring, Observer, Problem
 from hwctl.methods.screening import ScreenedMethod
@@ -24,6 +27,7 @@ _MOST_PORTS = 700
 _FLIPS_SHARE, _FLIPS_FROM = 0.06, 300  # measured flips find what the model cannot know
 _ANTENNAS_A_SETTING, _FIELDS_A_SETTING = 8, 80
 _LARGEST_BATCH = 12
+_CONCLUDED_BY = 0.85  # of the budget
 _EXIT_WAIT_S = 10.0
 
 _T = TypeVar("_T")
@@ -39,6 +43,8 @@ class ModelMethod(ScreenedMethod):
         self._learner: Learner | None = None
         self._next_batch: Job[Batch] | None = None
         self._tick = 0
+        self._has_lost = self._has_concluded = False
+        self._n_remembered = 0
         self._n_resumed = 0
         """How far this search had come, when it was cut short."""
         ports = max(free.size + len(free) for free in (problem.tx_free, problem.rx_free))
@@ -50,8 +56,7 @@ class ModelMethod(ScreenedMethod):
         self._n_resumed = self._screening.n_resumed
         while self._usable and (yield from self._learn(budget)):
             self._screening.allow_for_change()
-        climber = Climber(self._problem, self._rng, self._screening, polishing=self._usable)
-        yield from climber.climb(budget)
+        yield from self._climb(budget, polishing=self._usable)
 
     def _learn(self, budget: int) -> Measuring[bool]:
         """Returns whether it stopped because the room has changed."""
@@ -59,12 +64,14 @@ class ModelMethod(ScreenedMethod):
         first = screening.best_reading or (yield screening.best)
         if self._next_batch:  # the last search ended while it was still thinking
             self._next_batch.result()
-        if self._learner is None:
-            self._learner = self._prepared_learner(first.quantity)
-        learner = self._learner
+        is_new = self._learner is None
+        learner = self._learner = self._learner or self._prepared_learner(first.quantity)
         read = self._stamped([first])
-        batch = learner.begin(screening.noise_floor)
-        if self._n_resumed and not learner.n_readings:
+        batch = learner.begin(screening.noise_floor, budget + self._n_resumed)
+        contest = None
+        if is_new and self._problem.earlier:
+            batch = self._remember(learner, first)
+        if is_new and self._n_resumed:
             batch = self._recall(learner, budget)
         while self._reached < (end := self._modelled(budget, learner)):
             size = self._batch_size()
@@ -77,14 +84,52 @@ class ModelMethod(ScreenedMethod):
                 self._tick += 1
                 batch.ticks.append(self._tick)
             read, batch = batch, self._next_batch.result()
-            while learner.notices:
-                self._observer.notice(learner.notices.pop(0))
+            self._pass_on_notices(learner)
             if learner.lost:
                 self._usable = False
                 return False
             if learner.room_changed:
                 return True
+            if learner.in_doubt:
+                climb = partial(self._climb, budget, polishing=learner.is_confirmed)
+                contest = contest or Contest(self._problem, screening, budget, climb)
+                yield from self._compete(contest, learner)
+            if self._reached + len(batch.settings) >= min(end, _CONCLUDED_BY * budget):
+                self._conclude(learner)
         return False
+
+    def _conclude(self, learner: "Learner") -> None:
+        """Once, and before the last readings, since a search may be closed at any of them."""
+        if not self._has_concluded and (corrections := learner.conclude()):
+            self._has_concluded = True
+            self._pass_on_notices(learner)
+            self._observer.corrected(findings.HOW_TO_CORRECT, corrections)
+
+    def _pass_on_notices(self, learner: "Learner") -> None:
+        while learner.notices:
+            self._observer.notice(learner.notices.pop(0))
+
+    def _remember(self, learner: "Learner", first: Reading) -> Batch:
+        start = next(iter(self._screening.history), first)
+        memory = remembered(self._problem.earlier, start, self._most_modelled // 2)
+        self._next_batch = _in_the_background(partial(learner.remember, memory))
+        batch = self._next_batch.result()
+        self._n_remembered = learner.n_readings
+        return batch
+
+    def _compete(self, contest: Contest, learner: "Learner") -> Measuring[None]:
+        if not contest.directs_turn_is_due():
+            return
+        if contest.losses and not self._has_lost:
+            self._has_lost = True
+            self._observer.notice(findings.loses(is_confirmed=learner.is_confirmed))
+        spent = self._screening.spent
+        yield from contest.directs_turn()
+        self._tick += self._screening.spent - spent
+
+    def _climb(self, budget: int, *, polishing: bool) -> Measuring[None]:
+        climber = Climber(self._problem, self._rng, self._screening, polishing=polishing)
+        return climber.climb(budget)
 
     def _recall(self, learner: "Learner", budget: int) -> Batch:
         """Learn from the logged readings of a search that could not be replayed, and plan on."""
@@ -120,13 +165,17 @@ class ModelMethod(ScreenedMethod):
         budget += self._n_resumed
         wants_flips = budget >= _FLIPS_FROM and not learner.model_is_exact
         planned = round(budget - _FLIPS_SHARE * budget) if wants_flips else budget
-        return min(planned, _MOST_MODELLED, _MOST_FIELDS // len(self._problem.rx_free))
+        return min(planned, self._most_modelled - self._n_remembered // 2)
+
+    @property
+    def _most_modelled(self) -> int:
+        return min(_MOST_MODELLED, _MOST_FIELDS // len(self._problem.rx_free))
 
     def _batch_size(self) -> int:
         """A batch should take as long to measure as the next takes to plan."""
         n_tx, n_rx = len(self._problem.tx_free), len(self._problem.rx_free)
         for_annealing = (n_tx + n_rx) // _ANTENNAS_A_SETTING
-        for_refitting = self._reached * n_rx // _FIELDS_A_SETTING
+        for_refitting = (self._n_remembered + self._reached) * n_rx // _FIELDS_A_SETTING
         return min(_LARGEST_BATCH, 1 + for_annealing + for_refitting)
 
     def _prepared_learner(self, quantity: Quantity) -> "Learner":

@@ -1,5 +1,7 @@
 """The next settings to try: each the best for one draw of the channel (Thompson sampling)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hwctl.arrays import Bits, Phasors, Reals
@@ -10,7 +12,7 @@ from hwctl.methods.problem import Problem
 from hwctl.setting import Setting
 from hwctl.space import CoderSpace
 from sim.physics.goal import Goal
-from sim.physics.network import LIVE, Network
+from sim.physics.network import LIVE
 from sim.physics.search import Chain, CoderList, NetworkPair
 
 _CHAINS = 4
@@ -20,6 +22,7 @@ _FIRST_SPREAD, _LAST_SPREAD = 1.2, 0.3  # of a draw, over the posterior's own
 _ADAPTING = np.geomspace(0.05, 0.01, 8)
 _POLISHING = np.geomspace(0.06, 0.01, 20)
 _COOLING = np.geomspace(0.07, 0.015, 6)
+_ROAMING = _COOLING[::2]
 _PASSES_A_READING = 4
 _VENTURED_DB = 4.0  # what a trial may be expected to lose, at the start
 _EXPLORATION_STEP, _MOST_EXPLORATION = 1.3, 10.0
@@ -42,7 +45,7 @@ class Planner:
         self._n_pixel_antennas = sum(
             free.any(axis=1).sum() for free in (problem.tx_free, problem.rx_free)
         )
-        self._rounds = self._unimproved = 0
+        self._rounds = self._unimproved = self._n_roamed = 0
 
     def renew(self, best: Setting) -> None:
         """Take up what has been learned of the antennas, and the best setting read so far."""
@@ -51,20 +54,42 @@ class Planner:
         settings[-1] = best.tx_coders, best.rx_coders, best.weights
         self._chains = [Chain(self._link, *setting) for setting in settings]
 
-    def plan(self, count: int, progress: float) -> list[Setting]:
-        """`progress` goes from 0 to 1 over the search, and narrows the draws."""
+    def plan(self, count: int, progress: float, *, roaming: bool = False) -> list[Setting]:
+        """`progress` goes from 0 to 1 over the search, and narrows the draws.
+
+        Settings near each other teach the channel well enough, but not the built antennas. So while
+        it is `roaming`, each setting gives the antennas of one side coders that are found afresh.
+        """
         belief = self._belief
         spread = _FIRST_SPREAD + (_LAST_SPREAD - _FIRST_SPREAD) * progress
         draws = belief.draws(count, spread * self._exploration)
         self._unimproved += count
         if belief.informed and self._unimproved >= min(_IMPROVE_EVERY, self._n_pixel_antennas):
             channel = belief.draws(1, spread * (1 - progress) ** 2)[0]
-            self._improve_chains(channel, self._unimproved, progress)
+            self._improve_chains(channel, _IMPROVE_EVERY if roaming else self._unimproved, progress)
             self._unimproved = 0
-        chains = [self._best_for(draw, progress) for draw in draws]
-        if belief.informed:
+        chains = [self._roamer(one) if roaming else self._best_for(one, progress) for one in draws]
+        if belief.informed and not roaming:
             self._adjust_exploration(chains, progress)
         return [self._setting_of(chain, progress) for chain in chains]
+
+    def _roamer(self, channel: Phasors) -> Chain:
+        goal, link, rng = self._goal(channel), self._link, self._rng
+        tx_coders, rx_coders, weights = self._leader_for(channel, goal).setting
+        fresh = self._problem.random_setting(rng)
+        self._n_roamed += 1
+        # The other side keeps the leader's coders, so the signal stays strong.
+        tx_roams = not link.rx_free.any() or (link.tx_free.any() and self._n_roamed % 2 == 1)
+        if tx_roams:
+            link, tx_coders = replace(link, rx_free=link.rx_free & False), fresh.tx_coders
+        else:
+            link, rx_coders = replace(link, tx_free=link.tx_free & False), fresh.rx_coders
+        chain = Chain(link, tx_coders, rx_coders, weights)
+        chain.cool(channel, goal, _ROAMING, _PASSES_A_READING, rng)
+        return chain
+
+    def _leader_for(self, channel: Phasors, goal: Goal) -> Chain:
+        return max(self._chains, key=lambda one: one.beamform(channel, goal))
 
     def _adjust_exploration(self, chains: list[Chain], progress: float) -> None:
         """A posterior that is too sure of itself would have one setting read again and again."""
@@ -84,7 +109,7 @@ class Planner:
     def _planning_link(self) -> NetworkPair:
         belief, problem = self._belief, self._problem
         misfit = belief.misfit if belief.model_is_exact else max(belief.misfit, _LEAST_MISFIT)
-        tx, rx = (_cautious(side, misfit) for side in (belief.tx, belief.rx))
+        tx, rx = (side.for_planning(_CAUTION * np.sqrt(misfit)) for side in (belief.tx, belief.rx))
         space = problem.space
         tx_list, rx_list = (
             None if side.listed is None else CoderList(side.listed) for side in space.sides
@@ -126,15 +151,14 @@ class Planner:
         return newcomers
 
     def _best_for(self, channel: Phasors, progress: float) -> Chain:
-        goal, rng = self._goal(channel), self._rng
-        chain = max(self._chains, key=lambda one: one.beamform(channel, goal)).copy()
-        n_rx = len(self._problem.rx_free)
+        goal, n_rx = self._goal(channel), len(self._problem.rx_free)
+        chain = self._leader_for(channel, goal).copy()
         if self._problem.combined and progress < _ONE_RECEIVER_UNTIL:
             # With the others made deaf, the combined output is that of one receiver.
             heard = int(np.abs(chain.fields(channel)).argmax())
             goal = self._goal(channel, np.where(np.arange(n_rx) == heard, 1, -_DEAFENING))
         for _ in range(2):
-            chain.sweep(channel, goal, _ADAPTING, rng)
+            chain.sweep(channel, goal, _ADAPTING, self._rng)
         return chain
 
     def _setting_of(self, chain: Chain, progress: float) -> Setting:
@@ -148,15 +172,6 @@ class Planner:
 
 def _with_dead_held(coders: Bits, side: Side, space: CoderSpace) -> Bits:
     """With each dead switch asked for the state that it keeps, if the space allows that."""
-    held = space.with_holds(np.where(side.stuck == LIVE, coders, side.stuck))
+    states = np.where(side.stuck == LIVE, side.wiring.states(coders), side.stuck).astype(np.uint8)
+    held = space.with_holds(side.wiring.coders(states))
     return coders if space.refusal(held) else held
-
-
-def _cautious(side: Side, misfit: float) -> Network:
-    """On average a random reactance acts as a loss, which steers the search off resonances."""
-    closed_and_open = np.arange(2, dtype=np.uint8)[:, None]
-    variance_ohm2 = side.tolerances.port_variance_ohm2(closed_and_open).T
-    deviation_ohm = np.sqrt(misfit * variance_ohm2)
-    resistance_ohm = _CAUTION * deviation_ohm.reshape(side.network.loads_ohm.shape)
-    resistance_ohm[:, 0] = 0  # the feeds
-    return side.network.with_loss(resistance_ohm)

@@ -29,7 +29,7 @@ class Readout:
         """The noise of a faint reading, in the unit of its values."""
         self.values = np.empty((0, 1 if combined else n_rx), dtype=complex)
         self._unit_value = 0.0
-        self._forecasts: deque[tuple[Reals, Reals]] = deque(maxlen=RECENT)
+        self._forecasts: deque[tuple[Reals, Reals, Reals]] = deque(maxlen=RECENT)
 
     def add(self, values: Phasors) -> None:
         self.values = np.concatenate([self.values, values])
@@ -88,18 +88,24 @@ class Readout:
 
     def note_forecasts(self, predicted: Gaussian, values: Phasors) -> None:
         expected = np.sqrt(np.abs(predicted.mean) ** 2 + predicted.variance / 2)
+        doubt = np.sqrt(predicted.variance / 2)
         if self._combined:
+            doubt = doubt.max(axis=1, keepdims=True)
             expected = np.linalg.norm(expected, self._order(), axis=1, keepdims=True)
         nearest_possible = np.clip(expected, *self.amplitude_range(values))
-        self._forecasts.extend(zip(expected, nearest_possible, strict=True))
+        self._forecasts.extend(zip(expected, doubt, nearest_possible, strict=True))
 
-    def forecast_error(self) -> float:
-        """How far the last readings were from what was expected of them, as a share of power."""
+    def forecast_error(self, sigmas: float = 0) -> float:
+        """How far the last readings were from what was expected of them, as a share of power.
+
+        A miss counts only beyond `sigmas` times the forecast's own doubt.
+        """
         if not self._forecasts:
             return 0.0
-        expected, seen = np.array(self._forecasts).swapaxes(0, 1)
+        expected, doubt, seen = np.array(self._forecasts).swapaxes(0, 1)
         power = np.sum(np.maximum(seen, expected) ** 2)
-        return float(np.sum((seen - expected) ** 2) / (power or 1))
+        misses = np.maximum(np.abs(seen - expected) - sigmas * doubt, 0)
+        return float(np.sum(misses**2) / (power or 1))
 
     @property
     def _unit(self) -> float:

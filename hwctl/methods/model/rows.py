@@ -39,18 +39,10 @@ class Rows:
     along: Singles
     values: Reals
     noise: Reals
-    has_phase: bool
 
     @property
     def fitted(self) -> Floats:
         return np.asarray((self.along * self.fields).real, dtype=np.float32)
-
-    def change(self, effects: Singles) -> Floats:
-        """What changes of the fields, along a last axis, would do to the rows."""
-        along, fields = self.along[..., None], self.fields[..., None]
-        if self.has_phase:
-            return np.asarray((along * effects).real, dtype=np.float32)
-        return np.asarray(np.abs(along) * (np.abs(fields + effects) - np.abs(fields)))
 
 
 def real_rows(evidence: Evidence) -> Rows:
@@ -83,7 +75,6 @@ def real_rows(evidence: Evidence) -> Rows:
         (along * unit).astype(np.complex64),
         values * unit,
         noise * unit**2,
-        seen.has_phase,
     )
 
 

@@ -12,8 +12,8 @@ from sim.physics.network import Network
 _TOO_LATE = 0.92  # of a search, after which little could be made of what is learned
 
 _SMALL_LINK_PORTS = 100
-_SHORTEST_GAP, _USUAL_GAP, _LONGEST_GAP = 6.0, 30.0, 100.0  # readings between calibrations
-_PORTS_A_READING_OF_GAP = 2.7
+_SHORTEST_GAP, _USUAL_GAP, _LONGEST_GAP = 6.0, 25.0, 100.0  # readings between calibrations
+_GAP_A_SQUARE_PORT = 1e-3
 _MOST_GROWTH = 1.3  # of the number of readings, from one calibration to the next
 
 _BACK_OFFS = 0.75, 0.55  # of the weights, taken in turn
@@ -31,7 +31,7 @@ class CalibrationSchedule:
         self.is_slow = ports > _SMALL_LINK_PORTS
         self._gap = _SHORTEST_GAP
         if self.is_slow:
-            self._gap = min(max(largest_group / _PORTS_A_READING_OF_GAP, _USUAL_GAP), _LONGEST_GAP)
+            self._gap = min(max(_GAP_A_SQUARE_PORT * largest_group**2, _USUAL_GAP), _LONGEST_GAP)
         self._due_at = min(_USUAL_GAP, 1.5 * self._gap)
 
     def is_due(self, n_readings: int, progress: float) -> bool:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -12,9 +13,11 @@ from sim.physics.coupling import detuning_ohm
 from sim.physics.network import NEARLY_OPEN_OHM, Network
 
 _DETUNING_SPREAD = 0.02
-_BATCH_SPREAD = 0.2  # of all switches together, or of all the coupling
+_BATCH_SPREAD = 0.2  # of all open switches together, or of all the coupling
+_CLOSED_SPREAD_OHM = 1.5 + 4j  # of all closed switches together
 _COUPLING_SPREAD = 0.2
 _ENTRIES_A_PORT = 2
+_DETUNING, _CLOSED, _OPEN = 0, 3, 4  # their places among the errors
 _MOST_SIGMAS = 4  # beyond which a switch's value could change sign
 
 
@@ -39,6 +42,17 @@ FIRST_SCALES = np.array([1.0, 1.0, 0.4, 1.0])
 """Each kind's variance before any reading, as a multiple of the usual. It may only grow."""
 
 
+class Estimate(NamedTuple):
+    value: float
+    deviation: float
+
+    def pooled_with(self, other: "Estimate") -> "Estimate":
+        """Their errors are largely shared, so the result is no surer than the surer one."""
+        share = other.deviation**2 / (self.deviation**2 + other.deviation**2 or 1)
+        value = share * self.value + (1 - share) * other.value
+        return Estimate(value, min(self.deviation, other.deviation))
+
+
 class Tolerances:
     """Each error is a number in units of its usual size.
 
@@ -53,9 +67,14 @@ class Tolerances:
         loads_ohm[:: design.n_switches + 1] = 0  # the feeds
         loads_ohm[loads_ohm == NEARLY_OPEN_OHM] = 0
         self._switch_ohm = SWITCH_SPREAD * np.abs(loads_ohm.imag)
-        closed, opened = (loads_ohm * (np.arange(2) == state) for state in (0, 1))
-        self._batch_ohm = _BATCH_SPREAD * np.array(
-            [closed.real, 1j * closed.imag, 1j * opened.imag]
+        is_switch = np.arange(len(loads_ohm))[:, None] % (design.n_switches + 1) > 0
+        closed, opened = (is_switch * (np.arange(2) == state) for state in (0, 1))
+        self._batch_ohm = np.array(
+            [
+                _CLOSED_SPREAD_OHM.real * closed,
+                1j * _CLOSED_SPREAD_OHM.imag * closed,
+                1j * _BATCH_SPREAD * opened * loads_ohm.imag,
+            ]
         )
 
         reactance_ohm = linalg.block_diag(*design.z_ohm.imag)
@@ -80,6 +99,8 @@ class Tolerances:
         )
         self.errors: Reals = np.zeros(len(self.kinds))
         self.variances: Reals = FIRST_SCALES[self.kinds]
+        self.shared_covariance: Reals = np.eye(counts[0])
+        """Of the errors that all the antennas have in common, which come first."""
 
     def applied(self) -> Network:
         """The design with the estimated errors."""
@@ -93,11 +114,49 @@ class Tolerances:
         loads_ohm = np.tensordot(np.maximum(batch, -_MOST_SIGMAS), self._batch_ohm, 1)
         switches = np.clip(switches, -_MOST_SIGMAS, _MOST_SIGMAS)
         loads_ohm += 1j * self._switch_ohm * switches.reshape(-1, 2)
-        return replace(
-            design,
-            z_ohm=design.z_ohm + 1j * blocks_ohm,
-            loads_ohm=design.loads_ohm + loads_ohm.reshape(design.loads_ohm.shape),
+        loads_ohm = design.loads_ohm + loads_ohm.reshape(design.loads_ohm.shape)
+        passive_ohm = np.maximum(loads_ohm.real, 0) + 1j * loads_ohm.imag
+        return replace(design, z_ohm=design.z_ohm + 1j * blocks_ohm, loads_ohm=passive_ohm)
+
+    def blurred(self, network: Network, blur: float) -> Network:
+        """With a resistor in each switch, of `blur` times the doubt about its reactance.
+
+        On average a random reactance acts as a loss. So this network predicts the mean field, and
+        has no resonance sharper than what is known can place.
+        """
+        closed_and_open = np.arange(2, dtype=np.uint8)[:, None]
+        deviation_ohm = np.sqrt(self.port_variance_ohm2(closed_and_open).T)
+        resistance_ohm = blur * deviation_ohm.reshape(network.loads_ohm.shape)
+        resistance_ohm[:, 0] = 0  # the feeds
+        return network.with_loss(resistance_ohm)
+
+    def switches_if_detuned(self, detuning: float) -> tuple[Estimate, Estimate]:
+        """The closed switches' reactance, and the logarithm of the open ones', given a detuning."""
+        errors, deviations = self._given(_DETUNING, detuning / _DETUNING_SPREAD)
+        shifts = errors - self.errors[: len(errors)]
+        closed_ohm, open_ohm = self.applied().loads_ohm[:, 1:].imag.mean(axis=(0, 1))
+        step_ohm = _CLOSED_SPREAD_OHM.imag
+        log_open_ohm = np.log(abs(open_ohm) + 1e-9) + _BATCH_SPREAD * shifts[_OPEN]
+        return (
+            Estimate(
+                float(closed_ohm + step_ohm * shifts[_CLOSED]), step_ohm * deviations[_CLOSED]
+            ),
+            Estimate(float(log_open_ohm), _BATCH_SPREAD * deviations[_OPEN]),
         )
+
+    def detuning_if_open(self, reactance_ohm: float) -> float:
+        """The detuning, given the open switches' reactance."""
+        ratio = reactance_ohm / (self._design.loads_ohm[:, 1:, 1].imag.mean() or 1)
+        errors, _ = self._given(_OPEN, (ratio - 1) / _BATCH_SPREAD)
+        return float(_DETUNING_SPREAD * errors[_DETUNING])
+
+    def _given(self, known: int, value: float) -> tuple[Reals, list[float]]:
+        """The shared errors and their deviations, if one of them is known."""
+        covariance = self.shared_covariance
+        slopes = covariance[known] / covariance[known, known]
+        errors = self.errors[: len(slopes)] + slopes * (value - self.errors[known])
+        variances = np.diag(covariance) - slopes * covariance[known]
+        return errors, np.sqrt(np.maximum(variances, 0)).tolist()
 
     def port_variance_ohm2(self, states: Bits) -> Reals:
         """What is still unknown of each port's own reactance, in the given states."""

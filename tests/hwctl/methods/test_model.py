@@ -92,9 +92,10 @@ def test_closing_a_search_does_not_wait_for_its_thinking(monkeypatch):
 
 def test_first_order_effects_agree_with_solving_again():
     rng = np.random.default_rng(0)
-    side = Side(PAIR, np.ones((2, 39), bool))
+    side = Side(PAIR, 2)
     coders = rng.integers(0, 2, (3, 2, 39), np.uint8)
     side.add(coders)
+    side.rebuild(misfit=0)  # so that nothing is blurred
     drive, toward = complex_normal(rng, (3, 1, 2)), complex_normal(rng, (3, 1, side.design.size))
 
     def fields(network, coders):

@@ -1,0 +1,95 @@
+"""The readings of earlier runs, made fit to learn from and sorted by the state of the room."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hwctl.frequency import same_frequency
+from hwctl.methods.zeroing import is_dark
+from hwctl.reading import Reading
+from hwctl.setting import Carrier
+
+_SAME_ROOM = 0.12  # how far two readings of a best setting may differ, as a share of their size
+_OLDEST_SHARE = 0.4  # the first readings are the most varied, and tell most of the antennas
+
+
+class Memory(NamedTuple):
+    rooms: list[list[Reading]]
+    """The readings of each state of the room, the oldest first."""
+    is_current: bool
+    """Whether the room is still in the last of those states."""
+
+
+def remembered(runs: Sequence[Sequence[Reading]], first: Reading, most: int) -> Memory:
+    """Each run began with the result of the one before it, and so does `first`, which is new."""
+    carrier = first.setting.carrier
+    usable = [_cleaned(run, carrier) for run in runs if run and _is_like(run[0], first)]
+    usable = [run for run in usable if run]
+    rooms: list[list[Reading]] = []
+    for run in usable:
+        if rooms and _agrees(run[0], rooms[-1]):
+            rooms[-1] += run
+        else:
+            rooms.append(run)
+    is_current = bool(rooms) and _agrees(first, rooms[-1])
+    return Memory(_thinned([_without_repeats(room) for room in rooms], most), is_current)
+
+
+def _is_like(old: Reading, new: Reading) -> bool:
+    """Whether they are of the same quantity, from the same meters, at the same frequency."""
+    then, now = old.setting.carrier, new.setting.carrier
+    if then and now and not same_frequency(then.frequency_hz, now.frequency_hz):
+        return False
+    return old.quantity == new.quantity and old.values.shape == new.values.shape
+
+
+def _cleaned(run: Sequence[Reading], carrier: Carrier | None) -> list[Reading]:
+    """Less the meters' offsets, and with the weights that would send as much at today's power."""
+    darks = [one.values.real for one in run if is_dark(one)]
+    offsets = np.median(darks, axis=0) if len(darks) > 1 else 0.0
+    cleaned = []
+    for reading in run:
+        setting = reading.setting
+        if carrier and setting.carrier and reading.quantity != "s21":
+            scale = np.sqrt(setting.carrier.power_w / carrier.power_w)
+            setting = replace(setting, weights=scale * setting.weights)
+        if not is_dark(reading):
+            cleaned.append(replace(reading, setting=setting, values=reading.values - offsets))
+    return cleaned
+
+
+def _agrees(new: Reading, room: Sequence[Reading]) -> bool:
+    """A best setting is a peak, so hardly any change of the room leaves its reading as it was."""
+    for old in reversed(room):
+        if _is_repeat(old, new):
+            difference = np.linalg.norm(new.values - old.values)
+            return bool(difference < _SAME_ROOM * np.linalg.norm(old.values))
+    return False
+
+
+def _is_repeat(old: Reading, new: Reading) -> bool:
+    one, other = old.setting, new.setting
+    return (
+        np.array_equal(one.tx_coders, other.tx_coders)
+        and np.array_equal(one.rx_coders, other.rx_coders)
+        and np.allclose(one.weights, other.weights, atol=1e-3)
+    )
+
+
+def _without_repeats(room: list[Reading]) -> list[Reading]:
+    """A reading that was repeated at once may have been a burst, so the repeat is kept."""
+    pairs = itertools.pairwise(room)
+    return [one for one, after in pairs if not _is_repeat(one, after)] + room[-1:]
+
+
+def _thinned(rooms: list[list[Reading]], most: int) -> list[list[Reading]]:
+    """The oldest and the newest."""
+    numbered = [(number, reading) for number, room in enumerate(rooms) for reading in room]
+    if len(numbered) > most:
+        oldest = int(_OLDEST_SHARE * most)
+        numbered = numbered[:oldest] + numbered[oldest - most :]
+    kept = [[reading for own, reading in numbered if own == number] for number in range(len(rooms))]
+    return [room for room in kept if room]
