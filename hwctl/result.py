@@ -1,5 +1,6 @@
 """How a search ended, as `optimize` and `solve_known_channel` return it."""
 
+import pkgutil
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,3 +56,7 @@ class Result:
         """The coders and the weights together."""
         tx_coders, rx_coders = self.tx_coders.astype(np.uint8), self.rx_coders.astype(np.uint8)
         return Setting(tx_coders, rx_coders, self.weights)
+
+    def _repr_html_(self) -> str:
+        # Views stand above results, and are loaded only when one is asked for.
+        return str(pkgutil.resolve_name("hwctl.views.notebook:result_html")(self))

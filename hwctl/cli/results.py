@@ -95,12 +95,16 @@ def report(
     """Write an HTML page with the results and figures of a log."""
     import_matplotlib_afresh()
     from hwctl.log.arrays import read_log
+    from hwctl.views.ranking import rankings_of_logs
     from hwctl.views.report import write_report
+    from hwctl.views.verdicts import rankings_json
     from hwctl.views.watch import Watcher
 
     out = out or logs[0].with_suffix(".html")
     if watch:
-        Watcher(logs, out, every_s, figures, figure_format).run(console(as_json).print)
+        read = Watcher(logs, out, every_s, figures, figure_format).run(console(as_json).print)
     else:
-        write_report([read_log(log) for log in logs], out, figures, figure_format)
-    print_result(f"Wrote {out}", {"output": str(out)}, as_json)
+        read = [read_log(log) for log in logs]
+        write_report(read, out, figures, figure_format)
+    ranking = rankings_json(rankings_of_logs(read))
+    print_result(f"Wrote {out}", {"output": str(out), "ranking": ranking}, as_json)

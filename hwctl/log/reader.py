@@ -38,6 +38,7 @@ class Bookmark:
     last_line: bytes
     offset_bytes: int
     line_number: int = 1
+    objective: str = ""
 
 
 class LogReader:
@@ -54,15 +55,13 @@ class LogReader:
 
     def __iter__(self) -> Iterator[Entry]:
         entries = self.entries_after(self.start())
-        return _with_objectives(
-            migrated(entries, self.header) if self.header.version == 1 else entries
-        )
+        return migrated(entries, self.header) if self.header.version == 1 else entries
 
     def start(self) -> Bookmark:
         return Bookmark(_Order(self.header.link), self._first_line, len(self._first_line))
 
     def entries_after(self, bookmark: Bookmark) -> Iterator[Entry]:
-        """As they are stored, with no migration. The bookmark moves along."""
+        """Those of format 1 are not migrated. The bookmark moves along."""
         for line in self._whole_lines(bookmark.offset_bytes):
             bookmark.last_line, bookmark.offset_bytes = line, self.intact_bytes
             bookmark.line_number += 1
@@ -73,7 +72,7 @@ class LogReader:
                 bookmark.order.check(entry)
             except ValueError as error:
                 raise self._damaged(bookmark.line_number, error) from None
-            yield entry
+            yield _with_objective(entry, bookmark)
 
     def still_holds(self, bookmark: Bookmark) -> bool:
         """Whether the last line that was read is in its place. If not, the file is another now."""
@@ -146,16 +145,13 @@ class LogReader:
         )
 
 
-def _with_objectives(entries: Iterator[Entry]) -> Iterator[Entry]:
+def _with_objective(entry: Entry, bookmark: Bookmark) -> Entry:
     """Before format 3, only a run's start named its objective."""
-    objective = ""
-    for entry in entries:
-        if isinstance(entry, RunStart):
-            objective = entry.objective
-        if isinstance(entry, RunResult) and not entry.objective:
-            yield entry.model_copy(update={"objective": objective})
-        else:
-            yield entry
+    if isinstance(entry, RunStart):
+        bookmark.objective = entry.objective
+    if isinstance(entry, RunResult) and not entry.objective:
+        return entry.model_copy(update={"objective": bookmark.objective})
+    return entry
 
 
 class _Order:

@@ -75,7 +75,7 @@ class Series:
     @cached_property
     def points(self) -> dict[Point, list[RunRow]]:
         """Its runs at each carrier."""
-        return _grouped(self.rows, lambda row: Point(row.power_dbm, row.frequency_hz, row.angle))
+        return grouped(self.rows, lambda row: Point(row.power_dbm, row.frequency_hz, row.angle))
 
 
 def final_w(row: RunRow) -> float | None:
@@ -133,9 +133,9 @@ def _amplitude_step(row: RunRow) -> float:
 
 
 def _labelled_groups(rows: Sequence[RunRow]) -> Iterator[tuple[str, list[RunRow]]]:
-    by_step = _grouped(rows, lambda row: (row.step_number, row.step))
+    by_step = grouped(rows, lambda row: (row.step_number, row.step))
     for step in sorted(by_step):
-        by_method = _grouped(by_step[step], lambda row: row.method)
+        by_method = grouped(by_step[step], lambda row: row.method)
         for method, method_rows in by_method.items():
             name = _method_name(method, by_method)
             yield _label(method_rows[0], name, shares_step=len(by_method) > 1), method_rows
@@ -168,13 +168,13 @@ def estimate(rows: Sequence[RunRow], power: Power = final_w) -> Estimate | NoFig
     known = [row for row in rows if power(row) is not None]
     if not known:
         return None
-    if nothing := _nothing_in(known, power):
+    if nothing := nothing_in(known, power):
         return NoFigure(nothing)
     mean = _mean_of(list(_independent_levels_dbm(known, power).values()))
-    return _widened(mean, _resolution_db(known, power))
+    return _widened(mean, meters_step_db(known, power))
 
 
-def _nothing_in(rows: Sequence[RunRow], power: Power) -> str | None:
+def nothing_in(rows: Sequence[RunRow], power: Power) -> str | None:
     """In words, if any of the runs read nothing."""
     count = sum(is_nothing(power(row) or 0) for row in rows)
     if not count:
@@ -189,7 +189,7 @@ def _independent_levels_dbm(rows: Sequence[RunRow], power: Power) -> dict[object
     }
 
 
-def _resolution_db(rows: Sequence[RunRow], power: Power) -> float:
+def meters_step_db(rows: Sequence[RunRow], power: Power) -> float:
     """Repeats may all be rounded the same way, so the meters' step does not average out."""
     if power is reflected_w:  # a network analyser's step is far below its noise
         return 0.0
@@ -206,8 +206,8 @@ def _widened(found: Estimate, resolution_db: float) -> Estimate:
 def independent_units(rows: Sequence[RunRow]) -> dict[object, list[RunRow]]:
     """The runs of each room, or in a single room each run by itself."""
     if len({row.room for row in rows}) > 1:
-        return _grouped(rows, lambda row: row.room)
-    return _grouped(rows, lambda row: (row.room, row.seed, row.repeat))
+        return grouped(rows, lambda row: row.room)
+    return grouped(rows, lambda row: (row.room, row.seed, row.repeat))
 
 
 def _mean_of(values_db: Sequence[float]) -> Estimate:
@@ -249,9 +249,9 @@ def gain(series: Series, point: Point, all_series: Sequence[Series]) -> Estimate
     power = reflected_w if objective is MATCH else final_w
     if any(power(row) is None for row in our_rows + their_rows):
         return None
-    if nothing := _nothing_in(their_rows, power):
+    if nothing := nothing_in(their_rows, power):
         return NoFigure(f"the baseline gave {nothing}")
-    if nothing := _nothing_in(our_rows, power):
+    if nothing := nothing_in(our_rows, power):
         return NoFigure(f"it gave {nothing}")
     ours = _independent_levels_dbm(our_rows, power)
     theirs = _independent_levels_dbm(their_rows, power)
@@ -260,7 +260,7 @@ def gain(series: Series, point: Point, all_series: Sequence[Series]) -> Estimate
     else:
         found = _unpaired_gain(ours, theirs)
     found = found._replace(mean_db=objective.sign * found.mean_db)
-    return _widened(found, _resolution_db(our_rows, power) + _resolution_db(their_rows, power))
+    return _widened(found, meters_step_db(our_rows, power) + meters_step_db(their_rows, power))
 
 
 def _unpaired_gain(ours: Mapping[object, float], theirs: Mapping[object, float]) -> Estimate:
@@ -273,7 +273,7 @@ def _unpaired_gain(ours: Mapping[object, float], theirs: Mapping[object, float])
     return Estimate(gain_db, half_width(error_db, fewest - 1), len(ours))
 
 
-def _grouped(rows: Iterable[RunRow], key: Callable[[RunRow], _K]) -> dict[_K, list[RunRow]]:
+def grouped(rows: Iterable[RunRow], key: Callable[[RunRow], _K]) -> dict[_K, list[RunRow]]:
     groups: dict[_K, list[RunRow]] = defaultdict(list)
     for row in rows:
         groups[key(row)].append(row)

@@ -96,7 +96,9 @@ def aims_at_more_than_the_sum(all_series: Sequence[Series]) -> bool:
     return any(series.rows[0].objective not in by_total for series in all_series)
 
 
-def caveats(all_series: Sequence[Series], *, simulated: bool) -> Iterator[str]:
+def caveats(
+    all_series: Sequence[Series], *, simulated: bool, rooms_are_shared: bool = False
+) -> Iterator[str]:
     """What the figures are, and what they do not show."""
     groups = [runs for series in all_series for runs in series.points.values()]
     rooms_of_each = {frozenset(run.room for run in runs) for runs in groups}
@@ -104,7 +106,7 @@ def caveats(all_series: Sequence[Series], *, simulated: bool) -> Iterator[str]:
     if most_rooms > 1 and len(rooms_of_each) > 1:
         yield (
             f"Each figure is a mean over up to {most_rooms} rooms, with its 95 % interval. "
-            "They are not all over the same rooms, so compare only the gains."
+            "They are not all over the same rooms, so compare only gains and rankings."
         )
     elif most_rooms > 1:
         yield f"Each figure is a mean over {most_rooms} rooms, with its 95 % interval."
@@ -130,7 +132,8 @@ def caveats(all_series: Sequence[Series], *, simulated: bool) -> Iterator[str]:
     if _lacks_repeats_of_the_baseline(all_series):
         yield "A gain has no interval where the fixed antennas were run once. Give them repeats."
     if len({series.source for series in all_series}) > 1:
-        yield "These are separate logs, and nothing shows that they met the same room."
+        if not rooms_are_shared:
+            yield "These are separate logs, and nothing shows that they met the same room."
     elif simulated and most_rooms == 1:
         yield "Every run was in one simulated room. Add rooms = 10 to compare across rooms."
     elif not simulated and _followed_one_another(all_series):

@@ -1,16 +1,49 @@
 """How a log and a result show themselves in a notebook."""
 
+import math
 from html import escape
 
 from hwctl.log.arrays import Log
+from hwctl.objective import MATCH, OBJECTIVES, SUM
+from hwctl.result import Result
 from hwctl.setting import describe_setting
 from hwctl.views import report_details
 from hwctl.views.comparison import series_of
+from hwctl.views.contenders import Experiment
 from hwctl.views.findings import caveats, comparison_table
 from hwctl.views.html import folded, preformatted, table
-from hwctl.views.words import SIMULATED, describe_result, describe_run
+from hwctl.views.ranking import rankings_of
+from hwctl.views.verdicts import verdicts
+from hwctl.views.words import SIMULATED, describe_result, describe_run, format_power, format_score
 
 _MOST_ROWS = 60
+
+
+def result_html(result: Result) -> str:
+    objective = result.objective or SUM.name
+    rows = [("power", _with_interval(result.power_w, result.power_interval_w, SUM.name))]
+    if result.score is not None and (objective != SUM.name or result.score != result.power_w):
+        score = _with_interval(result.score, result.score_interval, objective)
+        rows.insert(0, (objective, score))
+    if result.return_loss_db is not None and objective != MATCH.name:
+        rows.append(("return loss", f"{result.return_loss_db:.1f} dB"))
+    if result.depth_db is not None:
+        rows.append(("depth", f"{math.floor(result.depth_db)} dB below the random settings' mean"))
+    if result.powers_w is not None and len(result.powers_w) > 1:
+        rows.append(("receivers", ", ".join(map(format_power, result.powers_w))))
+    rows += [("measurements", str(result.measurements)), ("stop", result.stop)]
+    return _left_aligned(table((), rows) + _setting(describe_setting(result.setting)))
+
+
+def _with_interval(value: float, interval: tuple[float, float] | None, objective: str) -> str:
+    text = format_score(value, objective)
+    if not interval:
+        return text
+    low, high = (format_score(end, objective).partition(" (")[0] for end in interval)
+    if objective in OBJECTIVES and not interval[0]:
+        return f"lost in the noise: {'at least' if objective == MATCH.name else 'at most'} {high}"
+    ends = (high, low) if objective == MATCH.name else (low, high)
+    return "{}, 95 % interval {} to {}".format(text, *ends)
 
 
 def log_html(log: Log) -> str:
@@ -40,7 +73,10 @@ def _comparison(log: Log) -> str:
     said = list(caveats(all_series, simulated=log.simulated))
     if len(rows) > _MOST_ROWS:
         said.insert(0, f"These are {_MOST_ROWS} of {len(rows)} rows. `run_columns` has every run.")
-    return f"{table(headings, rows[:_MOST_ROWS])}<p>{escape(' '.join(said))}</p>"
+    paragraphs = [" ".join(said), *verdicts(rankings_of([Experiment.of_log(log)]))]
+    return table(headings, rows[:_MOST_ROWS]) + "".join(
+        f"<p>{escape(one)}</p>" for one in paragraphs
+    )
 
 
 def _setting(described: str) -> str:

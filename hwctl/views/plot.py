@@ -18,7 +18,7 @@ class InlineFigure(Figure):
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
-        self.savefig(image, format="png")
+        self.savefig(image, format="png", dpi=_SCREEN_DPI)
         return image.getvalue()
 
 
@@ -39,6 +39,5 @@ def plot(log: Log, name: str | None) -> Figure:
             raise InputError(f"{log.path}: it has no figure {name!r}. Use {', '.join(figures)}")
         figure = figures[name or next(iter(figures))]
         figure.__class__ = InlineFigure
-        figure.set_dpi(_SCREEN_DPI)
         figure.draw_without_rendering()  # ticks are made now, and take on the style
     return figure

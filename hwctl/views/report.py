@@ -18,8 +18,11 @@ from hwctl.views.comparison import Series, series_of
 from hwctl.views.comparison_figures import comparison_figures
 from hwctl.views.findings import caveats, comparison_table
 from hwctl.views.html import folded, page, table
+from hwctl.views.ranking import Ranking, rankings_of_logs
+from hwctl.views.ranking_figure import ranking_figures
 from hwctl.views.run_figures import drift_figures, readings_figure, result_figures
 from hwctl.views.style import COLUMN_IN, Drawn, paper_style, save_figure
+from hwctl.views.verdicts import verdicts
 from hwctl.views.words import SIMULATED, describe_result, describe_run
 
 _MOST_SEARCHED_BYTES = 1 << 28
@@ -78,10 +81,19 @@ class Report:
 
     def _comparison(self) -> str:
         headings, *rows = comparison_table(self._all_series)
-        said = " ".join(caveats(self._all_series, simulated=bool(self._simulated)))
+        rankings = rankings_of_logs(self._logs)
+        shared = any(len(one.sources) == len(self._logs) for one in rankings)
+        said = " ".join(
+            caveats(self._all_series, simulated=bool(self._simulated), rooms_are_shared=shared)
+        )
         drawn = [*comparison_figures(self._logs, self._all_series), *drift_figures(self._logs)]
         numbers = table(headings, [[cell.replace("+/-", "±") for cell in row] for row in rows])
-        return f"{self._figures(drawn)}<h2>Results</h2><p>{escape(said)}</p>{numbers}"
+        figures = self._figures(drawn) + self._ranking(rankings)
+        return f"{figures}<h2>Results</h2><p>{escape(said)}</p>{numbers}"
+
+    def _ranking(self, rankings: Sequence[Ranking]) -> str:
+        said = "".join(f"<p>{escape(sentence)}</p>" for sentence in verdicts(rankings))
+        return said and f"<h2>Ranking</h2>{said}{self._figures(list(ranking_figures(rankings)))}"
 
     def _one_run(self) -> str:
         log = max(self._logs, key=lambda one: (len(one.results), len(one.runs)))

@@ -18,7 +18,10 @@ from hwctl.log.run_table import run_rows
 from hwctl.setting import describe_setting
 from hwctl.views import comparison
 from hwctl.views.comparison import Estimate, NoFigure, Series, series_of
+from hwctl.views.contenders import Experiment
 from hwctl.views.findings import caveats, comparison_table
+from hwctl.views.ranking import Ranking, rankings_of
+from hwctl.views.verdicts import rankings_json, verdicts
 from hwctl.views.words import SIMULATED, describe_result, format_duration, shortened
 
 _MOST_LINES = 80  # of a table by angle
@@ -64,6 +67,7 @@ class Summary:
             "simulated": self._simulated,
             "runs": [result.model_dump(exclude={"type"}) for result in progress.results],
             "comparison": self._comparison_json(),
+            "ranking": rankings_json(self._rankings()),
         }
         if self._simulated:
             summary["estimate"] = self._estimate._asdict()
@@ -99,7 +103,15 @@ class Summary:
         lines = ["  ".join(map(set_cell_size, row, widths)).rstrip() for row in table]
         if len(self.progress.angles) > 1 and (hidden := len(lines) - _MOST_LINES) > 1:
             lines[_MOST_LINES:] = [f"and {hidden} more rows. `hwctl export --runs` has every run."]
-        return [*lines, *caveats(all_series, simulated=self._simulated)]
+        lines += caveats(all_series, simulated=self._simulated)
+        return [*lines, *verdicts(self._rankings())]
+
+    def _rankings(self) -> list[Ranking]:
+        campaign = self.plan.campaign.model_dump(mode="json")
+        bench = self.source.file.model_dump(mode="json") if self._simulated else None
+        return rankings_of(
+            [Experiment(self.progress.starts, self.progress.results, campaign, bench)]
+        )
 
     def _all_series(self) -> list[Series]:
         return series_of([run_rows(self.progress.starts, self.progress.results)])

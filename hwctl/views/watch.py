@@ -11,6 +11,7 @@ from pathlib import Path
 from hwctl.bench import signals
 from hwctl.disk.output import new_file
 from hwctl.errors import InputError
+from hwctl.log.arrays import Log
 from hwctl.notes import note
 from hwctl.views import watch_banner
 from hwctl.views.followed_log import FollowedLog
@@ -51,7 +52,7 @@ class Watcher:
         self._written: tuple[str, datetime | None] | None = None
         self._written_s = 0.0
 
-    def run(self, say: Callable[[str], object]) -> None:
+    def run(self, say: Callable[[str], object]) -> list[Log]:
         """Until every log is finished. One that stopped early may be resumed, so is waited for."""
         _yield_to_the_bench()
         said: dict[FollowedLog, State] = {}
@@ -67,7 +68,7 @@ class Watcher:
                             why = watch_banner.explanation(one)
                             say(f"{one.path}: {one.state.value}. {why}".rstrip())
                     if is_finished:
-                        return
+                        return self._logs()
                     time.sleep(self._every_s)
             except BaseException:
                 if self._written:
@@ -98,12 +99,15 @@ class Watcher:
     def _is_finished(self) -> bool:
         return all(one.state is State.FINISHED for one in self._followed)
 
+    def _logs(self) -> list[Log]:
+        return [log for one in self._followed if (log := one.log())]
+
     def _statuses(self) -> str:
         return "".join(map(watch_banner.status_html, self._followed))
 
     def _draw(self) -> None:
         started_s, drawn_at = time.monotonic(), datetime.now(UTC)
-        if logs := [log for one in self._followed if (log := one.log())]:
+        if logs := self._logs():
             folder = self._figure_folder if self._is_finished else None
             self._mark = report_mark(logs) if len(logs) == len(self._followed) else WAITING_MARK
             if not self._written:  # before the long work, and before any figure is saved

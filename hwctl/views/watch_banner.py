@@ -70,7 +70,7 @@ def _facts(status: Status, state: State) -> list[str]:
     counts = [f"{status.measurements} measurements", f"{status.retries} retries"]
     if (fraction := status.fraction_done) is not None:
         counts.insert(0, f"{math.floor(100 * fraction)} % done")
-    if state is State.RUNNING and (left_s := status.left_s):
+    if state is State.RUNNING and (left_s := status.left_s or 0) >= 1:
         counts.append(f"about {format_duration(left_s)} left")
     lines = [f"{', '.join(counts)}."]
     if status.run and state is not State.FINISHED:

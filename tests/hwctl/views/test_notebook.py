@@ -78,6 +78,7 @@ def test_the_example_runs_and_shows_a_bar_tables_and_a_figure(kernel):
     assert shown(outputs, "update_display_data")[-1].endswith("100/100 measurements, done")
     tables = shown(outputs, "execute_result")
     assert "SIMULATED" in tables[-1]
+    assert len(tables) == 2
     assert all("95 % interval" in table for table in tables)
     (image,) = shown(outputs, "execute_result", "image/png")
     assert base64.b64decode(image).startswith(b"\x89PNG")
@@ -129,12 +130,13 @@ def test_a_script_gets_no_bar_and_users_text_stays_text(own_bench, tmp_path, cap
 
     objective.__name__ = objective.__qualname__ = "my<i>$x$"
     path = tmp_path / "a&b.jsonl"
-    hwctl.optimize(own_bench(), "random", 10, log=path, objective=objective)
+    result = hwctl.optimize(own_bench(), "random", 10, log=path, objective=objective)
     assert capsys.readouterr() == ("", "")
     html = hwctl.read_log(path)._repr_html_()
     assert "a&amp;b.jsonl" in html
-    assert "&lt;i&gt;<span>$</span>x" in html
-    assert "<i>" not in html
+    for one in (html, result._repr_html_()):
+        assert "&lt;i&gt;<span>$</span>x" in one
+        assert "<i>" not in one
 
 
 def test_a_log_plots_a_figure_of_its_report_by_name(own_bench, tmp_path):
