@@ -27,7 +27,7 @@ _Entries = dict[tuple[str, str], list[Trace]]
 
 
 def is_network_report(text: str) -> bool:
-    return bool(re.search(r"(?im)^(?![ \t]*!).*\bfreq ?\[.*\b[ZYS]t?\([^()]*,", text[:8192]))
+    return bool(re.search(r"(?im)^(?![ \t]*!)(?=.*\bfreq ?\[).*\b[ZYS]t?\([^()]*,", text[:8192]))
 
 
 def parse_network_report(text: str, path: Path) -> Scattering:

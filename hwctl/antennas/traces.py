@@ -76,7 +76,10 @@ def report_traces(text: str) -> list[Trace]:
             "no commas or tabs separate its columns. Export the report as a .csv file"
         )
     body = without_comments("\n".join(lines[at + 1 :]), "# ")
-    if delimiter != "," and "," in body and "." in body:
+    has_commas_in_cells = (
+        re.search(r'"[-+]?\d+,\d{3}[.,"]', body) if delimiter == "," else "," in body
+    )
+    if has_commas_in_cells and "." in body:
         raise ExportError(
             "its numbers have both commas and points. Save it with no thousands separators"
         )

@@ -46,17 +46,21 @@ def is_filler(cell: str) -> bool:
 
 def groupings(columns: Mapping[str, Sequence[str]], delimiter: str) -> dict[str, Grouping]:
     """For each column that has a number which can be read in two ways."""
-    examples = {
-        name: next(filter(None, map(_MAY_BE_GROUPED.fullmatch, cells)), None)
+    doubtful = {
+        name: {found[1]: found for found in map(_MAY_BE_GROUPED.fullmatch, cells) if found}
         for name, cells in columns.items()
     }
-    if not any(examples.values()):
+    if not any(doubtful.values()):
         return {}
     decimal_marks = _decimal_marks(cell for cells in columns.values() for cell in cells)
+    # Of a column with both, as in 18.881 and 2,000, the one that is less likely to be decimal.
+    likely = decimal_marks or {"," if delimiter == ";" else "."}
     return {
-        name: _grouping(example, columns[name], decimal_marks, delimiter)
-        for name, example in examples.items()
-        if example
+        name: _grouping(
+            by_mark[min(by_mark, key=likely.__contains__)], columns[name], decimal_marks, delimiter
+        )
+        for name, by_mark in doubtful.items()
+        if by_mark
     }
 
 
@@ -82,7 +86,7 @@ def _grouping(
     if mark == delimiter == ",":  # where commas part the cells, points are the usual decimal mark
         is_sure = decimal_marks == {"."}
         return Grouping(mark if is_sure or is_ragged else "", text, is_sure)
-    if decimal_marks:
+    if decimal_marks or all(any(one in cell for cell in cells) for one in ",."):
         return Grouping(mark if is_ragged else "", text, is_sure=False)
     is_usual = (mark == ",") == (delimiter == ";")
     return Grouping("", text, is_sure=is_usual)

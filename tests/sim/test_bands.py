@@ -40,7 +40,7 @@ def test_between_its_points_a_grid_is_what_the_solver_gives(name, frequency_hz):
     between = load_grid(name).with_lab_switches().at(frequency_hz)
     assert between.z_on_ohm == pytest.approx(solved.z_on_ohm)
     assert between.z_off_ohm == pytest.approx(solved.z_off_ohm)
-    assert np.abs(between.s11(CODERS) - solved.s11(CODERS)).max() < 0.01
+    assert np.abs(between.s11(CODERS) - solved.s11(CODERS)).max() < 1e-3
     found, true = (one.currents(CODERS) @ one.e_oc.T for one in (between, solved))
     assert np.median(error(found, true, axis=1)) < 0.003
 

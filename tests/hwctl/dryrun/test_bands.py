@@ -122,7 +122,7 @@ def test_a_bench_file_with_a_band_has_its_grid_at_true_frequencies(tmp_path):
     room = hwctl.Simulator.from_bench_file(path)
     np.testing.assert_allclose(room.true_s11(SETTING), GRID.s11(CODER, BAND_HZ))
     with hwctl.open_bench(path, sim=True) as bench:
-        assert measure(room)[0, 1] in [pytest.approx(one) for one in np.ravel(measure(bench))]
+        np.testing.assert_allclose(measure(bench), measure(room))
 
 
 def test_a_run_at_another_carrier_gives_its_method_the_antenna_there():
@@ -130,3 +130,19 @@ def test_a_run_at_another_carrier_gives_its_method_the_antenna_there():
     assert design.retuned(own, own) == design
     assert design.retuned(own, other).rx.s11(CODER) == pytest.approx(GRID.s11(CODER, 2.5e9))
     assert design.retuned(Carrier(5.8e9, 0), Carrier(5.9e9, 0)) == design
+
+
+@pytest.mark.parametrize("route", ["sim", "virtual"])
+def test_a_vna_reads_the_match_that_the_antenna_file_gives(tmp_path, route):
+    (tmp_path / "vna.toml").write_text(f"""
+transmitter = {{ kind = "manual", frequencies_hz = {BAND_HZ}, power_dbm = 0 }}
+rx = {{ switches = 39, wiring = ["board:0-38"], antenna = "free-space" }}
+board = [{{ name = "board", port = "<port>", outputs = 40 }}]
+meter = [{{ name = "vna", model = "PNA", resource = "<vna>", quantity = ["s21", "s11"] }}]
+simulation = {{ model = "ideal", noise = 0 }}
+""")
+    with hwctl.open_bench(tmp_path / "vna.toml", **{route: True}) as bench:
+        s21, s11 = measure(bench)
+    np.testing.assert_allclose(s11, GRID.s11(CODER, BAND_HZ), atol=1e-5)
+    room = hwctl.Simulator.from_bench_file(tmp_path / "vna.toml")
+    np.testing.assert_allclose(s21, room.true_s21(SETTING), rtol=1e-4)
