@@ -1,6 +1,7 @@
 """How a log and a result show themselves in a notebook."""
 
 import math
+import re
 from html import escape
 
 from hwctl.log.arrays import Log
@@ -21,10 +22,11 @@ _MOST_ROWS = 60
 
 def result_html(result: Result) -> str:
     objective = result.objective or SUM.name
-    rows = [("power", _with_interval(result.power_w, result.power_interval_w, SUM.name))]
+    rows = []
     if result.score is not None and (objective != SUM.name or result.score != result.power_w):
-        score = _with_interval(result.score, result.score_interval, objective)
-        rows.insert(0, (objective, score))
+        rows.append((objective, _with_interval(result.score, result.score_interval, objective)))
+    if not rows or result.score != result.power_w:
+        rows.append(("power", _with_interval(result.power_w, result.power_interval_w, SUM.name)))
     if result.return_loss_db is not None and objective != MATCH.name:
         rows.append(("return loss", f"{result.return_loss_db:.1f} dB"))
     if result.depth_db is not None:
@@ -39,7 +41,7 @@ def _with_interval(value: float, interval: tuple[float, float] | None, objective
     text = format_score(value, objective)
     if not interval:
         return text
-    low, high = (format_score(end, objective).partition(" (")[0] for end in interval)
+    low, high = (re.sub(r" (\(|return).*", "", format_score(end, objective)) for end in interval)
     if objective in OBJECTIVES and not interval[0]:
         return f"lost in the noise: {'at least' if objective == MATCH.name else 'at most'} {high}"
     ends = (high, low) if objective == MATCH.name else (low, high)

@@ -136,6 +136,19 @@ def test_a_resume_is_followed_past_a_torn_line_and_keeps_the_time(own_bench, lin
     assert abs(followed.status.last_reading_at.timestamp() - time.time()) < 60
 
 
+def test_a_wait_for_the_operator_is_not_taken_for_silence(bench_file, cli):
+    search = '[[step]]\nkind = "optimize"\nmethod = "random"\nbudget = 10\n'
+    Path("c.toml").write_text(f'{search}[[step]]\nkind = "wait"\nmessage = "Move it"\n{search}')
+    cli("campaign", bench_file(), "c.toml", "--sim", "--log=whole.jsonl")
+    followed, seen = FollowedLog(LOG), []
+    for line in Path("whole.jsonl").read_bytes().splitlines(keepends=True):
+        append(line)
+        followed.catch_up()
+        seen.append((followed.status.state(silent_s=3600), followed.status.fraction_done))
+    assert {state for state, fraction in seen if fraction != 0.5} == {State.QUIET, State.FINISHED}
+    assert (State.AT_A_WAIT, 0.5) in seen
+
+
 def test_a_log_that_is_cut_or_away_is_followed_on(lines, drawings):
     watcher = Watcher([LOG], PAGE, 5)
     append(*lines[:22])
