@@ -21,7 +21,7 @@ from drivers.units import watts
 from hwctl.arrays import Bits, Phasors, complex_normal
 from sim.physics.antenna import Antenna, scattered_ohm
 from sim.physics.grids import nec
-from sim.physics.neighbours import neighbours
+from sim.physics.neighbours import neighbour_currents, neighbours
 from sim.truth.rectifier import DiodeRectifier
 from sim.truth.scenes import DETUNING
 
@@ -39,7 +39,7 @@ CABLE = 0.97 * np.exp(-2.1j)  # there and back
 WAVES_IN_A_ROOM = 12
 RECEIVED_DBM, VOLTS_NOISE = -30, 0.005
 ROOMS = (1, 2, 3)
-SEARCH_STARTS = 30
+CHAINS, HEATS = 32, np.geomspace(0.15, 0.01, 600)
 
 
 @memory.cache
@@ -48,14 +48,17 @@ def solved(grid: str, frequency_hz: float) -> Antenna:
 
 
 def built(grid: str, switches: int = 39) -> Antenna:
-    """Ports past the first `switches` are left open."""
-    whole, kept = solved(grid, BUILT_HZ).with_lab_switches(), slice(switches + 1)
+    """Where the grid has more ports than that, random ones are soldered shut."""
+    whole = solved(grid, BUILT_HZ).with_lab_switches()
     rng = np.random.default_rng(list(GRIDS).index(grid))
+    kept = np.r_[0, 1 + np.sort(rng.permutation(whole.n_switches)[:switches])]
+    admittance = np.linalg.inv(whole.z_ohm)
+    z_ohm = np.asarray(np.linalg.inv(admittance[np.ix_(kept, kept)]), dtype=complex)
     assert whole.z_off_ohm is not None
     return replace(
         whole,
-        z_ohm=whole.z_ohm[kept, kept],
-        e_oc=whole.e_oc[:, kept],
+        z_ohm=z_ohm,
+        e_oc=whole.e_oc @ admittance[:, kept] @ z_ohm,
         z_on_ohm=scattered_ohm(whole.z_on_ohm, (switches,), rng),
         z_off_ohm=scattered_ohm(whole.z_off_ohm, (switches,), rng),
     )
@@ -100,22 +103,16 @@ class Link:
         return s21 if self.quantity == "s21" else (s21, s11 + S11_NOISE * noise[1])
 
     def best_power(self) -> float:
-        """By flips of one and two switches, from the best of many coders."""
-        coders, best = self.random_coders(5000), 0.0
-        for coder in coders[np.argsort(-np.abs(self.true(coders)[0]))[:SEARCH_STARTS]]:
-            best = max(best, self._climbed(coder))
+        """By annealing on the truth, with many chains at once."""
+        coders, best, chains = self.random_coders(CHAINS), 0.0, np.arange(CHAINS)
+        for heat in HEATS:
+            currents = neighbour_currents(self.antenna, coders)
+            z_ohm = currents @ self.antenna.z_ohm[0]
+            powers = np.abs(currents @ self._channel / (z_ohm + 50)) ** 2
+            best = max(best, float(powers.max()))
+            drawn = np.log(powers) / heat + self._rng.gumbel(size=powers.shape)
+            coders = neighbours(coders)[chains, drawn.argmax(axis=1)]
         return best
-
-    def _climbed(self, coder: Bits) -> float:
-        power = 0.0
-        while True:
-            for near in (neighbours(coder), neighbours(neighbours(coder)).reshape(-1, len(coder))):
-                powers = np.abs(self.true(near)[0]) ** 2
-                if powers.max() > power:
-                    coder, power = near[powers.argmax()], float(powers.max())
-                    break
-            else:
-                return power
 
 
 class Outcome(NamedTuple):
@@ -149,6 +146,7 @@ def learned(
 
 @memory.cache
 def best_power(grid: str, room: int) -> float:
+    """A better setting may exist, so a shortfall can be a little below zero."""
     return Link(built(grid), room, "s21").best_power()
 
 
@@ -156,7 +154,7 @@ def shortfall_db(grid: str, room: int, quantity: str, budget: int, method: str) 
     link, antenna = Link(built(grid), room, quantity), learned(grid).antenna
     found = hwctl.optimize(link, method, budget, room, antenna)  # type: ignore[arg-type]
     power = abs(link.true(found.rx_coders)[0][0]) ** 2
-    return max(0.0, float(10 * np.log10(best_power(grid, room) / power)))
+    return float(10 * np.log10(best_power(grid, room) / power))
 
 
 def print_table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
