@@ -52,6 +52,7 @@ def _antenna(arrays: Arrays) -> Antenna:
         optional["learned_error"] = abs(complex(_numbers(arrays, "learned_error", ())))
     if "port_ends" in arrays:
         optional["port_ends"] = _numbers(arrays, "port_ends", (n_ports, 2, 2)).real
+    has_far_fields &= "learned_error" not in arrays  # whose E_oc holds stand-ins
     return Antenna(z_ohm, e_oc, array=array, has_far_fields=has_far_fields, **optional)
 
 

@@ -22,7 +22,7 @@ class LearnedAntenna(Antenna):
         """Write an .npz file for `load_antenna`, or for `antenna` in a bench file."""
         arrays: dict[str, Any] = {
             "Z": self.z_ohm,
-            "z_on": self.z_on_ohm,
+            "E_oc": self.e_oc,
             "z_source": self.z_source_ohm,
             "learned_error": self.learned_error,
         }
@@ -30,5 +30,7 @@ class LearnedAntenna(Antenna):
             arrays["frequency_hz"] = self.frequency_hz
         if self.z_sweep:
             arrays |= {"Z_band": self.z_sweep.matrices, "band_hz": self.z_sweep.frequencies_hz}
+        if self.e_oc_sweep:
+            arrays["E_oc_band"] = self.e_oc_sweep.matrices
         with new_file(Path(path), replace=overwrite) as file:
             np.savez_compressed(file, **arrays)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hwctl.arrays import Bits, Indices, Phasors, Reals, squared_size
-from hwctl.learning.equivalent import ANALYSER_OHM
+from hwctl.learning.radiation import ANALYSER_OHM
 from hwctl.learning.flip_model import S11, S21, FlipModel
 from hwctl.learning.least_squares import (
     NormalEquations,

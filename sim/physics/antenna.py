@@ -25,6 +25,7 @@ SWITCH_SPREAD, REACTANCE_SPREAD = 0.15, 0.03
 LAB_CLOSED_OHM, LAB_CLOSED_H, LAB_OPEN_F = 4, 0.7e-9, 0.05e-12
 GOOD_LEARNED_ERROR = 0.01
 """The most that the median error of S11 may be, in a learned antenna that is called good."""
+_LEARNED_POWER_SHARE = 1 - 1e-7  # the fit has dropped the weak patterns, by the currents that flow
 _MOST_LOSS_SHARE = 0.01  # of the largest eigenvalue of Re Z
 _FIXED_AZIMUTHS = 72
 _EDGE_SLACK = 1e-6  # of the frequency at the edge of a band
@@ -70,7 +71,7 @@ class Antenna:
     has_far_fields: bool = True
     """Whether its file has patterns.
 
-    If not, `e_oc` is from `stand_in_patterns`, and its rows are no directions.
+    If not, `e_oc` is learned or from `stand_in_patterns`, and its rows are no directions.
     """
     switches_assumed: bool = False
     """Whether the switches' values are those of `with_lab_switches`, for want of any."""
@@ -157,7 +158,8 @@ class Antenna:
     @cached_property
     def _decomposition(self) -> tuple[Phasors, Phasors]:
         u, s, vh = np.linalg.svd(self._weighted_patterns, full_matrices=False)
-        rank = int(np.searchsorted(np.cumsum(s**2) / np.sum(s**2), BASIS_POWER_SHARE)) + 1
+        share = _LEARNED_POWER_SHARE if self.is_learned else BASIS_POWER_SHARE
+        rank = int(np.searchsorted(np.cumsum(s**2) / np.sum(s**2), share)) + 1
         # LAPACK builds differ in each pair's phase. Pin it, so that a seed means one channel.
         anchor = vh[:rank] @ np.exp(1j * np.arange(vh.shape[1]) ** 2)
         phase = np.exp(1j * np.angle(anchor))
@@ -285,7 +287,7 @@ class Antenna:
         return estimated_z_ohm(z_ohm, frequency_hz / known_hz)
 
     def _side_e_oc(self, frequency_hz: float, z_ohm: Phasors) -> Phasors:
-        if not self.has_far_fields:
+        if not (self.has_far_fields or self.is_learned):
             return stand_in_patterns(z_ohm)
         e_oc, known_hz = (self.array or self).e_oc, self.own_hz
         if sweep := self.e_oc_sweep:

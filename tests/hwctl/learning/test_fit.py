@@ -1,5 +1,7 @@
 """The mathematics of learning, against the plain circuit equations."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -75,7 +77,7 @@ def test_the_equivalent_antenna_has_the_true_match_and_overlaps_of_patterns():
     matrix = admittance + np.diag(np.r_[-1 / 100, 1 / (loads_ohm[1] - loads_ohm[0])])
     hidden = np.r_[10j, complex_normal(rng, (39,))]
     model = FlipModel(matrix * np.outer(hidden, hidden), np.zeros(40, dtype=complex))
-    found = equivalent_antenna(model, reference, np.arange(39))
+    found = replace(equivalent_antenna(model, reference, np.arange(39)), learned_error=0)
 
     coders = rng.integers(0, 2, (100, 39))
     np.testing.assert_allclose(model.predict(coders != reference)[:, S11], true.s11(coders))
