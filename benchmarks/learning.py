@@ -100,9 +100,10 @@ class Link:
             usual_v = DiodeRectifier().volts(np.array([watts(RECEIVED_DBM)]))
             return volts + VOLTS_NOISE * usual_v * self._rng.standard_normal()
         s21 = 0.01 * (s21 + S21_NOISE * noise[0])
-        return s21 if self.quantity == "s21" else (s21, s11 + S11_NOISE * noise[1])
+        s11 = s11 + S11_NOISE * noise[1]
+        return {"s21": s21, "s11": s11, ("s21", "s11"): (s21, s11)}[self.quantity]
 
-    def best_power(self) -> float:
+    def annealed_power(self) -> float:
         """By annealing on the truth, with many chains at once."""
         coders, best, chains = self.random_coders(CHAINS), 0.0, np.arange(CHAINS)
         for heat in HEATS:
@@ -146,8 +147,10 @@ def learned(
 
 @memory.cache
 def best_power(grid: str, room: int) -> float:
-    """A better setting may exist, so a shortfall can be a little below zero."""
-    return Link(built(grid), room, "s21").best_power()
+    """The better of annealing, and a long search with the true antenna. A better may exist."""
+    link = Link(built(grid), room, "s21")
+    found = hwctl.optimize(link, "model", 150, 0, link.antenna)  # type: ignore[arg-type]
+    return max(link.annealed_power(), abs(link.true(found.rx_coders)[0][0]) ** 2)
 
 
 def shortfall_db(grid: str, room: int, quantity: str, budget: int, method: str) -> float:
@@ -197,6 +200,19 @@ def rooms() -> None:
     print_table(("Readings in another room", "Learned, dB of RF", "direct"), rows)
 
 
+def match() -> None:
+    def cell(budget: int, has_model: bool) -> str:
+        losses_db = []
+        for grid in TABLE_GRIDS:
+            link, antenna = Link(built(grid), 0, "s11"), learned(grid).antenna
+            found = hwctl.optimize(link, budget=budget, antenna=antenna if has_model else None)  # type: ignore[arg-type]
+            losses_db.append(-20 * np.log10(abs(link.true(found.rx_coders)[1][0])))
+        return f"{np.mean(losses_db):.0f} ({min(losses_db):.0f})"
+
+    rows = ((budget, cell(budget, True), cell(budget, False)) for budget in (10, 30))
+    print_table(("Readings of S11", "Learned, return loss in dB", "No model"), rows)
+
+
 def arrays() -> None:
     """The learned antenna is a copy of its own, measured alone. It stands for all eight."""
     cases = [("wide", 1000), ("wide", 1001), ("raised", 1002), ("raised", 1003)]
@@ -229,7 +245,7 @@ def sizes() -> None:
 
 
 TABLES: dict[str, Callable[[], None]] = {
-    table.__name__: table for table in (fits, rooms, arrays, noise, sizes)
+    table.__name__: table for table in (fits, rooms, match, arrays, noise, sizes)
 }
 
 
@@ -240,7 +256,7 @@ def main() -> None:
     options = parser.parse_args()
     if options.again:
         learned.clear(warn=False)
-    logging.basicConfig(format="  (%(message)s)")
+    logging.disable()
     for name in options.tables:
         TABLES[name]()
 

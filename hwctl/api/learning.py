@@ -13,7 +13,7 @@ from hwctl.campaign.learning_log import fit_measurements, logged_measurements
 from hwctl.campaign.plan import make_plan
 from hwctl.errors import InputError
 from hwctl.log.reader import LogReader
-from hwctl.log.records import Entry, Event, Measurement
+from hwctl.log.records import Entry, Measurement
 from hwctl.notes import note
 from hwctl.views.words import describe_outlook
 from sim.physics.antenna import Antenna
@@ -86,17 +86,13 @@ class _Listener(CallingBack):
     def __init__(self, callback: ProgressCallback | None) -> None:
         super().__init__(callback)
         self.measurements: list[Measurement] = []
-        self._notice = ""
 
     def see(self, entry: Entry) -> None:
         if isinstance(entry, Measurement):
             self.measurements.append(entry)
-        elif isinstance(entry, Event) and entry.event == "notice":
-            self._notice = entry.message
         super().see(entry)
 
     def expecting(self, measurements: int, spared: int, left_s: float | None) -> None:
         super().expecting(measurements, spared, left_s)
         if left_s is not None and left_s > _WORTH_TELLING_S:
-            note(self._notice)
             note(describe_outlook(measurements, left_s))

@@ -74,7 +74,9 @@ def _aligned(antenna: Antenna, neighbour: Antenna) -> Antenna:
     factors = _port_factors(antenna.z_ohm, neighbour.z_ohm)
     e_oc = antenna.e_oc * factors
     left, _, right = np.linalg.svd(neighbour.e_oc @ e_oc.conj().T)
-    return replace(antenna, z_ohm=antenna.z_ohm * np.outer(factors, factors), e_oc=left @ right @ e_oc)
+    return replace(
+        antenna, z_ohm=antenna.z_ohm * np.outer(factors, factors), e_oc=left @ right @ e_oc
+    )
 
 
 def _port_factors(z_ohm: Phasors, neighbour_ohm: Phasors) -> Reals:

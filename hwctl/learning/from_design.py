@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hwctl.arrays import Bits, Indices, Phasors, Reals, squared_size
-from hwctl.learning.radiation import ANALYSER_OHM
 from hwctl.learning.flip_model import S11, S21, FlipModel
 from hwctl.learning.least_squares import (
     NormalEquations,
@@ -22,6 +21,7 @@ from hwctl.learning.least_squares import (
     minimise,
     normal_equations,
 )
+from hwctl.learning.radiation import ANALYSER_OHM
 from sim.physics.antenna import SWITCH_SPREAD, Antenna
 from sim.physics.band import estimated_z_ohm
 from sim.physics.network import NEARLY_OPEN_OHM

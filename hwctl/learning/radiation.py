@@ -21,7 +21,7 @@ _PENALTIES = (30.0, 1e3, 1e4)  # on negative powers, in turn
 _MOST_STEPS = 1000
 _RARE_CURRENTS = 1e-3  # the least share of a port's own current that any mix is taken to have
 _MOST_DOUBT, _SURE_FROM_SWITCHES = 0.5, 14
-_POWER_SHARE = 0.9995
+_POWER_SHARE = 0.999
 
 
 class Radiation(NamedTuple):
@@ -39,7 +39,11 @@ def radiation_of(z_ohm: Phasors, currents: Phasors) -> Radiation:
     bounds = free * (2 * balance.n_switches) + positive * balance.n_switches + free
     for penalty in _PENALTIES:
         numbers = optimize.fmin_l_bfgs_b(
-            partial(balance.cost, penalty=penalty), numbers, bounds=bounds, m=30, maxiter=_MOST_STEPS
+            partial(balance.cost, penalty=penalty),
+            numbers,
+            bounds=bounds,
+            m=30,
+            maxiter=_MOST_STEPS,
         )[0]
     return balance.radiation(numbers)
 
@@ -54,13 +58,17 @@ class _Balance:
     def __init__(self, z_ohm: Phasors, currents: Phasors) -> None:
         self.n_switches = len(z_ohm) - 1
         covariance = currents.T @ currents.conj()
-        values, vectors = np.linalg.eigh(covariance + _RARE_CURRENTS * np.diag(covariance.diagonal()))
+        values, vectors = np.linalg.eigh(
+            covariance + _RARE_CURRENTS * np.diag(covariance.diagonal())
+        )
         amps = vectors * np.sqrt(values)
         volts = z_ohm @ amps
         incident = (volts[0] + ANALYSER_OHM * amps[0]) / np.sqrt(4 * ANALYSER_OHM)
         size = np.linalg.norm(incident) / 2  # a usual coder accepts about a quarter
         self._amps, self._volts, self._incident = amps / size, volts / size, incident / size
-        amp_sizes, volt_sizes = (np.linalg.norm(one[1:], axis=1) for one in (self._amps, self._volts))
+        amp_sizes, volt_sizes = (
+            np.linalg.norm(one[1:], axis=1) for one in (self._amps, self._volts)
+        )
         self._weight_units, self._loss_units = 1 / (amp_sizes * volt_sizes), amp_sizes**-2
 
     def cost(self, numbers: Reals, penalty: float) -> tuple[float, Reals]:

@@ -112,7 +112,8 @@ class Learner:
         fits = self._belief.readout.forecast_error() < _FAIR_FORECASTS
         if self.lost or self._is_surveying or not (fits and self.is_confirmed):
             return {}
-        sides = self._named_sides
+        # A learned antenna is an equivalent circuit, which has no switch values to correct.
+        sides = {name: one for name, one in self._named_sides.items() if not one.antenna.is_learned}
         values = findings.switch_values(sides)
         for notice in (*findings.miswirings(sides), *findings.switches(values)):
             self._say_once(notice)

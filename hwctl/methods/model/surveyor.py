@@ -55,6 +55,8 @@ class Surveyor:
         can_vary = bool(problem.tx_free.any() or problem.rx_free.any())
         self.wants_readings = self.is_listening = can_vary
         """The first says whether it should choose the next settings."""
+        if antennas and all(one.is_learned for one in antennas):  # with their switches and wiring
+            self.verdict, self.wants_readings, self.is_listening = Verdict.CONFIRMED, False, False
 
     @property
     def has_a_lead(self) -> bool:

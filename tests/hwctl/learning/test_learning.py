@@ -23,7 +23,9 @@ def test_it_learns_saves_and_fits_again_from_its_log(vna, tmp_path, caplog):
     antenna.save(tmp_path / "mine.npz")
     loaded = hwctl.load_antenna(tmp_path / "mine.npz")
     assert loaded.checksum == antenna.checksum == hwctl.learn_antenna(log).checksum
-    assert (loaded.is_learned, loaded.has_far_fields, caplog.text) == (True, False, "")
+    assert (loaded.is_learned, loaded.has_far_fields) == (True, False)
+    assert "so each coder is read once" in caplog.text
+    assert "POOR" not in caplog.text
     with pytest.raises(hwctl.InputError, match="exists already"):
         antenna.save(tmp_path / "mine.npz")
 
@@ -33,6 +35,16 @@ def test_it_learns_saves_and_fits_again_from_its_log(vna, tmp_path, caplog):
 def test_the_smallest_antennas_and_the_quietest_benches(vna, switches, noise):
     bench = vna(switches, noise)
     assert bench.error_of(hwctl.learn_antenna(bench)) < 1e-5 + 2 * noise
+
+
+def test_the_learned_antenna_tunes_another_room_and_its_match(vna):
+    antenna = hwctl.learn_antenna(vna(12))
+    other = vna(12, room=1)
+    coders = np.unpackbits(np.arange(4096, dtype=">u2").view(np.uint8)).reshape(-1, 16)[:, 4:]
+    s21 = np.abs([other.truth(coder)[0] for coder in coders])
+    other.quantity = "s21"
+    found = hwctl.optimize(other, "model", 30, antenna=antenna)
+    assert abs(other.truth(found.rx_coders[0])[0]) > 0.95 * s21.max()
 
 
 def test_the_pixel_antenna_may_transmit(vna):
@@ -73,7 +85,7 @@ def test_drift_of_the_cables_and_bursts_are_allowed_for(vna, caplog):
     antenna = hwctl.learn_antenna(bench)
     assert antenna.learned_error < 0.002
     assert bench.error_of(antenna) < 0.008  # it drifted by 0.1
-    assert caplog.text == ""
+    assert "POOR" not in caplog.text
 
 
 def test_switches_that_do_nothing_are_named(vna, caplog):
