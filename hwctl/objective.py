@@ -11,7 +11,7 @@ import numpy as np
 
 from hwctl.arrays import Reals
 from hwctl.errors import InputError, UserCodeError
-from hwctl.reading import Quantity, Reading, leading
+from hwctl.reading import Quantity, Reading, Traces, leading
 from hwctl.user_code import Functions, describe_failure, short_name
 from sim.physics.goal import SOFT_MIN
 
@@ -19,6 +19,7 @@ OverBand = Literal["worst", "mean"]
 Better = Literal["higher", "lower"]
 
 _LARGEST_VALUE = 1e300
+_NO_NULL_W = 1e3  # more than any receiver takes
 _TRIAL_POWER_W = 1e-6
 _DECLARATION = "hwctl_reads"
 
@@ -51,6 +52,7 @@ class Objective:
         return sign_of(self.better)
 
     def value(self, reading: Reading) -> float:
+        reading = _unmatched_if_dark(reading)
         if self.of_reading:
             return self.of_reading(reading)
         if reading.sweep is None and not self.reads:
@@ -59,6 +61,8 @@ class Objective:
 
     def score(self, reading: Reading) -> float:
         """Higher is better."""
+        if self.name == NULL.name and not reading.setting.weights.any():
+            return -_NO_NULL_W  # switching RF off makes no null
         return self.sign * self.value(reading)
 
     def score_of(self, powers_w: Reals) -> float:
@@ -68,7 +72,7 @@ class Objective:
     def powers(self, reading: Reading) -> Reals:
         """What `combine` is given, with a column for each frequency."""
         if self.reads:
-            return np.asarray(np.abs(reading.traces[self.reads[0]]) ** 2)
+            return np.asarray(np.abs(_unmatched_if_dark(reading).traces[self.reads[0]]) ** 2)
         return reading.band_powers_w
 
     def of_powers(self, powers: Reals) -> Reals:
@@ -114,6 +118,17 @@ class Objective:
                 f'{read}. Use "match", or have it read s21 too'
             )
         return None
+
+
+def _unmatched_if_dark(reading: Reading) -> Reading:
+    """With RF off a VNA gives an S11 of 0. That is no match, so it counts as total reflection."""
+    if (reading.sweep is None and reading.quantity != "s11") or reading.setting.weights.any():
+        return reading
+    if "s11" not in reading.traces:
+        return reading
+    traces: Traces = {**reading.traces, "s11": np.ones_like(reading.traces["s11"])}
+    band_hz = tuple(reading.frequencies_hz.tolist())
+    return Reading.of_traces(reading.setting, traces, reading.load_ohm, band_hz)
 
 
 def sign_of(better: Better) -> int:

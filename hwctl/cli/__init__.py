@@ -91,7 +91,7 @@ def _register(group: typer.Typer, *commands: Callable[..., None]) -> None:
 
 
 _register(app, running.demo, running.init, running.run, running.campaign, running.resume)
-_register(app, results.report, results.export, study.study)
+_register(app, results.report, results.export, results.codebook, study.study)
 _register(app, doctor.doctor, by_hand.set_, by_hand.read, by_hand.apply, safe.safe)
 _register(
     _group("antenna", "Import, learn and inspect antennas."),

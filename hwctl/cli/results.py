@@ -1,4 +1,4 @@
-"""Commands that turn logs into data sets and figures."""
+"""Commands that turn logs into data sets, figures and codebooks."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -108,3 +108,41 @@ def report(
         write_report(read, out, figures, figure_format)
     ranking = rankings_json(rankings_of_logs(read))
     print_result(f"Wrote {out}", {"output": str(out), "ranking": ranking}, as_json)
+
+
+def codebook(
+    log: Annotated[Path, typer.Argument(help="The log of a run or a campaign.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            help="The new .csv, .json or C header .h. By default, a .csv beside the log.",
+        ),
+    ] = None,
+    size: Annotated[
+        int | None,
+        typer.Option(min=1, help="Keep only this many coders, and say what that costs."),
+    ] = None,
+    objective: Annotated[
+        str | None,
+        typer.Option(
+            help="Go by sum, min, null, match or mine.py:name, and not by the log's last objective."
+        ),
+    ] = None,
+    bench: Annotated[
+        Path | None,
+        typer.Option(help="For a header: take the wiring from this bench file, and not the log."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write the best coder for each angle, frequency or place in a log."""
+    from hwctl.codebook import files
+    from hwctl.codebook.book import make_codebook
+
+    out = out or log.parent / f"{log.stem}-codebook.csv"
+    files.check_name(out, bench)
+    book = make_codebook(log, size, objective)
+    files.write_codebook(book, out, bench)
+    facts = {"output": str(out)} | files.as_json(book)
+    print_result(f"{files.describe_codebook(book)}\nWrote {out}", facts, as_json)

@@ -75,7 +75,7 @@ def init(
         str | None,
         typer.Option(
             "--from",
-            help="Start from this example, such as vna, analyser or sdr.",
+            help="Start from this example, such as vna, turntable, analyser or sdr.",
         ),
     ] = None,
     as_json: JsonOption = False,

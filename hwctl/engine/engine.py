@@ -13,6 +13,7 @@ from hwctl.engine.requests import Asking, Pause, Read, Request, Search, StepRead
 from hwctl.engine.result import run_result
 from hwctl.engine.stall import Stall
 from hwctl.engine.targets import is_on_target
+from hwctl.log.places import DONE
 from hwctl.log.records import Measurement, Role, RunStart
 from hwctl.methods.problem import Method, Observer
 from hwctl.objective import Objective
@@ -99,7 +100,7 @@ class Engine(Observer):
             case Pause(message):
                 with self._bench.interlock.paused():
                     note = self._recorder.operator.ask(message)
-                self._recorder.event("note", f"{message}: {note or 'done'}")
+                self._recorder.event("note", f"{message}: {note or DONE}")
                 return None
 
     def _read(self, setting: Setting, role: Role) -> Reading:

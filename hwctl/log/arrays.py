@@ -216,8 +216,10 @@ class _Table:
         for name, table in at_centre.items():
             columns |= _trace_columns(stored_name(name, link.quantity), table)
         if "s11" in traces:
+            is_lit = np.reshape(self._weights, (-1, link.n_tx)).any(axis=1)  # else S11 reads 0
+            worst = np.where(is_lit, np.abs(traces["s11"]).max(axis=(1, 2)), np.nan)
             with np.errstate(divide="ignore"):
-                columns["worst_s11_db"] = 20 * np.log10(np.abs(traces["s11"]).max(axis=(1, 2)))
+                columns["worst_s11_db"] = 20 * np.log10(worst)
         columns["power_w"] = powers_w.sum(axis=1)
         columns["simulated"] = np.full(len(values), self._header.simulated)
         if self._header.bench:

@@ -21,6 +21,7 @@ from hwctl.views.style import DARK, Drawn, add_legend, column_figure, label_text
 _MOST_SERIES = 12
 _MOST_PANELS = 6
 _MOST_TICKS = 8
+_MOST_MARKERS = 36
 _SPREAD_STEP_PT, _WIDEST_SPREAD_PT = 3.0, 14.0
 
 _Estimates = dict[Series, dict[Point, Estimate]]
@@ -161,6 +162,7 @@ def _against_sweep(topic: _Topic, estimates: _Estimates, points: list[Point]) ->
             [found[point].mean_db for point in in_order],
             [_half_width_db(found[point]) for point in in_order],
             label=label_text(series.label),
+            markevery=-(-len(in_order) // _MOST_MARKERS),
             **_style(number, series),
         )
     _spread_sideways(axes)

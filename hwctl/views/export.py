@@ -22,13 +22,16 @@ _CELL_BREAK = re.compile(r"([;\t\r\n|])")
 
 def export(log: Log, path: Path, *, runs: bool = False) -> None:
     """A row for each measurement, or with `runs` one for each finished run."""
-    writer = {".csv": _write_csv, ".mat": _write_mat}.get(path.suffix.lower())
-    if writer is None:
+    if path.suffix.lower() not in (".csv", ".mat"):
         raise InputError(
             f"{path}: cannot tell the format. End the name in .csv, .mat, .s1p or .s2p"
         )
+    columns = log.run_columns if runs else _measurement_columns(log)
     with new_file(path) as file:
-        writer(log, log.run_columns if runs else _measurement_columns(log), file)
+        if path.suffix.lower() == ".csv":
+            write_csv(columns, file)
+        else:
+            _write_mat(log, columns, file)
 
 
 def _measurement_columns(log: Log) -> Columns:
@@ -37,7 +40,7 @@ def _measurement_columns(log: Log) -> Columns:
     return {name: one for name, one in log.columns.items() if name != "power_w"}  # none is received
 
 
-def _write_csv(log: Log, columns: Columns, file: BinaryIO) -> None:
+def write_csv(columns: Columns, file: BinaryIO) -> None:
     # The byte-order mark is how Excel knows UTF-8.
     with io.TextIOWrapper(file, encoding="utf-8-sig", newline="") as text:
         table = csv.writer(text)

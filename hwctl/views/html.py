@@ -18,10 +18,15 @@ figure { margin: 0 } figure.wide { grid-column: 1 / -1 } img { width: 100% }
 figcaption { font-size: 13px; color: #4a5866 }
 details { margin: .4rem 0 } details details { margin-left: 1.2rem } summary { cursor: pointer }
 pre { font-size: 12px; white-space: pre-wrap }
+td { vertical-align: top } td pre, td details { margin: 0 } td pre { overflow-wrap: anywhere }
 .simulated { background: #fdeceb; color: #92261c; padding: .5rem .8rem; font-weight: 600 }
 .caution { background: #fff6dd; padding: .5rem .8rem }
 .headline { font-size: 1.35rem }
 """
+
+
+class Html(str):
+    """A table's cell that has been escaped already."""
 
 
 def page(html: str, generator: str) -> str:
@@ -48,4 +53,5 @@ def preformatted(text: str) -> str:
 
 
 def _row(tag: str, cells: Iterable[object]) -> str:
-    return f"<tr>{''.join(f'<{tag}>{escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
+    escaped = (cell if isinstance(cell, Html) else escape(str(cell)) for cell in cells)
+    return f"<tr>{''.join(f'<{tag}>{cell}</{tag}>' for cell in escaped)}</tr>"

@@ -16,6 +16,7 @@ from rich.text import Text
 from hwctl.bench.generators import HAND_SET_PAUSE
 from hwctl.engine.operator import Operator
 from hwctl.errors import HwctlError, UserCodeError
+from hwctl.log.places import NOT_WAITED_FOR
 from hwctl.log.records import ASIDES, Entry, Event, Measurement, RunStart
 from hwctl.objective import SUM, Objective
 from hwctl.reading import Reading
@@ -125,7 +126,7 @@ class LiveView(Operator):
     def ask(self, message: str) -> str:
         if not self._asks:
             self._messages.append(f"on the bench, this waits for the operator: {message}")
-            return "not waited for, in a dry run"
+            return NOT_WAITED_FOR
         with self._drawing:
             self._live.update("", refresh=self._console.is_terminal)
             state = HAND_SET_PAUSE if self._hand_set else "RF is off."

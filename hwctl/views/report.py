@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from html import escape
 from pathlib import Path
 
@@ -18,6 +18,10 @@ from hwctl.views.comparison import Series, series_of
 from hwctl.views.comparison_figures import comparison_figures
 from hwctl.views.findings import caveats, comparison_table
 from hwctl.views.html import folded, page, table
+from hwctl.views.match_figures import match_figures
+from hwctl.views.numbered_settings import NumberedSettings
+from hwctl.views.place_figure import place_figures
+from hwctl.views.polar_figures import polar_figures
 from hwctl.views.ranking import Ranking, rankings_of_logs
 from hwctl.views.ranking_figure import ranking_figures
 from hwctl.views.run_figures import drift_figures, readings_figure, result_figures
@@ -25,6 +29,7 @@ from hwctl.views.style import COLUMN_IN, Drawn, paper_style, save_figure
 from hwctl.views.verdicts import verdicts
 from hwctl.views.words import SIMULATED, describe_result, describe_run
 
+_MOST_OPEN_ROWS = 24
 _MOST_SEARCHED_BYTES = 1 << 28
 WAITING_MARK = "hwctl report that waits for its log"
 
@@ -41,7 +46,8 @@ def write_report(logs: Sequence[Log], path: Path, figure_folder: Path | None, su
 def report_body(logs: Sequence[Log], figure_folder: Path | None, suffix: str) -> str:
     names = _distinct_names(logs)
     all_series = series_of([log.run_rows for log in logs], names)
-    with paper_style([*names, *(series.label for series in all_series)]):
+    notes = [one.message for log in logs for one in log.events if one.event == "note"]
+    with paper_style([*names, *notes, *(series.label for series in all_series)]):
         report = Report(logs, all_series)
         html = report.body()
         if figure_folder:
@@ -59,6 +65,7 @@ class Report:
     def __init__(self, logs: Sequence[Log], all_series: Sequence[Series]) -> None:
         self._logs, self._all_series = logs, all_series
         self._simulated = [log.path.name for log in logs if log.simulated]
+        self._settings = [NumberedSettings(log) for log in logs]
         self.drawn: list[Drawn] = []
 
     def body(self) -> str:
@@ -74,7 +81,9 @@ class Report:
         parts += map(details.notices, self._logs)
         parts.append("<h2>Details</h2>")
         if several:
-            parts += [self._best_run(), *map(details.runs, self._logs)]
+            parts += [self._best_run(), *map(details.runs, self._settings)]
+        if any(one.name.startswith(("pattern", "smith")) for one in self.drawn):
+            parts += map(details.numbered, self._settings)
         for log in self._logs:
             parts += [details.events(log), details.setup(log)]
         return "".join(parts)
@@ -86,8 +95,11 @@ class Report:
         said = " ".join(
             caveats(self._all_series, simulated=bool(self._simulated), rooms_are_shared=shared)
         )
-        drawn = [*comparison_figures(self._logs, self._all_series), *drift_figures(self._logs)]
+        drawn = [*self._antenna_figures(), *comparison_figures(self._logs, self._all_series)]
+        drawn += drift_figures(self._logs)
         numbers = table(headings, [[cell.replace("+/-", "±") for cell in row] for row in rows])
+        if len(rows) > _MOST_OPEN_ROWS:
+            numbers = folded(f"All {len(rows)} rows", numbers)
         figures = self._figures(drawn) + self._ranking(rankings)
         return f"{figures}<h2>Results</h2><p>{escape(said)}</p>{numbers}"
 
@@ -102,13 +114,25 @@ class Report:
         result = log.results[0] if log.results else None
         start = log.runs[result.run] if result else log.runs[-1]
         html = f"<p>{escape(describe_run(start))}</p>"
-        drawn = [readings_figure(log, start.run, result), *drift_figures(self._logs)]
+        drawn = [readings_figure(log, start.run, result), *self._antenna_figures()]
+        drawn += drift_figures(self._logs)
         if result:
             (heading, headline), *others = describe_result(result, start.objective).items()
             html += f'<p class="headline">{heading.capitalize()}: <b>{escape(headline)}</b></p>'
             html += table((), [*others, ("measurements", result.measurements)])
             drawn += result_figures(log, result)
         return html + self._figures(drawn)
+
+    def _antenna_figures(self) -> Iterator[Drawn]:
+        """Those that each log has to itself."""
+        for number, settings in enumerate(self._settings, start=1):
+            for draw in (polar_figures, match_figures, place_figures):
+                for name, caption, figure in draw(settings):
+                    if len(self._logs) == 1:
+                        yield Drawn(name, caption, figure)
+                    else:
+                        whose = settings.log.path.name
+                        yield Drawn(f"{name}-log-{number}", f"{whose}: {caption}", figure)
 
     def _best_run(self) -> str:
         result = best_result(result for log in self._logs for result in log.results)

@@ -1,14 +1,18 @@
 """The parts of a report that are folded away: each run, the faults, and the setup."""
 
 import json
+import re
 from collections import Counter
 from html import escape
 from pathlib import Path
 
 from hwctl.log.arrays import Log
+from hwctl.log.places import places_of
 from hwctl.log.records import RunResult
 from hwctl.setting import describe_setting
-from hwctl.views.html import folded, preformatted, table
+from hwctl.tables.coders import in_hex
+from hwctl.views.html import Html, folded, preformatted, table
+from hwctl.views.numbered_settings import NumberedSettings
 from hwctl.views.words import describe_result, describe_run, shortened
 
 _MAX_EVENTS = 100
@@ -55,22 +59,49 @@ def notices(log: Log) -> str:
     return f"<h2>Found in {escape(log.path.name)}</h2><ul>{items}</ul>"
 
 
-def runs(log: Log) -> str:
-    html = "".join(_run(log, result) for result in log.results[:_MAX_RUNS])
-    if len(log.results) > _MAX_RUNS:
+def runs(settings: NumberedSettings) -> str:
+    """A row for each finished run, which unfolds to all its figures, and one for each wait."""
+    log = settings.log
+    results, places = {one.run: one for one in log.results}, places_of(log.runs, log.events)
+    shown = [start for start in log.runs if start.run in results or start.kind == "wait"]
+    rows = [
+        _run(settings, results[start.run])
+        if start.run in results
+        else (start.run, f"wait: {places[start.run].note}", "", "")
+        for start in shown[:_MAX_RUNS]
+    ]
+    html = table(("Run", "Conditions", "Result", "Its best setting"), rows)
+    if len(shown) > _MAX_RUNS:
         html += (
             f"<p>These are the first {_MAX_RUNS}. <code>hwctl export --runs</code> gives all.</p>"
         )
     return folded(f"Each of the {len(log.results)} runs of {log.path.name}", html)
 
 
-def _run(log: Log, result: RunResult) -> str:
-    start = log.runs[result.run]
+def _run(settings: NumberedSettings, result: RunResult) -> tuple[object, ...]:
+    start = settings.log.runs[result.run]
     figures = describe_result(result, start.objective)
-    headline = next(iter(figures.values())).partition(" (")[0]
+    heading, headline = next(iter(figures.items()))
+    headline = re.split(r" \(|, | over ", headline)[0]
     rows = [*figures.items(), ("measurements", result.measurements)]
-    html = table((), rows) + preformatted(describe_setting(result.setting.restore()))
-    return folded(f"{result.run}. {describe_run(start)}: {headline}", html)
+    outcome = folded(f"{heading} {headline}", table((), rows))
+    lines = [line.strip() for line in describe_setting(result.setting.restore()).splitlines()]
+    if number := settings.of_result(result.run):
+        lines.insert(0, settings.label(number))
+    return result.run, describe_run(start), Html(outcome), Html(preformatted("\n".join(lines)))
+
+
+def numbered(settings: NumberedSettings) -> str:
+    """What the figures' legends stand for."""
+    shown = list(settings.first_rows.items())[:_MAX_RUNS]
+    rows = []
+    for number, row in shown:
+        coders = settings.coders(row)
+        both = (Html(preformatted("\n".join(one))) for one in (coders, map(in_hex, coders)))
+        rows.append((settings.label(number), settings.log.columns["n"][row], *both))
+    headings = "", "First in measurement", ", ".join(settings.antennas), "In hexadecimal"
+    summary = f"The {len(shown)} numbered settings of {settings.log.path.name}"
+    return folded(summary, table(headings, rows))
 
 
 def events(log: Log) -> str:

@@ -51,7 +51,8 @@ def own_levels_db(log: Log, run: int) -> Reals:
     start, link, rows = log.runs[run], log.header.link, log.rows_of(run)
     objective = replace(OBJECTIVES.get(start.objective, SUM), over_band=start.over_band)
     if objective.reads:
-        powers = np.abs(log.traces["s11"][rows]) ** 2
+        is_lit = ~np.isnan(log.columns["worst_s11_db"][rows, None, None])
+        powers = np.abs(log.traces["s11"][rows]) ** 2 * is_lit
     else:
         sent_w: Reals | float = 1.0
         if "power_dbm" in log.columns:

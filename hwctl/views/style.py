@@ -2,13 +2,15 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO, NamedTuple
 
 import matplotlib
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 
@@ -20,6 +22,8 @@ _FONT = "DejaVu Sans"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 DARK = "#333333"
+_PALE = "#c4c4c4"
+_MOST_VECTOR_POINTS = 5000
 _MARKERS = "os^Dv<>Ph*X"
 _DASHES = "-", "--", "-.", ":"
 _LEGEND_ROW_IN = 0.15
@@ -132,6 +136,18 @@ def line_style(number: int, *, is_baseline: bool = False) -> dict[str, Any]:
         "marker": _MARKERS[number % len(_MARKERS)],
         "linestyle": _DASHES[number % len(_DASHES)],
     }
+
+
+def draw_crowd(axes: Axes, lines: Sequence[np.ndarray]) -> None:
+    """Any number of lines, pale and behind the rest. Each has a column of x and one of y."""
+    if not lines:
+        return
+    style: dict[str, Any] = {"color": _PALE, "zorder": 1, "label": f"{len(lines)} more"}
+    style["rasterized"] = sum(map(len, lines)) > _MOST_VECTOR_POINTS  # or the file would be huge
+    if max(map(len, lines)) == 1:
+        axes.plot(*np.concatenate(lines).T, ".", markersize=2, **style)
+    else:
+        axes.add_collection(LineCollection(lines, linewidth=0.4, **style))
 
 
 def label_text(text: str, longest: int = 44) -> str:
