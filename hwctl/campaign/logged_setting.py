@@ -6,6 +6,7 @@ from hwctl.bench.bench import Bench
 from hwctl.errors import InputError, LimitError
 from hwctl.log.reader import LogReader
 from hwctl.log.records import ASIDES, Measurement, RunResult, RunStart, best_result
+from hwctl.notes import note
 from hwctl.objective import OBJECTIVES, SUM, Objective
 from hwctl.reading import Reading
 from hwctl.setting import Setting
@@ -33,6 +34,11 @@ def logged_setting(log: LogReader, bench: Bench, run: int | None = None) -> Sett
             best[entry.run] = max(known, entry.reading, key=objective.score)
     if results:
         result = best_result(results)
+        if len({one.objective for one in results if one.stop != "list"}) > 1:
+            note(
+                f"{log.path}: its searches had different objectives. Run {result.run} is taken, "
+                f"which was for {result.objective}"
+            )
         measured = best[result.run].setting
         return result.setting.restore(measured.carrier, measured.angle)
     if best:

@@ -269,7 +269,7 @@ def _method(
         earlier=readings_of(remembered) if run.method == "model" else (),
     )
     rng = np.random.default_rng([run.seed, _METHOD_STREAM, run.repeat])
-    name = run.method or "direct"
+    name = run.method or ("surrogate" if context.objective.reads else "direct")  # for a baseline
     return build_method(name, problem, rng, observer, context.functions, context.realize)
 
 

@@ -74,8 +74,8 @@ def _row(start: RunStart, result: RunResult, stage: int) -> RunRow:
     goes_by_total = start.objective in (SUM.name, NULL.name)
     if goes_by_total and (result.over_band or result.better == "lower"):
         final_w, (low_w, high_w) = result.level, result.score_interval or (None, None)
-    if start.objective == MIN.name and result.over_band:
-        weakest_w = score
+    if result.over_band or start.objective in (NULL.name, MATCH.name):
+        weakest_w = score if start.objective == MIN.name else None
     if is_list:  # those figures are of its best setting
         final_w = result.power_w if result.sample_power_w is None else result.sample_power_w
         low_w = high_w = weakest_w = score = return_loss_db = None

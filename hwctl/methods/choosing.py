@@ -70,7 +70,8 @@ def _best_without_model_method(task: Task) -> str:
     sides = task.space.sides
     movable = sum(side.count(antenna) > 1 for side in sides for antenna in range(side.n_antennas))
     is_one_antenna = movable <= 1 and not probing_cost(task.space)
-    return "surrogate" if is_one_antenna and task.quantity in RATIOS else "direct"
+    can_predict = task.quantity in RATIOS and task.objective.is_built_in
+    return "surrogate" if is_one_antenna and can_predict else "direct"
 
 
 def _too_many_settings(space: SearchSpace, budget: int, overhead: int) -> str:

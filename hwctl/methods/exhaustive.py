@@ -46,7 +46,8 @@ class ExhaustiveMethod(ScreenedMethod):
         """Readings that are in hand, as of the start or from a resumed log, are not taken again."""
         screening, problem = self._screening, self._problem
         in_hand: dict[bytes, list[Reading]] = {}
-        for reading in screening.history:
+        # In a room that has changed, the last winner goes first, in case the budget runs out.
+        for reading in screening.history or [(yield screening.best)]:
             race.enter(reading)
             in_hand.setdefault(_coders_key(reading.setting), []).append(reading)
         for setting in problem.space.settings():

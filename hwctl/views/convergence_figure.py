@@ -36,7 +36,7 @@ def _figure(
         axis_label = f"{name[0].upper()}{name[1:]} reached ({unit})"
     else:
         name = f"score by {objective}"
-        axis_label = label_text(f"Score by {objective}")
+        axis_label = "Score reached"
     figure, axes = column_figure("Measurements", axis_label)
     for number, series in enumerate(all_series):  # all are counted, so each keeps its usual colour
         if series not in searches or point not in series.points:

@@ -7,6 +7,11 @@ import pytest
 
 import hwctl
 from hwctl.arrays import complex_normal
+from hwctl.bench.user_object import bench_around
+from hwctl.campaign.conduct import conduct
+from hwctl.campaign.plan import make_plan
+from hwctl.campaign.schema import Campaign, Track
+from hwctl.engine.operator import Operator
 from hwctl.log.records import best_result
 from hwctl.views.comparison import gain, series_of
 from hwctl.views.convergence_figure import convergence_figures
@@ -195,3 +200,22 @@ def test_a_campaign_is_told_by_its_objective(cli, tmp_path, objective):
     )
     (drawn,) = convergence_figures([log], all_series)
     assert all(np.all(np.diff(line.get_ydata()) <= 0) for line in drawn.figure.axes[0].lines)
+
+
+def test_tracking_searches_again_when_a_null_fills_in():
+    class Moving(Table):
+        def measure(self, *setting):
+            if self.calls == 70:
+                self.traces = self.traces[::-1]
+            return super().measure(*setting)
+
+    room = Moving(noise=1e-4)
+    room.traces[7] /= 100
+    bench = bench_around(room, None)
+    step = Track(kind="track", objective="null", measurements=140, budget=50, retune_budget=50)
+    with bench.entered():
+        plan = make_plan(Campaign(step=(step,)), bench)
+        bench.allow(plan.carriers)
+        (result,) = conduct(bench, plan, None, Operator()).results
+    assert result.searches == 2
+    assert room.index(result.restore().rx_coders) == 31 - 7

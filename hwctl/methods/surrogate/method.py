@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hwctl.arrays import Phasors, Reals, complex_normal
+from hwctl.methods.exhaustive import readings_to_try_all
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Measuring, Observer, Problem
 from hwctl.methods.screening import ScreenedMethod
@@ -29,6 +30,8 @@ class SurrogateMethod(ScreenedMethod):
         self._has_searched = False
 
     def _search(self, budget: int) -> Measuring[None]:
+        if readings_to_try_all(self._problem.space) == 1:
+            return
         screening = self._screening
         readings = screening.trusted_readings or [(yield screening.best)]
         self._prepare(readings[0])
