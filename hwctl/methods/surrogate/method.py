@@ -10,6 +10,7 @@ from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Measuring, Observer, Problem
 from hwctl.methods.screening import ScreenedMethod
 from hwctl.methods.surrogate.acquisition import Acquisition, Depth, ExpectedImprovement, Predictions
+from hwctl.methods.surrogate.foresight import foreseen_matches
 from hwctl.methods.surrogate.points import Points, Stepper
 from hwctl.methods.surrogate.predictor import Predictor, modelled
 from hwctl.objective import NULL
@@ -36,6 +37,9 @@ class SurrogateMethod(ScreenedMethod):
         readings = screening.trusted_readings or [(yield screening.best)]
         self._prepare(readings[0])
         known = _Known(self._problem, list(self._predictors), readings)
+        if not self._has_searched and (yield from self._try_what_is_foreseen(known)):
+            self._has_searched = True
+            return
         while len(known.readings) < min(_FIRST_READINGS, self._problem.space.count):
             setting = self._first_trial(known)
             known.add((yield setting), setting)
@@ -45,6 +49,15 @@ class SurrogateMethod(ScreenedMethod):
             chosen = self._most_promising(known, acquisition)
             setting = chosen or screening.finalist
             known.add((yield setting), setting)
+
+    def _try_what_is_foreseen(self, known: "_Known") -> Measuring[bool]:
+        """Returns whether the readings bore a learned antenna out, which ends the search."""
+        foreseen, agreeing = foreseen_matches(self._problem, known.best, self._rng), 0
+        for one in foreseen:
+            reading = yield one.setting
+            known.add(reading, one.setting)
+            agreeing += one.is_borne_out_by(reading)
+        return agreeing > len(foreseen) / 2
 
     def _prepare(self, example: Reading) -> None:
         """What it has learned of each switch is kept from one search to the next."""

@@ -41,10 +41,17 @@ def test_the_learned_antenna_tunes_another_room_and_its_match(vna):
     antenna = hwctl.learn_antenna(vna(12))
     other = vna(12, room=1)
     coders = np.unpackbits(np.arange(4096, dtype=">u2").view(np.uint8)).reshape(-1, 16)[:, 4:]
-    s21 = np.abs([other.truth(coder)[0] for coder in coders])
+    s21, s11 = np.abs([other.truth(coder) for coder in coders]).T
     other.quantity = "s21"
     found = hwctl.optimize(other, "model", 30, antenna=antenna)
     assert abs(other.truth(found.rx_coders[0])[0]) > 0.95 * s21.max()
+    other.quantity = ("s21", "s11")
+    found = hwctl.optimize(other, budget=10, antenna=antenna, objective="match")
+    assert abs(other.truth(found.rx_coders[0])[1]) < s11.min() + 0.005
+    assert hwctl.optimize(other, antenna=antenna, objective="match").measurements < 30
+
+    other.closed_ohm += 30j  # what was learned no longer holds, so the search must go on
+    assert hwctl.optimize(other, budget=40, antenna=antenna, objective="match").measurements > 30
 
 
 def test_the_pixel_antenna_may_transmit(vna):
