@@ -8,7 +8,7 @@ switches 15 % apart, behind a cable. Learned antennas are kept in hwctl's cache 
 import argparse
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -44,13 +44,17 @@ CHAINS, HEATS = 32, np.geomspace(0.15, 0.01, 600)
 
 @memory.cache
 def solved(grid: str, frequency_hz: float) -> Antenna:
+    """`grid` may be an antenna file, which stays at its own frequency."""
+    if grid not in GRIDS:
+        return hwctl.load_antenna(grid)
     return nec.solve(replace(GRIDS[grid], step_deg=15), frequency_hz=frequency_hz)
 
 
 def built(grid: str, switches: int = 39) -> Antenna:
     """Where the grid has more ports than that, random ones are soldered shut."""
     whole = solved(grid, BUILT_HZ).with_lab_switches()
-    rng = np.random.default_rng(list(GRIDS).index(grid))
+    rng = np.random.default_rng(list(GRIDS).index(grid) if grid in GRIDS else 0)
+    switches = min(switches, whole.n_switches)
     kept = np.r_[0, 1 + np.sort(rng.permutation(whole.n_switches)[:switches])]
     admittance = np.linalg.inv(whole.z_ohm)
     z_ohm = np.asarray(np.linalg.inv(admittance[np.ix_(kept, kept)]), dtype=complex)
@@ -175,16 +179,15 @@ def mean_and_worst(figures: list[float]) -> str:
 FIGURES = ("Readings", "CPU, s", "Error of S11")
 
 
-def fits() -> None:
+def fits(grids: Sequence[str]) -> None:
     rows = (
-        (grid, *learned(grid).cells(), *learned(grid, has_design=True).cells())
-        for grid in TABLE_GRIDS
+        (grid, *learned(grid).cells(), *learned(grid, has_design=True).cells()) for grid in grids
     )
     print_table(("Grid", *FIGURES, *(f"From a design: {one}" for one in FIGURES)), rows)
 
 
-def rooms() -> None:
-    cases = [(grid, room) for grid in TABLE_GRIDS for room in ROOMS]
+def rooms(grids: Sequence[str]) -> None:
+    cases = [(grid, room) for grid in grids for room in ROOMS]
 
     def cell(*how: str | int) -> str:
         return mean_and_worst([shortfall_db(*case, *how) for case in cases])  # type: ignore[arg-type]
@@ -200,10 +203,10 @@ def rooms() -> None:
     print_table(("Readings in another room", "Learned, dB of RF", "direct"), rows)
 
 
-def match() -> None:
+def match(grids: Sequence[str]) -> None:
     def cell(budget: int, has_model: bool) -> str:
         losses_db = []
-        for grid in TABLE_GRIDS:
+        for grid in grids:
             link, antenna = Link(built(grid), 0, "s11"), learned(grid).antenna
             found = hwctl.optimize(link, budget=budget, antenna=antenna if has_model else None)  # type: ignore[arg-type]
             losses_db.append(-20 * np.log10(abs(link.true(found.rx_coders)[1][0])))
@@ -213,7 +216,7 @@ def match() -> None:
     print_table(("Readings of S11", "Learned, return loss in dB", "No model"), rows)
 
 
-def arrays() -> None:
+def arrays(_: Sequence[str]) -> None:
     """The learned antenna is a copy of its own, measured alone. It stands for all eight."""
     cases = [("wide", 1000), ("wide", 1001), ("raised", 1002), ("raised", 1003)]
 
@@ -228,7 +231,7 @@ def arrays() -> None:
     print_table(("Learned, dB of DC", "direct"), [(cell("model"), cell("direct"))])
 
 
-def noise() -> None:
+def noise(_: Sequence[str]) -> None:
     """S21 grows noisier in step with S11."""
     rows = (
         (grid, f"{times * S11_NOISE:g}", *learned(grid, noise=times, budget=budget).cells())
@@ -238,13 +241,13 @@ def noise() -> None:
     print_table(("Grid", "Noise of S11", *FIGURES), rows)
 
 
-def sizes() -> None:
+def sizes(_: Sequence[str]) -> None:
     cases = (("wide", 10), ("wide", 39), ("fine", 100))
     rows = ((size, *learned(grid, size, budget=None).cells()) for grid, size in cases)
     print_table(("Switches", *FIGURES), rows)
 
 
-TABLES: dict[str, Callable[[], None]] = {
+TABLES: dict[str, Callable[[Sequence[str]], None]] = {
     table.__name__: table for table in (fits, rooms, match, arrays, noise, sizes)
 }
 
@@ -252,13 +255,19 @@ TABLES: dict[str, Callable[[], None]] = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="|".join(TABLES), default=list(TABLES))
+    parser.add_argument(
+        "--grids",
+        nargs="+",
+        default=TABLE_GRIDS,
+        help="Or antenna files, for the first three tables.",
+    )
     parser.add_argument("--again", action="store_true")
     options = parser.parse_args()
     if options.again:
         learned.clear(warn=False)
     logging.disable()
     for name in options.tables:
-        TABLES[name]()
+        TABLES[name](options.grids)
 
 
 if __name__ == "__main__":

@@ -233,3 +233,12 @@ def test_the_command_resumes_and_then_fits_its_log(cli, small_bench):
     assert "hwctl antenna learn cut.jsonl -o mine.npz" in cli("resume", "cut.jsonl")
     cli(*learn, "cut.jsonl", "-o", "mine.npz", "--plot", "b.svg")
     assert hwctl.load_antenna("mine.npz").checksum == hwctl.load_antenna("whole.npz").checksum
+
+
+def test_a_published_antenna_is_learned(cli, samples, vna):
+    ports = samples / "parasitic-antenna" / "MWS-run-0001.s11p"
+    cli("antenna", "import", "--ports", ports, "--frequency", 5e9, "-o", "cst.npz")
+    bench, published = vna(10), hwctl.load_antenna("cst.npz")
+    bench.z_ohm = published.z_ohm
+    bench.channel = 1e-2 * np.exp(1j * np.arange(22) ** 2) @ published.e_oc
+    assert bench.error_of(hwctl.learn_antenna(bench)) < 1e-3
