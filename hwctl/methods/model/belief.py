@@ -200,7 +200,9 @@ class Belief:
         arriving = _reciprocal(probes.rx) @ (self._scale * self.rx.spectrum.root).T
         own = self._exposures_to(np.repeat(toward_rx, rx.shape[1], axis=1), np.asarray(arriving))
         by_side = zip(own, *map(self._exposures, channels), strict=True)
-        return [WhatIf(seen, self._posterior.cavity, one, rest, fields) for one, *rest in by_side]
+        cavity = self._posterior.cavity
+        is_told = self.readout.told_apart(cavity)
+        return [WhatIf(seen, cavity, one, rest, fields, is_told) for one, *rest in by_side]
 
     def _draws_of_all_epochs(self, count: int, spread: float) -> Phasors:
         if self._deviations is None:

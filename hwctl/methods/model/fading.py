@@ -44,19 +44,30 @@ class Values(NamedTuple):
 
 
 _SOUND, _FAULTY = _Trust(1, 5, 0.85, 0), _Trust(0.65, 1.2, 0.5, 0.3)
+_TAILS = 5, 1.2, 0.6
 _NO_MODEL = [
     _Trust(0, tail, 0, *shares)
-    for tail in (5, 1.2, 0.6)
+    for tail in _TAILS
     for shares in ((0, 0), (0.3, 0), (0.6, 0), (0.3, 0.3), (0.5, 0.4), (0.3, 0.6), (0, 0.85))
+]
+_ANY_ROOM = [
+    _Trust(exponent, tail, *shares)
+    for exponent in (1, 0.65)
+    for tail in _TAILS
+    for shares in ((0.85, 0), (0.5, 0.3), (0.3, 0.6), (0.2, 0.35, 0.35))
 ]
 
 
-def log_likelihood(covariance: Singles, values: Values) -> float:
-    """Given the fields' covariance, up to a scale. The antennas may be sound, or have faults."""
+def log_likelihood(covariance: Singles, values: Values, *, thorough: bool = False) -> float:
+    """Given the fields' covariance, up to a scale. The antennas may be sound, or have faults.
+
+    `thorough` gives it as much choice of the fading's shape as there is with no model.
+    """
     own = np.diagonal(covariance).real.astype(float)
     powers = own + _LEAK * np.median(own) + _TINY
     overlaps = squared_size(covariance) / powers / powers[:, None]
-    return max(_trusting(trust, powers, overlaps, values) for trust in (_SOUND, _FAULTY))
+    trusts = _ANY_ROOM if thorough else (_SOUND, _FAULTY)
+    return max(_trusting(trust, powers, overlaps, values) for trust in trusts)
 
 
 def log_likelihood_with_no_model(values: Values) -> float:

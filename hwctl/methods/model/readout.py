@@ -13,6 +13,7 @@ _RELATIVE_ERROR = 0.015  # of an amplitude: the meter's gain noise, and the fitt
 _TRUNCATED_POWER = 0.001  # what the basis leaves out
 _CLEAR_SIGMAS, _FAINT_SIGMAS = 4, 1.5
 _HEARD_TO_OPEN = 3
+_TOLD_APART = 5.0  # times the rest
 RECENT = 40
 """How many of the latest readings the forecasts are judged by."""
 
@@ -84,6 +85,17 @@ class Readout:
             model_variance=model_error + _TRUNCATED_POWER * prior_variance,
             has_phase=self.has_phase,
             anchors=self._anchors(prominence),
+        )
+
+    def told_apart(self, predicted: Gaussian) -> Flags:
+        """A combined output tells only of a receiver that is known to give most of it."""
+        if not self._combined:
+            return np.ones(predicted.variance.shape, dtype=bool)
+        known = np.abs(predicted.mean) ** 2
+        powers = (known + predicted.variance) ** (self._order() / 2)
+        is_known = known > _TOLD_APART * predicted.variance
+        return np.asarray(
+            is_known & (powers > _TOLD_APART * (powers.sum(1, keepdims=True) - powers))
         )
 
     def note_forecasts(self, predicted: Gaussian, values: Phasors) -> None:

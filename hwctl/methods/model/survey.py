@@ -98,7 +98,10 @@ class Survey:
             self._score((one, one) for one in others)  # in case one was dropped too soon
         for pair in self._ranked()[:_CLIMBS]:
             self._climb(pair)
-        all_together = float(special.logsumexp(list(self._log_odds.values())))
+        leader = self.leader
+        rivals = float(special.logsumexp(list(self._log_odds.values()))) - self._log_odds[leader]
+        best = fading.log_likelihood(self._covariance(*leader), self._values, thorough=True)
+        all_together = self._log_prior(leader) + best + rivals
         self.lead = all_together - fading.log_likelihood_with_no_model(self._values)
 
     def _read_values(self) -> fading.Values:

@@ -13,6 +13,7 @@ from hwctl.setting import Setting
 from sim.physics.network import Level, Network
 
 _CANDIDATES = 12  # random coders, of which the most efficient is read
+_CONTROL_EVERY = 3  # coders, of which one is simply random
 _WEIGHING_GROWTH = 1.25  # of the readings, from one weighing to the next
 _WORTH_A_FRESH_START = 3.0  # log odds
 # The survey's lead. A few faults hold it near zero, so only many values refute a file by a little.
@@ -117,6 +118,12 @@ class Surveyor:
         drawn = [space.random_setting(rng) for _ in range(_CANDIDATES)]
         tx_coders = tx.most_efficient(pair[0], np.array([one.tx_coders for one in drawn]))
         rx_coders = rx.most_efficient(pair[1], np.array([one.rx_coders for one in drawn]))
+        # Efficient coders prove nothing, unless there are others to compare them with.
+        turn = self._n_planned
+        is_control = (turn + np.arange(len(rx_coders))) % _CONTROL_EVERY == _CONTROL_EVERY - 1
+        rx_coders = np.where(is_control[:, None], drawn[0].rx_coders, rx_coders)
+        if turn % _CONTROL_EVERY == 1:
+            tx_coders = drawn[0].tx_coders
         # A reading tells most if one coder's efficiency stands for each end of it.
         if self._problem.combined:
             rx_coders = space.rx.sharing(rx_coders[0], rx_coders)

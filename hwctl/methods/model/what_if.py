@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from hwctl.arrays import Floats, Phasors, Reals, Singles, squared_size
+from hwctl.arrays import Flags, Floats, Phasors, Reals, Singles, squared_size
 from hwctl.methods.model.likelihood import Gaussian, Observations
 from hwctl.methods.model.tolerances import Exposure
 
@@ -36,6 +36,8 @@ class WhatIf:
     """For the channel's mean, and then for some draws of its deviation."""
     fields: Phasors
     """For the same channels, along a first axis."""
+    is_told: Flags
+    """Which fields the readings tell apart from the others."""
 
     def log_odds(self, effects: Effects) -> Floats:
         """Of each change, against none, from each reading: (readings, changes)."""
@@ -52,7 +54,8 @@ class WhatIf:
             gain * variance + sum(map(squared_size, doubts)) / len(doubts),
             _UNSCALED_ERROR + (1 - _UNSCALED_ERROR) * gain,
         )
-        return np.asarray((changed - self._log_density(mean, variance, 1)).sum(axis=1), np.float32)
+        log_odds = (changed - self._log_density(mean, variance, 1)) * self.is_told[..., None]
+        return np.asarray(log_odds.sum(axis=1), dtype=np.float32)
 
     def _log_density(self, mean: np.ndarray, variance: np.ndarray, gain: Reals | float) -> Floats:
         seen = self.seen
