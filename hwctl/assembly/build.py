@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from drivers.devices import Generator, Tone
+from drivers.rf.settings import NanoVnaSettings
 from hwctl.assembly.drivers import driver_parts, meter_parts
 from hwctl.assembly.rectified import rectifying
 from hwctl.bench.bench import Antennas, Bench, Clock, Origin
@@ -155,6 +156,7 @@ def _assemble(source: BenchSource, stack: ExitStack) -> Bench:
         guard=_guard(source),
         reaches_source=source.route != "sim" and not source.file.is_hand_set,
         has_source_that_reads=source.file.has_source_that_reads,
+        meter_tunes_source=any(isinstance(one, NanoVnaSettings) for one in source.file.meter),
     )
 
 

@@ -110,6 +110,8 @@ class Bench:
     """Whether hwctl switches RF off itself, and so knows when it is off."""
     has_source_that_reads: bool = False
     """Then RF cannot go off before a reading has ended, so no reading is broken off."""
+    meter_tunes_source: bool = False
+    """As on a NanoVNA, whose level is hand-set though its frequency is not."""
 
     resumed_after: Reading | None = None
     """A logged reading. The next must have the same traces, or their log could not hold both."""
@@ -169,7 +171,13 @@ class Bench:
         """Raise InputError for a carrier that this bench cannot send, or may not."""
         if carrier is None:
             return
-        if carrier != self.carrier and self.weighting.hand_set:
+        if self.meter_tunes_source and self.carrier:
+            if carrier.power_dbm != self.carrier.power_dbm:
+                raise InputError(
+                    f"{self.origin.name}: hwctl cannot change the level of this analyser, which "
+                    "counts as hand-set. Drop power_dbm"
+                )
+        elif carrier != self.carrier and self.weighting.hand_set:
             raise InputError(
                 f"{self.origin.name}: hwctl cannot change the power or frequency of a hand-set "
                 "source. Drop the sweep, or add the source as a [[generator]]"

@@ -89,7 +89,7 @@ def _json_entries(path: Path, text: str) -> list[Row]:
     entries = book.get("entries") if isinstance(book, dict) else None
     if not (entries and isinstance(entries, list) and all(isinstance(e, dict) for e in entries)):
         raise InputError(f'{path}: a codebook has a list of "entries", and this has none. {cure}')
-    if book.get("version", FORMAT_VERSION) != FORMAT_VERSION:
+    if str(book.get("version", FORMAT_VERSION)) != str(FORMAT_VERSION):
         raise InputError(f"{path}: it is from a later hwctl. Upgrade, or give its .csv")
     return [
         Row(f"{path}, entry {at}", {name.lower(): str(cell) for name, cell in entry.items()})

@@ -160,3 +160,19 @@ def test_no_file_is_replaced_and_no_format_guessed(cli, measured):
     cli("codebook", log)
     assert "exists already" in cli("codebook", log, status=2)
     assert ".csv, .json or .h" in cli("codebook", log, "-o", "book.txt", status=2)
+
+
+def test_a_nanovna_makes_a_codebook_by_frequency_and_keeps_its_level(cli, measured, tmp_path):
+    changes = [('"PNA"', '"NanoVNA"'), ('["s21", "s11"]', '"s11"'), ("<vna>", "ASRL<n>::INSTR")]
+    step = 'kind = "measure"\nrandom = 5\nfrequency_hz = [2.1e9, 2.7e9]'
+    simulated = cli("codebook", measured(step, changes=changes), "--json")
+    cli("campaign", "bench.toml", "plan.toml", "--virtual", "--log", "b.jsonl")
+    virtual = cli("codebook", "b.jsonl", "--json")
+    assert virtual["objective"] == "match"
+    low, high = (one["s11_db"] for one in virtual["conditions"])
+    assert abs(low - high) > 0.1
+    assert [one["s11_db"] for one in simulated["conditions"]] == pytest.approx(
+        [low, high], abs=0.01
+    )
+    (tmp_path / "plan.toml").write_text(f"[[step]]\n{step}\npower_dbm = -5")
+    assert "Drop power_dbm" in cli("campaign", "bench.toml", "plan.toml", "--sim", status=2)
