@@ -152,9 +152,9 @@ class Interlock:
             is_overdue = time.monotonic() - self._overdue_since_s > _OVERDUE_S
             if not is_overdue or self._failure or self._is_closed:
                 return
-            self.make_safe()
             problem = "the log's disk does not answer, so the bench is made safe until it does"
             message = problem if self._is_held_up() else None
+            self.make_safe()
         except Exception as failure:
             message = "\n".join([str(failure), *getattr(failure, "__notes__", ())])
         finally:
