@@ -114,6 +114,8 @@ class SearchSettings(CoderSearchRules):
     """How `hwctl run` searches. An option on the command line wins over the key."""
 
     method: MethodName = "auto"
-    """How to search: a method's name, or your own as "mine.py:name"."""
+    """How to search: "model", "direct", "surrogate", "exhaustive", "sebo", "random", or your own as
+    "mine.py:name".
+    """
     seed: Seed = 0
     """It fixes the first setting, and every random choice of the search."""

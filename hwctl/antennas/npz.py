@@ -1,4 +1,4 @@
-"""Antenna files. docs/antennas.md lists their keys."""
+"""Antenna files. docs/files.md lists their keys."""
 
 import os
 import re

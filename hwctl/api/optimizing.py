@@ -92,7 +92,7 @@ def optimize(
         BenchError: The bench failed, or a limit was passed.
         UserCodeError: Your own method, objective or callback failed.
 
-    When a run is cut short, by one of these or by Ctrl-C, the bench is made safe and the log is
+    When a run is cut short, by an error or by Ctrl-C, the bench is made safe and the log is
     kept. The exception's attribute `best` then holds the best setting so far.
     """
     functions: dict[str, Callable[..., Any]] = {}

@@ -154,7 +154,7 @@ class Track(_Swept, Aim):
     """Those of each later search. After a fall of 10 dB beyond `drop_db`, it gets `budget`."""
     drop_db: Annotated[float, Field(gt=0, le=100)] = 3.0
     """It searches again when the mean of three readings is this much worse than the last search's
-    result.
+    result. The score of your own objective is taken as a power.
     """
     remember: bool = True
     """Whether a later search builds on the earlier ones."""
@@ -189,7 +189,7 @@ class Learn(_Swept):
 
     kind: Literal["learn"]
     budget: Budget | None = None
-    """None is as many as the noise calls for."""
+    """The most measurements to take. By default it is as many as the noise calls for."""
     has_design: bool = False
     """Whether the fit will start from a solver's file, and so needs fewer readings."""
 

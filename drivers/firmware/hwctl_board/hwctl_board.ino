@@ -1,5 +1,5 @@
 // A hwctl switch board: an Arduino with a chain of 74HC595 shift registers, or with its own pins.
-// Output 0 is QA of the register nearest the Arduino. docs/arduino-board.md has the wiring.
+// Output 0 is QA of the register nearest the Arduino. docs/boards.md has the wiring.
 #include <Arduino.h>
 
 #include "hwctl_core.h"
