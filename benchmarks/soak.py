@@ -21,7 +21,7 @@ from hwctl.engine.live import Live
 from hwctl.engine.operator import Operator
 from hwctl.log.reader import LogReader
 from hwctl.log.records import Entry, Measurement
-from hwctl.views.report import write_report
+from hwctl.views.pages.report import write_report
 
 
 class MemoryWatch(Operator):

@@ -59,4 +59,4 @@ class Result:
 
     def _repr_html_(self) -> str:
         # Views stand above results, and are loaded only when one is asked for.
-        return str(pkgutil.resolve_name("hwctl.views.notebook:result_html")(self))
+        return str(pkgutil.resolve_name("hwctl.views.pages.notebook:result_html")(self))

@@ -15,7 +15,7 @@ from hwctl.errors import InputError
 from hwctl.log.reader import LogReader
 from hwctl.log.records import Entry, Measurement
 from hwctl.notes import note
-from hwctl.views.words import describe_outlook
+from hwctl.views.text.words import describe_outlook
 from sim.physics.antenna import Antenna
 
 _WORTH_TELLING_S = 10
@@ -57,7 +57,10 @@ def learn_antenna(
     if not isinstance(design, Antenna | None):
         raise InputError("start must come from load_antenna, or be the path of an antenna file")
     if plot is not None:
-        from hwctl.views.learning import refuse_plot, save_plot  # matplotlib is slow to import
+        from hwctl.views.figures.learning import (  # matplotlib is slow to import
+            refuse_plot,
+            save_plot,
+        )
 
         refuse_plot(Path(plot))
     if isinstance(vna, str | os.PathLike):

@@ -24,7 +24,7 @@ from hwctl.log.writer import open_log
 from hwctl.notes import note
 from hwctl.reading import Reading
 from hwctl.tomlfile.reading import validate
-from hwctl.views.notebook_progress import NotebookProgress
+from hwctl.views.pages.notebook_progress import NotebookProgress
 
 StrPath = str | os.PathLike[str]
 ProgressCallback = Callable[[int, Reading], object]

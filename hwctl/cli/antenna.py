@@ -12,7 +12,7 @@ from hwctl.disk.output import new_file, refuse_taken, unused_name
 from hwctl.errors import InputError
 from hwctl.frequency import parse_frequency_hz
 from hwctl.notes import printed_notes
-from hwctl.views.matplotlib_import import import_matplotlib_afresh
+from hwctl.views.figures.matplotlib_import import import_matplotlib_afresh
 
 
 def import_(
@@ -90,7 +90,7 @@ def import_(
     from hwctl.antennas.arrays import antenna_from_arrays
     from hwctl.antennas.import_options import ImportOptions
     from hwctl.antennas.importing import import_antenna
-    from hwctl.views.antenna import describe_antenna
+    from hwctl.views.text.antenna import describe_antenna
 
     options = ImportOptions(
         frequency_hz=None if frequency is None else _hertz(frequency),
@@ -159,9 +159,9 @@ def show(
     from hwctl.antennas.npz import load_antenna
     from hwctl.setting import parse_coders
     from hwctl.tables.row import Row
-    from hwctl.views.antenna import describe_antenna
-    from hwctl.views.patterns import basis_figure
-    from hwctl.views.style import default_style, save_figure
+    from hwctl.views.figures.antenna import basis_figure
+    from hwctl.views.figures.style import default_style, save_figure
+    from hwctl.views.text.antenna import describe_antenna
 
     loaded = load_antenna(antenna)
     bits = None
@@ -203,7 +203,7 @@ def correct(
 
     from hwctl.antennas.correcting import corrected_arrays
     from hwctl.assembly.corrections import logged_correction
-    from hwctl.views.antenna import describe_correction
+    from hwctl.views.text.antenna import describe_correction
 
     refuse_taken(out)
     filed, correction = logged_correction(log, antenna, side)

@@ -117,8 +117,8 @@ def _leave_radiating(bench: "Bench", setting: "Setting", *, yes: bool, as_json: 
     from hwctl.cli.consent import ask_to_radiate
     from hwctl.engine.live import Live
     from hwctl.setting import describe_setting
-    from hwctl.views.reading import describe_reading
-    from hwctl.views.words import SIMULATED
+    from hwctl.views.text.reading import describe_reading
+    from hwctl.views.text.words import SIMULATED
 
     ask_to_radiate(bench, [setting.carrier], [setting.angle] if setting.angle else [], yes=yes)
     reading = Live(bench).read(setting, "list")
@@ -156,8 +156,8 @@ def read(
     from hwctl.benchfile.schema import BenchFile
     from hwctl.engine.live import Live
     from hwctl.tomlfile.reading import read_toml
-    from hwctl.views.reading import describe_reading
-    from hwctl.views.words import SIMULATED
+    from hwctl.views.text.reading import describe_reading
+    from hwctl.views.text.words import SIMULATED
 
     source = BenchSource(read_toml(bench, BenchFile), choose_route(virtual=virtual), str(bench))
     with enter_meters(source) as meters:

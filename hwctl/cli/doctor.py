@@ -28,7 +28,7 @@ def doctor(
         from hwctl.assembly.build import choose_route, enter_bench, read_bench_file
         from hwctl.cli.consent import ask_to_radiate
         from hwctl.doctor import check_links, check_positioner, check_readings, probing_carrier
-        from hwctl.views.words import SIMULATED
+        from hwctl.views.text.words import SIMULATED
 
         source = read_bench_file(bench, choose_route(virtual=virtual))
     with enter_bench(source) as entered:

@@ -14,7 +14,7 @@ from hwctl.cli.running import LogOption
 from hwctl.cli.starting import getting_ready
 from hwctl.disk.output import refuse_unwritable, unused_name
 from hwctl.errors import InputError
-from hwctl.views.matplotlib_import import import_matplotlib_afresh
+from hwctl.views.figures.matplotlib_import import import_matplotlib_afresh
 
 if TYPE_CHECKING:
     from hwctl.learning.fitting import Learned
@@ -62,7 +62,7 @@ def learn(
         from hwctl.campaign.learning import learning_campaign
         from hwctl.cli.measuring import measure_to_learn
         from hwctl.log.reader import LogReader
-        from hwctl.views.learning import refuse_plot
+        from hwctl.views.figures.learning import refuse_plot
 
         plot = plot or unused_name(str(out.parent / f"{out.stem}-check"), ".png")
         refuse_unwritable(out)
@@ -112,8 +112,8 @@ def _fit(log: "LogReader", design: "Antenna | None", as_json: bool) -> "Learned"
 
 def _finish(learned: "Learned", log: "LogReader", out: Path, plot: Path, as_json: bool) -> None:
     from hwctl.antennas.learned import LearnedAntenna
-    from hwctl.views.learning import describe_learned, save_plot
-    from hwctl.views.words import SIMULATED
+    from hwctl.views.figures.learning import describe_learned, save_plot
+    from hwctl.views.text.words import SIMULATED
 
     LearnedAntenna.of(learned.antenna).save(out)
     save_plot(learned, plot)

@@ -25,9 +25,9 @@ from hwctl.log.writer import open_log, refuse_existing
 from hwctl.rescue import rf_off_on_failure
 from hwctl.tomlfile.reading import read_toml, validate
 from hwctl.user_code import references_in
-from hwctl.views.live import LiveView
-from hwctl.views.summary import Summary
-from hwctl.views.words import SIMULATED
+from hwctl.views.text.live import LiveView
+from hwctl.views.text.summary import Summary
+from hwctl.views.text.words import SIMULATED
 from sim.physics.antenna import Antenna
 
 

@@ -8,7 +8,7 @@ import typer
 from hwctl.cli.options import JsonOption
 from hwctl.cli.output import console, print_result
 from hwctl.errors import InputError
-from hwctl.views.matplotlib_import import import_matplotlib_afresh
+from hwctl.views.figures.matplotlib_import import import_matplotlib_afresh
 
 
 def export(
@@ -43,8 +43,8 @@ def export(
     """Write a log's measurements as CSV or for MATLAB, or one sweep as Touchstone."""
     from hwctl.log.arrays import read_log
     from hwctl.log.reader import LogReader
-    from hwctl.views import touchstone
-    from hwctl.views.export import export as write
+    from hwctl.views.exports import touchstone
+    from hwctl.views.exports.table import export as write
 
     if out and out.suffix.lower() in touchstone.SUFFIXES:
         if runs:
@@ -95,10 +95,10 @@ def report(
     """Write an HTML page with the results and figures of a log."""
     import_matplotlib_afresh()
     from hwctl.log.arrays import read_log
-    from hwctl.views.ranking import rankings_of_logs
-    from hwctl.views.report import write_report
-    from hwctl.views.verdicts import rankings_json
-    from hwctl.views.watch import Watcher
+    from hwctl.views.analysis.ranking import rankings_of_logs
+    from hwctl.views.pages.report import write_report
+    from hwctl.views.pages.watch import Watcher
+    from hwctl.views.text.verdicts import rankings_json
 
     out = out or logs[0].with_suffix(".html")
     if watch:

@@ -36,7 +36,7 @@ def safe(
 def _make_twins_safe(bench: Path) -> tuple[str, bool]:
     from hwctl.assembly.build import enter_bench, read_bench_file
     from hwctl.bench.generators import HAND_SET_WARNING
-    from hwctl.views.words import SIMULATED
+    from hwctl.views.text.words import SIMULATED
 
     with enter_bench(read_bench_file(bench, "virtual")) as twins:
         twins.connect()

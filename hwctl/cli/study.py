@@ -10,7 +10,7 @@ import typer
 from hwctl.cli.options import JsonOption
 from hwctl.cli.output import console, print_result
 from hwctl.errors import InputError
-from hwctl.views.matplotlib_import import import_matplotlib_afresh
+from hwctl.views.figures.matplotlib_import import import_matplotlib_afresh
 
 if TYPE_CHECKING:
     from hwctl.study.monte_carlo import Study
@@ -86,8 +86,8 @@ def study(
     from hwctl.disk.output import new_file, unused_name
     from hwctl.study.monte_carlo import PAPER_SIZES, Study, run_study
     from hwctl.study.presentation import result_figure, study_table
-    from hwctl.views.patterns import basis_figure
-    from hwctl.views.style import default_style, save_figure
+    from hwctl.views.figures.antenna import basis_figure
+    from hwctl.views.figures.style import default_style, save_figure
     from sim.physics.coupling import CouplingError
     from sim.truth.room import Model
 

@@ -9,7 +9,7 @@ from drivers.boards.settings import Outputs
 from hwctl.codebook import fields
 from hwctl.codebook.book import Codebook
 from hwctl.codebook.pins import board_patterns
-from hwctl.views.words import SIMULATED
+from hwctl.views.text.words import SIMULATED
 
 _LONGEST_REMARK = 80
 _NUMBERS_IN_A_LINE = 8

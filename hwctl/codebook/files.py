@@ -14,8 +14,8 @@ from hwctl.disk.output import new_file, refuse_taken
 from hwctl.errors import InputError
 from hwctl.notes import note
 from hwctl.tables.codebook_file import FORMAT_NAME, FORMAT_VERSION, MAX_CODERS
-from hwctl.views.export import write_csv
-from hwctl.views.words import SIMULATED
+from hwctl.views.exports.table import write_csv
+from hwctl.views.text.words import SIMULATED
 
 _MOST_PRINTED = 12
 _LONGEST_PRINTED = 48

@@ -102,11 +102,11 @@ class Log:
             name: Which one, such as "power" or "setting". By default it is the report's first.
         """
         # Views stand above logs, and are loaded only when one is asked for.
-        figure: Figure = pkgutil.resolve_name("hwctl.views.plot:plot")(self, name)
+        figure: Figure = pkgutil.resolve_name("hwctl.views.pages.plot:plot")(self, name)
         return figure
 
     def _repr_html_(self) -> str:
-        return str(pkgutil.resolve_name("hwctl.views.notebook:log_html")(self))
+        return str(pkgutil.resolve_name("hwctl.views.pages.notebook:log_html")(self))
 
 
 def read_log(path: str | os.PathLike[str]) -> Log:

@@ -13,9 +13,9 @@ from hwctl.campaign.plan import make_plan
 from hwctl.campaign.schema import Campaign, Track
 from hwctl.engine.operator import Operator
 from hwctl.log.records import best_result
-from hwctl.views.comparison import gain, series_of
-from hwctl.views.convergence_figure import convergence_figures
-from hwctl.views.words import describe_result
+from hwctl.views.analysis.comparison import gain, series_of
+from hwctl.views.figures.convergence import convergence_figures
+from hwctl.views.text.words import describe_result
 
 VNA = (Path(__file__).parents[2] / "docs" / "examples" / "bench-vna.toml").read_text()
 BAND_HZ = [2.38e9, 2.4e9, 2.42e9]

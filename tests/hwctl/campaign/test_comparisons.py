@@ -8,7 +8,7 @@ import pytest
 import hwctl
 from hwctl.campaign.fixed_antenna import best_matched_coder
 from hwctl.campaign.schema import Campaign
-from hwctl.views.comparison import gain, series_of
+from hwctl.views.analysis.comparison import gain, series_of
 from tests.hwctl.safety.lab import BENCH
 
 BASELINE = '[[step]]\nkind = "baseline"\nbudget = 20\n'

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import hwctl
-from hwctl.views.match_figures import match_figures
-from hwctl.views.numbered_settings import NumberedSettings
-from hwctl.views.place_figure import place_figures
-from hwctl.views.polar_figures import polar_figures
-from hwctl.views.report_details import runs
+from hwctl.views.analysis.numbered_settings import NumberedSettings
+from hwctl.views.figures.match import match_figures
+from hwctl.views.figures.places import place_figures
+from hwctl.views.figures.polar import polar_figures
+from hwctl.views.pages.report_details import runs
 
 DARK_LIST = {"list.csv": "tx1,w1_re,w1_im\n0x15,0,0\n0x2A,1,0\n"}
 

@@ -8,7 +8,7 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from hwctl.views.export import export
+from hwctl.views.exports.table import export
 
 
 def exported(folder, text):

@@ -8,9 +8,9 @@ import pytest
 
 import hwctl
 from hwctl.log.run_table import RunRow
-from hwctl.views.comparison import estimate, gain, series_of
-from hwctl.views.findings import caveats
-from hwctl.views.words import describe_final
+from hwctl.views.analysis.comparison import estimate, gain, series_of
+from hwctl.views.text.findings import caveats
+from hwctl.views.text.words import describe_final
 
 POINT = 10.0, 2.4e9, None
 

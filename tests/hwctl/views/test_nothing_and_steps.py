@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import hwctl
-from hwctl.views.words import describe_final, describe_result
+from hwctl.views.text.words import describe_final, describe_result
 
 STORED = Path(__file__).parents[2] / "release" / "4a11e16" / "stored"
 STEP_V = 3.3 / 1024

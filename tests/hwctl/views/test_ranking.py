@@ -9,10 +9,10 @@ from scipy import stats
 
 import hwctl
 from hwctl.log.records import RunResult, RunStart, StoredSetting
-from hwctl.views.contenders import Experiment
-from hwctl.views.paired import paired_difference
-from hwctl.views.ranking import rankings_of
-from hwctl.views.verdicts import rankings_json, verdicts
+from hwctl.views.analysis.contenders import Experiment
+from hwctl.views.analysis.paired import paired_difference
+from hwctl.views.analysis.ranking import rankings_of
+from hwctl.views.text.verdicts import rankings_json, verdicts
 
 SETTING = StoredSetting(tx=[""], rx=["0"], w=[(1, 0)])
 

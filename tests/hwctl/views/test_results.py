@@ -12,9 +12,9 @@ from scipy import stats
 from scipy.io import loadmat
 
 import hwctl
-from hwctl.views.comparison import series_of
-from hwctl.views.comparison_figures import comparison_figures
-from hwctl.views.setting_figure import setting_figure
+from hwctl.views.analysis.comparison import series_of
+from hwctl.views.figures.campaign import comparison_figures
+from hwctl.views.figures.setting import setting_figure
 
 HOSTILE = "=1+1 <script>document.title=7*7</script> $x^$ é"
 

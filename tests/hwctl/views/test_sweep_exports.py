@@ -8,8 +8,8 @@ from scipy.io import loadmat
 
 import hwctl
 from hwctl.log.reader import LogReader
-from hwctl.views.export import export
-from hwctl.views.touchstone import export_touchstone
+from hwctl.views.exports.table import export
+from hwctl.views.exports.touchstone import export_touchstone
 
 BAND_HZ = np.array([2.48e9, 2.40e9, 2.44e9])  # a bench object may list them in any order
 RISING = [1, 2, 0]

@@ -15,10 +15,10 @@ from websockets.sync.client import connect
 
 import hwctl
 from hwctl.log.reader import LogReader
-from hwctl.views import watch
-from hwctl.views.followed_log import FollowedLog
-from hwctl.views.status import State
-from hwctl.views.watch import Watcher
+from hwctl.views.analysis.followed_log import FollowedLog
+from hwctl.views.analysis.status import State
+from hwctl.views.pages import watch
+from hwctl.views.pages.watch import Watcher
 
 LOG, PAGE = Path("night.jsonl"), Path("night.html")
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from hwctl.views.paired import Difference
-from hwctl.views.ranking import Ranking
-from hwctl.views.style import COLOURS, DARK, Drawn, column_figure, label_text
-from hwctl.views.verdicts import conditions_in_words
+from hwctl.views.analysis.paired import Difference
+from hwctl.views.analysis.ranking import Ranking
+from hwctl.views.figures.style import COLOURS, DARK, Drawn, column_figure, label_text
+from hwctl.views.text.verdicts import conditions_in_words
 
 _MOST_FIGURES = 6
 _MOST_ROWS = 12

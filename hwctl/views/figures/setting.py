@@ -15,8 +15,8 @@ from hwctl.errors import InputError
 from hwctl.log.records import Header
 from hwctl.setting import Setting
 from hwctl.tomlfile.reading import validate
-from hwctl.views.patterns import draw_coder, draw_pattern
-from hwctl.views.style import COLUMN_IN, Drawn
+from hwctl.views.figures.antenna import draw_coder, draw_pattern
+from hwctl.views.figures.style import COLUMN_IN, Drawn
 from sim.physics.antenna import Antenna
 from sim.physics.grids import GRID_NAMES
 

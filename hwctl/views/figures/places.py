@@ -6,9 +6,9 @@ import numpy as np
 
 from hwctl.log.places import Place, places_of
 from hwctl.objective import OBJECTIVES
-from hwctl.views.numbered_settings import NumberedSettings
-from hwctl.views.run_figures import level_db, level_name
-from hwctl.views.style import COLOURS, Drawn, column_figure, label_text
+from hwctl.views.analysis.numbered_settings import NumberedSettings
+from hwctl.views.figures.run import level_db, level_name
+from hwctl.views.figures.style import COLOURS, Drawn, column_figure, label_text
 
 _LEAST_PLACES = 3
 _MOST_NAMED = 48

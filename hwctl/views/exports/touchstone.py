@@ -14,7 +14,7 @@ from hwctl.log.records import ASIDES, Header, Measurement, RunResult, best_resul
 from hwctl.notes import note
 from hwctl.reading import Reading
 from hwctl.setting import describe_setting
-from hwctl.views.words import SIMULATED
+from hwctl.views.text.words import SIMULATED
 
 SUFFIXES = (".s1p", ".s2p")
 _PLACES = {"S11": (0, 0), "S21": (1, 0), "S12": (0, 1), "S22": (1, 1)}

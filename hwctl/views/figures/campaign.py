@@ -11,12 +11,12 @@ from matplotlib.transforms import ScaledTranslation
 
 from hwctl.log.arrays import Log
 from hwctl.setting import Carrier
-from hwctl.views import comparison
-from hwctl.views.comparison import Estimate, NoFigure, Point, Series
-from hwctl.views.convergence_figure import convergence_figures
-from hwctl.views.findings import aims_at_more_than_the_sum
-from hwctl.views.run_figures import power_name
-from hwctl.views.style import DARK, Drawn, add_legend, column_figure, label_text, line_style
+from hwctl.views.analysis import comparison
+from hwctl.views.analysis.comparison import Estimate, NoFigure, Point, Series
+from hwctl.views.figures.convergence import convergence_figures
+from hwctl.views.figures.run import power_name
+from hwctl.views.figures.style import DARK, Drawn, add_legend, column_figure, label_text, line_style
+from hwctl.views.text.findings import aims_at_more_than_the_sum
 
 _MOST_SERIES = 12
 _MOST_PANELS = 6

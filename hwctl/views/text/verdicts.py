@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator, Sequence
 
 from hwctl.objective import SUM
-from hwctl.views.comparison import NoFigure
-from hwctl.views.paired import MOST_PAIRS, Difference
-from hwctl.views.ranking import Comparison, Ranking
+from hwctl.views.analysis.comparison import NoFigure
+from hwctl.views.analysis.paired import MOST_PAIRS, Difference
+from hwctl.views.analysis.ranking import Comparison, Ranking
 
 _MOST_SENTENCES = 12
 _UNEQUAL_SPENDING = 1.1

@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 
 from hwctl.errors import InputError
 from hwctl.log.arrays import Log
-from hwctl.views.comparison import series_of
-from hwctl.views.report import Report
-from hwctl.views.style import paper_style
+from hwctl.views.analysis.comparison import series_of
+from hwctl.views.figures.style import paper_style
+from hwctl.views.pages.report import Report
 
 _SCREEN_DPI = 150
 

@@ -14,10 +14,10 @@ from drivers.units import dbm
 from hwctl.log.arrays import Log
 from hwctl.log.run_table import RunRow
 from hwctl.objective import MATCH, MIN, NULL, OBJECTIVES, sign_of
-from hwctl.views import comparison
-from hwctl.views.comparison import NoFigure
-from hwctl.views.contenders import Conditions, Contender, Experiment, contenders_of
-from hwctl.views.paired import Difference, paired_difference
+from hwctl.views.analysis import comparison
+from hwctl.views.analysis.comparison import NoFigure
+from hwctl.views.analysis.contenders import Conditions, Contender, Experiment, contenders_of
+from hwctl.views.analysis.paired import Difference, paired_difference
 
 _POWERS: dict[str, comparison.Power] = {
     MIN.name: comparison.weakest_w,

@@ -15,8 +15,8 @@ from hwctl.log.arrays import Log
 from hwctl.log.places import Place, places_of
 from hwctl.log.records import RunStart
 from hwctl.reading import NOTHING_BELOW_W
-from hwctl.views.numbered_settings import NumberedSettings
-from hwctl.views.style import COLOURS, COLUMN_IN, Drawn, add_legend, draw_crowd, line_style
+from hwctl.views.analysis.numbered_settings import NumberedSettings
+from hwctl.views.figures.style import COLOURS, COLUMN_IN, Drawn, add_legend, draw_crowd, line_style
 
 _LEAST_ANGLES = 3
 _MOST_CUTS = 12

@@ -12,9 +12,9 @@ from hwctl.log.records import RunResult
 from hwctl.log.run_table import RunRow
 from hwctl.objective import OBJECTIVES, sign_of
 from hwctl.setting import Carrier
-from hwctl.views.comparison import Point, Series, independent_units, points_of
-from hwctl.views.run_figures import level_db, level_name, own_levels_db, thinned
-from hwctl.views.style import Drawn, add_legend, column_figure, label_text, line_style
+from hwctl.views.analysis.comparison import Point, Series, independent_units, points_of
+from hwctl.views.figures.run import level_db, level_name, own_levels_db, thinned
+from hwctl.views.figures.style import Drawn, add_legend, column_figure, label_text, line_style
 
 
 def convergence_figures(logs: Sequence[Log], all_series: Sequence[Series]) -> Iterator[Drawn]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from hwctl.errors import InputError
 from hwctl.log.arrays import Log, LogBuilder
 from hwctl.log.reader import MAX_LINE_BYTES, Bookmark, LogReader
-from hwctl.views.status import State, Status
+from hwctl.views.analysis.status import State, Status
 
 
 @dataclass

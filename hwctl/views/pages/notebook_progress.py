@@ -12,7 +12,7 @@ from uuid import uuid4
 from hwctl.engine.operator import Operator
 from hwctl.log.records import Entry, Measurement
 from hwctl.threads import repeating
-from hwctl.views.words import format_duration
+from hwctl.views.text.words import format_duration
 
 _REFRESH_S = 0.25
 

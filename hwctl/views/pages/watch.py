@@ -13,11 +13,11 @@ from hwctl.disk.output import new_file
 from hwctl.errors import InputError
 from hwctl.log.arrays import Log
 from hwctl.notes import note
-from hwctl.views import watch_banner
-from hwctl.views.followed_log import FollowedLog
-from hwctl.views.html import page
-from hwctl.views.report import WAITING_MARK, refuse_unless_ours, report_body, report_mark
-from hwctl.views.status import State
+from hwctl.views.analysis.followed_log import FollowedLog
+from hwctl.views.analysis.status import State
+from hwctl.views.pages import watch_banner
+from hwctl.views.pages.html import page
+from hwctl.views.pages.report import WAITING_MARK, refuse_unless_ours, report_body, report_mark
 
 _DRAWING_SHARE = 0.1
 _SIGN_OF_LIFE_S = 60.0

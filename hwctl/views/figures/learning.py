@@ -13,7 +13,7 @@ from hwctl.frequency import in_words
 from hwctl.learning.check import Check
 from hwctl.learning.fitting import Learned
 from hwctl.learning.flip_model import S11
-from hwctl.views.style import COLOURS, COLUMN_IN, DARK, paper_style, save_figure
+from hwctl.views.figures.style import COLOURS, COLUMN_IN, DARK, paper_style, save_figure
 from sim.physics.antenna import GOOD_LEARNED_ERROR
 
 

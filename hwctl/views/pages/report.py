@@ -13,21 +13,21 @@ from hwctl.disk.output import new_file
 from hwctl.errors import InputError
 from hwctl.log.arrays import Log
 from hwctl.log.records import best_result
-from hwctl.views import report_details as details
-from hwctl.views.comparison import Series, series_of
-from hwctl.views.comparison_figures import comparison_figures
-from hwctl.views.findings import caveats, comparison_table
-from hwctl.views.html import folded, page, table
-from hwctl.views.match_figures import match_figures
-from hwctl.views.numbered_settings import NumberedSettings
-from hwctl.views.place_figure import place_figures
-from hwctl.views.polar_figures import polar_figures
-from hwctl.views.ranking import Ranking, rankings_of_logs
-from hwctl.views.ranking_figure import ranking_figures
-from hwctl.views.run_figures import drift_figures, readings_figure, result_figures
-from hwctl.views.style import COLUMN_IN, Drawn, paper_style, save_figure
-from hwctl.views.verdicts import verdicts
-from hwctl.views.words import SIMULATED, describe_result, describe_run
+from hwctl.views.analysis.comparison import Series, series_of
+from hwctl.views.analysis.numbered_settings import NumberedSettings
+from hwctl.views.analysis.ranking import Ranking, rankings_of_logs
+from hwctl.views.figures.campaign import comparison_figures
+from hwctl.views.figures.match import match_figures
+from hwctl.views.figures.places import place_figures
+from hwctl.views.figures.polar import polar_figures
+from hwctl.views.figures.ranking import ranking_figures
+from hwctl.views.figures.run import drift_figures, readings_figure, result_figures
+from hwctl.views.figures.style import COLUMN_IN, Drawn, paper_style, save_figure
+from hwctl.views.pages import report_details as details
+from hwctl.views.pages.html import folded, page, table
+from hwctl.views.text.findings import caveats, comparison_table
+from hwctl.views.text.verdicts import verdicts
+from hwctl.views.text.words import SIMULATED, describe_result, describe_run
 
 _MOST_OPEN_ROWS = 24
 _MOST_SEARCHED_BYTES = 1 << 28

@@ -8,7 +8,7 @@ from hwctl.intervals import half_width, standard_error
 from hwctl.log.run_table import RunRow
 from hwctl.objective import MATCH, NULL, OBJECTIVES, SUM
 from hwctl.reading import is_nothing
-from hwctl.views.comparison import (
+from hwctl.views.analysis.comparison import (
     Estimate,
     NoFigure,
     Point,

@@ -7,7 +7,7 @@ import numpy as np
 from hwctl.frequency import in_words
 from hwctl.log.records import stored_name, stored_trace
 from hwctl.reading import RATIOS, Quantity, Reading, Values
-from hwctl.views.words import format_power, format_value
+from hwctl.views.text.words import format_power, format_value
 
 _MOST_LINES = 11
 

@@ -10,7 +10,7 @@ from hwctl.log.arrays import Log
 from hwctl.log.records import RunResult, RunStart
 from hwctl.log.run_table import RunRow, run_rows
 from hwctl.objective import Better
-from hwctl.views.comparison import Point, Series, series_of
+from hwctl.views.analysis.comparison import Point, Series, series_of
 
 _CHANGES_WITH_TIME = (
     "drift_measurements",

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hwctl.arrays import Phasors, Reals
-from hwctl.views.numbered_settings import NumberedSettings
-from hwctl.views.style import (
+from hwctl.views.analysis.numbered_settings import NumberedSettings
+from hwctl.views.figures.style import (
     COLOURS,
     COLUMN_IN,
     DARK,

@@ -5,9 +5,9 @@ from datetime import datetime
 from html import escape
 
 from hwctl import hints
-from hwctl.views.followed_log import FollowedLog
-from hwctl.views.status import State, Status
-from hwctl.views.words import describe_run, format_duration
+from hwctl.views.analysis.followed_log import FollowedLog
+from hwctl.views.analysis.status import State, Status
+from hwctl.views.text.words import describe_run, format_duration
 
 _OUT_OF_DATE_S = 300
 _STYLE = """

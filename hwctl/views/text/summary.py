@@ -16,13 +16,13 @@ from hwctl.engine.progress import Progress
 from hwctl.log.records import RunResult, best_result
 from hwctl.log.run_table import run_rows
 from hwctl.setting import describe_setting
-from hwctl.views import comparison
-from hwctl.views.comparison import Estimate, NoFigure, Series, series_of
-from hwctl.views.contenders import Experiment
-from hwctl.views.findings import caveats, comparison_table
-from hwctl.views.ranking import Ranking, rankings_of
-from hwctl.views.verdicts import rankings_json, verdicts
-from hwctl.views.words import SIMULATED, describe_result, format_duration, shortened
+from hwctl.views.analysis import comparison
+from hwctl.views.analysis.comparison import Estimate, NoFigure, Series, series_of
+from hwctl.views.analysis.contenders import Experiment
+from hwctl.views.analysis.ranking import Ranking, rankings_of
+from hwctl.views.text.findings import caveats, comparison_table
+from hwctl.views.text.verdicts import rankings_json, verdicts
+from hwctl.views.text.words import SIMULATED, describe_result, format_duration, shortened
 
 _MOST_LINES = 80  # of a table by angle
 

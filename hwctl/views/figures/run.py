@@ -10,8 +10,8 @@ from hwctl.log.arrays import Log
 from hwctl.log.records import RunResult
 from hwctl.objective import MATCH, MIN, OBJECTIVES, SUM
 from hwctl.reading import NOTHING_BELOW_W, is_nothing, receiver_powers_w
-from hwctl.views.setting_figure import setting_figure
-from hwctl.views.style import (
+from hwctl.views.figures.setting import setting_figure
+from hwctl.views.figures.style import (
     COLOURS,
     DARK,
     Drawn,

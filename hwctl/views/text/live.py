@@ -20,7 +20,7 @@ from hwctl.log.places import NOT_WAITED_FOR
 from hwctl.log.records import ASIDES, Entry, Event, Measurement, RunStart
 from hwctl.objective import SUM, Objective
 from hwctl.reading import Reading
-from hwctl.views.words import (
+from hwctl.views.text.words import (
     describe_outlook,
     describe_run,
     format_duration,

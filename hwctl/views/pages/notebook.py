@@ -8,14 +8,20 @@ from hwctl.log.arrays import Log
 from hwctl.objective import MATCH, OBJECTIVES, SUM
 from hwctl.result import Result
 from hwctl.setting import describe_setting
-from hwctl.views import report_details
-from hwctl.views.comparison import series_of
-from hwctl.views.contenders import Experiment
-from hwctl.views.findings import caveats, comparison_table
-from hwctl.views.html import folded, preformatted, table
-from hwctl.views.ranking import rankings_of
-from hwctl.views.verdicts import verdicts
-from hwctl.views.words import SIMULATED, describe_result, describe_run, format_power, format_score
+from hwctl.views.analysis.comparison import series_of
+from hwctl.views.analysis.contenders import Experiment
+from hwctl.views.analysis.ranking import rankings_of
+from hwctl.views.pages import report_details
+from hwctl.views.pages.html import folded, preformatted, table
+from hwctl.views.text.findings import caveats, comparison_table
+from hwctl.views.text.verdicts import verdicts
+from hwctl.views.text.words import (
+    SIMULATED,
+    describe_result,
+    describe_run,
+    format_power,
+    format_score,
+)
 
 _MOST_ROWS = 60
 

@@ -11,9 +11,9 @@ from hwctl.log.places import places_of
 from hwctl.log.records import RunResult
 from hwctl.setting import describe_setting
 from hwctl.tables.coders import in_hex
-from hwctl.views.html import Html, folded, preformatted, table
-from hwctl.views.numbered_settings import NumberedSettings
-from hwctl.views.words import describe_result, describe_run, shortened
+from hwctl.views.analysis.numbered_settings import NumberedSettings
+from hwctl.views.pages.html import Html, folded, preformatted, table
+from hwctl.views.text.words import describe_result, describe_run, shortened
 
 _MAX_EVENTS = 100
 _MAX_RUNS = 2000

@@ -1,0 +1,1 @@
+"""What logs come to, in numbers: means, gains, rankings and where a run stands."""

@@ -1,0 +1,1 @@
+"""The report, and what a notebook shows."""
