@@ -31,14 +31,17 @@ from hwctl.errors import InputError
 from hwctl.log.reader import LogReader
 from hwctl.log.records import StoredSetting
 from hwctl.notes import note
-from hwctl.objective import usual_objective
+from hwctl.objective import objective_named, usual_objective
 from hwctl.search import METHOD_NAMES
 from hwctl.setting import Carrier, parse_coders
 from hwctl.space import FREE, SearchSpace
+from hwctl.user_code import Functions
 from sim.physics.antenna import Antenna
 
 
-def fitted(step: Step, bench: Bench, antennas: Antennas, *, resuming: bool) -> Step:
+def fitted(
+    step: Step, bench: Bench, antennas: Antennas, functions: Functions, *, resuming: bool
+) -> Step:
     """The step, with its objective, its start, its fixed coders or its list filled in."""
     if not isinstance(step, Wait | Learn) and step.objective == "auto":
         step = step.model_copy(update={"objective": usual_objective(bench.link.quantity).name})
@@ -48,7 +51,7 @@ def fitted(step: Step, bench: Bench, antennas: Antennas, *, resuming: bool) -> S
             space = step.narrowed(bench.limits.space)
             if not resuming:
                 _note_idle_options(step)
-            return _with_start(step, bench, space)
+            return _with_start(step, bench, space, functions)
         case Baseline(coder=None) if resuming:
             return step  # its coders are logged, or in a log of format 1 are its seed's random ones
         case Baseline():
@@ -78,11 +81,12 @@ def _note_idle_options(step: Optimize) -> None:
         note("block_size is not used, since it is only for the method sebo")
 
 
-def _with_start(step: Optimize, bench: Bench, space: SearchSpace) -> Optimize:
+def _with_start(step: Optimize, bench: Bench, space: SearchSpace, functions: Functions) -> Optimize:
     if step.start_setting:
         start, where = step.start_setting.restore(), "start"
     elif step.start:
-        start = logged_setting(LogReader(Path(step.start)), bench)
+        objective = objective_named(step.objective, step.over_band, functions)
+        start = logged_setting(LogReader(Path(step.start)), bench, at_hand=objective)
         step = step.model_copy(update={"remembered": chain_from(Path(step.start))})
         where = f"{step.start}: its result cannot be the start"
     else:

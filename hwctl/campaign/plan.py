@@ -111,10 +111,12 @@ def make_plan(
             "and move the antennas at a wait step"
         )
     _check_swept_frequencies(campaign, bench, note if resuming else refuse)
-    steps = tuple(fitted(step, bench, antennas, resuming=resuming) for step in campaign.step)
+    functions = _functions(campaign, given or {})
+    steps = tuple(
+        fitted(step, bench, antennas, functions, resuming=resuming) for step in campaign.step
+    )
     campaign = campaign.model_copy(update={"step": steps})
     _refuse_unloggable(campaign)
-    functions = _functions(campaign, given or {})
     runs = list(_planned_runs(campaign, bench, functions, _all_known(antennas, bench.link)))
     carriers = {one.carrier for one in runs if one.budget}
     references = _references(campaign, bench, runs)

@@ -6,7 +6,10 @@ from pathlib import Path
 
 import pytest
 
+import hwctl
+
 RELEASES = Path(__file__).parents[2] / "release"
+LEAST = "run", "bench.toml", "--sim", "--method=random", "--budget=10", "--objective=mine.py:least"
 
 
 @pytest.fixture
@@ -86,3 +89,30 @@ def test_a_table_that_would_stop_a_new_run_does_not_strand_a_logged_one(cli, sto
     assert "its name says 915MHz" in cli("run", bench, "--sim", status=2)
     assert "its name says 915MHz" in cli("resume", "a", "--yes")
     assert "its name says 915MHz" in cli("resume", "b", "--yes", "--bench", bench)
+
+
+@pytest.fixture
+def cut_with_own_objective(cli, bench_file):
+    """The readings of a search for the least power, whose log has no result."""
+    bench_file()
+    Path("mine.py").write_text("def least(powers_w):\n    return -powers_w.sum()\n")
+    cli(*LEAST, "--log=cut.jsonl")
+    lines = Path("cut.jsonl").read_text().splitlines(True)
+    end = next(at for at, line in enumerate(lines) if '"role":"final"' in line)
+    Path("cut.jsonl").write_text("".join(lines[:end]))
+    return hwctl.read_log("cut.jsonl").columns
+
+
+def test_apply_takes_the_strongest_of_a_cut_log_whose_objective_is_a_users(
+    cli, cut_with_own_objective
+):
+    Path("mine.py").unlink()
+    printed = cli("apply", "bench.toml", "cut.jsonl", "--virtual")
+    assert "may not be the best by mine.py:least" in printed
+    assert cut_with_own_objective["rx1"][cut_with_own_objective["power_w"].argmax()] in printed
+
+
+def test_a_start_from_a_cut_log_goes_by_the_users_objective(cli, cut_with_own_objective):
+    assert "may not be the best" not in cli(*LEAST, "--start=cut.jsonl", "--log=next.jsonl")
+    weakest = cut_with_own_objective["rx1"][cut_with_own_objective["power_w"].argmin()]
+    assert hwctl.read_log("next.jsonl").columns["rx1"][0] == weakest
