@@ -11,6 +11,7 @@ from drivers.units import dbm
 from hwctl.angle import ANGLE_NAMES, Angle, angle_from
 from hwctl.log.records import RunResult, RunStart
 from hwctl.objective import MATCH, MIN, NULL, SUM
+from hwctl.reading import is_nothing
 
 
 class RunRow(NamedTuple):
@@ -33,7 +34,8 @@ class RunRow(NamedTuple):
     stop: str
     final_w: float
     """From fresh readings of the result. For a list, the mean over the list."""
-    final_dbm: float
+    final_dbm: float | None
+    """None for a run that read nothing."""
     final_low_w: float | None
     final_high_w: float | None
     resolution_w: float
@@ -67,13 +69,15 @@ def run_rows(starts: Iterable[RunStart], results: Iterable[RunResult]) -> list[R
 
 def _row(start: RunStart, result: RunResult, stage: int) -> RunRow:
     conditions, is_list = start.conditions, result.stop == "list"
-    final_w = result.power_w
+    final_w, start_w, random_w = result.power_w, result.start_power_w, result.sample_power_w
     low_w, high_w = result.power_interval_w or (None, None)
     weakest_w, score = min(result.receiver_powers_w, default=None), result.score
     return_loss_db = result.return_loss_db
     goes_by_total = start.objective in (SUM.name, NULL.name)
     if goes_by_total and (result.over_band or result.better == "lower"):
         final_w, (low_w, high_w) = result.level, result.score_interval or (None, None)
+        if result.start_score is not None:  # so that all three are of the band, or of its centre
+            start_w, random_w = result.start_score, result.sample_score
     if result.over_band or start.objective in (NULL.name, MATCH.name):
         weakest_w = score if start.objective == MIN.name else None
     if is_list:  # those figures are of its best setting
@@ -100,14 +104,14 @@ def _row(start: RunStart, result: RunResult, stage: int) -> RunRow:
         measurements=result.measurements,
         stop=result.stop,
         final_w=final_w,
-        final_dbm=dbm(final_w),
+        final_dbm=None if is_nothing(final_w) else dbm(final_w),
         final_low_w=low_w,
         final_high_w=high_w,
         resolution_w=0.0 if is_list else result.resolution_w,
         weakest_w=weakest_w,
         score=score,
-        random_w=None if is_list else result.sample_power_w,
-        start_w=result.start_power_w,
+        random_w=None if is_list else random_w,
+        start_w=start_w,
         return_loss_db=return_loss_db,
         angle_deg=start.angle.azimuth_deg if start.angle else None,
         elevation_deg=start.angle.elevation_deg if start.angle else None,

@@ -16,7 +16,7 @@ from hwctl.views.analysis.comparison import Estimate, NoFigure, Point, Series
 from hwctl.views.figures.convergence import convergence_figures
 from hwctl.views.figures.run import power_name
 from hwctl.views.figures.style import DARK, Drawn, add_legend, column_figure, label_text, line_style
-from hwctl.views.text.findings import aims_at_more_than_the_sum
+from hwctl.views.text.findings import weakest_tells_more
 
 _MOST_SERIES = 12
 _MOST_PANELS = 6
@@ -77,7 +77,7 @@ def _topics(logs: Sequence[Log], all_series: Sequence[Series]) -> Iterator[_Topi
     yield _Topic("match", "Final |S11|", is_gain=False, estimate=reflected, is_ratio=True)
     gain = partial(comparison.gain, all_series=all_series)
     yield _Topic("gain", "Gain over fixed antennas", is_gain=True, estimate=gain)
-    if aims_at_more_than_the_sum(all_series):
+    if weakest_tells_more(all_series):
         weakest = partial(_level, comparison.weakest_w)
         yield _Topic("weakest", "Weakest receiver", is_gain=False, estimate=weakest)
 

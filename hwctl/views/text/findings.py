@@ -1,6 +1,7 @@
 """A campaign's comparison in words and as a table, for the terminal and the report alike."""
 
 import itertools
+import math
 import statistics
 from collections.abc import Iterator, Sequence
 
@@ -38,7 +39,7 @@ def comparison_table(all_series: Sequence[Series]) -> list[list[str]]:
     is_wanted = {
         _POWER: len({point.power_dbm for point in points}) > 1,
         _FREQUENCY: len({point.frequency_hz for point in points}) > 1,
-        _WEAKEST: aims_at_more_than_the_sum(all_series),
+        _WEAKEST: weakest_tells_more(all_series),
     }
     filled = [heading for heading in rows[0] if any(row[heading] for row in rows)]
     headings = [heading for heading in filled if is_wanted.get(heading, True)]
@@ -91,9 +92,13 @@ def _number(value: float | None, unit: float) -> str:
     return "" if value is None else f"{value / unit:.9g}"
 
 
-def aims_at_more_than_the_sum(all_series: Sequence[Series]) -> bool:
+def weakest_tells_more(all_series: Sequence[Series]) -> bool:
+    """Whether some run aimed at more than the total, and the total is not of one receiver."""
+    rows = [row for series in all_series for row in series.rows]
     by_total = SUM.name, NULL.name, MATCH.name
-    return any(series.rows[0].objective not in by_total for series in all_series)
+    return any(row.objective not in by_total for row in rows) and any(
+        row.weakest_w is not None and not math.isclose(row.weakest_w, row.final_w) for row in rows
+    )
 
 
 def caveats(

@@ -98,3 +98,10 @@ def test_a_method_that_asks_for_another_carrier_is_told_once(tmp_path):
     hwctl.optimize(bench(0.1, load_ohm=50), retuning, budget=20, log=tmp_path / "run.jsonl")
     events = hwctl.read_log(tmp_path / "run.jsonl").events
     assert sum("NOT USED" in one.message for one in events) == 1
+
+
+def test_a_runs_start_and_random_settings_are_of_the_band_as_its_result_is(tmp_path):
+    theirs = bench(S21, quantity="s21", frequencies_hz=BAND_HZ)
+    hwctl.optimize(theirs, "random", 50, random_settings=5, log=tmp_path / "run.jsonl")
+    runs = hwctl.read_log(tmp_path / "run.jsonl").run_columns
+    np.testing.assert_allclose([runs["start_w"], runs["random_w"]], [runs["final_w"]] * 2)

@@ -1,5 +1,6 @@
 """Meters that read nothing, or in coarse steps, give no figure that is made up."""
 
+import csv
 import json
 import re
 import shutil
@@ -57,6 +58,9 @@ def test_no_gain_is_printed_drawn_or_exported_over_a_baseline_of_nothing(cli, re
     assert searched["gain_db_missing"] == "the baseline gave nothing"
     assert -25 < searched["final_dbm"]["mean_db"] < -10
     if unit == "V":
+        cli("export", "a.jsonl", "--runs", "-o", "runs.csv")
+        first, *_ = csv.DictReader(Path("runs.csv").read_text("utf-8-sig").splitlines())
+        assert (first["final_w"], first["final_dbm"]) == ("0.0", "")
         cli("report", "a.jsonl", "--figures=paper", "--figure-format=png")
         assert "the baseline gave nothing" in Path("a.html").read_text()
         assert Path("paper/comparison.png").exists()
@@ -155,3 +159,17 @@ def test_an_older_logs_interval_with_no_width_is_not_printed(tmp_path):
 
 def test_a_narrow_interval_is_not_printed_as_none(cli):
     assert "+/- 0.0" not in campaign(cli, "0.0001 * (3000 + sum(self.levels))")
+
+
+@pytest.mark.parametrize("receivers", [1, 2])
+def test_the_weakest_receiver_has_a_column_only_where_there_are_several(cli, receivers):
+    Path("bench.toml").write_text(
+        BENCH.format(unit="V")
+        .replace("rx = {", f"rx = {{ antennas = {receivers},")
+        .replace('["pins:0-2"]', str(["pins:0-2", "pins:3-5"][:receivers]))
+        .replace("outputs = 3", "outputs = 6")
+        .replace('unit = "V"', f"readings = {receivers}")
+    )
+    Path("plan.toml").write_text(PLAN.replace('"random"', '"random", objective = "min"'))
+    printed = cli("campaign", "bench.toml", "plan.toml", "--sim")
+    assert ("Weakest" in printed) == (receivers > 1)
