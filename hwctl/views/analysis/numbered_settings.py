@@ -8,11 +8,16 @@ from hwctl.arrays import Flags
 from hwctl.log.arrays import Log
 from hwctl.log.records import ASIDES
 
+UNNUMBERED = -1
+
 _Key = tuple[object, ...]
 
 
 class NumberedSettings:
-    """The results of searches and the rows of lists, from 1 in the order of measuring."""
+    """The results of searches and the rows of lists, from 0 in the order of measuring.
+
+    So a codebook that is measured as a list keeps the numbers of its entries.
+    """
 
     def __init__(self, log: Log) -> None:
         self.log = log
@@ -22,13 +27,13 @@ class NumberedSettings:
         self._weights = np.transpose(
             [columns[f"w{m + 1}_re"] + 1j * columns[f"w{m + 1}_im"] for m in range(link.n_tx)]
         )
-        self.numbers = np.zeros(len(columns["n"]), dtype=int)
-        """Of each measurement. It is 0 for one that a search only tried, or that had RF off."""
+        self.numbers = np.full(len(columns["n"]), UNNUMBERED)
+        """Of each measurement. One that a search only tried, or that had RF off, has no number."""
         self.first_rows: dict[int, int] = {}
         known: dict[_Key, int] = {}
         is_kept = np.isin(columns["role"], ("final", "list", "hold")) & self.is_lit
         for row in np.flatnonzero(is_kept).tolist():
-            number = known.setdefault(self._key(row), len(known) + 1)
+            number = known.setdefault(self._key(row), len(known))
             self.numbers[row] = number
             self.first_rows.setdefault(number, row)
 
@@ -47,7 +52,7 @@ class NumberedSettings:
     def rows_of(self, run: int) -> np.ndarray:
         """That run's readings of numbered settings."""
         rows = self.log.rows_of(run)
-        return np.asarray(rows[self.numbers[rows] > 0])
+        return np.asarray(rows[self.numbers[rows] != UNNUMBERED])
 
     def of_result(self, run: int) -> int | None:
         """The number of the setting that a run ended on."""

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hwctl.arrays import Phasors, Reals
-from hwctl.views.analysis.numbered_settings import NumberedSettings
+from hwctl.views.analysis.numbered_settings import UNNUMBERED, NumberedSettings
 from hwctl.views.figures.style import (
     COLOURS,
     COLUMN_IN,
@@ -81,7 +81,7 @@ def _sweeps(settings: NumberedSettings, antenna: int) -> _Sweeps:
     )  # exactly 0 is a VNA that sent nothing
     worst = np.abs(s11).max(axis=1)
     worst_rows: dict[int, dict[bytes, int]] = {}
-    for row in np.flatnonzero(is_read & (settings.numbers > 0)).tolist():
+    for row in np.flatnonzero(is_read & (settings.numbers != UNNUMBERED)).tolist():
         by_band = worst_rows.setdefault(int(settings.numbers[row]), {})
         band = log.frequencies_hz[row].tobytes()
         if band not in by_band or worst[row] > worst[by_band[band]]:

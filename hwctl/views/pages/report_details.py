@@ -86,7 +86,7 @@ def _run(settings: NumberedSettings, result: RunResult) -> tuple[object, ...]:
     rows = [*figures.items(), ("measurements", result.measurements)]
     outcome = folded(f"{heading} {headline}", table((), rows))
     lines = [line.strip() for line in describe_setting(result.setting.restore()).splitlines()]
-    if number := settings.of_result(result.run):
+    if (number := settings.of_result(result.run)) is not None:
         lines.insert(0, settings.label(number))
     return result.run, describe_run(start), Html(outcome), Html(preformatted("\n".join(lines)))
 

@@ -44,7 +44,7 @@ def test_s11_is_drawn_before_and_after_a_search(measured):
     settings = settings_of(measured('kind = "optimize"\nobjective = "match"\nbudget = 12'))
     levels, smith = map(lines_of, match_figures(settings))
     for label, s11 in zip(
-        ("start", "coder 1"), settings.log.traces["s11"][[0, -1], 0], strict=True
+        ("start", "coder 0"), settings.log.traces["s11"][[0, -1], 0], strict=True
     ):
         assert levels[label][0] == pytest.approx([2.39, 2.4, 2.41])
         assert levels[label][1] == pytest.approx(20 * np.log10(abs(s11)))
@@ -54,7 +54,7 @@ def test_s11_is_drawn_before_and_after_a_search(measured):
 def test_a_reading_with_rf_off_is_no_match(cli, measured):
     log = measured('kind = "measure"\nfile = "list.csv"\nobjective = "match"', files=DARK_LIST)
     levels, _ = match_figures(settings_of(log))
-    assert [label for label in lines_of(levels) if not label.startswith("_")] == ["coder 1"]
+    assert [label for label in lines_of(levels) if not label.startswith("_")] == ["coder 0"]
     assert [one["tx1"] for one in cli("codebook", log, "--json")["entries"]] == ["101010"]
     assert hwctl.read_log(log).results[0].setting.tx == ["101010"]
 
