@@ -6,6 +6,7 @@ import numpy as np
 
 from drivers.errors import Overload
 from drivers.units import is_overload
+from hwctl.arrays import Reals
 from hwctl.errors import BenchError, InputError
 from hwctl.frequency import MAX_FREQUENCIES, carrier_problem
 from hwctl.link import Link
@@ -21,6 +22,7 @@ UNITS: dict[str, Quantity] = {
     "s11": "s11",
 }
 _HIGHEST_DBM = 100
+_LARGEST_RATIO = 2  # even an uncorrected VNA reads no passive network as high as this
 
 
 class Answers:
@@ -101,8 +103,24 @@ class Answers:
                 f"it returned {shown.tolist()!r:.400}, which holds NaN, infinity or an overload. "
                 "Check the meter's range, and repeat a failed reading inside measure",
             )
+        if unit in RATIOS and not trace.imag.any():
+            self._check_not_in_db(trace.real, unit)
         self._n_rows[unit] = len(trace)
         return 10 ** ((trace - 30) / 10) if unit == "dbm" else trace
+
+    def _check_not_in_db(self, trace: Reals, unit: str) -> None:
+        """Taken as ratios, levels in dB would make the worst setting look the best."""
+        largest = max(trace.ravel().tolist(), key=abs)
+        if abs(largest) <= _LARGEST_RATIO:
+            return
+        problem = (
+            f"{self._name}.measure returned {largest:g} for {unit.upper()}, which looks like a "
+            "level in dB. Return the complex ratio itself, or else its size, 10 ** (dB / 20)"
+        )
+        if unit == "s11":
+            raise BenchError(problem)
+        if largest < 0 and unit not in self._n_rows:  # behind an amplifier, it may be true
+            note(problem)
 
     def _row_counts(self, unit: str) -> tuple[int, ...]:
         if unit in self._n_rows:

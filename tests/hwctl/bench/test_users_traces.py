@@ -105,3 +105,14 @@ def test_a_runs_start_and_random_settings_are_of_the_band_as_its_result_is(tmp_p
     hwctl.optimize(theirs, "random", 50, random_settings=5, log=tmp_path / "run.jsonl")
     runs = hwctl.read_log(tmp_path / "run.jsonl").run_columns
     np.testing.assert_allclose([runs["start_w"], runs["random_w"]], [runs["final_w"]] * 2)
+
+
+@pytest.mark.parametrize("level_db", [-12.5, 12.5])
+def test_s11_in_db_is_refused(level_db):
+    with pytest.raises(hwctl.BenchError, match=r"12\.5 for S11, which looks like a level in dB"):
+        hwctl.optimize(bench([level_db], quantity="s11"), budget=10)
+
+
+def test_s21_in_db_brings_one_warning(caplog):
+    hwctl.optimize(bench([-40.0], quantity="s21"), "random", 10)
+    assert caplog.text.count("looks like a level in dB") == 1
