@@ -1,10 +1,11 @@
 """A deadline on the monotonic clock, for calls into code that keeps none or keeps the wall's."""
 
 import math
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+
+from hwctl.threads import Repeater
 
 _LOOK_EVERY_S = 0.05
 
@@ -16,9 +17,9 @@ class Watchdog:
         self.has_fired = False
         self._interrupt = interrupt
         self._deadline_s = math.inf
-        self._is_stopped = False
+        self._watching = Repeater(f"{name} watchdog", self._look, _LOOK_EVERY_S)
         with suppress(RuntimeError):  # no thread starts once Python is exiting
-            threading.Thread(target=self._watch, name=f"{name} watchdog", daemon=True).start()
+            self._watching.start()
 
     @contextmanager
     def guarding(self, allowed_s: float) -> Iterator[None]:
@@ -29,12 +30,10 @@ class Watchdog:
             self._deadline_s = math.inf
 
     def stop(self) -> None:
-        self._is_stopped = True
+        self._watching.stop()
 
-    def _watch(self) -> None:
-        while not self._is_stopped:
-            if time.monotonic() > self._deadline_s:
-                self.has_fired = True
-                self._interrupt()
-                return
-            time.sleep(_LOOK_EVERY_S)
+    def _look(self) -> None:
+        if time.monotonic() > self._deadline_s:
+            self.has_fired = True
+            self.stop()
+            self._interrupt()

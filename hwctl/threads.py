@@ -118,17 +118,40 @@ def call_within(allowed_s: float, call: Callable[[], _T], discard: Callable[[_T]
     return job.result()
 
 
+class Repeater:
+    """A thread that makes one call again and again, until it is stopped."""
+
+    def __init__(self, name: str, call: Callable[[], object], every_s: float) -> None:
+        self._call, self._every_s = call, every_s
+        self._stopped = threading.Event()
+        self._owes_last_call = False
+        self._thread = threading.Thread(target=self._repeat, name=name, daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self, last_call_s: float = 0.0) -> None:
+        """With `last_call_s`, the thread makes the call once more, and is given that long to."""
+        self._owes_last_call = last_call_s > 0
+        self._stopped.set()
+        if self._owes_last_call:
+            self._thread.join(None if math.isinf(last_call_s) else last_call_s)
+
+    def _repeat(self) -> None:
+        while not self._stopped.wait(self._every_s):
+            self._call()
+        if self._owes_last_call:
+            self._call()
+
+
 @contextmanager
-def repeating(name: str, call: Callable[[], object], every_s: float) -> Iterator[None]:
-    """Make the call again and again on another thread, until the block ends."""
-    ended = threading.Event()
-
-    def repeat() -> None:
-        while not ended.wait(every_s):
-            call()
-
-    threading.Thread(target=repeat, name=name, daemon=True).start()
+def repeating(
+    name: str, call: Callable[[], object], every_s: float, *, last_call_s: float = 0.0
+) -> Iterator[None]:
+    """A `Repeater` that stops when the block ends."""
+    repeater = Repeater(name, call, every_s)
+    repeater.start()
     try:
         yield
     finally:
-        ended.set()
+        repeater.stop(last_call_s)

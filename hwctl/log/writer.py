@@ -1,5 +1,6 @@
 """Appending to a log, so that a crash, a power cut or another program costs as little as it can."""
 
+import math
 import os
 import threading
 import time
@@ -16,6 +17,7 @@ from hwctl.disk.output import unused_name
 from hwctl.errors import HwctlError, InputError
 from hwctl.log.records import Entry, Header, Measurement
 from hwctl.log.spare import Spare, open_spare
+from hwctl.threads import repeating
 
 SYNC_INTERVAL_S = 0.5
 _LOOK_INTERVAL_S = 0.01  # so before every reading of a real bench, and not of a simulated one
@@ -71,27 +73,18 @@ class LogWriter:
     @contextmanager
     def syncing(self) -> Iterator[None]:
         """A thread does it, since a method or an operator may think for a long time."""
-        closing = threading.Event()
-
-        def keep_syncing() -> None:
-            while not closing.wait(SYNC_INTERVAL_S):
-                self._sync()
-
-        thread = threading.Thread(target=keep_syncing, name="log sync", daemon=True)
-        thread.start()
         try:
-            yield
+            with repeating("log sync", self._sync, SYNC_INTERVAL_S, last_call_s=math.inf):
+                yield
         except BaseException as first_error:
-            if failure := self._finish(closing, thread):
+            if failure := self._finish():
                 first_error.add_note(str(failure))
             raise
-        if failure := self._finish(closing, thread):
+        if failure := self._finish():
             raise failure
 
-    def _finish(self, closing: threading.Event, thread: threading.Thread) -> HwctlError | None:
+    def _finish(self) -> HwctlError | None:
         """Returns a failure and does not raise it, since it must not hide an earlier one."""
-        closing.set()
-        thread.join()
         try:
             self._restore_if_changed()
             self._sync()

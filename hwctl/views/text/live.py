@@ -20,6 +20,7 @@ from hwctl.log.places import NOT_WAITED_FOR
 from hwctl.log.records import ASIDES, Entry, Event, Measurement, RunStart
 from hwctl.objective import SUM, Objective
 from hwctl.reading import Reading
+from hwctl.threads import repeating
 from hwctl.views.text.words import (
     describe_outlook,
     describe_run,
@@ -28,6 +29,7 @@ from hwctl.views.text.words import (
     format_value,
 )
 
+_LAST_DRAW_S = 2.0  # a terminal that takes longer is not waited for
 _REFRESH_S = 0.2
 _PLAIN_LINES = 10
 _BAR_WIDTH = 40
@@ -71,6 +73,7 @@ class LiveView(Operator):
         self._messages: deque[str] = deque(maxlen=100)
 
         self._live = Live(console=console, auto_refresh=False, transient=True)
+        self._can_draw = True
         self._drawing = threading.Lock()
         self._lines_printed = 0
 
@@ -146,22 +149,18 @@ class LiveView(Operator):
 
     @contextmanager
     def showing(self) -> Iterator[None]:
-        done = threading.Event()
+        with (
+            self._live if self._console.is_terminal else nullcontext(),
+            repeating("live view", self._try_to_draw, _REFRESH_S, last_call_s=_LAST_DRAW_S),
+        ):
+            yield
 
-        def keep_drawing() -> None:
-            with suppress(OSError, SystemExit):  # the terminal may be gone, and the run goes on
-                while not done.wait(_REFRESH_S):
-                    self._draw()
+    def _try_to_draw(self) -> None:
+        try:
+            if self._can_draw:
                 self._draw()
-
-        thread = threading.Thread(target=keep_drawing, name="live view", daemon=True)
-        with self._live if self._console.is_terminal else nullcontext():
-            thread.start()
-            try:
-                yield
-            finally:
-                done.set()
-                thread.join(timeout=2)
+        except (OSError, SystemExit):  # the terminal is gone, and the run goes on
+            self._can_draw = False
 
     def _draw(self) -> None:
         with self._drawing:
