@@ -51,6 +51,12 @@ class Interrupted(KeyboardInterrupt):
         self.signal_number = signal_number
 
 
+def with_notes(error: BaseException, message: str | None = None, separator: str = "\n") -> str:
+    """Its own message or that one, and then the notes that it gathered on its way up."""
+    first = str(error) if message is None else message
+    return separator.join([first, *map(str, getattr(error, "__notes__", ()))])
+
+
 _RF_WARNING = "RF MAY STILL BE ON. SWITCH IT OFF BY HAND."
 
 

@@ -18,7 +18,7 @@ from hwctl.bench.parts import Detectors, Guard, NoGuard, PartlyRead, Switches, T
 from hwctl.bench.rack import Rack
 from hwctl.bench.turntable import Turntable
 from hwctl.bench.weighting import Weighting
-from hwctl.errors import InputError, LimitError
+from hwctl.errors import InputError, LimitError, with_notes
 from hwctl.frequency import same_frequency
 from hwctl.link import Link, Route
 from hwctl.notes import note
@@ -383,7 +383,7 @@ def _leave_at_exit(stack: ExitStack) -> None:
     try:
         stack.close()
     except Exception as failure:
-        note("\n".join([str(failure), *getattr(failure, "__notes__", ())]))
+        note(with_notes(failure))
 
 
 def _attempt_all(*actions: Callable[[], None]) -> list[Exception]:

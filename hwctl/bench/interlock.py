@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from hwctl.bench import signals
-from hwctl.errors import BenchError, rf_may_be_on
+from hwctl.errors import BenchError, rf_may_be_on, with_notes
 from hwctl.notes import note
 from hwctl.threads import POLL_S, repeating
 
@@ -156,7 +156,7 @@ class Interlock:
             message = problem if self._is_held_up() else None
             self.make_safe()
         except Exception as failure:
-            message = "\n".join([str(failure), *getattr(failure, "__notes__", ())])
+            message = with_notes(failure)
         finally:
             self._turn.release()
         if message:

@@ -11,7 +11,7 @@ import typer
 
 from drivers.errors import DeviceError
 from hwctl.cli import antenna, board, by_hand, doctor, learning, results, running, safe, study
-from hwctl.errors import HwctlError, InputError
+from hwctl.errors import HwctlError, InputError, with_notes
 from hwctl.notes import printed_notes
 
 _P = ParamSpec("_P")
@@ -74,7 +74,7 @@ def _without_tracebacks(command: Callable[_P, None]) -> Callable[_P, None]:
 
 def _leave(error: BaseException, message: str, status: int) -> None:
     with suppress(OSError):  # after a hang-up there is no terminal
-        print(f"hwctl: {message}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+        print(f"hwctl: {with_notes(error, message)}", file=sys.stderr)
     raise typer.Exit(status)
 
 

@@ -1,8 +1,8 @@
 """The command that must work when all else is broken. It imports only what it needs, and late."""
 
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,9 @@ from hwctl.bench import signals
 from hwctl.cli.options import BenchArgument, JsonOption, NoSimOption, VirtualOption
 from hwctl.cli.output import console, print_result
 from hwctl.errors import HwctlError, InputError, InUseError, as_rf_warning, rf_may_be_on
+
+_REFUSALS = InputError, InUseError
+"""The wrong file, or a bench that another hwctl has. Its boards are then left alone."""
 
 
 def safe(
@@ -47,38 +50,25 @@ def _make_twins_safe(bench: Path) -> tuple[str, bool]:
 
 def _make_safe(bench: Path, as_json: bool) -> bool:
     """Returns whether RF is off, which it is unless the source is hand-set."""
-    tables, halting = None, None
     with signals.held():
-        try:
+        with _warning_of_rf():
             from hwctl.rescue.positioner import begin_halting
             from hwctl.rescue.rf_off import switch_sources_off
             from hwctl.rescue.sources import says_how_it_transmits
             from hwctl.rescue.tables import read_tables
 
             tables = read_tables(bench)
-            halting = begin_halting(tables, str(bench))
-            is_off = switch_sources_off(tables, str(bench), patient=True)
-            if not (is_off or says_how_it_transmits(tables)):
-                raise InputError(f"{bench}: it names no source. Is it the right file?")
-        except (InputError, InUseError) as refusal:
-            refusal.add_note(str(rf_may_be_on(["Not every source was reached"])))
-            _attempt_besides(refusal, halting)
-            raise
-        except Exception as failure:
-            warning = as_rf_warning(failure)
-            _attempt_besides(warning, halting)
-            if tables is not None:
-                _attempt_besides(warning, partial(_make_boards_safe, tables, bench))
-            raise warning from None
-        from hwctl.bench.generators import HAND_SET_WARNING
+            finish_halting = begin_halting(tables, str(bench))
+        with _after_a_failure(partial(_make_boards_safe, tables, bench), unless=_REFUSALS):
+            with _after_a_failure(finish_halting), _warning_of_rf():
+                is_off = switch_sources_off(tables, str(bench), patient=True)
+                if not (is_off or says_how_it_transmits(tables)):
+                    raise InputError(f"{bench}: it names no source. Is it the right file?")
+            from hwctl.bench.generators import HAND_SET_WARNING
 
-        _say("RF is off." if is_off else HAND_SET_WARNING, as_json)
-        try:
-            if halting():
+            _say("RF is off." if is_off else HAND_SET_WARNING, as_json)
+            if finish_halting():
                 _say("The positioner is halted.", as_json)
-        except HwctlError as warning:
-            _attempt_besides(warning, partial(_make_boards_safe, tables, bench))
-            raise
     _make_boards_safe(tables, bench)
     from hwctl.rescue.nanovna import give_sweep_back
 
@@ -86,17 +76,38 @@ def _make_safe(bench: Path, as_json: bool) -> bool:
     return is_off
 
 
+@contextmanager
+def _warning_of_rf() -> Iterator[None]:
+    """Whatever goes wrong in the block, the user is told that RF may still be on."""
+    try:
+        yield
+    except _REFUSALS as refusal:
+        refusal.add_note(str(rf_may_be_on(["Not every source was reached"])))
+        raise
+    except Exception as failure:
+        raise as_rf_warning(failure) from None
+
+
+@contextmanager
+def _after_a_failure(
+    action: Callable[[], object], unless: tuple[type[Exception], ...] = ()
+) -> Iterator[None]:
+    """A later step is tried all the same. If it fails too, that is a note on the first failure."""
+    try:
+        yield
+    except unless:
+        raise
+    except Exception as graver:
+        try:
+            action()
+        except Exception as lesser:
+            graver.add_note(str(lesser))
+        raise
+
+
 def _say(state: str, as_json: bool) -> None:
     with suppress(OSError):  # a lost terminal is no reason to leave the rest
         print(state, file=sys.stderr if as_json else sys.stdout, flush=True)
-
-
-def _attempt_besides(graver: Exception, action: Callable[[], object] | None) -> None:
-    try:
-        if action:
-            action()
-    except Exception as lesser:
-        graver.add_note(str(lesser))
 
 
 def _make_boards_safe(tables: dict[str, Any], bench: Path) -> None:

@@ -10,7 +10,7 @@ from hwctl.bench import signals
 from hwctl.bench.interlock import describe_ending
 from hwctl.engine.operator import Operator
 from hwctl.engine.progress import Progress
-from hwctl.errors import HwctlError
+from hwctl.errors import HwctlError, with_notes
 from hwctl.log.records import Entry, Event, EventKind, Measurement, Role
 from hwctl.log.writer import LogWriter
 from hwctl.reading import Reading
@@ -88,7 +88,7 @@ class Recorder:
         try:
             yield
         except BaseException as error:
-            reason = "; ".join([describe_ending(error), *getattr(error, "__notes__", ())])
+            reason = with_notes(error, describe_ending(error), "; ")
             with suppress(HwctlError):  # with the disk full this fails too, and must hide nothing
                 self.event("stop", reason)
             raise

@@ -2,16 +2,15 @@
 
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 
 from drivers.positioners.settings import ManualSettings
 from drivers.settings import Settings
 from hwctl.bench.motorised import halt_insistently, may_be_turning
 from hwctl.benchfile.devices import Drivers, refuse_placeholders_in
 from hwctl.benchfile.tables import PositionerTable
-from hwctl.errors import InputError
 from hwctl.rescue.claims import try_to_claim
-from hwctl.rescue.tables import Tables, every_table, is_positioner
+from hwctl.rescue.tables import Tables, every_table, is_positioner, with_sound_keys
 from hwctl.threads import run_alone
 from hwctl.tomlfile.reading import validate
 
@@ -64,11 +63,7 @@ def _halt(table: Tables, name: str, claiming: bool) -> bool:
 
 
 def _settings(table: Tables, name: str) -> PositionerTable:
-    """With every key that is sound by itself."""
-    kept = {key: table[key] for key in _HOW_TO_REACH if key in table}
-    settings = validate({"positioner": kept}, _Turning, name).positioner
-    for key in [key for key in table if key not in kept]:
-        with suppress(InputError):
-            settings = validate({"positioner": kept | {key: table[key]}}, _Turning, name).positioner
-            kept[key] = table[key]
-    return settings
+    def check(keys: Tables) -> PositionerTable:
+        return validate({"positioner": keys}, _Turning, name).positioner
+
+    return with_sound_keys(table, {key: table[key] for key in _HOW_TO_REACH if key in table}, check)

@@ -11,7 +11,7 @@ from drivers.rf.vna_models import VNA_MODELS
 from drivers.settings import Settings
 from hwctl.benchfile.tables import GeneratorTable
 from hwctl.errors import InputError
-from hwctl.rescue.tables import Tables, every_table, is_positioner
+from hwctl.rescue.tables import Tables, every_table, is_positioner, with_sound_keys
 from hwctl.tomlfile.reading import validate
 
 SourceSettings = GeneratorTable | VnaSettings
@@ -86,21 +86,16 @@ def _generators_expected(tables: Tables) -> int:
 
 
 def _settings(kind: _Kind, table: Tables, name: str) -> SourceSettings | None:
-    """With every key that is sound by itself. None if not even its address is."""
-    kept = {"name": name} | _how_to_reach(kind, table)
-    settings = _validated(kind, kept)
-    for key in [key for key in table if key not in kept]:
-        if fuller := _validated(kind, kept | {key: table[key]}):
-            kept[key], settings = table[key], fuller
-    return settings
+    """None if not even its address is sound."""
 
+    def check(keys: Tables) -> SourceSettings | None:
+        source = validate({kind: keys}, _Source, "the bench file")
+        return source.generator or source.vna
 
-def _validated(kind: _Kind, table: Tables) -> SourceSettings | None:
     try:
-        source = validate({kind: table}, _Source, "the bench file")
+        return with_sound_keys(table, {"name": name} | _how_to_reach(kind, table), check)
     except InputError:
         return None
-    return source.generator or source.vna
 
 
 def _unused_name(table: Tables, number: int, taken: list[str]) -> str:

@@ -2,17 +2,20 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from hwctl import user_code
 from hwctl.benchfile.tables import USUAL_RECONNECT_S
 from hwctl.disk.text import read_text
+from hwctl.errors import InputError
 from hwctl.tomlfile.reading import MAX_DEPTH, MAX_TOML_BYTES
 
 Tables = dict[str, Any]
+_T = TypeVar("_T")
 
 IS_PARTIAL = "is partial"
 """A key of the tables of a file that is not TOML, and was read a line at a time."""
@@ -44,6 +47,19 @@ def is_positioner(heading: str, table: Tables) -> bool:
         return True
     is_headed = get_close_matches(heading, ["positioner"], cutoff=0.8)
     return bool(is_headed) and bool({"driver", "model"} & table.keys())
+
+
+def with_sound_keys(table: Tables, essential: Tables, check: Callable[[Tables], _T]) -> _T:
+    """What `check` makes of the essential keys, and of every other that it does not refuse.
+
+    Raises InputError if it refuses them all, and the essential ones alone too.
+    """
+    kept = dict(essential)
+    for key in [key for key in table if key not in essential]:
+        with suppress(InputError):
+            check(kept | {key: table[key]})
+            kept[key] = table[key]
+    return check(kept)
 
 
 def reconnect_s(tables: Tables) -> float:
