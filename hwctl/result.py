@@ -1,6 +1,5 @@
 """How a search ended, as `optimize` and `solve_known_channel` return it."""
 
-import pkgutil
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,5 +57,6 @@ class Result:
         return Setting(tx_coders, rx_coders, self.weights)
 
     def _repr_html_(self) -> str:
-        # Views stand above results, and are loaded only when one is asked for.
-        return str(pkgutil.resolve_name("hwctl.views.pages.notebook:result_html")(self))
+        from hwctl.views.pages.notebook import result_html  # upwards, so only when it is asked for
+
+        return result_html(self)

@@ -1,7 +1,6 @@
 """A whole log in memory, as columns."""
 
 import os
-import pkgutil
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -101,12 +100,14 @@ class Log:
         Args:
             name: Which one, such as "power" or "setting". By default it is the report's first.
         """
-        # Views stand above logs, and are loaded only when one is asked for.
-        figure: Figure = pkgutil.resolve_name("hwctl.views.pages.plot:plot")(self, name)
-        return figure
+        from hwctl.views.pages.plot import plot  # upwards, so only when it is asked for
+
+        return plot(self, name)
 
     def _repr_html_(self) -> str:
-        return str(pkgutil.resolve_name("hwctl.views.pages.notebook:log_html")(self))
+        from hwctl.views.pages.notebook import log_html
+
+        return log_html(self)
 
 
 def read_log(path: str | os.PathLike[str]) -> Log:
