@@ -10,7 +10,9 @@ from drivers.errors import Overload
 from drivers.settings import DeviceSettings
 
 Quantity = Literal["volts", "watts", "s21"]
-Dbm = Annotated[float, Field(ge=-150, le=80)]
+RANGE_DBM = -150, 80
+"""A level outside it is a slip, or in another unit."""
+Dbm = Annotated[float, Field(ge=RANGE_DBM[0], le=RANGE_DBM[1])]
 
 OVER_RANGE = 1.2
 """How far past its range a meter still reads."""

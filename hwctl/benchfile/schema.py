@@ -12,7 +12,6 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
-    ValidationError,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -33,12 +32,13 @@ from hwctl.benchfile.tables import (
     MotorTable,
     PositionerTable,
 )
-from hwctl.frequency import MAX_FREQUENCIES, carrier_problem, in_words, nearest
+from hwctl.frequency import MAX_FREQUENCIES, in_words, nearest
 from hwctl.link import MAX_ANTENNAS, MAX_SWITCHES
 from hwctl.objective import usual_objective
 from hwctl.reading import Quantity, leading
 from hwctl.search import SearchSettings, Seed
 from hwctl.setting import Carrier, carrier_over
+from hwctl.tomlfile.ranges import frequency_range
 from hwctl.tomlfile.reading import RelativePath, beside_its_file
 from hwctl.user_drivers.settings import DriverSettings
 from sim.physics.grids import GRID_NAMES
@@ -136,27 +136,11 @@ class Side(Settings):
         return self
 
 
-class _EvenBand(Settings):
-    start: Positive
-    stop: Positive
-    points: Annotated[int, Field(ge=2, le=MAX_FREQUENCIES)]
-
-
-def _evenly_spaced_hz(table: dict[str, Any]) -> list[float]:
-    """To whole hertz, which is as finely as instruments are set."""
+def _spelled_out_hz(band: object) -> object:
     try:
-        band = _EvenBand.model_validate(table)
-    except ValidationError:
-        band = None
-    if band is None or band.stop <= band.start:
-        raise ValueError(
-            "frequencies_hz must be a list, or a table such as { start = 2.4e9, stop = 2.5e9, "
-            f"points = 11 }} with stop above start and 2 to {MAX_FREQUENCIES} points"
-        )
-    if problem := carrier_problem(band.start) or carrier_problem(band.stop):
-        raise ValueError(f"frequencies_hz: {problem}")
-    step_hz = (band.stop - band.start) / (band.points - 1)
-    return [float(round(band.start + at * step_hz)) for at in range(band.points)]
+        return frequency_range(MAX_FREQUENCIES).spelled_out(band)
+    except ValueError as error:
+        raise ValueError(f"frequencies_hz: {error}") from None
 
 
 class Transmitter(Settings):
@@ -167,8 +151,8 @@ class Transmitter(Settings):
     shifter for each. With "manual", one source is split equally, and only coders are searched.
     """
     frequencies_hz: Annotated[tuple[Positive, ...], Field(max_length=MAX_FREQUENCIES)] = ()
-    """A band, which is read for every setting. List up to 2,001 from the lowest up, or write `{
-    start = 2.4e9, stop = 2.5e9, points = 41 }`.
+    """A band, which is read for every setting. List up to 2,001 from the lowest up, or write
+    `{ start = 2.4e9, stop = 2.5e9, points = 41 }`, or give a `step` in place of `points`.
     """
     frequency_hz: Positive
     """The frequency. With a band it is the centre, and by default the one nearest the middle."""
@@ -200,7 +184,7 @@ class Transmitter(Settings):
         if isinstance(given.get("frequency_hz"), list):
             raise ValueError("frequency_hz is one number. For a band, name the list frequencies_hz")
         if isinstance(given.get("frequencies_hz"), dict):
-            given = given | {"frequencies_hz": _evenly_spaced_hz(given["frequencies_hz"])}
+            given = given | {"frequencies_hz": _spelled_out_hz(given["frequencies_hz"])}
         if "frequency_hz" in given or not (band_hz := given.get("frequencies_hz")):
             return given
         try:

@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from drivers.positioners.settings import MOST_DEG, Degrees
 from drivers.settings import Settings
+from drivers.units import RANGE_DBM, Dbm
 from hwctl.angle import Angle, angle_from
 from hwctl.log.records import RANDOM_CODERS, Conditions, StoredSetting
 from hwctl.search import (
@@ -25,6 +26,7 @@ from hwctl.search import (
 )
 from hwctl.setting import parse_coders
 from hwctl.space import SearchSpace
+from hwctl.tomlfile.ranges import Range, frequency_range, within
 from hwctl.tomlfile.reading import RelativePath
 from hwctl.user_code import short_name
 
@@ -43,41 +45,38 @@ Sweep = Annotated[tuple[_T, ...], BeforeValidator(_as_list)]
 """One value, or a list of them."""
 
 
-def _as_angles(given: object) -> object:
-    if not isinstance(given, dict):
-        return _as_list(given)
-    span = {key.lower(): value for key, value in given.items()}
-    are_numbers = all(type(one) in (int, float) and abs(one) <= MOST_DEG for one in span.values())
-    if span.keys() != {"from", "to", "step"} or not are_numbers:
-        raise ValueError("write a range as { from = 0, to = 350, step = 10 }, in degrees")
-    first, travel, step = span["from"], span["to"] - span["from"], abs(span["step"])
-    if not step or abs(travel) >= step * MAX_RUNS:
-        raise ValueError(f"that range has over {MAX_RUNS} angles. Give a larger step")
-    count = 1 + math.floor(abs(travel) / step + 1e-9)
-    return [round(first + math.copysign(step, travel) * at, 6) for at in range(count)]
+def _sweep_or(span: Range) -> BeforeValidator:
+    """One value, a list, or a range."""
+    return BeforeValidator(lambda given: _as_list(span.spelled_out(given)))
 
 
-Angles = Annotated[tuple[Degrees, ...], BeforeValidator(_as_angles)]
-"""One, a list, or a range that includes its end."""
+_ANGLES = Range("{ from = 0, to = 350, step = 10 }", within(-MOST_DEG, MOST_DEG), 6, MAX_RUNS)
+_POWERS = Range("{ from = -10, to = 10, step = 5 }", within(*RANGE_DBM), 6, MAX_RUNS)
+
+Angles = Annotated[tuple[Degrees, ...], _sweep_or(_ANGLES)]
+Powers = Annotated[tuple[Dbm, ...], _sweep_or(_POWERS)]
+Frequencies = Annotated[tuple[PositiveFloat, ...], _sweep_or(frequency_range(MAX_RUNS))]
 
 
 class _Swept(Settings):
-    """Every step but a `wait` takes these keys. Given a list of values, it runs once for each."""
+    """Every step but a `wait` takes these keys. Given a list of values, it runs once for each.
+
+    Powers, frequencies and angles may be a range that includes its end, as in
+    `{ from = 0, to = 350, step = 10 }` or `{ start = 0, stop = 350, points = 36 }`.
+    """
 
     name: str = ""
     """Its label in the report."""
-    power_dbm: Sweep[Annotated[float, Field(ge=-150, le=80)]] = ()
+    power_dbm: Powers = ()
     """The total transmit power. By default it is the bench file's."""
-    frequency_hz: Sweep[Annotated[float, Field(gt=0)]] = ()
+    frequency_hz: Frequencies = ()
     """The frequency. A band moves along with it."""
     seed: Sweep[Seed] = (0,)
     """It fixes the first setting and the search, but never the simulated room."""
     repeats: Count = 1
     """How many times to make each run, from the same setting but with other random choices."""
     angle_deg: Angles = ()
-    """Where the positioner is turned to. `{ from = 0, to = 350, step = 10 }` is a range that
-    includes its end. Without it, the angle stays as it is.
-    """
+    """Where the positioner is turned to. Without it, the angle stays as it is."""
     elevation_deg: Angles = ()
     """The same for the elevation, which changes more slowly."""
 

@@ -114,7 +114,7 @@ def test_the_angle_read_back_is_logged_beside_the_one_asked_for(turning, cli):
         ("[10, 370]", "angle_deg = 370 (10 points the same way) is outside -180 to 360"),
         ("[10, 300]", "all that positioner's controller allows"),
         ("10\nelevation_deg = 5", "has no elevation"),
-        ("{ start = 0, stop = 9, step = 1 }", "from = 0, to = 350"),
+        ("{ first = 0, last = 9, step = 1 }", "from = 0, to = 350"),
         ("{ from = 0, to = 9, step = 0 }", "larger step"),
         ("nan", "angle_deg"),
     ],
