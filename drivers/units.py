@@ -39,8 +39,12 @@ def watts(dbm: float) -> float:
     return float(10 ** ((min(dbm, _HIGHEST_DBM) - 30) / 10))
 
 
+def db(power_ratio: float) -> float:
+    return 10 * math.log10(power_ratio) if power_ratio > 0 else -math.inf
+
+
 def dbm(power_w: float) -> float:
-    return 10 * math.log10(power_w) + 30 if power_w > 0 else -math.inf
+    return db(power_w) + 30
 
 
 def is_overload(number: complex, *, in_dbm: bool = False) -> bool:

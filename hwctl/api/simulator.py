@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from drivers.settings import Settings
-from drivers.units import watts
+from drivers.units import db, watts
 from hwctl.antennas.given import AntennaOrPair, antenna_pair, channel_blocks
 from hwctl.antennas.positions import require_count
 from hwctl.arrays import Phasors, Reals, squared_size
@@ -292,7 +292,7 @@ class Simulator:
         best_w = self.true_power_w(best or self.best_known())
         if not (power_w and best_w):
             return math.inf if best_w else 0.0
-        return 10 * math.log10(best_w / power_w)
+        return db(best_w / power_w)
 
     def _as_bench(self) -> Bench:
         bench = bench_around(self, self._space)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import partial
 
 from drivers.devices import OFF, Generator, Tone
+from drivers.units import watts
 from hwctl.bench.rack import Rack
 from hwctl.bench.weighting import Weighting
 from hwctl.errors import rf_may_be_on
@@ -94,4 +95,4 @@ def _must_go_off(present: Tone | None, wanted: Tone) -> bool:
 
 def _power_w(tone: Tone | None) -> float:
     assert tone, "a generator that was switched off knows it"
-    return 10 ** ((tone.power_dbm - 30) / 10)
+    return watts(tone.power_dbm)

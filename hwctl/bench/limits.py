@@ -1,11 +1,10 @@
 """What may never go on a bench, and what may never come back from it."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from drivers.errors import Overload
-from drivers.units import dbm
+from drivers.units import db, dbm
 from hwctl.arrays import Phasors, Reals
 from hwctl.bench.power_balance import AmplifierWarning, impossibility, more_than_was_sent
 from hwctl.errors import LimitError
@@ -58,7 +57,7 @@ class Limits:
             ("max_channel_dbm", max(shares), self.max_channel_dbm),
         ):
             if most_dbm is not None and share > 0:
-                level_dbm = carrier.power_dbm + 10 * math.log10(share)
+                level_dbm = carrier.power_dbm + db(share)
                 if level_dbm > most_dbm + _SLACK_DB:
                     return f"{level_dbm:.2f} dBm is past limits.{key} = {most_dbm:g}"
         return None

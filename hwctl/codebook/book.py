@@ -8,8 +8,8 @@ import numpy as np
 
 from hwctl import hints
 from hwctl.arrays import Reals
+from hwctl.codebook.criterion import Criterion, criterion_of
 from hwctl.codebook.picking import held_out_merits, pick
-from hwctl.codebook.ranking import Ranking, ranking_of
 from hwctl.codebook.survey import Condition, Key, Runs, Survey
 from hwctl.errors import InputError
 from hwctl.log.reader import LogReader
@@ -28,7 +28,7 @@ class Served(NamedTuple):
     condition: Condition
     entry: int
     level: float | None
-    """In the unit of `Ranking.column`."""
+    """In the unit of `Criterion.column`."""
     readings: int
     loss: float
     """Against the best setting that the log knows there."""
@@ -58,7 +58,7 @@ class Cost(NamedTuple):
 class Codebook:
     log: Path
     header: Header
-    ranking: Ranking
+    criterion: Criterion
     entries: list[Setting]
     served: list[Served]
     cost: Cost | None
@@ -74,8 +74,8 @@ def make_codebook(path: Path, size: int | None = None, objective: str | None = N
     last = runs.events[-1] if runs.events else None
     if not (last and last.event == "stop" and last.message == "done"):
         note(f"{path}: it is not finished, so the codebook may lack conditions. {resume}")
-    ranking = ranking_of(log, runs.finished, runs.results, runs.places, objective)
-    survey = Survey(log, runs, ranking)
+    criterion = criterion_of(log, runs.finished, runs.results, runs.places, objective)
+    survey = Survey(log, runs, criterion)
     if not survey.trials:
         raise InputError(f"{path}: all of its results were read with RF off. Measure with weights")
     chosen, cost = {one: survey.best(one) for one in survey.trials}, None
@@ -84,13 +84,13 @@ def make_codebook(path: Path, size: int | None = None, objective: str | None = N
     numbers = {key: at for at, key in enumerate(dict.fromkeys(chosen.values()))}
     served = [_served(survey, one, key, numbers[key]) for one, key in chosen.items()]
     entries = [survey.settings[key] for key in numbers]
-    return Codebook(path, log.header, survey.ranking, entries, served, cost)
+    return Codebook(path, log.header, survey.criterion, entries, served, cost)
 
 
 def _served(survey: Survey, condition: Condition, key: Key, entry: int) -> Served:
     trials = survey.trials[condition]
     loss = survey.merit(condition, survey.best(condition)) - survey.merit(condition, key)
-    level = survey.ranking.level(trials.mean(key))
+    level = survey.criterion.level(trials.mean(key))
     return Served(condition, entry, level, len(trials.values(key)), round(max(loss, 0), 6))
 
 
@@ -103,8 +103,8 @@ def _fewer(
         if n_best <= size:
             return best, Cost(n_best, Loss(0, 0), None)
         cure = WHAT_TO_MEASURE
-        if not survey.ranking.objective:
-            cure = f"Give --objective {survey.ranking.name}, if it has such a list. {cure}"
+        if not survey.criterion.objective:
+            cure = f"Give --objective {survey.criterion.name}, if it has such a list. {cure}"
         raise InputError(
             f"{path}: it cannot tell which {size} serve all {len(best)} conditions best, since it "
             f"has no list of that many settings that was read in each. {cure}"

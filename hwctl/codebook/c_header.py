@@ -38,7 +38,7 @@ def c_header(book: Codebook, bench: Path | None = None) -> str:
     body = "\n\n".join(blocks)
     # By its content, so that including two codebooks is an error and does not drop one.
     guard = f"HWCTL_CODEBOOK_{hashlib.sha256(body.encode()).hexdigest()[:8].upper()}_H"
-    objective = _remark(book.ranking.name)
+    objective = _remark(book.criterion.name)
     warning = f" * {SIMULATED}.\n" if book.header.simulated else ""
     return f"""\
 /* A codebook by hwctl, from {_remark(book.log.name)}, by the objective {objective}.

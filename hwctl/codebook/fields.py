@@ -54,14 +54,14 @@ def _fields_of(condition: Condition) -> Fields:
 
 
 def outcome_fields(book: Codebook, served: Served) -> Fields:
-    fields: Fields = {book.ranking.column: served.level, "readings": served.readings}
+    fields: Fields = {book.criterion.column: served.level, "readings": served.readings}
     if book.cost:
         fields[loss_name(book)] = served.loss
     return fields
 
 
 def loss_name(book: Codebook) -> str:
-    return "loss_db" if book.ranking.is_in_db else "loss"
+    return "loss_db" if book.criterion.is_in_db else "loss"
 
 
 def condition_names(book: Codebook) -> list[str]:

@@ -56,7 +56,7 @@ def _columns(book: Codebook) -> dict[str, np.ndarray]:
             {"entry": one.entry} | condition | entries[one.entry] | fields.outcome_fields(book, one)
             for one, condition in zip(book.served, fields.condition_fields(book), strict=True)
         ]
-    shared: fields.Fields = {"objective": book.ranking.name, "simulated": book.header.simulated}
+    shared: fields.Fields = {"objective": book.criterion.name, "simulated": book.header.simulated}
     rows = [row | shared for row in rows]
     return {
         name: np.array([math.nan if row[name] is None else row[name] for row in rows])
@@ -74,7 +74,7 @@ def as_json(book: Codebook) -> dict[str, Any]:
         "version": FORMAT_VERSION,
         "log": book.log.name,
         "simulated": book.header.simulated,
-        "objective": book.ranking.name,
+        "objective": book.criterion.name,
     }
     if cost := book.cost:
         facts[fields.loss_name(book)] = {
@@ -89,7 +89,7 @@ def describe_codebook(book: Codebook) -> str:
     lines = [SIMULATED] if book.header.simulated else []
     lines.append(
         f"{entries} {'entry' if entries == 1 else 'entries'} for {conditions} "
-        f"condition{'s' * (conditions > 1)}, by the objective {book.ranking.name}"
+        f"condition{'s' * (conditions > 1)}, by the objective {book.criterion.name}"
     )
     for number, words in enumerate(fields.conditions_served(book)[:_MOST_PRINTED]):
         coders = fields.coder_fields(book.entries[number]).values()
@@ -100,7 +100,7 @@ def describe_codebook(book: Codebook) -> str:
     if entries > _MOST_PRINTED:
         lines.append(f"     and {entries - _MOST_PRINTED} more")
     if cost := book.cost:
-        unit = " dB" if book.ranking.is_in_db else ""
+        unit = " dB" if book.criterion.is_in_db else ""
         held_out = f"this log cannot tell. {WHAT_TO_MEASURE}"
         if cost.held_out:
             held_out = _in_words(cost.held_out, unit)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hwctl.angle import Angle, angle_from
-from hwctl.codebook.ranking import Ranking
+from hwctl.codebook.criterion import Criterion
 from hwctl.log.places import Place, places_of
 from hwctl.log.reader import LogReader
 from hwctl.log.records import ASIDES, Event, Measurement, RunResult, RunStart
@@ -92,26 +92,26 @@ class Runs(NamedTuple):
 class Survey:
     """Only finished runs count, since half a list would favour its first rows."""
 
-    def __init__(self, log: LogReader, runs: Runs, ranking: Ranking) -> None:
-        self.ranking = ranking
+    def __init__(self, log: LogReader, runs: Runs, criterion: Criterion) -> None:
+        self.criterion = criterion
         self.settings: dict[Key, Setting] = {}
         self._runs, self._places = runs, runs.places
         self._trials: dict[Condition, Trials] = defaultdict(Trials)
-        counted = {start.run: start for start in runs.finished if ranking.counts(start)}
+        counted = {start.run: start for start in runs.finished if criterion.counts(start)}
         conditions = {run: self._condition(start) for run, start in counted.items()}
         for run, start in counted.items():
             self._add_result(start, self._trials[conditions[run]])
-        if ranking.objective:
+        if criterion.objective:
             self._add_readings(log, conditions)
         read = [condition for condition, trials in self._trials.items() if trials.fresh]
         self.trials = {one: self._trials[one] for one in sorted(read, key=lambda one: one.rank)}
 
     def best(self, condition: Condition) -> Key:
         trials = self.trials[condition]
-        return max(trials.fresh, key=lambda key: self.ranking.sign * trials.mean(key))
+        return max(trials.fresh, key=lambda key: self.criterion.sign * trials.mean(key))
 
     def merit(self, condition: Condition, key: Key) -> float:
-        return self.ranking.merit(self.trials[condition].mean(key))
+        return self.criterion.merit(self.trials[condition].mean(key))
 
     def _condition(self, start: RunStart) -> Condition:
         result, room = self._runs.results[start.run], start.conditions.get("room")
@@ -133,12 +133,12 @@ class Survey:
         key = _key(setting)
         if start.kind != "measure":
             trials.found.add(key)
-        if not self.ranking.objective and result.score is not None:
+        if not self.criterion.objective and result.score is not None:
             self.settings.setdefault(key, setting)
             trials.fresh[key] += [result.score] * (self._runs.n_final[start.run] or 1)
 
     def _add_readings(self, log: LogReader, conditions: dict[int, Condition]) -> None:
-        objective, n_dark = self.ranking.objective, 0
+        objective, n_dark = self.criterion.objective, 0
         assert objective
         for entry in log:
             if not isinstance(entry, Measurement) or entry.role in ASIDES:

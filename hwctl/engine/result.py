@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from drivers.units import db
 from hwctl.engine.requests import StepReadings
 from hwctl.engine.resolution import SeenValues
 from hwctl.intervals import assured_level, half_width, interval_w, standard_error
@@ -105,4 +106,4 @@ def _return_loss_db(
     match = replace(MATCH, over_band=objective.over_band)
     mean = _mean_value(match, readings)
     reflected = assured_level(mean, _interval(match, readings, step_share * mean))
-    return None if is_nothing(reflected) else -10 * math.log10(reflected)
+    return None if is_nothing(reflected) else -db(reflected)

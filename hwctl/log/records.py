@@ -1,7 +1,6 @@
 """The lines of a log, and their JSON."""
 
 import json
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self
@@ -9,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, field_validator
 
+from drivers.units import db
 from hwctl.angle import ANGLE_NAMES, Angle, angle_from
 from hwctl.arrays import Phasors
 from hwctl.correction import Correction
@@ -325,7 +325,7 @@ class RunResult(Row):
             return None
         if is_nothing(self.level) or is_nothing(self.sample_score or 0):
             return None
-        return 10 * math.log10((self.sample_score or 0) / self.level)
+        return db((self.sample_score or 0) / self.level)
 
     def restore(self) -> Result:
         setting = self.setting.restore()

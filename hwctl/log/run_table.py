@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.units import dbm
+from drivers.units import db, dbm
 from hwctl.angle import ANGLE_NAMES, Angle, angle_from
 from hwctl.log.records import RunResult, RunStart
 from hwctl.objective import MATCH, MIN, NULL, SUM
@@ -86,7 +86,7 @@ def _row(start: RunStart, result: RunResult, stage: int) -> RunRow:
         if result.sample_score and goes_by_total:
             final_w = result.sample_score
         elif result.sample_score and start.objective == MATCH.name:
-            return_loss_db = -10 * math.log10(result.sample_score)
+            return_loss_db = -db(result.sample_score)
     return RunRow(
         run=start.run,
         step=start.step,

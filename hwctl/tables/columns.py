@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from operator import add, mul
 
-from drivers.units import watts
+from drivers.units import db, watts
 from hwctl.frequency import HERTZ_IN
 from hwctl.tables.labels import bare, name_and_conditions
 
@@ -30,7 +30,7 @@ def scales(**factors: float) -> Units:
 
 
 def _watts_to_dbm(watts_in_unit: float, value: float) -> float:
-    return 10 * math.log10(value) + 10 * math.log10(1e3 * watts_in_unit) if value > 0 else math.nan
+    return db(value) + db(1e3 * watts_in_unit) if value > 0 else math.nan
 
 
 _WATTS_IN = {"w": 1, "watt": 1, "watts": 1, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9, "pw": 1e-12}

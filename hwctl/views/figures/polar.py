@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.projections.polar import PolarAxes
 
+from drivers.units import dbm
 from hwctl.arrays import Reals
 from hwctl.log.arrays import Log
 from hwctl.log.places import Place, places_of
@@ -109,7 +110,7 @@ def _levels_db(log: Log, rows_by_angle: dict[int, list[int]], n_angles: int) -> 
         power_w = log.columns["power_w"][rows].mean()
         sent_dbm = log.columns["power_dbm"][rows[0]] if is_ratio else 0
         is_nothing = power_w < NOTHING_BELOW_W
-        levels_db[at] = -math.inf if is_nothing else 10 * math.log10(power_w) + 30 - sent_dbm
+        levels_db[at] = -math.inf if is_nothing else dbm(power_w) - sent_dbm
     return levels_db
 
 

@@ -4,7 +4,7 @@ import cmath
 import math
 from collections.abc import Sequence
 
-from drivers.units import dbm
+from drivers.units import db, dbm
 from hwctl.log.records import RunResult, RunStart
 from hwctl.objective import MATCH, MIN, NULL, OBJECTIVES, SUM
 from hwctl.reading import Quantity, is_nothing
@@ -35,14 +35,8 @@ def format_duration(seconds: float) -> str:
 def format_score(value: float, objective: str) -> str:
     """An objective's value, in its own unit."""
     if objective == MATCH.name:
-        return (
-            "no reflection" if is_nothing(value) else f"{_return_loss_db(value):.1f} dB return loss"
-        )
+        return "no reflection" if is_nothing(value) else f"{-db(value):.1f} dB return loss"
     return format_power(value) if objective in OBJECTIVES else f"{value:.6g}"
-
-
-def _return_loss_db(reflected: float) -> float:
-    return -10 * math.log10(reflected)
 
 
 def describe_final(result: RunResult) -> str:
@@ -73,10 +67,10 @@ def _describe_match(result: RunResult) -> str:
     if result.score_interval is None:
         return f"{headline}, in every reading"
     low, high = result.score_interval
-    least = f"{math.floor(10 * _return_loss_db(high)) / 10:.1f}"
+    least = f"{math.floor(10 * -db(high)) / 10:.1f}"
     if not low:
         return f"at least {least} dB return loss, at 95 %: the reflection is lost in the noise"
-    return f"{headline}, 95 % interval {least} to {math.ceil(10 * _return_loss_db(low)) / 10:.1f}"
+    return f"{headline}, 95 % interval {least} to {math.ceil(10 * -db(low)) / 10:.1f}"
 
 
 def _describe_own_score(result: RunResult, objective: str) -> str:

@@ -1,9 +1,9 @@
 """The objective that a codebook goes by, and the unit in which it is stated."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from drivers.units import db, dbm
 from hwctl.errors import InputError
 from hwctl.log.places import Place
 from hwctl.log.reader import LogReader
@@ -17,7 +17,7 @@ from hwctl.user_code import load_function, short_name
 
 
 @dataclass(frozen=True)
-class Ranking:
+class Criterion:
     name: str
     sign: int
     objective: Objective | None
@@ -42,13 +42,11 @@ class Ranking:
             return value
         if is_nothing(value):
             return None
-        return round(10 * math.log10(value) + (0 if self.name == MATCH.name else 30), 3)
+        return round(db(value) if self.name == MATCH.name else dbm(value), 3)
 
     def merit(self, value: float) -> float:
         """Higher is better, and a difference is a loss: in dB, or else in the score's own unit."""
-        return self.sign * (
-            10 * math.log10(max(value, NOTHING_BELOW_W)) if self.is_in_db else value
-        )
+        return self.sign * (db(max(value, NOTHING_BELOW_W)) if self.is_in_db else value)
 
     def counts(self, run: RunStart) -> bool:
         """A search that aimed at something else says little of what is best."""
@@ -57,13 +55,13 @@ class Ranking:
         return bool(self.objective) and (run.kind == "measure" or not self.is_in_log)
 
 
-def ranking_of(
+def criterion_of(
     log: LogReader,
     runs: Sequence[RunStart],
     results: Mapping[int, RunResult],
     places: Mapping[int, Place],
     asked: str | None,
-) -> Ranking:
+) -> Criterion:
     """By the objective that is asked for, or else by the last that the campaign chose."""
     link = log.header.link
     usual = usual_objective(link.quantity).name
@@ -89,12 +87,12 @@ def ranking_of(
                 f"{log.path}: its lists are left out, since a codebook runs no code that a log "
                 f"names. To rank their readings too, give --objective {name}"
             )
-        return Ranking(name, sign_of(results[deciding.run].better), None, is_in_log=True)
+        return Criterion(name, sign_of(results[deciding.run].better), None, is_in_log=True)
     functions = {} if name in OBJECTIVES else {name: load_function(name)}
     objective = objective_named(name, (own or [deciding])[-1].over_band, functions)
     if problem := objective.refusal(link.quantities):
         raise InputError(f"{log.path}: {problem}")
-    return Ranking(objective.name, objective.sign, objective, is_in_log=bool(own))
+    return Criterion(objective.name, objective.sign, objective, is_in_log=bool(own))
 
 
 def _count_conditions(runs: Sequence[RunStart], places: Mapping[int, Place]) -> int:
