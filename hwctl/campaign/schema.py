@@ -60,7 +60,6 @@ Frequencies = Annotated[tuple[PositiveFloat, ...], _sweep_or(frequency_range(MAX
 
 class _Swept(Settings):
     """Every step but a `wait` takes these keys. Given a list of values, it runs once for each.
-
     Powers, frequencies and angles may be a range that includes its end, as in
     `{ from = 0, to = 350, step = 10 }` or `{ start = 0, stop = 350, points = 36 }`.
     """
