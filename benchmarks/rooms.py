@@ -4,6 +4,7 @@ In a room, each side is what nec2c makes of the whole array, 1 % above the desig
 method is given one element at the design frequency, and the positions.
 """
 
+import logging
 import math
 from dataclasses import replace
 from functools import cache
@@ -46,6 +47,8 @@ CONDITIONS: dict[str, dict[str, object]] = {  # arguments of hwctl.Simulator
     "combined": {"combined": True},
 }
 NO_POWER_DB = 40.0
+
+logging.getLogger("hwctl").setLevel(logging.ERROR)  # notices would break up the tables
 
 
 def positions_m(count: int, square: bool = False) -> Reals:
