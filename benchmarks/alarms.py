@@ -9,14 +9,14 @@ from flaws import DATA_SHEET, FlawedBench
 SIDES = ("tx", "rx")
 STUCK = r"switch (\d+) of (\w+) seems stuck (\w+)"
 CROSSED = r"switches (\d+) and (\d+) seem crossed on the (\w+)"
-OPEN_TOLERANCE, CLOSED_TOLERANCE_NH = 0.3, 0.5
+OPEN_TOLERANCE = 0.3
 PLAINLY_WRONG = 0.4  # of a data sheet's capacitance, in its logarithm
 DETUNING_TOLERANCE, PLAINLY_DETUNED = 0.03, 0.04
 
 
 def faults_of(bench: FlawedBench) -> tuple[set[str], set[str]]:
     """What should be named, and what else may truly be said."""
-    flaw, faults, true = bench.flaw, set(), {"closed switch"}
+    flaw, faults, true = bench.flaw, set(), set()
     for side, stuck in zip(SIDES, bench.stuck, strict=True):
         for antenna, switch in np.argwhere(stuck >= 0):
             state = "open" if stuck[antenna, switch] else "closed"
@@ -42,16 +42,17 @@ def claims(notice: str, bench: FlawedBench) -> Iterator[str]:
     switch = bench.switch
     if found := re.search(STUCK, notice) or re.search(CROSSED, notice):
         yield " ".join(found.groups())
-    elif found := re.search(r"about (\d+) % (below|above).* like ([\d.]+) pF", notice):
+    elif found := re.search(r"about (\d+) % (below|above)(?:.* like ([\d.]+) pF)?", notice):
         detuning = int(found[1]) / (100 if found[2] == "below" else -100)
         is_right = abs(detuning - bench.flaw.detuning) <= DETUNING_TOLERANCE
-        is_right |= bench.flaw.values != "true" and _is_near(float(found[3]), switch.open_pf)
+        is_right |= bench.flaw.values != "true" and _is_near(
+            float(found[3] or "nan"), switch.open_pf
+        )
         yield "detuning" if is_right else notice
     elif found := re.search(r"open switches act like ([\d.]+) pF", notice):
         yield "open switch" if _is_near(float(found[1]), switch.open_pf) else notice
-    elif found := re.search(r"closed switches act like ([\d.]+) nH", notice):
-        is_right = abs(float(found[1]) - switch.closed_nh) <= CLOSED_TOLERANCE_NH
-        yield "closed switch" if is_right else notice
+    elif "a little detuned" in notice:
+        yield "detuning"
     elif "do not fit" in notice:
         yield "no fit"
     elif "poorly" in notice:

@@ -1,7 +1,7 @@
 """A search that needs no antenna model: measured flips, with the budget going where it pays."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -57,8 +57,13 @@ class Climber:
         screening: Screening,
         *,
         polishing: bool = False,
+        promising: Sequence[Bits] = (),
     ) -> None:
-        """`polishing` says that the start is good already, so only small steps are taken."""
+        """`polishing` says that the start is good already, so only small steps are taken.
+
+        `promising` coders are tried on all the antennas first.
+        """
+        self._promising = promising
         self._problem, self._rng, self._screening = problem, rng, screening
         self._beamformer = Beamformer(problem, rng)
         self._tx, self._rx = (proposers(one, rng, settled=polishing) for one in problem.space.sides)
@@ -143,7 +148,10 @@ class Climber:
         trials = int(_TOGETHER_SHARE * (self._budget - self._began))
         if side.listed is not None:
             proposer, trials = ListWalker(side.listed, self._rng), min(trials, len(side.listed))
-        coder, log_levels = coders[0], []
+        coder, log_levels, before = coders[0], [], present
+        if self._promising:
+            coder, present = yield from self._best_shared(self._promising)
+            trials -= len(self._promising)
         for _ in range(trials):
             tried = proposer.propose(coder)
             reading = yield space.sharing(tried, present.setting)
@@ -155,7 +163,13 @@ class Climber:
             if len(log_levels) == _MATCH_TRIALS and np.std(log_levels) < _MATCH_SCATTER:
                 self._match_matters = False  # fading alone would scatter them as much
                 break
-        return present
+        return max(present, before, key=_summed_level)
+
+    def _best_shared(self, coders: Sequence[Bits]) -> Measuring[tuple[Bits, Reading]]:
+        readings = []
+        for coder in coders:
+            readings.append((yield self._problem.space.sharing(coder, self._problem.start)))
+        return max(zip(coders, readings, strict=True), key=lambda one: _summed_level(one[1]))
 
     def _borrowed(self, side: CoderSpace, antenna: int, present: Reading) -> Bits | None:
         """The coder of the strongest receiver or transmitter, if this antenna has not tried it."""

@@ -67,6 +67,12 @@ class Belief:
         return self.n_readings >= _EXACT_FROM and self.misfit < _EXACT_MISFIT
 
     @property
+    def learns_quickly(self) -> bool:
+        """An array's channel is soon known, unless one meter reads all the receivers."""
+        is_array = any(len(side.design.feeds) > 1 for side in (self.tx, self.rx))
+        return is_array and self.readout.n_meters == self.rx.design.n_antennas
+
+    @property
     def mean(self) -> Phasors:
         """Of the channel G now."""
         return self._mean[: self.rx.design.size]

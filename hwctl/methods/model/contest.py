@@ -1,8 +1,11 @@
 """A model that is in doubt must earn its readings against `direct`."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
+import numpy as np
+
+from hwctl.arrays import Bits
 from hwctl.methods.problem import Measuring, Problem
 from hwctl.methods.screening import Screening
 from hwctl.reading import Reading
@@ -10,6 +13,17 @@ from hwctl.reading import Reading
 _FIRST_TURN_SHARE, _MODELS_TURN_SHARE = 0.04, 0.025  # of the budget
 _SHORTEST_TURN = 6
 _HANDICAP = 0.5  # the model goes on learning, so a slower gain will do
+_PROMISING_READINGS = 4
+
+
+def promising_coders(readings: Sequence[Reading]) -> list[Bits]:
+    """Those at both ends of the strongest readings, which must be well matched, for `direct`."""
+    coders: dict[bytes, Bits] = {}
+    for one in sorted(readings, key=lambda one: -one.power_w)[:_PROMISING_READINGS]:
+        tx_coder = one.setting.tx_coders[np.abs(one.setting.weights).argmax()]
+        rx_coder = one.setting.rx_coders[np.abs(one.levels).argmax()]
+        coders |= {coder.tobytes(): coder for coder in (tx_coder, rx_coder) if len(coder)}
+    return list(coders.values())
 
 
 class Contest:

@@ -27,7 +27,25 @@ FITS_POORLY = (
     "dead switches or the file of a similar antenna. The search looks for such faults, and gives "
     "way to the direct method if it does no better"
 )
+ROOM_CHANGED = "the room seems to have changed, so the search begins again"
 HOW_TO_CORRECT = "`hwctl antenna correct` writes the corrected antenna file from this run's log"
+
+
+class Notices:
+    """For the user. The thinking adds them, and the measuring passes them on at a fixed point."""
+
+    def __init__(self) -> None:
+        self._said: list[str] = []
+        self._n_taken = 0
+
+    def say(self, *notices: str) -> None:
+        """Each only once."""
+        self._said += [one for one in dict.fromkeys(notices) if one not in self._said]
+
+    def take(self) -> list[str]:
+        """Those since the last time."""
+        new, self._n_taken = self._said[self._n_taken :], len(self._said)
+        return new
 
 
 def loses(*, is_confirmed: bool) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from hwctl.correction import Correction
 from hwctl.methods.model import findings
+from hwctl.methods.model.assessment import Assessment, fits
 from hwctl.methods.model.batch import Batch, in_batches
 from hwctl.methods.model.belief import Belief
 from hwctl.methods.model.curve import RectifierCurve
@@ -27,11 +28,6 @@ _CALIBRATION_COVER = 2.3  # how much longer than usual planning with a calibrati
 _HEAD_START = 0.85  # how far along a search begins, when the room is known but has changed
 _HEAD_START_IN_A_NEW_ROOM = 0.5
 _ROAMING_UNTIL, _ROAMING_FORECASTS = 0.5, 0.02
-_SURPRISING_SIGMAS = 2.0
-_JUDGED_FROM = 80  # readings
-_WARNED_FROM, _WARNED_UNTIL, _GROSS_MISFIT = 0.23, 0.3, 2.0
-_JUDGED_BY = 0.6  # of the budget, at the latest
-_RIGHT_FORECASTS, _FAIR_FORECASTS, _WRONG_FORECASTS = 0.05, 0.1, 0.2  # guessing gives about 0.3
 
 
 class Learner:
@@ -44,16 +40,8 @@ class Learner:
     ) -> None:
         """`report` is told what fraction of this slow work is done."""
         self._problem, self._quantity, self._rng = problem, quantity, rng
-        self.notices: list[str] = []
-        """For the user. The measuring thread passes them on, at a fixed point."""
-        self._said: set[str] = set()
-        self.lost = False
-        """Whether the readings have shown the model to be wrong."""
-        self.in_doubt = False
-        """Whether it has yet to show that it deserves the readings."""
-        self.room_changed = False
-        """Whether readings that used to fit have stopped doing so. `begin` carries on."""
-        self._has_fitted = False
+        self.notices = findings.Notices()
+        self.assessment = Assessment(self.notices)
         self._floor, self._budget = 0.0, 0
         tx = self._side(problem.tx_antenna, len(problem.tx_free))
         report(0.3)
@@ -75,14 +63,13 @@ class Learner:
 
     @property
     def is_confirmed(self) -> bool:
-        """Whether the survey found that the file, as it corrected that, describes the antennas."""
-        return self._surveyor.has_a_lead and self._surveyor.verdict != Verdict.DOUBTFUL
+        return self._surveyor.is_confirmed
 
     def begin(self, floor: float, budget: int) -> Batch:
         """Start a search. Any earlier one was of a room that has since changed."""
         self._floor, self._budget = floor, budget
         self._belief.readout.floor = floor
-        self.room_changed = self.in_doubt = self._has_fitted = False
+        self.assessment = Assessment(self.notices)
         if self.n_readings:
             self._allow_for_change()
             self._head_start = _HEAD_START
@@ -109,14 +96,12 @@ class Learner:
 
     def conclude(self) -> dict[str, Correction]:
         """Say how the antennas differ from their files. Returns that, if they do."""
-        fits = self._belief.readout.forecast_error() < _FAIR_FORECASTS
-        if self.lost or self._is_surveying or not (fits and self.is_confirmed):
+        if self._is_surveying or not (fits(self._belief) and self.is_confirmed):
             return {}
         # A learned antenna is an equivalent circuit, which has no switch values to correct.
         sides = {name: one for name, one in self._named_sides.items() if not one.antenna.is_learned}
         values = findings.switch_values(sides)
-        for notice in (*findings.miswirings(sides), *findings.switches(values)):
-            self._say_once(notice)
+        self.notices.say(*findings.miswirings(sides), *findings.switches(values))
         found = {name: findings.correction(side, values[name]) for name, side in sides.items()}
         is_news = any(one != Correction(fingerprint=one.fingerprint) for one in found.values())
         return found if is_news else {}
@@ -130,7 +115,7 @@ class Learner:
                 self._take_in(batch, best, preference, 0)
             return self._plan(1, progress, best)
         except np.linalg.LinAlgError:
-            self._give_up()
+            self.assessment.give_up()
             return Batch([])
 
     def think(
@@ -144,11 +129,11 @@ class Learner:
         """Take in a batch that has been read, and plan another of `count` settings."""
         try:
             self._take_in(read, best, preference, progress)
-            self._judge(progress)
-            if not (self.lost or self.room_changed):
+            self.assessment.update(self._belief, self._surveyor, self._began_at, progress)
+            if not (self.assessment.lost or self.assessment.room_changed):
                 return self._plan(count, progress, best)
         except np.linalg.LinAlgError:  # readings that no such antenna could give
-            self._give_up()
+            self.assessment.give_up()
         return Batch([])
 
     def _know_only(self, tx: Side, rx: Side) -> None:
@@ -226,44 +211,15 @@ class Learner:
         else:
             self._absorb(batch, best, preference, progress)
 
-    def _judge(self, progress: float) -> None:
-        belief, verdict = self._belief, self._surveyor.verdict
-        if verdict == Verdict.REFUTED or not np.isfinite(belief.mean).all():
-            self._give_up()
-            return
-        error, count = belief.readout.forecast_error(), belief.n_readings - self._began_at
-        is_due = count >= self._readings_to_learn()
-        if verdict != Verdict.UNTESTABLE:
-            is_due |= count >= _JUDGED_FROM and progress > _JUDGED_BY
-        self.in_doubt |= verdict == Verdict.DOUBTFUL and not self._began_at
-        self._has_fitted |= is_due and error < _RIGHT_FORECASTS
-        if error > _WRONG_FORECASTS and self._has_fitted:
-            if belief.readout.forecast_error(_SURPRISING_SIGMAS) < _RIGHT_FORECASTS:
-                return  # it has only been exploring
-            self.room_changed = True
-            belief.forget_recent()
-            self._say_once("the room seems to have changed, so the search begins again")
-        elif error > _WRONG_FORECASTS:
-            self.in_doubt |= is_due
-            is_early = _WARNED_FROM < progress < _WARNED_UNTIL and not self.in_doubt
-            if is_early and count >= RECENT and self._can_roam and belief.misfit > _GROSS_MISFIT:
-                self._say_once(findings.FITS_POORLY)
-        elif error < _FAIR_FORECASTS and self.is_confirmed:
-            self.in_doubt = False
-
-    def _give_up(self) -> None:
-        self.lost = True
-        self._say_once(findings.DOES_NOT_FIT)
-
     def _side(self, antenna: Antenna | None, count: int) -> Side:
         antenna = antenna or Antenna.fixed()
         try:
             side = Side(antenna, count)
         except CouplingError as error:
-            self._say_once(f"the antenna's coupling to its neighbours is left out, since {error}")
+            self.notices.say(f"the antenna's coupling to its neighbours is left out, since {error}")
             return Side(replace(antenna, positions_m=None, array=None), count)
         if count > 1 and antenna.covers_sphere and not antenna.array_size:
-            self._say_once(
+            self.notices.say(
                 "the antennas are taken to ignore each other. If they stand within a wavelength "
                 "or so, give their positions_m: in simulation that gains several dB"
             )
@@ -286,12 +242,10 @@ class Learner:
         if calibrate:
             self._calibrations.note_calibration(belief.n_readings)
             self._planner.renew(best.setting if best else self._problem.start)
-            # While the model fits badly, one fault can pass for another.
-            if belief.readout.forecast_error() < _FAIR_FORECASTS:
+            if fits(belief):
                 sides = self._named_sides
                 miswirings = findings.miswirings(sides) if self.is_confirmed else ()
-                for notice in (*miswirings, *findings.faults(sides)):
-                    self._say_once(notice)
+                self.notices.say(*miswirings, *findings.faults(sides))
 
     def _plan(self, count: int, progress: float, best: Reading | None) -> Batch:
         if self._is_surveying:
@@ -306,17 +260,12 @@ class Learner:
             return self._back_offs.batch(settings, best, n_readings)
         return Batch(settings)
 
-    @property
-    def _can_roam(self) -> bool:
-        """An array's channel is soon known, unless one meter reads all the receivers."""
-        is_array = any(len(side.design.feeds) > 1 for side in (self._belief.tx, self._belief.rx))
-        return is_array and not self._problem.combined
-
     def _should_roam(self, along: float) -> bool:
         belief = self._belief
         is_right = belief.readout.forecast_error() < _ROAMING_FORECASTS
         is_learned = belief.n_readings > RECENT and is_right
-        return self._can_roam and along < _ROAMING_UNTIL and not (is_learned or self.in_doubt)
+        has_time = along < _ROAMING_UNTIL and not self.assessment.in_doubt
+        return belief.learns_quickly and has_time and not is_learned
 
     def _wants_curve(self, progress: float) -> bool:
         belief, curve = self._belief, self._belief.readout.curve
@@ -328,14 +277,3 @@ class Learner:
                 belief.n_readings, progress, has_threshold=curve.has_threshold
             )
         )
-
-    def _readings_to_learn(self) -> int:
-        """After so many, a right model forecasts well: about one for each unknown of a receiver."""
-        tx, rx = self._belief.tx.design, self._belief.rx.design
-        unknowns = tx.size * rx.size // (1 if self._problem.combined else rx.n_antennas)
-        return max(_JUDGED_FROM, unknowns + _JUDGED_FROM // 4)
-
-    def _say_once(self, notice: str) -> None:
-        if notice not in self._said:
-            self._said.add(notice)
-            self.notices.append(notice)

@@ -10,7 +10,7 @@ import numpy as np
 from hwctl.methods.direct import Climber
 from hwctl.methods.model import findings
 from hwctl.methods.model.batch import Batch
-from hwctl.methods.model.contest import Contest
+from hwctl.methods.model.contest import Contest, promising_coders
 from hwctl.methods.model.memory import remembered
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Measuring, Observer, Problem
@@ -85,13 +85,13 @@ class ModelMethod(ScreenedMethod):
                 batch.ticks.append(self._tick)
             read, batch = batch, self._next_batch.result()
             self._pass_on_notices(learner)
-            if learner.lost:
+            if learner.assessment.lost:
                 self._usable = False
                 return False
-            if learner.room_changed:
+            if learner.assessment.room_changed:
                 return True
-            if learner.in_doubt:
-                climb = partial(self._climb, budget, polishing=learner.is_confirmed)
+            if learner.assessment.in_doubt:
+                climb = partial(self._climb, budget, polishing=False)
                 contest = contest or Contest(self._problem, screening, budget, climb)
                 yield from self._compete(contest, learner)
             if self._reached + len(batch.settings) >= min(end, _CONCLUDED_BY * budget):
@@ -106,8 +106,8 @@ class ModelMethod(ScreenedMethod):
             self._observer.corrected(findings.HOW_TO_CORRECT, corrections)
 
     def _pass_on_notices(self, learner: "Learner") -> None:
-        while learner.notices:
-            self._observer.notice(learner.notices.pop(0))
+        for notice in learner.notices.take():
+            self._observer.notice(notice)
 
     def _remember(self, learner: "Learner", first: Reading) -> Batch:
         start = next(iter(self._screening.history), first)
@@ -128,7 +128,9 @@ class ModelMethod(ScreenedMethod):
         self._tick += self._screening.spent - spent
 
     def _climb(self, budget: int, *, polishing: bool) -> Measuring[None]:
-        climber = Climber(self._problem, self._rng, self._screening, polishing=polishing)
+        problem, screening = self._problem, self._screening
+        promising = [] if polishing else promising_coders(screening.trusted_readings)
+        climber = Climber(problem, self._rng, screening, polishing=polishing, promising=promising)
         return climber.climb(budget)
 
     def _recall(self, learner: "Learner", budget: int) -> Batch:

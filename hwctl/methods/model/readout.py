@@ -32,6 +32,10 @@ class Readout:
         self._unit_value = 0.0
         self._forecasts: deque[tuple[Reals, Reals, Reals]] = deque(maxlen=RECENT)
 
+    @property
+    def n_meters(self) -> int:
+        return int(self.values.shape[1])
+
     def add(self, values: Phasors) -> None:
         self.values = np.concatenate([self.values, values])
 

@@ -149,7 +149,7 @@ class Survey:
         """Of the fields, for a channel of independent entries."""
         sent = np.einsum("km,kmd->kd", self._weights, self.sides[0].radiated(tx))
         heard = self.sides[1].radiated(rx)
-        n_meters = self.readout.values.shape[1]
+        n_meters = self.readout.n_meters
         if n_meters == 1:
             heard = heard.sum(axis=1)
         sent, heard = np.repeat(sent, n_meters, axis=0), heard.reshape(self.n_values, -1)

@@ -60,7 +60,12 @@ class Surveyor:
             self.verdict, self.wants_readings, self.is_listening = Verdict.CONFIRMED, False, False
 
     @property
-    def has_a_lead(self) -> bool:
+    def is_confirmed(self) -> bool:
+        """Whether the file, as the survey has corrected it, describes the antennas."""
+        return self._has_a_lead and self.verdict != Verdict.DOUBTFUL
+
+    @property
+    def _has_a_lead(self) -> bool:
         """Whether all the readings that it has heard, its own or not, speak for the model."""
         return self.verdict == Verdict.CONFIRMED or self._survey.lead > _CONFIRMING
 
@@ -103,7 +108,7 @@ class Surveyor:
         survey = self._survey
         if self._is_lossless and not any(one.switch for one in survey.leader):
             return Verdict.UNTESTABLE
-        if self.verdict == Verdict.CONFIRMED or (self.wants_readings and self.has_a_lead):
+        if self.verdict == Verdict.CONFIRMED or (self.wants_readings and self._has_a_lead):
             return Verdict.CONFIRMED
         bound = _REFUTING if has_enough else _REFUTING_EARLY
         if survey.lead < bound and survey.n_values >= _TELLS_A_SWITCH:

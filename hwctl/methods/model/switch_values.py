@@ -66,7 +66,8 @@ class SwitchValues:
     def seems_detuned(self) -> bool:
         """Whether the file's switches, detuned, would do as well as other switches."""
         is_slight = self.antenna.switches_given and self._open_error < _MOST_DETUNED_ERROR
-        return self._open_differs and is_slight and abs(self.detuning) > _LEAST_DETUNING
+        differs = self._open_differs or self._closed_differs
+        return differs and is_slight and abs(self.detuning) > _LEAST_DETUNING
 
     def corrected_ohm(self) -> tuple[complex, complex] | None:
         """The closed and the open switch, unless the file's should stay."""
@@ -76,20 +77,21 @@ class SwitchValues:
         return closed_ohm, complex(self.filed_ohm[1].real, self._open_ohm)
 
     def described(self) -> Iterator[str]:
-        filed_closed_ohm, filed_open_ohm = (one.imag for one in self.filed_ohm)
-        opened = self._against(self._open_ohm, filed_open_ohm)
+        """The closed switch's value cannot be told from a detuning, so it is never stated."""
+        opened = self._against(self._open_ohm, self.filed_ohm[1].imag)
         if self.seems_detuned:
-            side = "below" if self.detuning > 0 else "above"
+            shift = f"{100 * abs(self.detuning):.0f} % {'below' if self.detuning > 0 else 'above'}"
+            other = "the closed switches are not the file's"
+            if self._open_differs:
+                other = f"the open switches act like {opened}"
             yield (
-                f"the antennas seem detuned, with resonances about {abs(self.detuning):.0%} {side} "
-                f"the design's. Or else the open switches act like {opened}"
-            ).replace("%", " %")
-            return
-        if self._open_differs:
+                f"the antennas seem detuned, with resonances about {shift} the design's. "
+                f"Or else {other}"
+            )
+        elif self._open_differs:
             yield f"the open switches act like {opened}"
-        if self._closed_differs:
-            closed = self._against(self.closed_ohm.value, filed_closed_ohm)
-            yield f"the closed switches act like {closed}"
+        elif self._closed_differs:
+            yield "the antennas seem a little detuned, or the closed switches are not the file's"
 
     @property
     def _open_ohm(self) -> float:
