@@ -310,14 +310,14 @@ class Campaign(Settings):
         """In the order of measuring."""
         index = itertools.count()
         for room in self.rooms or [None]:
-            for run in _staying_put(self._runs_in(room)):
+            for run in self._runs_in(room):
                 yield replace(run, index=next(index))
 
     def _runs_in(self, room: int | None) -> Iterator[Run]:
         runs = []
         for number, step in enumerate(self.step, start=1):
             runs += [Run(number, step, room, *values) for values in itertools.product(*_axes(step))]
-        for are_searches, neighbours in itertools.groupby(runs, key=_is_search):
+        for are_searches, neighbours in itertools.groupby(_staying_put(runs), key=_is_search):
             if are_searches and self.interleave:
                 yield from _interleaved(neighbours)
             else:
@@ -325,7 +325,7 @@ class Campaign(Settings):
 
 
 def _staying_put(runs: Iterable[Run]) -> Iterator[Run]:
-    """A run that names no angle or elevation has that of the run before it."""
+    """A run that names no angle or elevation has that of the run that is written before it."""
     angle_deg = elevation_deg = None
     for run in runs:
         if isinstance(run.step, Wait):

@@ -107,6 +107,19 @@ def test_interleaving_gives_every_method_the_same_mean_place():
     assert [run.step.kind for run in runs[24:]] == ["wait", "optimize", "optimize"]
 
 
+def test_interleaving_changes_the_order_of_runs_and_not_their_angles():
+    search = '[[step]]\nkind = "optimize"\nrepeats = 2\npower_dbm = [0, 5]\n'
+    steps = f"{search}{search}angle_deg = 90\n{search}"
+
+    def runs(top):
+        listed = Campaign.model_validate(tomllib.loads(top + steps)).runs()
+        return [(run.step_number, run.repeat, run.power_dbm, str(run.angle)) for run in listed]
+
+    in_turns = runs("interleave = true\n")
+    assert sorted(in_turns) == sorted(runs(""))
+    assert [step for step, *_ in in_turns[:6]] == [1, 1, 2, 3, 2, 3]
+
+
 def test_apply_takes_the_run_that_is_asked_for(bench_file, cli):
     bench_file()
     found = campaign(cli, SEARCH + "seed = [1, 2]", "--json")
