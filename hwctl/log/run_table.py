@@ -10,7 +10,7 @@ import numpy as np
 from drivers.units import db, dbm
 from hwctl.angle import ANGLE_NAMES, Angle, angle_from
 from hwctl.log.records import RunResult, RunStart
-from hwctl.objective import MATCH, MIN, NULL, SUM
+from hwctl.objective import MATCH, MIN, NULL, SUM, OverBand
 from hwctl.reading import is_nothing
 
 
@@ -48,6 +48,8 @@ class RunRow(NamedTuple):
     elevation_deg: float | None = None
     """These two are as asked for, so that runs can be grouped by them."""
     return_loss_db: float | None = None
+    over_band: OverBand | None = None
+    """None at one frequency."""
 
     @property
     def angle(self) -> Angle | None:
@@ -113,6 +115,7 @@ def _row(start: RunStart, result: RunResult, stage: int) -> RunRow:
         random_w=None if is_list else random_w,
         start_w=start_w,
         return_loss_db=return_loss_db,
+        over_band=result.over_band,
         angle_deg=start.angle.azimuth_deg if start.angle else None,
         elevation_deg=start.angle.elevation_deg if start.angle else None,
     )
@@ -123,7 +126,7 @@ def as_columns(rows: Sequence[RunRow]) -> dict[str, np.ndarray]:
     columns = {}
     for name in RunRow._fields:
         values = [getattr(row, name) for row in rows]
-        if name in (*ANGLE_NAMES, "return_loss_db") and set(values) <= {None}:
+        if name in (*ANGLE_NAMES, "return_loss_db", "over_band") and set(values) <= {None}:
             continue
         columns[name] = np.array([math.nan if value is None else value for value in values])
     return columns

@@ -15,6 +15,7 @@ from hwctl.engine.operator import Operator
 from hwctl.log.records import best_result
 from hwctl.views.analysis.comparison import gain, series_of
 from hwctl.views.figures.convergence import convergence_figures
+from hwctl.views.text.findings import caveats
 from hwctl.views.text.words import describe_result
 
 VNA = (Path(__file__).parents[2] / "docs" / "examples" / "bench-vna.toml").read_text()
@@ -219,3 +220,48 @@ def test_tracking_searches_again_when_a_null_fills_in():
         (result,) = conduct(bench, plan, None, Operator()).results
     assert result.searches == 2
     assert room.index(result.restore().rx_coders) == 31 - 7
+
+
+def table_of_campaign(tmp_path, quantity, *steps, functions=None):
+    """Each step is a kind, an objective and how that takes the band."""
+    own = {"baseline": {"coder": "00000"}, "optimize": {"method": "random"}}
+    listed = [
+        {"kind": kind, "objective": objective, "over_band": over_band, "budget": 10} | own[kind]
+        for kind, objective, over_band in steps
+    ]
+    bench = bench_around(Table(quantity), None)
+    with bench.entered():
+        plan = make_plan(Campaign.model_validate({"step": listed}), bench, given=functions)
+        bench.allow(plan.carriers)
+        conduct(bench, plan, tmp_path / "log.jsonl", Operator())
+    return series_of([hwctl.read_log(tmp_path / "log.jsonl").run_rows])
+
+
+@pytest.mark.parametrize(
+    ("quantity", "fixed", "ours"),
+    [
+        ("s21", ("sum", "worst"), ("sum", "mean")),
+        ("s21", ("sum", "worst"), ("min", "worst")),  # whose total is of the band's centre
+        ("s21", ("null", "worst"), ("null", "mean")),
+        ("s11", ("match", "worst"), ("match", "mean")),
+        ("s21", ("own:quiet", "worst"), ("min", "worst")),
+    ],
+)
+def test_no_gain_is_stated_over_a_baseline_that_was_judged_otherwise(
+    tmp_path, quantity, fixed, ours
+):
+    steps = ("baseline", *fixed), ("optimize", *ours)
+    functions = {"own:quiet": lambda powers_w: -powers_w.sum()}
+    all_series = table_of_campaign(tmp_path, quantity, *steps, functions=functions)
+    (point,) = all_series[1].points
+    assert gain(all_series[1], point, all_series) is None
+    assert any("same objective" in one for one in caveats(all_series, simulated=False))
+
+
+def test_a_gain_is_over_the_baseline_that_takes_the_band_alike(tmp_path):
+    steps = ("baseline", "sum", "worst"), ("baseline", "sum", "mean"), ("optimize", "sum", "mean")
+    _, fixed, ours = all_series = table_of_campaign(tmp_path, "s21", *steps)
+    (point,) = ours.points
+    expected_db = ours.rows[0].final_dbm - fixed.rows[0].final_dbm
+    assert gain(ours, point, all_series).mean_db == pytest.approx(expected_db)
+    assert not any("same objective" in one for one in caveats(all_series, simulated=False))

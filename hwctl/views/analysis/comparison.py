@@ -20,7 +20,7 @@ from hwctl.angle import Angle
 from hwctl.intervals import half_width, standard_error
 from hwctl.log.records import RANDOM_CODERS
 from hwctl.log.run_table import RunRow
-from hwctl.objective import MATCH, NULL, OBJECTIVES
+from hwctl.objective import MATCH, MIN, NULL, OBJECTIVES, SUM, OverBand
 from hwctl.reading import is_nothing
 
 Power = Callable[[RunRow], float | None]
@@ -216,17 +216,48 @@ def _mean_of(values_db: Sequence[float]) -> Estimate:
     return Estimate(statistics.fmean(values_db), half_width_db, count)
 
 
+def _baselines_beside(series: Series, all_series: Sequence[Series]) -> list[Series]:
+    """Those with chosen coders that were measured with nothing moved in between."""
+    first = series.rows[0]
+    if series.kind == "baseline" or first.objective not in OBJECTIVES:  # a user's is not in dB
+        return []
+    return [
+        other
+        for other in all_series
+        if other.kind == "baseline"
+        and not other.has_random_coders
+        and (other.source, other.rows[0].stage) == (series.source, first.stage)
+    ]
+
+
+def _are_judged_alike(ours: RunRow, fixed: RunRow) -> bool:
+    """Weights chosen to gather power would make any null look deep, and the other way round.
+
+    Nor may a band's mean or centre be set against its worst frequency.
+    """
+    if ours.objective == MATCH.name:
+        return fixed.objective != NULL.name and ours.over_band == fixed.over_band
+    if ours.objective == NULL.name:
+        return fixed.objective == NULL.name and ours.over_band == fixed.over_band
+    return fixed.objective in (SUM.name, MIN.name) and _total_over(ours) == _total_over(fixed)
+
+
+def _total_over(row: RunRow) -> OverBand | None:
+    """How `final_w` takes the band. None is its centre."""
+    return None if row.objective == MIN.name else row.over_band
+
+
+def has_only_unlike_baselines(series: Series, all_series: Sequence[Series]) -> bool:
+    beside = _baselines_beside(series, all_series)
+    return bool(beside) and not any(
+        _are_judged_alike(series.rows[0], one.rows[0]) for one in beside
+    )
+
+
 def _baseline_for(series: Series, point: Point, all_series: Sequence[Series]) -> Series | None:
-    """The first fair baseline that was measured at that carrier with nothing moved in between."""
-    objective = series.rows[0].objective
-    if series.kind == "baseline" or objective not in OBJECTIVES:  # a user's has no scale in dB
-        return None
-    for other in all_series:
-        alongside = other.source == series.source and other.rows[0].stage == series.rows[0].stage
-        is_fair = other.kind == "baseline" and not other.has_random_coders
-        # Weights that were chosen to gather power would make any null look deep.
-        is_fair &= (other.rows[0].objective == NULL.name) == (objective == NULL.name)
-        if is_fair and alongside and point in other.points:
+    """The first fair one that was measured at that carrier."""
+    for other in _baselines_beside(series, all_series):
+        if point in other.points and _are_judged_alike(series.rows[0], other.rows[0]):
             return other
     return None
 

@@ -16,6 +16,7 @@ from hwctl.views.analysis.comparison import (
     Series,
     estimate,
     gain,
+    has_only_unlike_baselines,
     independent_units,
     mean_score,
     points_of,
@@ -132,6 +133,8 @@ def caveats(
         yield "A null that is lost in the noise counts as the most that it can be, at 95 %."
     if any(series.has_random_coders for series in all_series):
         yield "No gain is stated over random fixed coders, as it would flatter. Give them a coder."
+    if any(has_only_unlike_baselines(series, all_series) for series in all_series):
+        yield "For a gain over a baseline, give it the same objective and over_band as the step."
     if _has_a_baseline_in_the_noise(all_series):
         yield "The fixed antennas' power may be nothing but noise, and a gain over it means little."
     if _lacks_repeats_of_the_baseline(all_series):
