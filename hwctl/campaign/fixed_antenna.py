@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hwctl.arrays import Bits, Reals
 from hwctl.space import FREE
-from sim.physics.antenna import Antenna
+from sim.physics.antenna import USUAL_SOURCE_OHM, Antenna
 from sim.physics.neighbours import neighbour_currents, neighbours
 
 _DRAWS = 400
@@ -15,12 +15,11 @@ _CLIMBERS = 24  # the best of those draws, which are then improved
 _MOST_FLIPS = 12
 _BUILDS = 8  # copies with the usual tolerances, on which the climbers are judged
 _USUAL_SWITCHES = 39
-_SOURCE_OHM = 50 + 0j
 
 
 def best_matched_coder(antenna: Antenna, held: NDArray[np.int8]) -> Bits:
     """The one that radiates the most of the available power, even when built a little wrongly."""
-    antenna = replace(antenna, z_source_ohm=antenna.z_source_ohm or _SOURCE_OHM)
+    antenna = replace(antenna, z_source_ohm=antenna.z_source_ohm or USUAL_SOURCE_OHM)
     rng = np.random.default_rng(0)
     free = held == FREE
     effort = min(1.0, (_USUAL_SWITCHES / len(held)) ** 2)  # bounds the time on large antennas
