@@ -92,6 +92,11 @@ class SearchRules(Aim):
     stall: Count | None = None
     """Stop after this many measurements in which the objective has not improved by 5 %."""
 
+    @property
+    def may_stop_early(self) -> bool:
+        targets = self.target_dbm, self.target_return_loss_db, self.target_score
+        return any(rule is not None for rule in (*targets, self.time_limit_s, self.stall))
+
 
 class CoderSearchRules(SearchRules):
     """For a search that moves switches."""

@@ -189,7 +189,9 @@ def _method_of(
         overhead = 0
     else:
         assert isinstance(step, Optimize)
-        budget, overhead = step.budget, step.affordable_random_settings + 1  # 1 for the result
+        budget, overhead = step.budget, step.affordable_random_settings
+        if overhead or step.may_stop_early:  # only a plain search can do without a fresh reading
+            overhead += 1
     is_band = bench.carrier is not None and len(bench.carrier.frequencies_hz) > 1
     space = space_for(step, objective, bench.limits.space)
     task = Task(space, objective, bench.link.quantity, is_band)

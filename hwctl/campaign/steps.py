@@ -22,7 +22,7 @@ from hwctl.engine.requests import Asking, Pause, StepReadings, read, search
 from hwctl.engine.targets import is_on_target
 from hwctl.log.records import Measurement, Role
 from hwctl.methods.catalog import build_method
-from hwctl.methods.exhaustive import readings_to_try_all
+from hwctl.methods.exhaustive import ExhaustiveMethod, readings_to_try_all
 from hwctl.methods.problem import Method, Observer, Problem
 from hwctl.methods.users import Realize
 from hwctl.objective import Objective
@@ -41,6 +41,10 @@ _SPARE_FOR_RECHECKS = 12  # with fewer to spare, finding the best setting comes 
 _COLLAPSE_DB = 10
 _NOISE_MARGIN = 4  # standard deviations
 _WATCHED = 3  # readings averaged before a fall is believed
+_UNCHECKED = (
+    "trying every setting took the whole budget, so the result was not read afresh. Its figure is "
+    "the best reading of the search, which is partly luck. A larger budget would check it"
+)
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,11 @@ def _optimize(
         method = _method(context, observer, start, history, len(searched))
         left = step.budget - len(history) - n_final
         best, stop = yield from search(method, left, step, objective)
+        if not n_final and method.spent < left:
+            n_final = 1
+        elif not n_final and isinstance(method, ExhaustiveMethod):
+            observer.notice(_UNCHECKED)
+            final = method.readings_of_best
     final += yield from read(best, "final", n_final - len(final))
     return StepReadings(stop, first, final, Tally(objective, drawn).sample, objective)
 
@@ -108,7 +117,8 @@ def _fresh_readings(step: Optimize | Baseline, context: RunContext) -> tuple[int
     """How often the start is read, and how often the result."""
     if context.run.method == "exhaustive":
         needed = readings_to_try_all(_space(context)) + len(_random_settings(context))
-        return 1, RECHECKS if step.budget - needed >= _SPARE_FOR_RECHECKS else 1
+        spare = step.budget - needed
+        return 1, RECHECKS if spare >= _SPARE_FOR_RECHECKS else min(spare, 1)
     if step.budget >= _AFFORDS_RECHECKS:
         return 2, RECHECKS
     # Only repeats can show how much of a null is noise.

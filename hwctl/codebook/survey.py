@@ -140,6 +140,8 @@ class Survey:
     def _add_readings(self, log: LogReader, conditions: dict[int, Condition]) -> None:
         objective, n_dark = self.criterion.objective, 0
         assert objective
+        searches = [one.run for one in self._runs.starts if one.kind in ("optimize", "learn")]
+        unchecked = {run for run in searches if not self._runs.n_final[run]}
         for entry in log:
             if not isinstance(entry, Measurement) or entry.role in ASIDES:
                 continue
@@ -150,8 +152,9 @@ class Survey:
                 n_dark += entry.role == "list"
                 continue
             key = _key(reading.setting)
+            # A run that tracks, or that had no reading to spare, never reads its result as "final".
             is_fresh = entry.role in ("final", "list") or (
-                entry.role == "hold" and key in trials.found
+                key in trials.found and (entry.role == "hold" or entry.run in unchecked)
             )
             (trials.fresh if is_fresh else trials.tried)[key].append(objective.value(reading))
             self.settings.setdefault(key, reading.setting)

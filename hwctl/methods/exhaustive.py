@@ -26,6 +26,11 @@ class ExhaustiveMethod(ScreenedMethod):
         super().__init__(problem, rng, observer)
         self._beamformer = Beamformer(problem, rng)
 
+    @property
+    def readings_of_best(self) -> list[Reading]:
+        """For a run that has none to spare for its result."""
+        return [one for one in self._screening.trusted_readings if one.setting.key == self.best.key]
+
     def _readings_needed(self) -> int:
         return readings_to_try_all(self._problem.space)
 

@@ -31,8 +31,12 @@ class NumberedSettings:
         """Of each measurement. One that a search only tried, or that had RF off, has no number."""
         self.first_rows: dict[int, int] = {}
         known: dict[_Key, int] = {}
-        is_kept = np.isin(columns["role"], ("final", "list", "hold")) & self.is_lit
-        for row in np.flatnonzero(is_kept).tolist():
+        is_kept = np.isin(columns["role"], ("final", "list", "hold"))
+        for run, coders in self._result_coders.items():
+            rows = log.rows_of(run)
+            if not is_kept[rows].any():  # it had no reading to spare for its result
+                is_kept[rows] = [self.coders(row) == coders for row in rows.tolist()]
+        for row in np.flatnonzero(is_kept & self.is_lit).tolist():
             number = known.setdefault(self._key(row), len(known))
             self.numbers[row] = number
             self.first_rows.setdefault(number, row)

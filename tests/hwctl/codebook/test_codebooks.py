@@ -9,6 +9,7 @@ import pytest
 
 import hwctl
 from hwctl.codebook import picking
+from hwctl.views.analysis.numbered_settings import NumberedSettings
 
 ANGLES = "angle_deg = { from = -180, to = 150, step = 30 }"
 LIST = f'kind = "measure"\nrandom = 9\n{ANGLES}'
@@ -176,3 +177,12 @@ def test_a_nanovna_makes_a_codebook_by_frequency_and_keeps_its_level(cli, measur
     )
     (tmp_path / "plan.toml").write_text(f"[[step]]\n{step}\npower_dbm = -5")
     assert "Drop power_dbm" in cli("campaign", "bench.toml", "plan.toml", "--sim", status=2)
+
+
+def test_a_search_with_no_reading_to_spare_has_a_result_everywhere(cli, measured):
+    log = measured('kind = "optimize"\nobjective = "match"\nbudget = 64')
+    (result,) = hwctl.read_log(log).results
+    cli("codebook", log)
+    assert [row["tx1"] for row in rows_of("a-codebook.csv")] == [f"0b{result.setting.tx[0]}"]
+    assert NumberedSettings(hwctl.read_log(log)).of_result(0) == 0
+    cli("export", log, "-o", "a.s1p")

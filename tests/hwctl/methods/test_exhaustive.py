@@ -30,13 +30,25 @@ class Table:
         return self.index(result.rx_coders) == self.powers_w.argmax()
 
 
-@pytest.mark.parametrize("budget", [129, 130, 150, 400])
+@pytest.mark.parametrize("budget", [128, 129, 130, 150, 400])
 def test_auto_tries_every_coder_and_ends_on_the_best(budget):
     bench = Table(budget)
     result = hwctl.optimize(bench, budget=budget)
     assert len(set(bench.tried)) == 128
     assert len(bench.tried) == result.measurements <= min(budget, 145)
     assert bench.is_best(result)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_budget_that_just_fits_gives_the_best_reading_with_a_warning(seed, caplog, tmp_path):
+    bench, log = Table(seed, switches=4, fails_at=9), tmp_path / "a.jsonl"
+    with pytest.raises(KeyboardInterrupt):
+        hwctl.optimize(bench, budget=16, log=log)
+    bench.fails_at = None
+    result = hwctl.optimize(bench, budget=16, log=log, resume=True)
+    assert sorted(set(bench.tried)) == list(range(16))
+    assert result.power_w == pytest.approx(bench.powers_w.max())
+    assert "partly luck" in caplog.text
 
 
 def test_spare_readings_tell_close_rivals_apart():
@@ -54,8 +66,10 @@ def test_bursts_do_not_win():
 
 def test_a_budget_that_is_too_small_is_refused_with_the_one_needed():
     bench = Table(0)
-    with pytest.raises(hwctl.InputError, match=r"128 settings.*budget of 129, and it has 128"):
-        hwctl.optimize(bench, "exhaustive", 128)
+    with pytest.raises(hwctl.InputError, match=r"128 settings.*budget of 128, and it has 127"):
+        hwctl.optimize(bench, "exhaustive", 127)
+    with pytest.raises(hwctl.InputError, match=r"budget of 129, and it has 128"):
+        hwctl.optimize(bench, "exhaustive", 128, target_dbm=40)
     with pytest.raises(hwctl.InputError, match=r"about 10\^12 settings"):
         hwctl.optimize(Table(0, switches=39), "exhaustive")
     assert not bench.tried
