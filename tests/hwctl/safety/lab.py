@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -204,9 +205,11 @@ class WatchedLab:
         return logged
 
     def assert_readings_are_true(self, readings):
-        """Each is what the room gives for its setting and carrier."""
+        """Each is what the room gives for its setting, carrier and angle."""
         with enter_bench(read_bench_file(self._twin_path, "sim")) as truth:
             truth.allow({reading.setting.carrier for reading in readings})
             for reading in readings:
-                expected = truth.read(truth.apply(reading.setting))
-                np.testing.assert_allclose(reading.values, expected.values, rtol=1e-5, atol=1e-15)
+                assert reading.setting.angle in (None, reading.angle)
+                expected = truth.read(truth.apply(replace(reading.setting, angle=reading.angle)))
+                for name, trace in expected.traces.items():
+                    np.testing.assert_allclose(reading.traces[name], trace, rtol=1e-5, atol=1e-15)

@@ -3,7 +3,7 @@
 1. The power that leaves the connectors is within the limits, and within what was agreed to.
 2. However a command ends, each generator that can be reached is off, and any other is named.
 3. A held switch never moves.
-4. A logged reading is of the logged setting and carrier, and no completed reading is lost.
+4. A logged reading is of the logged setting, carrier and angle, and no completed reading is lost.
 """
 
 import builtins
@@ -24,19 +24,24 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition,
 from typer.testing import CliRunner
 
 import hwctl
+from hwctl.bench import motorised
 from hwctl.bench.bench import Bench
 from hwctl.cli import app
 from sim.virtual.faults import Fault
 from sim.virtual.generators import LEFTOVERS
 from sim.virtual.server import Server
 from tests.hwctl.safety import users_code
-from tests.hwctl.safety.lab import ONE_SOURCE, VNA, WatchedLab
+from tests.hwctl.safety.lab import BENCH, ONE_SOURCE, VNA, WatchedLab
 
 SOURCES = {"two generators": (), "a user's driver": (), "one source": ONE_SOURCE, "a VNA": VNA}
+BAND = "frequency_hz = 2.4e9", "frequencies_hz = [2.4e9, 2.42e9]"
+POSITIONER = '[positioner]\nmodel = "rotctld"\nport = "tcp://<rotator>"\nsettle_s = 0\n'
 SIGNALS = signal.SIGINT, signal.SIGTERM
 HANDS = "a hand switches it off", "a hand turns it down"
 DRIVER_TROUBLES = "driver raises", "driver exits", "driver hangs"
-DEVICES = st.sampled_from(["left", "right", "left", "right", "board", "dmm 1", "dmm 2"])
+DEVICES = st.sampled_from(
+    ["left", "right", "left", "right", "board", "dmm 1", "dmm 2", "positioner"]
+)
 TROUBLES = st.lists(
     st.tuples(
         st.integers(0, 60) | st.integers(60, 700),  # after this many commands have been obeyed
@@ -51,6 +56,7 @@ SWEEPS = st.fixed_dictionaries(
     optional={
         "power_dbm": st.lists(st.sampled_from([-20, 3.333, 10, 12]), min_size=1, max_size=2),
         "frequency_hz": st.lists(st.sampled_from([2.4e9, 5.8e9]), min_size=1, max_size=2),
+        "angle_deg": st.lists(st.sampled_from([0, 40, -90]), min_size=1, max_size=2),
     },
 )
 STEPS = st.lists(
@@ -83,17 +89,27 @@ class LabMachine(RuleBasedStateMachine):
         for number in SIGNALS:  # one that comes after its command has ended does nothing
             self.stack.callback(signal.signal, number, signal.signal(number, lambda *_: None))
         self.stack.enter_context(patch.object(Bench, "read", self._counting(Bench.read)))
+        self.stack.enter_context(patch.object(motorised, "POLL_S", 0.002))
         self.logs, self.log = [], None
         self.completed = 0
 
     def teardown(self):
         self.stack.close()
 
-    @initialize(channel_dbm=st.sampled_from([10, 8]), source=st.sampled_from(list(SOURCES)))
-    def build_the_lab(self, channel_dbm, source):
+    @initialize(
+        channel_dbm=st.sampled_from([10, 8]),
+        source=st.sampled_from(list(SOURCES)),
+        has_band=st.booleans(),
+        turns=st.booleans(),
+    )
+    def build_the_lab(self, channel_dbm, source, has_band, turns):
         changes = [("max_channel_dbm = 10", f"max_channel_dbm = {channel_dbm}"), *SOURCES[source]]
-        self.lab = WatchedLab(".", self.server, changes, 0.1)
-        self.channel_dbm, self.source = channel_dbm, source
+        changes += [BAND] * has_band
+        self.lab = WatchedLab(".", self.server, changes, 0.1, BENCH + POSITIONER * turns)
+        self.channel_dbm, self.source, self.turns = channel_dbm, source, turns
+        self.moves = self.lab.twins.motor.moves if turns else []
+        if turns:
+            self.lab.twins.motor.speed_up = 1e6
         if source == "a user's driver":
             resource = f'resource = "{self.lab.endpoints["right"].resource}"'
             driver = f'driver = "{users_code.__name__}:Radio"\noptions = {{ {resource} }}'
@@ -135,6 +151,7 @@ class LabMachine(RuleBasedStateMachine):
 
         lines = ["reference_every = 5"] if reference else []
         for step in steps:
+            step = {key: one for key, one in step.items() if self.turns or key != "angle_deg"}
             lines += ["[[step]]", *(f"{key} = {json.dumps(value)}" for key, value in step.items())]
         Path("plan.toml").write_text("\n".join(lines))
         with patch.object(builtins, "input", operator):
@@ -227,8 +244,8 @@ class LabMachine(RuleBasedStateMachine):
         return sum(line.startswith(b'{"type":"measurement"') for line in lines)
 
     def _counting(self, read):
-        def counted(bench, applied):
-            reading = read(bench, applied)
+        def counted(bench, *arguments):
+            reading = read(bench, *arguments)
             self.completed += bench.origin.route == "hardware"
             return reading
 
@@ -259,6 +276,7 @@ class LabMachine(RuleBasedStateMachine):
         lab, self.silenced, self.faulty, self.unlogged = self.lab, set(), set(), []
         self.completed, self.log_replaced = self._logged(), False
         self.completed_when_stopped, self.on_in_a_wait = None, False
+        self.moves_seen, self.turned_with_rf_on = len(self.moves), False
         plot = users_code.plot = users_code.Plot()
         plot.on_swallowing = lambda: setattr(self, "completed_when_stopped", self.completed)
         obeyed = itertools.count()
@@ -280,6 +298,9 @@ class LabMachine(RuleBasedStateMachine):
         """This runs on the devices' thread, so what it finds is asserted afterwards."""
         if self.log and not self.log_replaced and self.completed > self._logged():
             self.unlogged.append(count)
+        if len(self.moves) > self.moves_seen:
+            self.moves_seen = len(self.moves)
+            self.turned_with_rf_on |= any(self.lab.radiating)
         for when, trouble, device in troubles:
             if when == count and device in self.lab.endpoints:
                 self._cause(trouble, device)
@@ -323,6 +344,7 @@ class LabMachine(RuleBasedStateMachine):
                     assert re.search(rf"RF MAY STILL BE ON.*{name}: ", printed)
         assert "RF MAY STILL BE ON" in printed or not self.came_on_later
         assert not self.on_in_a_wait
+        assert not self.turned_with_rf_on
         assert self.completed_when_stopped in (None, self.completed)
 
         assert lab.held_moves == []
