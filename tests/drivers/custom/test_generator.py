@@ -60,7 +60,7 @@ def test_it_radiates_in_its_own_units_and_never_at_the_level_it_was_left_at(serv
     with closing(generator):
         generator.radiate(TONE)
         generator.confirm()
-        assert (twin.connector_hz, twin.connector_dbm, twin.phase_deg) == pytest.approx(TONE)
+        assert (twin.connector_hz, twin.connector_dbm, twin.phase_deg) == pytest.approx(TONE[:3])
         generator.rf_off()
         generator.confirm()
         assert (generator.tone, twin.rf_on) == (OFF, False)

@@ -44,8 +44,8 @@ def test_both_routes_give_the_same_readings(path):
 @pytest.mark.parametrize("path", BENCHES, ids=lambda path: path.stem)
 def test_every_shape_of_bench_optimises(path, route):
     with hwctl.open_bench(path, **{route: True}) as bench:
-        result = hwctl.optimize(bench, "direct", budget=120)
-    assert result.power_w > 2 * result.start_power_w
+        result = hwctl.optimize(bench, "direct", budget=120, random_settings=10)
+    assert result.power_w > 2 * result.random_power_w
 
 
 def test_the_model_works_with_quantised_weights_and_a_held_switch(cli, tmp_path):

@@ -13,7 +13,7 @@ from hwctl.assembly.build import enter_bench, read_bench_file
 from hwctl.bench.bench import Clock
 from hwctl.benchfile.examples import TEMPLATE
 from hwctl.benchfile.layout import lay_out
-from hwctl.doctor import check_readings
+from hwctl.doctor import check_readings, probing_carrier
 from hwctl.doctor.phases import check_phases
 from hwctl.doctor.probe import Probe
 from hwctl.doctor.settling import check_settling
@@ -118,7 +118,7 @@ def advice_from_readings(path, **simulation):
     source = read_bench_file(path, "sim", {"simulation": simulation})
     room = SimulatedRoom(lay_out(source.file, "bench"), Clock())
     with enter_bench(source) as bench:
-        bench.allow([bench.carrier])
+        bench.allow([bench.carrier, probing_carrier(bench)])
         advice = {one.subject: one.observed for one in check_readings(bench) if one.cure}
         return advice, room.at(bench.carrier.frequency_hz)
 

@@ -64,7 +64,8 @@ def test_only_a_wrong_model_is_reported(own_bench, tmp_path, reversed_wiring):
     bench.measure = lambda tx, rx, weights: measure(tx[:, ::step], rx[:, ::step], weights)
     hwctl.optimize(bench, "model", 140, antenna=bench.antenna, log=tmp_path / "a.jsonl")
     events = hwctl.read_log(tmp_path / "a.jsonl").events
-    assert any("do not fit" in event.message for event in events) == reversed_wiring
+    notices = [event.message for event in events if event.event == "notice"]
+    assert "wired in reverse order" in notices[0] if reversed_wiring else notices == []
 
 
 @given(st.integers(0, 10**6), st.booleans())
