@@ -1,6 +1,7 @@
 """Carrying on from a log, once it is sure that the bench is still the one that the log is of."""
 
 from collections.abc import Iterator, Mapping
+from operator import attrgetter
 from typing import Any
 
 from drivers.units import dbm
@@ -18,9 +19,11 @@ from hwctl.errors import BenchError, InputError
 from hwctl.log.reader import LogReader
 from hwctl.log.records import Entry, Event, Measurement
 from hwctl.log.writer import LogWriter
+from hwctl.objective import MATCH
 from hwctl.reading import Reading, is_nothing
 
 _ROOM_CHANGED_DB = 1.0
+_S11_CHANGED = 0.05  # enough to cost a return loss of 10 dB over 1 dB
 _PHASE_TABLE = "transmitter.phase_table"
 
 
@@ -138,14 +141,19 @@ class Resumption:
                 )
 
     def _check_room(self, recorder: Recorder) -> None:
-        """Repeat a strong recent reading, and say whether it still gives the same."""
+        """Repeat a strong recent reading, or a good match, and say if it still gives the same."""
         if not self.progress.recent:
             return
         angle = self.progress.recent[-1].reading.setting.angle  # any other would cost a turn
         recent = [one for one in self.progress.recent if one.reading.setting.angle == angle]
-        then = max(recent, key=lambda one: one.reading.power_w)
+        is_s11_alone = self._bench.link.quantity == "s11"
+        merit = MATCH.score if is_s11_alone else attrgetter("power_w")
+        then = max(recent, key=lambda one: merit(one.reading))
         now = Live(self._bench, recorder).read(then.reading.setting, "check")
-        has_changed, change = _change(then.reading.power_w, now.power_w)
+        if is_s11_alone:
+            has_changed, change = _change_of_s11(then.reading, now)
+        else:
+            has_changed, change = _change(then.reading.power_w, now.power_w)
         verdict = "HAS CHANGED" if has_changed else "is as it was"
         recorder.event("resume", f"the room {verdict}: measurement {then.n} {change}")
 
@@ -163,6 +171,12 @@ def _change(then_w: float, now_w: float) -> tuple[bool, str]:
         return True, f"read nothing, and now reads {dbm(now_w):.1f} dBm"
     change_db = dbm(now_w) - dbm(then_w)
     return abs(change_db) > _ROOM_CHANGED_DB, f"now reads {change_db:+.1f} dB"
+
+
+def _change_of_s11(then: Reading, now: Reading) -> tuple[bool, str]:
+    """On the Smith chart. In dB, a deep match jumps with the noise and a bad one never moves."""
+    distance = float(abs(now.traces["s11"] - then.traces["s11"]).max())
+    return distance > _S11_CHANGED, f"now reads an S11 that differs by {distance:.2g}"
 
 
 def _model_and_serial(identity: Mapping[str, str]) -> str:

@@ -1,5 +1,6 @@
 """The four rules hold while generators and meters step through a band."""
 
+import json
 import signal
 from pathlib import Path
 
@@ -105,6 +106,19 @@ def test_a_vnas_sweeps_are_resumed_and_exported(make_lab, cli):
     cut("a.jsonl", 6)
     lab.edit('["s21", "s11"]', '"s21"')
     assert "what the meters read" in cli("resume", "a.jsonl", "-y", status=2)
+
+
+def test_a_resume_notices_a_reflection_that_has_kept_its_size(make_lab, cli):
+    make_lab(*VNA, BAND, *SHORT, ('"PNA"', '"PNA"\nquantity = "s11"'))
+    cli(*RUN)
+    cut("a.jsonl", 6)
+    lines = [json.loads(line) for line in Path("a.jsonl").read_text().splitlines()]
+    for line in lines:
+        if "s11" in line:  # as if the cable had been a quarter of a wave longer then
+            line["s11"] = np.negative(line["s11"]).tolist()
+    Path("b.jsonl").write_text("".join(json.dumps(line) + "\n" for line in lines))
+    assert "the room is as it was" in cli("resume", "a.jsonl", "-y")
+    assert "the room HAS CHANGED" in cli("resume", "b.jsonl", "-y")
 
 
 @pytest.mark.parametrize(
