@@ -1,6 +1,5 @@
 """The command that learns a built antenna on a network analyser."""
 
-import time
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,7 +11,7 @@ from hwctl.cli.options import JsonOption, SimOption, VirtualOption, YesOption
 from hwctl.cli.output import console, print_result
 from hwctl.cli.running import LogOption
 from hwctl.cli.starting import getting_ready
-from hwctl.disk.output import refuse_unwritable, unused_name
+from hwctl.disk.output import dated_name, refuse_unwritable, unused_name
 from hwctl.errors import InputError
 from hwctl.views.figures.matplotlib_import import import_matplotlib_afresh
 
@@ -76,7 +75,7 @@ def learn(
         if not is_log:
             bench = read_bench_file(source, choose_route(sim=sim, virtual=virtual))
             campaign = learning_campaign(budget, seed or 0, design, "the command line")
-            log = log or unused_name(time.strftime("hwctl-%Y%m%d-%H%M%S"), ".jsonl")
+            log = log or dated_name("hwctl", ".jsonl")
             if len({one.resolve() for one in (out, plot, log)}) < 3:
                 raise InputError("--output, --plot and --log need a file each. Give three names")
     if log:

@@ -1,6 +1,5 @@
 """What the commands that write a log share: the question, the live view and the summary."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,7 +16,7 @@ from hwctl.campaign.resume import Resumption
 from hwctl.campaign.schema import Campaign
 from hwctl.cli.consent import ask, ask_to_radiate
 from hwctl.cli.output import console, print_result
-from hwctl.disk.output import unused_name
+from hwctl.disk.output import dated_name
 from hwctl.engine.progress import Progress
 from hwctl.errors import InputError, LimitError, UserCodeError
 from hwctl.log.reader import LogReader
@@ -41,7 +40,7 @@ def begin(
     angle: Angle | None = None,
 ) -> None:
     """A campaign file, or with none the bench file's own search."""
-    log = log or unused_name(time.strftime("hwctl-%Y%m%d-%H%M%S"), ".jsonl")
+    log = log or dated_name("hwctl", ".jsonl")
     with enter_bench(source) as bench:
         if campaign_path:
             campaign = read_toml(campaign_path, Campaign)

@@ -78,12 +78,11 @@ def study(
 ) -> None:
     """Compare pixel and fixed antennas in simulated channels."""
     import_matplotlib_afresh()
-    import time
 
     from rich.progress import Progress
 
     from hwctl.antennas.npz import load_antenna
-    from hwctl.disk.output import new_file, unused_name
+    from hwctl.disk.output import dated_name, new_file
     from hwctl.study.monte_carlo import PAPER_SIZES, Study, run_study
     from hwctl.study.presentation import result_figure, study_table
     from hwctl.views.figures.antenna import basis_figure
@@ -126,7 +125,7 @@ def study(
         except KeyboardInterrupt as stop:
             stop.add_note("The finished channels are kept: the same command carries on from them.")
             raise
-    folder = figures or unused_name(time.strftime("hwctl-study-%Y%m%d-%H%M%S"), "")
+    folder = figures or dated_name("hwctl-study", "")
     folder.mkdir(parents=True)
     with default_style():
         drawn = {"result": result_figure(rows)}

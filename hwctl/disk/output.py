@@ -6,6 +6,7 @@ import secrets
 import shutil
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,6 +25,11 @@ def unused_name(stem: str, suffix: str) -> Path:
         number += 1
         path = Path(f"{stem}-{number}{suffix}")
     return path
+
+
+def dated_name(prefix: str, suffix: str) -> Path:
+    """For an output that the user has not named."""
+    return unused_name(f"{prefix}-{time.strftime('%Y%m%d-%H%M%S')}", suffix)
 
 
 def refuse_taken(path: Path) -> None:

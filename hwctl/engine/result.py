@@ -86,8 +86,8 @@ def _interval(
     error = standard_error(list(map(objective.value, readings)))
     if objective.is_built_in:
         return interval_w(mean, error, len(readings), step)
-    reach = half_width(error, len(readings) - 1)
-    return (mean - reach, mean + reach) if reach else None
+    margin = half_width(error, len(readings) - 1)
+    return (mean - margin, mean + margin) if margin else None
 
 
 def _below_zero_w(readings: list[Reading]) -> float:

@@ -362,8 +362,8 @@ def best_result(results: Iterable[RunResult]) -> RunResult:
     if not special and len(set(aims)) > 1:
         return max(results, key=lambda one: one.power_w)
     deciding = (special or aims)[-1]
-    rivals = [one for one, aim in zip(results, aims, strict=True) if aim == deciding]
-    return max(rivals, key=lambda one: sign_of(one.better) * one.level)
+    comparable = [one for one, aim in zip(results, aims, strict=True) if aim == deciding]
+    return max(comparable, key=lambda one: sign_of(one.better) * one.level)
 
 
 class Event(Row):

@@ -76,8 +76,8 @@ def _sent(point: Point) -> str:
 
 def _band(curves: Reals) -> tuple[Reals, Reals]:
     count = len(curves)
-    reach = curves.std(axis=0, ddof=1) / np.sqrt(count) * half_width(1, count - 1)
-    return curves.mean(axis=0) - reach, curves.mean(axis=0) + reach
+    margin = curves.std(axis=0, ddof=1) / np.sqrt(count) * half_width(1, count - 1)
+    return curves.mean(axis=0) - margin, curves.mean(axis=0) + margin
 
 
 def _independent_curves(log: Log, rows: Sequence[RunRow]) -> Reals:

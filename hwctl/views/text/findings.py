@@ -85,8 +85,8 @@ def _score(runs: Sequence[RunRow]) -> str:
     scores = [score for score in means if score is not None]
     if len(scores) < 2:
         return "".join(f"{score:.4g}" for score in scores)
-    reach = half_width(standard_error(scores), len(scores) - 1)
-    return f"{statistics.fmean(scores):.4g} +/- {reach:.2g}"
+    margin = half_width(standard_error(scores), len(scores) - 1)
+    return f"{statistics.fmean(scores):.4g} +/- {margin:.2g}"
 
 
 def _number(value: float | None, unit: float) -> str:
