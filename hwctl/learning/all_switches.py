@@ -9,7 +9,7 @@ from hwctl.learning.flip_model import S11, S21, FlipModel, Samples
 from hwctl.learning.least_squares import NormalEquations, Prior, Trial, minimise, normal_equations
 from hwctl.learning.one_switch import USUAL_ENTRY
 
-_CHUNK = 256  # readings whose slopes are held at once
+_CHUNKS = 10  # of the readings, whose slopes are held one chunk at a time
 
 
 def refine(model: FlipModel, samples: Samples, most_steps: int) -> tuple[FlipModel, Phasors]:
@@ -49,8 +49,7 @@ def _normal_equations(waves: Phasors, errors: Phasors, weights: Reals) -> Normal
     order = np.argsort(reached, kind="stable")
     size = 1 + ports * (ports + 1) // 2
     gram, pull = np.zeros((size, size), dtype=complex, order="F"), np.zeros(size, dtype=complex)
-    for at in range(0, len(order), _CHUNK):
-        rows = order[at : at + _CHUNK]
+    for rows in np.array_split(order, min(len(order), _CHUNKS)):
         jacobian = _jacobian(waves[rows, : reached[rows[-1]]])
         part, part_pull = normal_equations(jacobian, errors[rows], weights[rows])
         gram[: len(part), : len(part)] += part

@@ -93,7 +93,7 @@ class Check:
         shares = self.noise / self._spread
         is_all_noise = self.s11_error < _NOISE_EXPLAINS * self.noise[S11]
         cure = "Narrow the IF bandwidth, or give a larger budget so that it can average more"
-        if is_all_noise or shares[S11] > 2 * BEARABLE_NOISE[S11]:
+        if is_all_noise or shares[S11] > 1.5 * BEARABLE_NOISE[S11]:
             yield f"noise: that of S11 is {self.noise[S11]:.2g}, after averaging. {cure}"
         if shares[S21] > _HARMFUL_S21_NOISE:
             yield f"noise: that of S21 is {shares[S21]:.0%} of its spread. Move the antennas nearer"

@@ -15,7 +15,7 @@ SURVEYED_CODERS = 4
 SECOND_LOOKS = 8
 """Further coders in which a switch is tried, before it is said to do nothing."""
 WATCH_EVERY = 40
-BEARABLE_NOISE = np.array([0.012, 0.03])
+BEARABLE_NOISE = np.array([0.025, 0.06])
 """Of S11 and of S21, as a share of how much each differs from coder to coder."""
 LEAST_DENSITY, USUAL_DENSITY = 1.3, 2.0
 MOST_REPEATS = 16

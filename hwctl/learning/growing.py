@@ -17,6 +17,7 @@ from hwctl.learning.one_switch import OneSwitch
 _TRIES, _TRIES_TO_MEND = 6, 3
 _STEPS, _LAST_STEPS = 4, 12
 _GROWTH_BETWEEN_REFINEMENTS = 0.06
+_SLOW_FROM = 50  # switches, beyond which a refinement on the way takes a single step
 _EXPECTED_OF_A_NEW_SWITCH = 3.0  # times the noise, since the others' errors add to it
 _WRONG_EXCESS = 1.25
 _MOST_MENDS, _LAST_MENDS = 8, 3
@@ -40,7 +41,7 @@ def grow(samples: Samples, rng: np.random.Generator, report: Callable[[float], N
         if surprise > _EXPECTED_OF_A_NEW_SWITCH or switch >= refined * (
             1 + _GROWTH_BETWEEN_REFINEMENTS
         ):
-            model, errors = refine(model, known, _STEPS)
+            model, errors = refine(model, known, _STEPS if switch < _SLOW_FROM else 1)
             if (
                 mends_left
                 and excess(errors[is_new], own.noise).max() > _WRONG_EXCESS

@@ -48,9 +48,8 @@ def normal_equations(jacobian: Phasors, errors: Phasors, weights: Reals) -> Norm
     """`jacobian` is (readings, 2, parameters), and is overwritten."""
     roots = np.sqrt(weights)
     jacobian *= roots[..., None]
-    rows = jacobian.reshape(errors.size, -1)
-    gram = linalg.blas.zherk(1, rows.T).conj()
-    return gram, ((errors * roots).ravel().conj() @ rows).conj()
+    adjoint = np.conjugate(jacobian, out=jacobian).reshape(errors.size, -1).T
+    return linalg.blas.zherk(1, adjoint), adjoint @ (errors * roots).ravel()
 
 
 def minimise(

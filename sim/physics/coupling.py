@@ -63,6 +63,8 @@ class FarField:
 
 def far_field(antenna: Antenna) -> FarField:
     """Of the solved array, or of the copies at their positions, or of the antenna alone."""
+    if antenna.is_learned:
+        raise CouplingError("it was learned on a network analyser, which sees no far fields")
     if not antenna.has_far_fields:
         raise CouplingError("its file has no far fields. Import it again with them")
     theta_deg, phi_deg, solid_angle_sr = antenna.theta_deg, antenna.phi_deg, antenna.solid_angle_sr
