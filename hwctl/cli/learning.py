@@ -111,7 +111,8 @@ def _fit(log: "LogReader", design: "Antenna | None", as_json: bool) -> "Learned"
 
 def _finish(learned: "Learned", log: "LogReader", out: Path, plot: Path, as_json: bool) -> None:
     from hwctl.antennas.learned import LearnedAntenna
-    from hwctl.views.figures.learning import describe_learned, save_plot
+    from hwctl.views.figures.learning import save_plot
+    from hwctl.views.text.learning import describe_learned
     from hwctl.views.text.words import SIMULATED
 
     LearnedAntenna.of(learned.antenna).save(out)
