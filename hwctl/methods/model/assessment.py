@@ -45,7 +45,9 @@ class Assessment:
             return
         error, count = belief.readout.forecast_error(), belief.n_readings - n_old
         is_due = count >= _readings_to_learn(belief)
-        if verdict != Verdict.UNTESTABLE:
+        # One meter for all is slow to predict even with a right file.
+        is_excused = surveyor.is_confirmed and belief.readout.n_meters < belief.rx.design.n_antennas
+        if verdict != Verdict.UNTESTABLE and not is_excused:
             is_due |= count >= _JUDGED_FROM and progress > _JUDGED_BY
         self.in_doubt |= verdict == Verdict.DOUBTFUL and not n_old
         self._has_fitted |= is_due and error < _RIGHT_FORECASTS
