@@ -27,7 +27,10 @@ def logged_measurements(log: LogReader, *, has_design: bool) -> list[Measurement
     entries = [entry for entry in log if entry.run in steps]
     ended = [entry.run for entry in entries if isinstance(entry, RunResult)]
     if not ended:
-        raise InputError(f"{log.path}: it was cut short. Finish it first, with `hwctl resume`")
+        raise InputError(
+            f"{log.path}: it was cut short. Finish it first, with `hwctl resume`, or in Python "
+            "with resume=True"
+        )
     if steps[ended[-1]].has_design and not has_design:
         raise InputError(
             f"{log.path}: its readings are enough only for a fit that starts from a solver's "

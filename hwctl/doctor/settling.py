@@ -33,14 +33,16 @@ def check_settling(probe: Probe, candidates: list[Setting]) -> Finding:
         return Finding("settling", "not measured, since a simulated room settles at once")
     given_s = bench.settle_s
     needed_s = _needed_s(probe, probe.ranked(candidates))
-    if needed_s <= given_s:
-        return Finding("settling", f"settle_s = {given_s:g} is long enough")
-    if math.isfinite(needed_s):
+    if given_s < needed_s < math.inf:
         # The lag blurred which settings are the weakest and the strongest, so find them again.
         bench.settle_s = needed_s
         ranked = probe.ranked(candidates)
         bench.settle_s = given_s
-        needed_s = max(needed_s, _needed_s(probe, ranked))
+        again_s = _needed_s(probe, ranked)
+        # A lag that does not show a second time was noise.
+        needed_s = max(needed_s, again_s) if again_s > given_s else again_s
+    if needed_s <= given_s:
+        return Finding("settling", f"settle_s = {given_s:g} is long enough")
     if math.isinf(needed_s):
         cure = "look for a large capacitor behind the rectifier, or a source that drifts"
         return Finding(

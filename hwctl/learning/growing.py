@@ -14,7 +14,7 @@ from hwctl.learning.flip_model import FlipModel, Samples
 from hwctl.learning.least_squares import excess
 from hwctl.learning.one_switch import OneSwitch
 
-_TRIES, _TRIES_TO_MEND = 6, 3
+_TRIES = 6
 _STEPS, _LAST_STEPS = 4, 12
 _GROWTH_BETWEEN_REFINEMENTS = 0.06
 _SLOW_FROM = 50  # switches, beyond which a refinement on the way takes a single step
@@ -22,7 +22,6 @@ _EXPECTED_OF_A_NEW_SWITCH = 3.0  # times the noise, since the others' errors add
 _WRONG_EXCESS = 1.25
 _MOST_MENDS, _LAST_MENDS = 8, 3
 _SUSPECTS = 2
-_SAMPLES_AN_UNKNOWN = 6
 
 
 def grow(samples: Samples, rng: np.random.Generator, report: Callable[[float], None]) -> FlipModel:

@@ -26,6 +26,7 @@ def relative_error(ours, theirs):
 
 @needs_nec2c
 @pytest.mark.parametrize(("name", "most_error"), [("free-space", 0.1), ("over-ground", 0.25)])
+@pytest.mark.slow
 def test_the_coupling_from_one_element_is_near_nec2cs_whole_array(name, most_error):
     solved = nec.solve(replace(nec.GRIDS[name], step_deg=10), PAIR_M).array
     pair = replace(load_grid(name), positions_m=PAIR_M)

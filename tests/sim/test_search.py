@@ -90,6 +90,7 @@ def test_the_soft_minimum_evens_the_receivers_out():
     assert weaker > 0.85 * stronger
 
 
+@pytest.mark.slow
 def test_a_search_is_the_same_freshly_compiled_as_loaded_from_the_cache(tmp_path):
     """Or else the first run on a machine could not be resumed."""
     program = (

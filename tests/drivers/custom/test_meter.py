@@ -53,6 +53,7 @@ def measure(meter):
 
 @pytest.mark.parametrize("serial", [False, True], ids=["lan", "rs232"])
 @pytest.mark.parametrize("timeouts_late", [1.2, 1.7, 2.3, 3.6])
+@pytest.mark.slow
 def test_one_late_reply_misfiles_no_reading(server, serial, timeouts_late):
     meter, twin, source = connect(server, serial)
     with closing(meter):

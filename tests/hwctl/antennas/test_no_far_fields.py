@@ -130,6 +130,7 @@ def test_a_room_gives_z_alone_the_mean_power_that_it_radiates(saved):
 
 @pytest.mark.parametrize("arrays", [{"Z": PAIR_OHM, "antennas": 2}, {"Z": PAIR_OHM[SMALL, SMALL]}])
 @pytest.mark.parametrize("model", ["lab", "room"])
+@pytest.mark.slow
 def test_the_model_method_runs_on_z_alone(saved, arrays, model):
     room = hwctl.Simulator(2, 2, saved(**arrays), model=model, rectifier="matched")
     result = hwctl.optimize(room, "model", 60, antenna=room.antenna)

@@ -98,6 +98,7 @@ def test_the_driver_and_the_simulator_give_the_same_readings(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", ["PNA", "ZNB", "X-series", "NRP", "tinySA", "custom in dBm"])
+@pytest.mark.slow
 def test_with_faults_on_every_link_each_reading_is_the_true_one(tmp_path, name):
     path = write(tmp_path, "retries = 100" + LINK + BENCHES[name])
     norms = [1, 0.5] * 15
@@ -106,6 +107,7 @@ def test_with_faults_on_every_link_each_reading_is_the_true_one(tmp_path, name):
 
 
 @pytest.mark.parametrize("example", ["vna", "analyser", "sdr"])
+@pytest.mark.slow
 def test_an_example_goes_from_init_to_its_report(cli, tmp_path, example):
     cli("init", "--from", example)
     assert "placeholder" in cli("run", "bench.toml", "-y", status=2)

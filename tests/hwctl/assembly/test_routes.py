@@ -42,6 +42,7 @@ def test_both_routes_give_the_same_readings(path):
 
 @pytest.mark.parametrize("route", ["sim", "virtual"])
 @pytest.mark.parametrize("path", BENCHES, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_every_shape_of_bench_optimises(path, route):
     with hwctl.open_bench(path, **{route: True}) as bench:
         result = hwctl.optimize(bench, "direct", budget=120, random_settings=10)
@@ -92,6 +93,7 @@ def test_a_bench_has_one_clock_for_searches_and_single_measurements(bench_file):
     assert not np.allclose(by_hand[22], by_hand[1], rtol=0.01, atol=0)
 
 
+@pytest.mark.slow
 def test_with_faults_every_logged_reading_is_the_true_one(cli, tmp_path):
     options = "--noise", 0, "--budget", 200, "--method", "direct", "--json"
     faulty = cli("demo", "--faults", 0.02, "--log", "a.jsonl", *options)

@@ -23,6 +23,7 @@ def content(path):
 
 
 @pytest.mark.parametrize("plan", CAMPAIGNS, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_a_log_cut_anywhere_resumes_to_the_unbroken_result(bench_file, cli, tmp_path, plan):
     shutil.copy(EXAMPLES / "coders.csv", tmp_path)
     shorter = plan.read_text().replace("repeats = 4", "repeats = 2").replace("4, 7, 10", "4, 10")
@@ -36,6 +37,7 @@ def test_a_log_cut_anywhere_resumes_to_the_unbroken_result(bench_file, cli, tmp_
 
 
 @pytest.mark.parametrize(("method", "route"), [("model", "--sim"), ("sebo", "--virtual")])
+@pytest.mark.slow
 def test_a_killed_run_ends_as_an_unbroken_one(bench_file, cli, spawn, tmp_path, method, route):
     run = "run", bench_file(), route, "--method", method, "--budget", 70
     cli(*run, "--log", "whole.jsonl")

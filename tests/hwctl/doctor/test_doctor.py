@@ -131,6 +131,7 @@ def test_no_example_raises_a_false_alarm(path):
     assert advice == {}
 
 
+@pytest.mark.slow
 def test_of_a_sound_surface_only_elements_that_the_room_hardly_lights_are_named():
     advice, room = advice_from_readings(SURFACE)
     coders, fixed = np.eye(257, 256, dtype=np.uint8), np.empty((1, 0), dtype=np.uint8)
@@ -155,6 +156,7 @@ def test_an_antenna_whose_switches_are_all_dead_is_named_as_a_whole():
     assert advice == {"rx1": "no effect above the noise from any of its switches"}
 
 
+@pytest.mark.slow
 def test_the_advised_settling_time_is_enough_for_a_slow_rectifier_and_not_much_more(
     tmp_path, server
 ):
@@ -221,3 +223,11 @@ def test_a_dead_switch_comes_with_its_board_output(tmp_path):
         *_, finding = check_readings(bench)
     number = int(finding.observed.split()[-1])
     assert f"the wiring of switches:{40 - number}," in finding.cure
+
+
+def test_a_lag_that_does_not_show_twice_is_taken_for_noise(lab, monkeypatch):
+    looks_s = iter([0.005, 0.0])
+    monkeypatch.setattr("hwctl.doctor.settling._needed_s", lambda *_: next(looks_s))
+    with enter_bench(read_bench_file(lab.path, "hardware")) as bench:
+        assert check_settling(Probe(bench), []).cure is None
+        assert bench.settle_s == 0

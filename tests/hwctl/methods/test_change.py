@@ -103,6 +103,7 @@ class Searcher:
         return self.bench.shortfall_db(self.method.best, self.bench.best_known(restarts=2))
 
 
+@pytest.mark.slow
 def test_short_searches_keep_up_with_a_receiver_that_moves_again_and_again():
     searcher = Searcher()
     searcher.move_and_search(80)
@@ -118,6 +119,7 @@ def test_searches_too_short_to_learn_anything_lose_nothing():
     assert searcher.move_and_search(70) < 4
 
 
+@pytest.mark.slow
 def test_a_change_during_a_search_is_not_blamed_on_the_antenna(tmp_path):
     before, after = (hwctl.Simulator(1, 2, "centre-fed", model="lab", seed=0) for _ in range(2))
     measure = before.measure

@@ -111,6 +111,7 @@ def test_crossed_wires_are_named(tmp_path):
     assert named == ["the wires of switches 14 and 23 seem crossed on the rx antennas"]
 
 
+@pytest.mark.slow
 def test_a_file_that_fits_nothing_soon_gives_way_to_direct(tmp_path):
     design = with_switch(0.05)
     bench = Miswired(design, np.random.default_rng(0).permutation(39))

@@ -33,12 +33,14 @@ def gain_db(bench, method, budget, **options):
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize(("method", "budget"), [("sebo", 500), ("direct", 300), ("model", 50)])
+@pytest.mark.slow
 def test_each_method_gains_on_each_shape(own_bench, shape, method, budget):
     least_db = 3 if shape == "start in the noise" else 6
     assert gain_db(own_bench(**SHAPES[shape]), method, budget) > least_db
 
 
 @pytest.mark.parametrize(("method", "budget"), [("sebo", 900), ("direct", 400), ("model", 40)])
+@pytest.mark.slow
 def test_each_method_gains_at_8x8(own_bench, method, budget):
     assert gain_db(own_bench(8, 8), method, budget) > 6
 
@@ -58,6 +60,7 @@ def test_the_model_beats_flips_at_a_small_budget(own_bench):
 
 
 @pytest.mark.parametrize("reversed_wiring", [False, True])
+@pytest.mark.slow
 def test_only_a_wrong_model_is_reported(own_bench, tmp_path, reversed_wiring):
     bench, step = own_bench(2, 4, model="lab"), -1 if reversed_wiring else 1
     measure = bench.measure

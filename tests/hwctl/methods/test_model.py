@@ -40,6 +40,7 @@ def test_a_coupled_array_ends_near_its_best_with_nothing_to_report(tmp_path):
     assert notices(tmp_path / "a") == []
 
 
+@pytest.mark.slow
 def test_dead_switches_are_named_rightly(tmp_path):
     bench = coupled_bench(dead_switches=1)
     hwctl.optimize(bench, "model", 260, antenna=PAIR, log=tmp_path / "a")
@@ -67,6 +68,7 @@ def test_it_says_once_when_the_coupling_is_left_out(tmp_path, antenna, words):
     assert words in notice
 
 
+@pytest.mark.slow
 def test_the_pace_of_the_bench_changes_nothing():
     slow = coupled_bench()
     slow.measure = lambda *setting: time.sleep(0.02) or hwctl.Simulator.measure(slow, *setting)

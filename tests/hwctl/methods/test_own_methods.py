@@ -237,6 +237,7 @@ def test_a_function_is_pursued_as_the_objective(method):
 
 @pytest.mark.parametrize("as_log", [False, True])
 @pytest.mark.parametrize("method", ["direct", "sebo", "model", "random"])
+@pytest.mark.slow
 def test_a_search_goes_on_from_an_earlier_result_and_ends_no_lower(
     own_bench, tmp_path, method, as_log
 ):

@@ -26,6 +26,7 @@ def test_a_preference_ranks_powers_as_its_objective_does(name):
 
 
 @pytest.mark.parametrize(("method", "budget"), [("direct", 400), ("model", 70)])
+@pytest.mark.slow
 def test_methods_pursue_the_weakest_or_a_chosen_receiver(own_bench, method, budget):
     def powers(objective):
         bench = own_bench(2, 4, switches=(39, 0))
@@ -39,6 +40,7 @@ def test_methods_pursue_the_weakest_or_a_chosen_receiver(own_bench, method, budg
 
 @pytest.mark.parametrize("quantity", ["watts", "s21"])
 @pytest.mark.parametrize(("method", "budget"), [("direct", 300), ("model", 70)])
+@pytest.mark.slow
 def test_methods_work_on_rf_readings(own_bench, method, budget, quantity):
     bench, rng = own_bench(model="lab"), np.random.default_rng(0)
 

@@ -27,6 +27,7 @@ def run(bench, method, budget, **options):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("budget", [11, 15, 30, 61])
+@pytest.mark.slow
 def test_without_noise_a_run_ends_on_its_best_reading(own_bench, method, budget):
     seen = []
     bench = spoil(
@@ -39,6 +40,7 @@ def test_without_noise_a_run_ends_on_its_best_reading(own_bench, method, budget)
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("struck", [20, 47, 49, 50])
+@pytest.mark.slow
 def test_no_run_ends_on_a_burst(own_bench, method, struck):
     seen = []
 
@@ -53,6 +55,7 @@ def test_no_run_ends_on_a_burst(own_bench, method, struck):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_offsets_far_above_the_start_cost_little(own_bench, method):
     clean = own_bench(model="lab")
     offset = spoil(own_bench(model="lab"), lambda volts, _: volts - 2e-3)
@@ -61,6 +64,7 @@ def test_offsets_far_above_the_start_cost_little(own_bench, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_a_start_in_a_dead_zone_is_left(own_bench, method):
     bench = own_bench(model="lab", noise=Noise(0.005, 0))
     bench.room.rectifier = HarvesterRectifier(threshold_dbm=-33)

@@ -115,6 +115,7 @@ def test_the_next_command_waits_for_the_guard(lab, cli):
     assert Path("radiating").exists()
 
 
+@pytest.mark.slow
 def test_a_program_that_wakes_from_a_freeze_logs_nothing_more_and_may_start_again(lab):
     use_a_radio(lab)
     lab.edit(lab.twins.file.generator[0].resource, "")

@@ -8,6 +8,7 @@ from tests.hwctl.safety.machine import LabMachine
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.slow
 def test_the_four_rules_hold_whatever_happens():
     """benchmarks/safety.py is the long version."""
     quick = settings(

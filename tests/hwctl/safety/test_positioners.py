@@ -266,6 +266,7 @@ def test_homing_comes_after_consent_and_fixes_the_zero(turning, cli):
 @needs_posix
 @every_model
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+@pytest.mark.slow
 def test_a_signal_halts_it(turning, spawn, model, stop):
     lab = turning(model, GUARDED)
     lab.motor.speed_up = 0.1
@@ -331,6 +332,7 @@ def test_a_users_move_that_blocks_is_stopped(lab, spawn):
 
 
 @every_model
+@pytest.mark.slow
 def test_doctor_turns_it_a_little(turning, cli, model):
     lab = turning(model, more="max_deg = 0\nstall_s = 0.1")
     assert "it read -3 deg, and came back to 0 deg" in cli(

@@ -42,6 +42,7 @@ def test_set_apply_and_read_leave_a_setting_on_until_safe(lab, cli):
 
 @pytest.mark.parametrize("command", [RUN, SET, ("doctor", "bench.toml", "-y")], ids=lambda c: c[0])
 @pytest.mark.parametrize("dead", ["dmm 2", "board", "left"])
+@pytest.mark.slow
 def test_a_dead_device_leaves_no_other_generator_on(left_on, cli, command, dead):
     left_on.silence(dead)
     printed = cli(*command, status=1)

@@ -100,6 +100,7 @@ def test_a_room_compares_pixels_with_dipoles(cli):
 QUICK = "study", "--size", "1x1", "--realizations", 2, "--jobs", 1
 
 
+@pytest.mark.slow
 def test_a_power_and_a_distance_give_the_level_by_friis(cli):
     budget = "--power-dbm", 30, "--distance-m", 10
     assert "path loss of 60.1 dB leaves -30.1 dBm" in cli(*QUICK, *budget)

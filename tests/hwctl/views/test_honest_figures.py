@@ -33,6 +33,7 @@ def hasty(problem, rng):
     return max(readings, key=problem.score).setting
 
 
+@pytest.mark.slow
 def test_the_final_power_is_unbiased_and_its_interval_covers_95_times_in_100():
     results = [hwctl.optimize(Noisy(seed), hasty, 100) for seed in range(500)]
     covered = [

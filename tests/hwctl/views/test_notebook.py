@@ -88,6 +88,7 @@ def test_the_example_runs_and_shows_a_bar_tables_and_a_figure(kernel):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the virtual board needs a pseudo-terminal")
+@pytest.mark.slow
 def test_an_open_bench_outlasts_interrupts_and_is_safe_after_a_restart(kernel, tmp_path, server):
     lab, log = WatchedLab(tmp_path, server, [GUARDED], timeout_s=10), tmp_path / "a.jsonl"
     kernel.run(OPEN)

@@ -230,6 +230,7 @@ def browser(page, profile):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
+@pytest.mark.slow
 def test_an_open_browser_follows_the_command_and_keeps_what_was_unfolded(lines, spawn, tmp_path):
     process = spawn("report", LOG, "--watch", "--every=0.2")
     wait_until(PAGE.exists)
