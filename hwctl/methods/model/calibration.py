@@ -43,9 +43,10 @@ class Calibration:
         n_rx = len(self._gain_errors)
         kinds = np.concatenate([*(part.kinds for part in parts), [Kind.SHARED] * n_rx])
         errors = np.concatenate([*(part.errors for part in parts), self._gain_errors])
+        expected = np.concatenate([*(part.expected for part in parts), np.zeros(n_rx)])
         spreads = np.sqrt(self._scales[kinds])
         slopes = self._slopes(rows)
-        target = rows.values.ravel() + slopes @ errors.astype(np.float32)
+        target = rows.values.ravel() + slopes @ (errors - expected).astype(np.float32)
         slopes *= spreads.astype(np.float32)
 
         # Antennas with more gain would need less of a channel, which its prior would like. With
@@ -61,7 +62,7 @@ class Calibration:
         slopes = whitened(factor, slopes)
         errors = spreads * (residual @ slopes)
         learned = np.minimum(np.einsum("ij,ij->j", slopes, slopes), 1)
-        self._adopt(errors, spreads**2 * (1 - learned), slopes)
+        self._adopt(expected + errors, spreads**2 * (1 - learned), slopes)
         for kind in (Kind.SWITCH, Kind.STRUCTURE, Kind.COUPLING):
             self._learn_scale(kind, errors[kinds == kind], learned[kinds == kind])
 

@@ -77,8 +77,9 @@ def _stuck_verdicts(case: _Case) -> NDArray[np.int8]:
     log_odds = np.reshape(
         [np.sum(flips * side.would_differ(one), axis=0) for one in _STATES], shape
     )
-    side.stuck_log_odds = -log_odds[0]
     is_live = side.stuck == LIVE
+    log_odds[0] -= np.where(is_live, 0, side.earlier_log_odds)
+    side.stuck_log_odds = -log_odds[0]
     log_odds[1:] -= np.where(is_live, _LOG_ODDS_AGAINST_STUCK, 0)
     log_odds[0] += np.where(is_live, 0, _LOG_ODDS_TO_STAY_STUCK)
     # Neighbouring switches can explain the same readings, so each antenna gets one change.

@@ -26,7 +26,7 @@ from sim.physics.coupling import CouplingError
 
 _CALIBRATION_COVER = 2.3  # how much longer than usual planning with a calibration takes
 _HEAD_START = 0.85  # how far along a search begins, when the room is known but has changed
-_HEAD_START_IN_A_NEW_ROOM = 0.5
+_HEAD_START_IN_A_NEW_ROOM = 0.3
 _ROAMING_UNTIL, _ROAMING_FORECASTS = 0.5, 0.02
 
 
@@ -84,12 +84,12 @@ class Learner:
                     self._take_in(batch, None, None, 0, is_old=True)
                 tick += len(room)
                 if number < len(memory.rooms) or not memory.is_current:
-                    self._move_on()
+                    self._move_on(to_another_room=memory.collapsed_after(number - 1))
         except np.linalg.LinAlgError:
             self._forget()
         if memory.is_current:
             self._head_start = self.n_readings / (self.n_readings + self._budget)
-        elif self.n_readings:
+        elif not self._is_surveying:
             self._head_start = _HEAD_START_IN_A_NEW_ROOM
         self._budget += self.n_readings
         return self._plan(1, 0, None)
@@ -169,15 +169,27 @@ class Learner:
         self._calibrations.restart(self._began_at)
         self._back_offs.restart(self._began_at)
 
-    def _move_on(self) -> None:
+    def _move_on(self, *, to_another_room: bool) -> None:
         """From one earlier run's room to the next, keeping only what can be relied on."""
         is_sure = self.is_confirmed or self._surveyor.verdict == Verdict.UNTESTABLE
         # Wires that were found to be wrong have probably been put right, which was the change.
         was_miswired = any(side.wiring != Wiring() for side in self._named_sides.values())
-        if is_sure and not (was_miswired or self._is_surveying):
-            self._allow_for_change()
-        else:
+        if not is_sure or was_miswired or self._is_surveying:
             self._forget()
+        elif to_another_room:
+            self._forget_the_room()
+        else:
+            self._allow_for_change()
+
+    def _forget_the_room(self) -> None:
+        """The directions of its paths would only mislead. The antennas and the rectifier stay."""
+        old = self._belief
+        self._surveyor.is_listening = False
+        self._readings, self._ticks, self._began_at = [], [], 0
+        for side in (old.tx, old.rx):
+            side.forget_the_room()
+        self._start_with(old.tx, old.rx)
+        self._belief.readout.curve = old.readout.curve
 
     def _forget(self) -> None:
         sides = self._belief.tx, self._belief.rx

@@ -13,6 +13,7 @@ from hwctl.reading import Reading
 from hwctl.setting import Carrier
 
 _SAME_ROOM = 0.12  # how far two readings of a best setting may differ, as a share of their size
+_COLLAPSE = 0.25  # of the power
 _OLDEST_SHARE = 0.4  # the first readings are the most varied, and tell most of the antennas
 
 
@@ -21,6 +22,13 @@ class Memory(NamedTuple):
     """The readings of each state of the room, the oldest first."""
     is_current: bool
     """Whether the room is still in the last of those states."""
+    first: Reading
+    """Of the new run."""
+
+    def collapsed_after(self, room: int) -> bool:
+        """Whether so little was left of that room's best that the next must be another room."""
+        following = self.rooms[room + 1][0] if room + 1 < len(self.rooms) else self.first
+        return following.power_w < _COLLAPSE * max(one.power_w for one in self.rooms[room])
 
 
 def remembered(runs: Sequence[Sequence[Reading]], first: Reading, most: int) -> Memory:
@@ -35,7 +43,7 @@ def remembered(runs: Sequence[Sequence[Reading]], first: Reading, most: int) -> 
         else:
             rooms.append(run)
     is_current = bool(rooms) and _agrees(first, rooms[-1])
-    return Memory(_thinned([_without_repeats(room) for room in rooms], most), is_current)
+    return Memory(_thinned([_without_repeats(room) for room in rooms], most), is_current, first)
 
 
 def _is_like(old: Reading, new: Reading) -> bool:

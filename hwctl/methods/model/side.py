@@ -42,10 +42,9 @@ class Side:
         self.antenna, self.hypothesis = antenna, hypothesis
         if antenna.array_size:
             self.filed = Network.coupled(antenna, _POWER_SHARE)
-            self.spectrum = Spectrum.of_array(antenna, _POWER_SHARE)
         else:
             self.filed = Network.separate([antenna] * count)
-            self.spectrum = Spectrum.white(self.filed.size)
+        self.spectrum = self._first_spectrum()
         self.design = hypothesis.applied(self.filed)
         self.tolerances = Tolerances(self.design)
         self.wiring = hypothesis.wiring
@@ -55,6 +54,8 @@ class Side:
         """The state that each dead switch keeps, or LIVE."""
         self.stuck_log_odds = np.zeros(self.stuck.shape)
         """How sure each of those verdicts is."""
+        self.earlier_log_odds = np.zeros(self.stuck.shape)
+        """What readings that are now forgotten said for them."""
         self.built = self.design
         """The best estimate of what was built, but for its dead switches."""
         self._blurred = self.tolerances.blurred(self.built, _BLUR)
@@ -66,6 +67,13 @@ class Side:
 
     def keep(self, readings: Indices) -> None:
         self.solved = Solved._make(part[readings] for part in self.solved)
+
+    def forget_the_room(self) -> None:
+        """What its readings showed of the antennas becomes the prior."""
+        self.keep(np.empty(0, dtype=np.intp))
+        self.spectrum = self._first_spectrum()
+        self.tolerances.expected = self.tolerances.errors.copy()
+        self.earlier_log_odds = (self.stuck != LIVE) * np.maximum(self.stuck_log_odds, 0)
 
     def rebuild(self, misfit: float) -> None:
         """Take up new tolerances and faults. `misfit` is as in `Belief`."""
@@ -148,6 +156,11 @@ class Side:
         asked, in_effect = self.asked_and_in_effect()
         differs = in_effect != (asked if verdict == LIVE else verdict)
         return np.asarray(differs.reshape(len(asked), -1))
+
+    def _first_spectrum(self) -> Spectrum:
+        if self.antenna.array_size:
+            return Spectrum.of_array(self.antenna, _POWER_SHARE)
+        return Spectrum.white(self.filed.size)
 
     def _ports(self, switches: Indices) -> Indices:
         """Of those switches on each antenna, counted through the side."""

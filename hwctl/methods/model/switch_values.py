@@ -17,6 +17,7 @@ from sim.physics.antenna import Antenna
 
 _SIGMAS = 3.0
 _USUAL_ERROR, _MOST_DETUNED_ERROR = 0.13, 0.35  # of the open reactance, in its logarithm
+_USUAL_ERROR_OF_ONE = 0.22
 _LEAST_DETUNING = 0.025
 _USUAL_CLOSED_ERROR_OHM = 7.0
 _VAGUEST_OPEN, _VAGUEST_CLOSED_OHM = 0.15, 3.0  # standard deviations
@@ -36,6 +37,8 @@ class SwitchValues:
     detuning: float
     resistance_ohm: float
     """Of a closed switch. The readings say little of it."""
+    usual_error: float
+    """Of the open reactance with a right file. On one antenna, a few switches' scatter decides."""
 
     @classmethod
     def of(cls, side: Side) -> Self:
@@ -47,6 +50,7 @@ class SwitchValues:
             *tolerances.switches_if_detuned(-surveyed),
             surveyed + tolerances.detuning_if_open(open_ohm.imag),
             float(side.design.loads_ohm[:, 1:, 0].real.mean()),
+            _USUAL_ERROR if side.design.n_antennas > 1 else _USUAL_ERROR_OF_ONE,
         )
 
     def pooled_with(self, other: "SwitchValues") -> Self | None:
@@ -106,7 +110,7 @@ class SwitchValues:
         deviation = self.log_open_ohm.deviation
         if deviation > _VAGUEST_OPEN or abs(self._open_ohm) > _IDEAL_OHM:
             return False
-        return self._open_error > max(_USUAL_ERROR, _SIGMAS * deviation)
+        return self._open_error > max(self.usual_error, _SIGMAS * deviation)
 
     @property
     def _closed_differs(self) -> bool:

@@ -98,6 +98,8 @@ class Tolerances:
             [len(self._shared_ohm), len(self._batch_ohm), self._switch_ohm.size]
         )
         self.errors: Reals = np.zeros(len(self.kinds))
+        self.expected: Reals = np.zeros(len(self.kinds))
+        """The errors' prior mean."""
         self.variances: Reals = FIRST_SCALES[self.kinds]
         self.shared_covariance: Reals = np.eye(counts[0])
         """Of the errors that all the antennas have in common, which come first."""
