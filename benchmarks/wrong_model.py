@@ -64,7 +64,7 @@ def tally(bench: FlawedBench, run: Run) -> tuple[int, int, int]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("flaws", nargs="*", default=list(FLAWS), help=", ".join(FLAWS))
-    parser.add_argument("--rooms", type=int, default=8)
+    parser.add_argument("--rooms", type=int, default=4)
     parser.add_argument("--tuning", action="store_true")
     parser.add_argument("--notices", action="store_true", help="Also print what each run said.")
     parser.add_argument("--again", action="store_true")

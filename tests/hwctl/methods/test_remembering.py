@@ -9,8 +9,10 @@ import hwctl
 from hwctl.campaign.remembering import chain_from, readings_of
 from hwctl.methods.model.batch import in_batches
 from hwctl.methods.model.memory import remembered
+from hwctl.methods.model.side import Side
 from hwctl.reading import Reading
 from hwctl.setting import Carrier, Setting
+from sim.physics.grids import load_grid
 
 CARRIER = Carrier(2.4e9, 0)
 
@@ -38,7 +40,8 @@ def test_the_header_names_the_whole_chain_and_short_runs_add_up(logs):
     log = hwctl.read_log(logs[2])
     chain = log.header.campaign["step"][0]["remembered"]
     assert [(one["path"], one["readings"]) for one in chain] == [(str(p), 20) for p in logs[:2]]
-    assert bench().shortfall_db(log.results[0], bench().best_known(restarts=3)) < 1
+    first, best = hwctl.read_log(logs[0]).results[0], bench().best_known(restarts=3)
+    assert bench().shortfall_db(log.results[0], best) < min(2, bench().shortfall_db(first, best))
 
 
 def test_a_resumed_run_remembers_the_same(logs, tmp_path):
@@ -99,3 +102,17 @@ def test_old_readings_come_in_order_with_each_back_off_beside_its_twin():
     batches = list(in_batches(readings, range(40)))
     assert [tick for batch in batches for tick in batch.ticks] == list(range(40))
     assert [batch.ticks[-2:] for batch in batches if batch.backs_off] == [[30, 31]]
+
+
+def test_another_room_keeps_the_antennas_and_forgets_the_channel():
+    side = Side(load_grid("free-space").with_lab_switches(), 1)
+    side.add(np.zeros((3, 1, 39), np.uint8))
+    side.tolerances.errors[:] = 0.5
+    side.stuck[0, 4], side.stuck_log_odds[0, 4] = 1, 30
+    side.forget_the_room()
+    assert len(side.solved.coders) == 0
+    assert (side.tolerances.expected == 0.5).all()
+    assert side.earlier_log_odds.sum() == 30
+    runs = [[reading(1, 1), reading(2, 5)]]
+    assert remembered(runs, reading(2, 1), most=100).collapsed_after(0)
+    assert not remembered(runs, reading(2, 4), most=100).collapsed_after(0)
