@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from queue import Empty, SimpleQueue
+from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
 
 _T = TypeVar("_T")
@@ -29,7 +29,9 @@ class Job(Generic[_T]):
         self.is_done = False
         self.error: BaseException | None = None
         self._call = call
-        self._bell: SimpleQueue[None] = SimpleQueue()
+        # Not a SimpleQueue, whose `get` can overrun its time-out for ever in Python 3.11.
+        self._running = threading.Lock()
+        self._running.acquire()
 
     def run(self) -> None:
         try:
@@ -37,7 +39,7 @@ class Job(Generic[_T]):
         except BaseException as error:  # it is raised again by whoever asks for the result
             self.error = error
         self.is_done = True
-        self._bell.put(None)
+        self._running.release()
 
     def wait(
         self, timeout_s: float = math.inf, meanwhile: Callable[[], object] | None = None
@@ -45,11 +47,10 @@ class Job(Generic[_T]):
         """Whether it ended in time. `meanwhile` is called between short waits, and may raise."""
         deadline_s = time.monotonic() + timeout_s
         while not self.is_done and (left_s := deadline_s - time.monotonic()) > 0:
-            try:
-                self._bell.get(timeout=min(left_s, POLL_S))
-            except Empty:
-                if meanwhile:
-                    meanwhile()
+            if self._running.acquire(timeout=min(left_s, POLL_S)):
+                self._running.release()  # for any other thread that waits
+            elif meanwhile:
+                meanwhile()
         return self.is_done
 
     def result(self, meanwhile: Callable[[], object] | None = None) -> _T:

@@ -8,7 +8,7 @@ import sys
 import time
 from contextlib import ExitStack, suppress
 from functools import partial
-from queue import Empty, SimpleQueue
+from queue import Empty, Queue
 
 from hwctl import own_packages
 from hwctl.disk.cache import cache_folder
@@ -33,7 +33,7 @@ def main() -> None:
     if not (line := sys.stdin.buffer.readline()).endswith(b"\n"):
         return
     orders: Orders = json.loads(line)
-    messages: SimpleQueue[bytes] = SimpleQueue()
+    messages: Queue[bytes] = Queue()
     run_alone("listening", lambda: _pass_on(messages))
     with ExitStack() as locks:
         for address in orders["addresses"]:  # the next command waits for these
@@ -49,14 +49,14 @@ def main() -> None:
             _switch_off(orders, _DIED)
 
 
-def _pass_on(messages: SimpleQueue[bytes]) -> None:
+def _pass_on(messages: Queue[bytes]) -> None:
     with suppress(OSError):
         while message := sys.stdin.buffer.read(1):
             messages.put(message)
     messages.put(b"")
 
 
-def _await_ending(messages: SimpleQueue[bytes], orders: Orders, silence_s: float) -> str | None:
+def _await_ending(messages: Queue[bytes], orders: Orders, silence_s: float) -> str | None:
     """What became of the program, or None if it said farewell."""
     started_s = heard_s = time.monotonic()
     is_preloaded = False
