@@ -13,6 +13,7 @@ _JUDGED_FROM = 80  # readings
 _JUDGED_BY = 0.6  # of the search, at the latest
 _WARNED_FROM, _WARNED_UNTIL = 0.23, 0.3  # of the search
 _GROSS_MISFIT = 2.0
+_HOPELESS_FROM, _HOPELESS_MISFIT, _HOPELESS_FORECASTS = 0.5, 8.0, 0.15  # the first is of the search
 
 
 def fits(belief: Belief) -> bool:
@@ -45,10 +46,13 @@ class Assessment:
             return
         error, count = belief.readout.forecast_error(), belief.n_readings - n_old
         is_due = count >= _readings_to_learn(belief)
-        # One meter for all is slow to predict even with a right file.
-        is_excused = surveyor.is_confirmed and belief.readout.n_meters < belief.rx.design.n_antennas
+        # On one meter, a right file forecasts badly for a while after more receivers join in.
+        is_excused = surveyor.is_confirmed and belief.readout.is_combined
         if verdict != Verdict.UNTESTABLE and not is_excused:
             is_due |= count >= _JUDGED_FROM and progress > _JUDGED_BY
+        is_hopeless = belief.misfit >= _HOPELESS_MISFIT and error > _HOPELESS_FORECASTS
+        is_late = count >= _JUDGED_FROM and progress > _HOPELESS_FROM
+        self.in_doubt |= is_hopeless and is_late and not self._has_fitted
         self.in_doubt |= verdict == Verdict.DOUBTFUL and not n_old
         self._has_fitted |= is_due and error < _RIGHT_FORECASTS
         if error <= _WRONG_FORECASTS:

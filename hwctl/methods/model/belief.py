@@ -16,7 +16,7 @@ from hwctl.methods.model.faults import judge_faults
 from hwctl.methods.model.likelihood import Gaussian, Observations, tilted
 from hwctl.methods.model.posterior import Posterior, Probes, back_projected
 from hwctl.methods.model.readout import RECENT, Readout
-from hwctl.methods.model.rows import Evidence
+from hwctl.methods.model.rows import Evidence, Residuals
 from hwctl.methods.model.side import Side
 from hwctl.methods.model.spectrum import MOST_EPOCHS
 from hwctl.methods.model.tolerances import Exposure
@@ -24,7 +24,8 @@ from hwctl.methods.model.what_if import WhatIf
 from hwctl.reading import Quantity, Reading
 
 _MISFIT_STEPS = np.array([0.5, 1, 2])
-_MISFIT_RANGE = 1e-3, 4.0  # with more, all could pass for error, and nothing would be learned
+_LEAST_MISFIT, _MOST_MISFIT = 1e-3, 16.0  # faults that are not yet found need that much
+_LEAST_COMBINED_MISFIT = 0.25  # readings of one receiver say nothing of how the others were built
 _EXACT_MISFIT, _EXACT_FROM = 4e-3, 200  # fewer readings can be fitted well by a wrong model
 _WHAT_IF_DRAWS = 3
 _PRIOR_LEARNED_FROM = 10  # readings
@@ -189,14 +190,18 @@ class Belief:
         """The model's error counts as noise here too, or a step would trust its slopes too far."""
         sides, probes, cavity = (self.tx, self.rx), self._probes(), self._posterior.cavity
         seen = self._observations(probes, self.misfit * self._fragility())
-        what_ifs = self._what_ifs(probes, seen)
-        exposures = [one.exposures[0] for one in what_ifs]
-        self.calibration.step(Evidence(probes, self._ticks_ago, cavity, seen, exposures))
-        judge_faults(sides, what_ifs)
+        exposures = self._exposures(self._mean)
+        residuals = self.calibration.step(
+            Evidence(probes, self._ticks_ago, cavity, seen, exposures)
+        )
+        if residuals:
+            judge_faults(sides, self._what_ifs(probes, seen, exposures, residuals), self.misfit)
         for side in sides:
             side.rebuild(self.misfit)
 
-    def _what_ifs(self, probes: Probes, seen: Observations) -> list[WhatIf]:
+    def _what_ifs(
+        self, probes: Probes, seen: Observations, at_mean: Sequence[Exposure], residuals: Residuals
+    ) -> list[WhatIf]:
         """Of the transmit side and the receive side."""
         assert self._deviations is not None
         channels = np.concatenate([self._mean[None], self._deviations[:_WHAT_IF_DRAWS]])
@@ -205,10 +210,9 @@ class Belief:
         toward_rx = _reciprocal(probes.tx)[:, None] @ self.tx.spectrum.root.T
         arriving = _reciprocal(probes.rx) @ (self._scale * self.rx.spectrum.root).T
         own = self._exposures_to(np.repeat(toward_rx, rx.shape[1], axis=1), np.asarray(arriving))
-        by_side = zip(own, *map(self._exposures, channels), strict=True)
+        by_side = zip(own, at_mean, *map(self._exposures, channels[1:]), strict=True)
         cavity = self._posterior.cavity
-        is_told = self.readout.told_apart(cavity)
-        return [WhatIf(seen, cavity, one, rest, fields, is_told) for one, *rest in by_side]
+        return [WhatIf(seen, cavity, one, rest, fields, residuals) for one, *rest in by_side]
 
     def _draws_of_all_epochs(self, count: int, spread: float) -> Phasors:
         if self._deviations is None:
@@ -277,7 +281,10 @@ class Belief:
             return float(tilted(self._posterior.cavity, seen).log_evidence.sum())
 
         if self.n_readings >= _PRIOR_LEARNED_FROM:
-            self.misfit = max(np.clip(self.misfit * _MISFIT_STEPS, *_MISFIT_RANGE), key=evidence)
+            least = _LEAST_COMBINED_MISFIT if self.readout.is_combined else _LEAST_MISFIT
+            self.misfit = max(
+                np.clip(self.misfit * _MISFIT_STEPS, least, _MOST_MISFIT), key=evidence
+            )
 
     def _learn_prior(self) -> None:
         """The scale and the directions follow what the readings show more of than chance would."""

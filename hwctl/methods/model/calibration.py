@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from hwctl.arrays import Floats, Reals
-from hwctl.methods.model.rows import Evidence, Rows, real_rows, whitened
+from hwctl.methods.model.rows import Evidence, Residuals, Rows, real_rows, whitened
 from hwctl.methods.model.side import Side
 from hwctl.methods.model.tolerances import FIRST_SCALES, Kind
 
@@ -36,8 +36,8 @@ class Calibration:
         """Of each receiver's amplitude, through its rectifier and meter."""
         return np.exp(_GAIN_SPREAD * self._gain_errors)
 
-    def step(self, evidence: Evidence) -> None:
-        """The sides take it up when they are rebuilt."""
+    def step(self, evidence: Evidence) -> Residuals | None:
+        """The sides take it up when they are rebuilt. None says that no step could be taken."""
         rows = real_rows(evidence)
         parts = [side.tolerances for side in self._sides]
         n_rx = len(self._gain_errors)
@@ -57,7 +57,7 @@ class Calibration:
         rest[np.diag_indices(len(rest))] += rows.noise.ravel() + _ROUNDING * np.diag(rest)
         factor = self._fit_drift(rows, evidence.ticks_ago, rest, target)
         if factor is None:
-            return
+            return None
         residual = whitened(factor, target)
         slopes = whitened(factor, slopes)
         errors = spreads * (residual @ slopes)
@@ -65,6 +65,7 @@ class Calibration:
         self._adopt(expected + errors, spreads**2 * (1 - learned), slopes)
         for kind in (Kind.SWITCH, Kind.STRUCTURE, Kind.COUPLING):
             self._learn_scale(kind, errors[kinds == kind], learned[kinds == kind])
+        return Residuals(rows, factor, residual)
 
     def _learn_scale(self, kind: Kind, errors: Reals, learned: Reals) -> None:
         """`learned` is the share of each error's variance that the readings have taken away."""

@@ -53,12 +53,15 @@ class Elements:
 
     def most_efficient(self, hypothesis: Hypothesis, candidates: Bits) -> Bits:
         """Each antenna's best, from (candidates, antennas, switches)."""
-        antennas = np.arange(self.n_antennas)
-        each = np.tile(antennas, len(candidates))
+        best = self.efficiencies(hypothesis, candidates).argmax(axis=0)
+        return np.asarray(candidates[best, np.arange(self.n_antennas)])
+
+    def efficiencies(self, hypothesis: Hypothesis, candidates: Bits) -> Reals:
+        """(candidates, antennas, switches) to (candidates, antennas)."""
+        each = np.tile(np.arange(self.n_antennas), len(candidates))
         patterns = self._patterns(hypothesis, each, np.concatenate(list(candidates)))
         efficiencies = squared_size(patterns).sum(axis=1).reshape(len(candidates), -1)
-        # Where all are alike, rounding must not choose.
-        return np.asarray(candidates[efficiencies.round(4).argmax(axis=0), antennas])
+        return np.asarray(efficiencies.round(4))  # where all are alike, rounding must not choose
 
     def _patterns(self, hypothesis: Hypothesis, antennas: Indices, coders: Bits) -> Singles:
         """Of each of these antennas with its own coder, in the side's basis: (count, size)."""

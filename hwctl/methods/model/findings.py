@@ -8,10 +8,9 @@ import numpy as np
 from hwctl.correction import Correction
 from hwctl.methods.model.side import Side
 from hwctl.methods.model.switch_values import SwitchValues
+from hwctl.methods.model.what_if import SURE_LOG_ODDS
 from hwctl.methods.model.wiring import Wiring
 from sim.physics.network import LIVE
-
-_SURE_LOG_ODDS = 20.0
 
 _T = TypeVar("_T")
 Sides = Mapping[str, Side]
@@ -73,7 +72,7 @@ def faults(sides: Sides) -> Iterator[str]:
         for pair in sorted(_sure_wiring(side).crossed):
             one, other = sorted(digits[list(pair)])
             yield f"the wires of switches {one} and {other} seem crossed on the {name} antennas"
-        surely_dead = (side.stuck != LIVE) & (side.stuck_log_odds > _SURE_LOG_ODDS)
+        surely_dead = (side.stuck != LIVE) & (side.stuck_log_odds > SURE_LOG_ODDS)
         for antenna, switch in np.argwhere(surely_dead):
             state = "open" if side.stuck[antenna, switch] else "closed"
             yield (
@@ -111,7 +110,7 @@ def correction(side: Side, values: SwitchValues) -> Correction:
 
 def _sure_wiring(side: Side) -> Wiring:
     wiring, log_odds = side.wiring, side.crossed_log_odds
-    sure = frozenset(pair for pair in wiring.crossed if log_odds.get(pair, 0) > _SURE_LOG_ODDS)
+    sure = frozenset(pair for pair in wiring.crossed if log_odds.get(pair, 0) > SURE_LOG_ODDS)
     return Wiring(wiring.inverted, wiring.reversed, sure)
 
 

@@ -154,9 +154,13 @@ class ModelMethod(ScreenedMethod):
 
     def _preference(self, best: Reading | None) -> Preference | None:
         """Worked out here, since a user's objective may be called only on the caller's thread."""
-        if best is None or self._problem.combined:
+        if best is None:
             return None
-        return Preference.near(self._problem.objective, best.powers_w)
+        preference = Preference.near(self._problem.objective, best.powers_w)
+        if self._problem.combined:  # it can only want more of the sum, or less
+            sign = 1.0 if preference.wants_power else -1.0
+            return Preference(np.full(len(self._problem.rx_free), sign), 1.0)
+        return preference
 
     @property
     def _reached(self) -> int:

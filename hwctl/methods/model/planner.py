@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hwctl.arrays import Bits, Phasors, Reals
+from hwctl.arrays import Bits, Phasors
 from hwctl.methods.model.belief import Belief
 from hwctl.methods.model.side import Side
+from hwctl.methods.model.solo import Solo
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Problem
 from hwctl.setting import Setting
@@ -28,8 +29,7 @@ _VENTURED_DB = 4.0  # what a trial may be expected to lose, at the start
 _EXPLORATION_STEP, _MOST_EXPLORATION = 1.3, 10.0
 _CAUTION, _LEAST_MISFIT = 0.3, 0.3
 _SCOUTS, _SCOUTING_FROM = 3, 0.5
-_HOLD_DEAD_FROM, _ONE_RECEIVER_UNTIL = 0.7, 0.6  # shares of the search
-_DEAFENING = 3.0  # how much more the others' power counts against a setting than the one's for it
+_HOLD_DEAD_FROM, _SOLO_UNTIL = 0.7, 0.35  # shares of the search
 _USUAL_ORDER = 3  # a rectifier's power goes as its field to between 2 and 4
 
 
@@ -39,6 +39,7 @@ class Planner:
     def __init__(self, problem: Problem, belief: Belief, rng: np.random.Generator) -> None:
         self._problem, self._belief, self._rng = problem, belief, rng
         self.preference = Preference.even(len(problem.rx_free))
+        self._solo = Solo.of(problem, belief.rx.for_planning(0), rng)
         self._link = self._planning_link()
         self._chains = [self._fresh() for _ in range(_CHAINS)]
         self._exploration = 1.0
@@ -52,7 +53,7 @@ class Planner:
         self._link = self._planning_link()
         settings = [chain.setting for chain in self._chains]
         settings[-1] = best.tx_coders, best.rx_coders, best.weights
-        self._chains = [Chain(self._link, *setting) for setting in settings]
+        self._chains = [self._chain(*setting) for setting in settings]
 
     def plan(self, count: int, progress: float, *, roaming: bool = False) -> list[Setting]:
         """`progress` goes from 0 to 1 over the search, and narrows the draws.
@@ -61,6 +62,8 @@ class Planner:
         it is `roaming`, each setting gives the antennas of one side coders that are found afresh.
         """
         belief = self._belief
+        if self._solo and progress >= _SOLO_UNTIL:
+            self._end_solo(self._solo)
         spread = _FIRST_SPREAD + (_LAST_SPREAD - _FIRST_SPREAD) * progress
         draws = belief.draws(count, spread * self._exploration)
         self._unimproved += count
@@ -68,10 +71,20 @@ class Planner:
             channel = belief.draws(1, spread * (1 - progress) ** 2)[0]
             self._improve_chains(channel, _IMPROVE_EVERY if roaming else self._unimproved, progress)
             self._unimproved = 0
-        chains = [self._roamer(one) if roaming else self._best_for(one, progress) for one in draws]
+        chains = [self._roamer(one) if roaming else self._best_for(one) for one in draws]
         if belief.informed and not roaming:
             self._adjust_exploration(chains, progress)
         return [self._setting_of(chain, progress) for chain in chains]
+
+    def _end_solo(self, solo: Solo) -> None:
+        """The other receivers begin with the coder that has served the one."""
+        self._solo = None
+        self._link, space = self._planning_link(), self._problem.space.rx
+        self._chains = [
+            self._chain(tx_coders, space.sharing(rx_coders[solo.heard], rx_coders), weights)
+            for tx_coders, rx_coders, weights in (chain.setting for chain in self._chains)
+        ]
+        self._unimproved += 2 * _IMPROVE_EVERY
 
     def _roamer(self, channel: Phasors) -> Chain:
         goal, link, rng = self._goal(channel), self._link, self._rng
@@ -114,18 +127,22 @@ class Planner:
         tx_list, rx_list = (
             None if side.listed is None else CoderList(side.listed) for side in space.sides
         )
-        free = space.tx.free, space.rx.free
+        free = space.tx.free, self._solo.free if self._solo else space.rx.free
         return NetworkPair(tx, rx, *free, space.weight_control, tx_list, rx_list)
 
     def _fresh(self) -> Chain:
         setting = self._problem.random_setting(self._rng)
-        return Chain(self._link, setting.tx_coders, setting.rx_coders, setting.weights)
+        return self._chain(setting.tx_coders, setting.rx_coders, setting.weights)
 
-    def _goal(self, channel: Phasors, shares: Reals | None = None) -> Goal:
+    def _chain(self, tx_coders: Bits, rx_coders: Bits, weights: Phasors) -> Chain:
+        rx_coders = self._solo.deafened(rx_coders) if self._solo else rx_coders
+        return Chain(self._link, tx_coders, rx_coders, weights)
+
+    def _goal(self, channel: Phasors) -> Goal:
         exponent = self.preference.exponent
-        if shares is None:
-            shares = self.preference.shares
-        shares = shares * self._belief.calibration.gains ** (_USUAL_ORDER * exponent)
+        shares = self.preference.shares * self._belief.calibration.gains ** (
+            _USUAL_ORDER * exponent
+        )
         return Goal.of(self._belief.power, float(np.linalg.norm(channel, 2)), shares, exponent)
 
     def _improve_chains(self, channel: Phasors, effort: int, progress: float) -> None:
@@ -150,13 +167,9 @@ class Planner:
                 newcomers[-1].aim_at(channel, (_SCOUTS * self._rounds + scout) % rx.n_antennas)
         return newcomers
 
-    def _best_for(self, channel: Phasors, progress: float) -> Chain:
-        goal, n_rx = self._goal(channel), len(self._problem.rx_free)
+    def _best_for(self, channel: Phasors) -> Chain:
+        goal = self._goal(channel)
         chain = self._leader_for(channel, goal).copy()
-        if self._problem.combined and progress < _ONE_RECEIVER_UNTIL:
-            # With the others made deaf, the combined output is that of one receiver.
-            heard = int(np.abs(chain.fields(channel)).argmax())
-            goal = self._goal(channel, np.where(np.arange(n_rx) == heard, 1, -_DEAFENING))
         for _ in range(2):
             chain.sweep(channel, goal, _ADAPTING, self._rng)
         return chain

@@ -17,6 +17,7 @@ _PRECISION_DAMPING = 0.7
 _MEAN_DAMPING = 0.6
 _MEAN_PASSES = 6
 _LEAST_GAIN = 0.03  # a surprise may move the mean, but takes no certainty away
+_LEAST_BLENDED_GAIN = 0.005  # most such fields are deaf, and their readings say nothing of them
 _LEAST_NOISE = 1e-4  # of a field's prior variance, which keeps single precision safe
 _DRAWS, _CORRECTING_DRAWS = 16, 8
 _JITTERS = 0, 1e-3, 1e-1  # rounding can leave many repeats of one setting indefinite
@@ -110,8 +111,9 @@ class Posterior:
         """Factorising is dear, so the sites' variances are set once and their means many times."""
         prior = probes.variance
         matched = tilted(self.cavity, seen).field
+        least_gain = np.where(seen.is_blended, _LEAST_BLENDED_GAIN, _LEAST_GAIN)
         precision = np.maximum(
-            1 / matched.variance - 1 / self.cavity.variance, _LEAST_GAIN / self.cavity.variance
+            1 / matched.variance - 1 / self.cavity.variance, least_gain / self.cavity.variance
         )
         known = self._precision > 0
         new, old = precision[known], self._precision[known]

@@ -5,15 +5,16 @@ from collections import deque
 import numpy as np
 
 from hwctl.arrays import Flags, Indices, Phasors, Reals
+from hwctl.methods.model.combined import Output, heard_alone
 from hwctl.methods.model.curve import Curve, RectifierCurve
-from hwctl.methods.model.likelihood import Gaussian, Observations, between, shared_out
+from hwctl.methods.model.likelihood import Gaussian, Observations, between
 from hwctl.reading import Quantity
 
 _RELATIVE_ERROR = 0.015  # of an amplitude: the meter's gain noise, and the fitted curve
 _TRUNCATED_POWER = 0.001  # what the basis leaves out
 _CLEAR_SIGMAS, _FAINT_SIGMAS = 4, 1.5
 _HEARD_TO_OPEN = 3
-_TOLD_APART = 5.0  # times the rest
+_UNKNOWN = 100.0  # times a field's power, as the variance of a reading that says nothing
 RECENT = 40
 """How many of the latest readings the forecasts are judged by."""
 
@@ -23,7 +24,7 @@ class Readout:
 
     def __init__(self, quantity: Quantity, n_rx: int, *, combined: bool, apart: bool) -> None:
         """`apart` says that each receiver is taken to have a channel of its own."""
-        self._combined, self._apart = combined, apart
+        self.is_combined, self._apart = combined and n_rx > 1, apart
         self.has_phase = quantity == "s21" and not combined
         self.curve = RectifierCurve() if quantity == "volts" else Curve(quantity)
         self.floor = 0.0
@@ -77,35 +78,42 @@ class Readout:
         self, values: Phasors, predicted: Gaussian, prior_variance: Reals, model_variance: Reals
     ) -> Observations:
         """What the values say of each receiver's field. A combined output needs `predicted`."""
-        low, high = self.amplitude_range(values)
-        if self._combined:
-            low, high = shared_out(low, high, predicted, self._order())
-        amplitudes, range_variance = between(low, high)
+        amplitudes, range_variance = between(*self.amplitude_range(values))
         model_error = np.minimum(model_variance, prior_variance + amplitudes**2)
-        prominence = amplitudes**2 / (prior_variance + range_variance + model_variance)
-        return Observations(
+        seen = Observations(
             fields=np.asarray(values / self._unit if self.has_phase else amplitudes, dtype=complex),
             meter_variance=range_variance + (_RELATIVE_ERROR * amplitudes) ** 2,
             model_variance=model_error + _TRUNCATED_POWER * prior_variance,
             has_phase=self.has_phase,
-            anchors=self._anchors(prominence),
+            anchors=self._anchors(
+                amplitudes**2 / (prior_variance + range_variance + model_variance)
+            ),
         )
+        return self._shared_out(seen, predicted, prior_variance) if self.is_combined else seen
 
-    def told_apart(self, predicted: Gaussian) -> Flags:
-        """A combined output tells only of a receiver that is known to give most of it."""
-        if not self._combined:
-            return np.ones(predicted.variance.shape, dtype=bool)
-        known = np.abs(predicted.mean) ** 2
-        powers = (known + predicted.variance) ** (self._order() / 2)
-        is_known = known > _TOLD_APART * predicted.variance
-        return np.asarray(
-            is_known & (powers > _TOLD_APART * (powers.sum(1, keepdims=True) - powers))
+    def _shared_out(
+        self, seen: Observations, predicted: Gaussian, prior_variance: Reals
+    ) -> Observations:
+        """`seen` takes the combined output for each receiver's own."""
+        output = Output(seen.fields.real, seen.meter_variance, self._order())
+        size2, variance = np.abs(predicted.mean) ** 2, predicted.variance + seen.model_variance
+        is_alone, amplitudes, meter_variance = heard_alone(output, size2, variance)
+        amplitudes = np.where(is_alone, amplitudes, np.sqrt(size2))
+        unknown = _UNKNOWN * (size2 + variance + prior_variance)
+        meter_variance = np.where(is_alone, meter_variance, unknown)
+        prominence = amplitudes**2 / (prior_variance + meter_variance + seen.model_variance)
+        return seen._replace(
+            fields=amplitudes.astype(complex),
+            meter_variance=meter_variance,
+            anchors=self._anchors(prominence),
+            output=output,
+            is_blended=~is_alone,
         )
 
     def note_forecasts(self, predicted: Gaussian, values: Phasors) -> None:
         expected = np.sqrt(np.abs(predicted.mean) ** 2 + predicted.variance / 2)
         doubt = np.sqrt(predicted.variance / 2)
-        if self._combined:
+        if self.is_combined:
             doubt = doubt.max(axis=1, keepdims=True)
             expected = np.linalg.norm(expected, self._order(), axis=1, keepdims=True)
         nearest_possible = np.clip(expected, *self.amplitude_range(values))

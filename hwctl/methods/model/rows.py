@@ -45,6 +45,38 @@ class Rows:
         return np.asarray((self.along * self.fields).real, dtype=np.float32)
 
 
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """What is left of the rows, once any likely channel and tolerances are allowed for."""
+
+    rows: Rows
+    factor: Floats
+    """The Cholesky factor of the rows' covariance."""
+    values: Floats
+    """Whitened by it."""
+
+    def whitened(self, shifts: Floats) -> Floats:
+        """Of the fields' sizes: (readings, N, changes) to (rows, changes)."""
+        return whitened(self.factor, self._as_rows(shifts).reshape(len(self.values), -1))
+
+    def sigmas(self, whitened_shifts: Floats) -> Reals:
+        """How clearly each of those changes shows."""
+        sizes = np.sqrt(1 + np.sum(whitened_shifts**2, axis=0))
+        return np.asarray(self.values @ whitened_shifts / sizes, dtype=float)
+
+    def pulls(self, shifts: Floats) -> Reals:
+        """Each reading's part in `sigmas`, before the scaling: (readings, changes)."""
+        dual = linalg.solve_triangular(self.factor, self.values, lower=True, trans="T")
+        by_row = dual.reshape(*self.rows.along.shape, 1) * self._as_rows(shifts)
+        return np.asarray(by_row.sum(axis=1), dtype=float)
+
+    def _as_rows(self, shifts: Floats) -> Floats:
+        """A size does not show in the rows across the fields."""
+        n_across = self.rows.along.shape[1] - shifts.shape[1]
+        padded = np.pad(shifts, [(0, 0), (0, n_across), (0, 0)])
+        return np.asarray(padded * np.abs(self.rows.along)[..., None], dtype=np.float32)
+
+
 def real_rows(evidence: Evidence) -> Rows:
     seen, probes, exposures = evidence.seen, evidence.probes, evidence.exposures
     matched = tilted(evidence.cavity, seen)

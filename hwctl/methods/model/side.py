@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from hwctl.arrays import Bits, Flags, Indices, Phasors, Reals, Singles, squared_size
 from hwctl.methods.model.hypothesis import Hypothesis
@@ -16,6 +17,7 @@ _POWER_SHARE = 0.9995
 _UPDATES_BETWEEN_SOLVES = 50
 _MOST_UPDATED_SHARE = 0.3  # of the ports, beyond which a solve is quicker
 _BLUR, _FULLY_BLURRED_MISFIT = 0.25, 0.3
+_LARGE_PORTS, _BLOCK = 100, 64  # the second is LAPACK's
 _AS_FILED = Hypothesis()
 
 
@@ -54,6 +56,8 @@ class Side:
         """The state that each dead switch keeps, or LIVE."""
         self.stuck_log_odds = np.zeros(self.stuck.shape)
         """How sure each of those verdicts is."""
+        self.dead_log_odds = np.full(self.stuck.shape, -np.inf)
+        """Of each switch being dead, with the prior."""
         self.earlier_log_odds = np.zeros(self.stuck.shape)
         """What readings that are now forgotten said for them."""
         self.built = self.design
@@ -199,7 +203,16 @@ def _admittances(network: Network, coders: Bits) -> Iterator[Phasors]:
         ports = np.flatnonzero(change_ohm)
         is_far = len(ports) > _MOST_UPDATED_SHARE * len(change_ohm)
         if len(network.feeds) == 1 or is_far or at % _UPDATES_BETWEEN_SOLVES == 0:
-            admittance = np.ascontiguousarray(np.linalg.inv(network.loaded_ohm(setting)), complex)
+            admittance = _inverse(network.loaded_ohm(setting))
         else:
             change_loads(admittance[0], ports, change_ohm[ports])
         yield admittance
+
+
+def _inverse(loaded_ohm: Phasors) -> Phasors:
+    """An array's takes most of a search's time, and half as long in single precision."""
+    if len(loaded_ohm) > 1 or loaded_ohm.shape[-1] < _LARGE_PORTS:
+        return np.ascontiguousarray(np.linalg.inv(loaded_ohm), complex)
+    factors, pivots, _ = linalg.lapack.cgetrf(loaded_ohm[0].T.astype(np.complex64))
+    transposed, _ = linalg.lapack.cgetri(factors, pivots, _BLOCK * len(factors), overwrite_lu=True)
+    return np.asarray(transposed.T[None], dtype=complex)
