@@ -10,10 +10,11 @@ import numpy as np
 from hwctl.arrays import Bits, Reals
 from hwctl.methods.beamforming import PROBE_TURNS, Beamformer, normalized
 from hwctl.methods.dead_zone import first_signal
+from hwctl.methods.landscape import Landscape, Place
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Measuring, Observer, Problem
 from hwctl.methods.screening import ScreenedMethod, Screening
-from hwctl.methods.trials import Flipper, ListWalker, Proposer, proposers, with_receivers_of
+from hwctl.methods.trials import Flipper, ListWalker, Pace, Proposer, proposers, with_receivers_of
 from hwctl.reading import Reading
 from hwctl.setting import Setting
 from hwctl.space import CoderSpace
@@ -27,6 +28,7 @@ _BORROW_UNTIL = 0.6
 _SETTLED_FROM = 0.3  # of a resumed search, after which wide jumps would be wasted
 _MATCH_TRIALS, _MATCH_SCATTER = 7, 0.5  # the scatter is of the log levels in so many trials
 _AGREEING = 0.02  # receivers do not couple, if their levels add up to within this
+_EVERYWHERE = Place(-1, 0)
 _HEARD = 10  # times the noise floor, for an antenna to be judged alone
 _CLEAR = 25  # times the noise floor, for one reading to be believed
 
@@ -66,7 +68,11 @@ class Climber:
         self._promising = promising
         self._problem, self._rng, self._screening = problem, rng, screening
         self._beamformer = Beamformer(problem, rng)
-        self._tx, self._rx = (proposers(one, rng, settled=polishing) for one in problem.space.sides)
+        # Antennas with as many switches are probably of one design.
+        self._landscapes = {
+            one.n_switches: Landscape(one.n_switches) for one in problem.space.sides
+        }
+        self._tx, self._rx = self._proposers(Pace.POLISHING if polishing else Pace.FRESH)
         self._heat = _POLISHING_HEAT if polishing else _HEAT
         self._fresh = self._match_matters = not polishing
         self._receivers_couple = True
@@ -83,8 +89,7 @@ class Climber:
         self._began, self._budget = self._screening.spent - n_resumed, budget
         self._fresh &= self._progress < _TOGETHER_SHARE
         if self._progress > _SETTLED_FROM:
-            sides = self._problem.space.sides
-            self._tx, self._rx = (proposers(side, self._rng, settled=True) for side in sides)
+            self._tx, self._rx = self._proposers(Pace.SETTLED)
         present = yield from first_signal(self._problem, self._rng, self._screening)
         self._preference = Preference.near(self._problem.objective, present.powers_w)
         if self._fresh and self._preference.wants_power:
@@ -97,6 +102,10 @@ class Climber:
         present = yield self._peak.setting
         while moves:
             present = yield from self._make_move(_most_promising(moves), present)
+
+    def _proposers(self, pace: Pace) -> list[list[Proposer]]:
+        sides, landscapes = self._problem.space.sides, self._landscapes
+        return [proposers(side, landscapes[side.n_switches], self._rng, pace) for side in sides]
 
     @property
     def _progress(self) -> float:
@@ -144,7 +153,8 @@ class Climber:
             side, coders = max(sides, key=lambda one: one[0].free.sum())
         if sum(side.count(antenna) > 1 for antenna in range(side.n_antennas)) < 2:
             return present
-        proposer: Proposer = Flipper(np.asarray(side.free.any(axis=0)), self._rng)
+        free, landscape = np.asarray(side.free.any(axis=0)), self._landscapes[side.n_switches]
+        proposer: Proposer = Flipper(free, landscape, _EVERYWHERE, self._rng, Pace.FRESH)
         trials = int(_TOGETHER_SHARE * (self._budget - self._began))
         if side.listed is not None:
             proposer, trials = ListWalker(side.listed, self._rng), min(trials, len(side.listed))
@@ -156,7 +166,7 @@ class Climber:
             tried = proposer.propose(coder)
             reading = yield space.sharing(tried, present.setting)
             gain = _log_ratio(_summed_level(reading), _summed_level(present))
-            proposer.learn(gain / 2, gain > 0)  # each side brought half
+            proposer.learn(gain / 2)  # each side brought half
             if gain > 0:
                 present, coder = reading, tried
             log_levels.append(_log_ratio(_summed_level(reading), 1))
@@ -214,7 +224,7 @@ class Climber:
         kept = gains >= [-self._allowed_loss() for _ in gains]
         for antenna in flipped:
             meter = 0 if self._problem.combined else antenna
-            self._rx[antenna].learn(gains[meter], kept[meter])
+            self._rx[antenna].learn(gains[meter])
         return with_receivers_of(trial, present, kept)
 
     def _flip_transmitter(self, antenna: int, present: Reading) -> Measuring[Reading]:
@@ -252,7 +262,7 @@ class Climber:
             gain = _log_ratio(level(reading), level(present))
             kept = gain >= -self._allowed_loss() / n_radiating
             if borrowed is None:
-                proposer.learn(gain, kept)
+                proposer.learn(gain)
             if kept:
                 present = reading
         return present

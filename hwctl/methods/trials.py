@@ -1,19 +1,23 @@
 """Measured trials: which coder an antenna tries next, and keeping each receiver's own gain."""
 
 from dataclasses import replace
+from enum import Enum, auto
 from typing import Protocol
 
 import numpy as np
+from scipy import special
 
-from hwctl.arrays import Bits, Flags
+from hwctl.arrays import Bits, Flags, Reals
+from hwctl.methods.landscape import Landscape, Place
 from hwctl.reading import Reading
 from hwctl.space import CoderSpace
 
 _EARLY_FLIPS = 20.0  # over the number of trials so far
-_LATE_FLIPS = 1.0
+_LATE_FLIPS = 2.0
+_CANDIDATES, _PARENTS = 50, 5
+_DARING = 1.1  # times a prediction's deviation
 _HARM_SCALE = 0.3
 _LEAST_ODDS = 0.05
-_LEARNING_RATE = 0.5
 _SETTLED_TRIALS = 100
 _TRIALS_A_TURN = 14
 
@@ -26,17 +30,28 @@ class Proposer(Protocol):
 
     def propose(self, coder: Bits) -> Bits: ...
 
-    def learn(self, log_gain: float, kept: bool) -> None:
+    def learn(self, log_gain: float) -> None:
         """What came of the last proposal."""
 
 
+class Pace(Enum):
+    """How far a trial may go from the present coder."""
+
+    FRESH = auto()
+    """Wide jumps at first."""
+    SETTLED = auto()
+    POLISHING = auto()
+    """A switch or two, since the coder is good already."""
+
+
 def proposers(
-    side: CoderSpace, rng: np.random.Generator, *, settled: bool = False
+    side: CoderSpace, landscape: Landscape, rng: np.random.Generator, pace: Pace
 ) -> list[Proposer]:
-    """One for each antenna. `settled` says that its coder is good already."""
-    if side.listed is None:
-        return [Flipper(free, rng, settled=settled) for free in side.free]
-    return [ListWalker(side.listed, rng) for _ in range(side.n_antennas)]
+    """One for each antenna."""
+    if side.listed is not None:
+        return [ListWalker(side.listed, rng) for _ in range(side.n_antennas)]
+    places = [Place(side.name == "rx", antenna) for antenna in range(side.n_antennas)]
+    return [Flipper(side.free[place.antenna], landscape, place, rng, pace) for place in places]
 
 
 class ListWalker:
@@ -58,44 +73,68 @@ class ListWalker:
         self._waited[self._proposed] = 0
         return np.array(self._listed[self._proposed])
 
-    def learn(self, log_gain: float, kept: bool) -> None:
+    def learn(self, log_gain: float) -> None:
         self._harm[self._proposed] = max(0, -log_gain)
 
 
 class Flipper:
-    """Starts with wide jumps, narrows to a few switches, and learns which ones to leave alone."""
+    """Draws many sets of flips, and proposes the one that is expected to improve most."""
 
-    def __init__(self, free: Flags, rng: np.random.Generator, *, settled: bool = False) -> None:
-        """`settled` leaves out the wide jumps."""
-        self._switches = np.flatnonzero(free)
-        self._rng = rng
+    def __init__(
+        self, free: Flags, landscape: Landscape, place: Place, rng: np.random.Generator, pace: Pace
+    ) -> None:
+        self._switches, self._landscape, self._place = np.flatnonzero(free), landscape, place
+        self._rng, self._is_polishing = rng, pace == Pace.POLISHING
         self.trials_a_turn = _TRIALS_A_TURN if len(self._switches) else 0
-        self._trials = _SETTLED_TRIALS if settled else 0
-        self._harm = np.zeros(len(self._switches))
-        """The loss in log volts that flipping each switch is expected to bring."""
-        self._flipped = np.empty(0, dtype=int)
-        self._last_tried = np.zeros(len(self._switches))
+        self._trials = 0 if pace == Pace.FRESH else _SETTLED_TRIALS
+        self._coder: Bits = np.zeros(len(free), dtype=np.uint8)
+        self._tried = self._coder
 
     def propose(self, coder: Bits) -> Bits:
         self._trials += 1
-        count = 1 + self._rng.poisson(_LATE_FLIPS + _EARLY_FLIPS / self._trials)
-        odds = _LEAST_ODDS + np.exp(-np.maximum(self._harm, 0) / _HARM_SCALE)
-        odds *= (self._trials - self._last_tried) ** 2  # so that every switch gets its turn
-        # The shortest exponential waiting times are a weighted draw without replacement.
-        waits = self._rng.exponential(size=len(odds)) / odds
-        self._flipped = np.argsort(waits)[: min(count, len(odds) // 2 + 1)]
-        self._last_tried[self._flipped] = self._trials
-        trial = coder.copy()
-        trial[self._switches[self._flipped]] ^= 1
-        return trial
+        self._coder = coder.copy()
+        flips = self._random_flips()
+        promise = self._promise(flips)
+        if not self._is_polishing:
+            children = self._bred(flips[np.argsort(-promise, kind="stable")[:_PARENTS]])
+            flips, promise = np.vstack([flips, children]), np.r_[promise, self._promise(children)]
+        self._tried = np.array(self._flipped(flips)[promise.argmax()])
+        return self._tried
 
-    def learn(self, log_gain: float, kept: bool) -> None:
-        """Share the last proposal's outcome among the switches that it flipped."""
-        if kept:  # flipping them again would undo it
-            self._harm[self._flipped] = log_gain / len(self._flipped)
-        else:
-            surprise = min(-log_gain, 1) - self._harm[self._flipped].sum()
-            self._harm[self._flipped] += _LEARNING_RATE * surprise / len(self._flipped)
+    def learn(self, log_gain: float) -> None:
+        self._landscape.add(self._place, self._coder, self._tried, log_gain)
+
+    def _random_flips(self) -> Flags:
+        """(candidates, free switches). Those that matter less are flipped more often."""
+        if self._is_polishing:
+            return self._single_flips() | self._single_flips()
+        odds = self._landscape.relevance[self._switches] ** -0.5
+        chances = (_LATE_FLIPS + _EARLY_FLIPS / self._trials) * odds / odds.sum()
+        drawn = self._rng.random((_CANDIDATES, len(odds))) < np.minimum(chances, 0.5)
+        return np.asarray(drawn | self._single_flips())
+
+    def _bred(self, parents: Flags) -> Flags:
+        """Each is a parent with one switch changed, or now and then with another parent's too."""
+        one, other = self._rng.choice(parents, (2, _CANDIDATES))
+        is_mated = np.arange(_CANDIDATES) < _CANDIDATES // 4
+        return np.asarray(one ^ np.where(is_mated[:, None], other, self._single_flips()))
+
+    def _single_flips(self) -> Flags:
+        count = len(self._switches)
+        return np.asarray(self._rng.integers(count, size=(_CANDIDATES, 1)) == np.arange(count))
+
+    def _flipped(self, flips: Flags) -> Bits:
+        coders = np.tile(self._coder, (len(flips), 1))
+        coders[:, self._switches] ^= flips
+        return coders
+
+    def _promise(self, flips: Flags) -> Reals:
+        """The expected improvement."""
+        mean, variance = self._landscape.predict(self._place, self._coder, self._flipped(flips))
+        deviation = _DARING * np.sqrt(variance)
+        sigmas = mean / deviation
+        density = np.exp(-(sigmas**2) / 2) / np.sqrt(2 * np.pi)
+        return np.where(flips.any(axis=1), mean * special.ndtr(sigmas) + deviation * density, -1)
 
 
 def with_receivers_of(trial: Reading, present: Reading, taken: Flags) -> Reading:
