@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
-from flaws import DATA_SHEET, FlawedBench
+from flaws import DATA_SHEET, LOW_PF, FlawedBench
 
 SIDES = ("tx", "rx")
 STUCK = r"switch (\d+) of (\w+) seems stuck (\w+)"
@@ -16,7 +16,7 @@ DETUNING_TOLERANCE, PLAINLY_DETUNED = 0.03, 0.04
 
 def faults_of(bench: FlawedBench) -> tuple[set[str], set[str]]:
     """What should be named, and what else may truly be said."""
-    flaw, faults, true = bench.flaw, set(), set()
+    flaw, faults, true = bench.flaw, set(), {"sharp resonances"}
     for side, stuck in zip(SIDES, bench.stuck, strict=True):
         for antenna, switch in np.argwhere(stuck >= 0):
             state = "open" if stuck[antenna, switch] else "closed"
@@ -55,6 +55,8 @@ def claims(notice: str, bench: FlawedBench) -> Iterator[str]:
         yield "detuning"
     elif "do not fit" in notice:
         yield "no fit"
+    elif "much capacitance" in notice and switch.open_pf > LOW_PF[1]:
+        yield "sharp resonances"
     elif "poorly" in notice:
         yield "poor fit"
     elif "in reverse" in notice:

@@ -22,6 +22,8 @@ SIZE = 4
 CLOSED_OHM, CLOSED_NH = (0.5, 6.0), (0.2, 1.5)
 LOW_PF, HIGH_PF = (0.03, 0.1), (0.1, 0.25)
 OTHER_GRID = {
+    "narrow": "low",
+    "low": "narrow",
     "wide": "raised",
     "raised": "wide",
     "free-space": "over-ground",

@@ -19,9 +19,11 @@ from sim.physics.sphere import row_along_y
 from sim.truth.scenes import DETUNING, USUAL_SPACING_WAVELENGTHS
 
 WIRE_GRIDS = nec.GRIDS | {
-    # No method was tuned on these.
     "wide": nec.WireGrid(0.5, ((1, 0), (2, 0))),
     "raised": nec.WireGrid(0.45, ((2, 2), (2, 3)), height_wavelengths=0.22),
+    # No method was tuned on these.
+    "narrow": nec.WireGrid(0.42, ((1, 1), (1, 2))),
+    "low": nec.WireGrid(0.48, ((0, 2), (1, 2)), height_wavelengths=0.18),
     "fine": nec.WireGrid(0.45, ((3, 3), (4, 3)), nodes_a_side=8, segments=3),
 }
 REFERENCE_RESTARTS = 24

@@ -20,8 +20,9 @@ from threadpoolctl import threadpool_limits
 import hwctl
 
 BUDGET = 400
-REPORTED = ("wide", "raised"), 1000
-TUNING = ("over-ground", "free-space"), 100
+HARM_DB = 3.0  # behind direct in the same room
+REPORTED = ("narrow", "low"), 2000
+TUNING = ("over-ground", "free-space", "raised", "wide"), 100
 
 
 class Run(NamedTuple):
@@ -64,15 +65,15 @@ def tally(bench: FlawedBench, run: Run) -> tuple[int, int, int]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("flaws", nargs="*", default=list(FLAWS), help=", ".join(FLAWS))
-    parser.add_argument("--rooms", type=int, default=4)
+    parser.add_argument("--rooms", type=int, default=12)
     parser.add_argument("--tuning", action="store_true")
     parser.add_argument("--notices", action="store_true", help="Also print what each run said.")
     parser.add_argument("--again", action="store_true")
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     rooms = cases(*(TUNING if options.tuning else REPORTED), options.rooms)
-    print("| The user gives | `model` | `direct` | Faults named | False alarms | CPU, s |")
-    print("|---" * 6 + "|")
+    print("| The user gives | `model` | `direct` | Harmed | Faults named | False alarms | CPU, s |")
+    print("|---" * 7 + "|")
     for flaw in map(FLAWS.__getitem__, options.flaws):
         model, direct = (
             Parallel(options.jobs)(delayed(run)(name, flaw, *room, options.again) for room in rooms)
@@ -84,6 +85,7 @@ def main() -> None:
         cells = [
             flaw.title,
             *(f"{np.mean(one):.1f} ({max(one):.1f})" for one in shortfalls_db),
+            str(np.count_nonzero(np.subtract(*shortfalls_db) > HARM_DB)),
             f"{named} of {faults}" if faults else "",
             str(false),
             f"{np.median([one.cpu_s for one in model]):.0f}",

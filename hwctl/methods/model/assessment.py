@@ -68,7 +68,7 @@ class Assessment:
 
     def _warn_early(self, belief: Belief) -> None:
         if belief.learns_quickly and belief.misfit > _GROSS_MISFIT and not self.in_doubt:
-            self._notices.say(findings.FITS_POORLY)
+            self._notices.say(findings.fits_poorly([belief.tx, belief.rx]))
 
 
 def _readings_to_learn(belief: Belief) -> int:

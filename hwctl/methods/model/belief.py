@@ -24,7 +24,7 @@ from hwctl.methods.model.what_if import WhatIf
 from hwctl.reading import Quantity, Reading
 
 _MISFIT_STEPS = np.array([0.5, 1, 2])
-_LEAST_MISFIT, _MOST_MISFIT = 1e-3, 16.0  # faults that are not yet found need that much
+_LEAST_MISFIT, _MOST_MISFIT = 1e-3, 8.0  # with more, all could pass for error
 _LEAST_COMBINED_MISFIT = 0.25  # readings of one receiver say nothing of how the others were built
 _EXACT_MISFIT, _EXACT_FROM = 4e-3, 200  # fewer readings can be fitted well by a wrong model
 _WHAT_IF_DRAWS = 3
@@ -297,8 +297,12 @@ class Belief:
         )
         self._scale *= float(np.clip(shown / by_chance, *_SCALE_CHANGE_RANGE) ** _SCALE_STRIDE)
         if self.n_readings >= _PRIOR_LEARNED_FROM:
-            self.rx.spectrum.learn(*(part @ tx_root.conj() for part in projected))
-            self.tx.spectrum.learn(*(part.swapaxes(1, 2) @ rx_root.conj() for part in projected))
+            # While the model fits badly, wrong directions would be learned, and then believed.
+            pace = max(1, self.misfit) ** -0.5
+            rx_shown, rx_by_chance = (part @ tx_root.conj() for part in projected)
+            tx_shown, tx_by_chance = (part.swapaxes(1, 2) @ rx_root.conj() for part in projected)
+            self.rx.spectrum.learn(rx_shown, rx_by_chance, pace)
+            self.tx.spectrum.learn(tx_shown, tx_by_chance, pace)
 
 
 def _reciprocal(patterns: Singles) -> Singles:

@@ -1,6 +1,6 @@
 """What the search has found out about the antennas, in words. It says only what is sure."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TypeVar
 
 import numpy as np
@@ -12,6 +12,8 @@ from hwctl.methods.model.what_if import SURE_LOG_ODDS
 from hwctl.methods.model.wiring import Wiring
 from sim.physics.network import LIVE
 
+_LEAKY_OPEN_OHM = 600.0  # 0.11 pF at 2.4 GHz
+
 _T = TypeVar("_T")
 Sides = Mapping[str, Side]
 """Those that have switches, as "tx" and "rx"."""
@@ -20,11 +22,6 @@ DOES_NOT_FIT = (
     "the readings do not fit the antenna model, whatever the switch, the order of the wiring and "
     "high_means, so the direct method takes over. The likely cause is another antenna's file, or "
     "wires in no order"
-)
-FITS_POORLY = (
-    "so far the antenna model predicts the readings poorly. The likely cause is crossed wires, "
-    "dead switches or the file of a similar antenna. The search looks for such faults, and gives "
-    "way to the direct method if it does no better"
 )
 ROOM_CHANGED = "the room seems to have changed, so the search begins again"
 HOW_TO_CORRECT = "`hwctl antenna correct` writes the corrected antenna file from this run's log"
@@ -45,6 +42,18 @@ class Notices:
         """Those since the last time."""
         new, self._n_taken = self._said[self._n_taken :], len(self._said)
         return new
+
+
+def fits_poorly(sides: Iterable[Side]) -> str:
+    """For a model that is slow to predict the readings."""
+    cause = "crossed wires, dead switches or the file of a similar antenna"
+    opens_ohm = np.concatenate([side.design.loads_ohm[:, 1:, 1].ravel() for side in sides])
+    if opens_ohm.size and np.median(np.abs(opens_ohm)) < _LEAKY_OPEN_OHM:
+        cause = f"switches with much capacitance, which take longer to learn, or else {cause}"
+    return (
+        f"so far the antenna model predicts the readings poorly. The likely cause is {cause}. The "
+        "search looks for such faults, and gives way to the direct method if it does no better"
+    )
 
 
 def loses(*, is_confirmed: bool) -> str:

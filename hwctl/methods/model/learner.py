@@ -252,7 +252,7 @@ class Learner:
         if preference:
             self._planner.preference = preference
         if calibrate:
-            self._calibrations.note_calibration(belief.n_readings)
+            self._calibrations.note_calibration(belief.n_readings, belief.misfit)
             self._planner.renew(best.setting if best else self._problem.start)
             if fits(belief):
                 sides = self._named_sides

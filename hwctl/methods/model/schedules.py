@@ -14,7 +14,9 @@ _TOO_LATE = 0.92  # of a search, after which little could be made of what is lea
 _SMALL_LINK_PORTS = 100
 _SHORTEST_GAP, _USUAL_GAP, _LONGEST_GAP = 6.0, 25.0, 100.0  # readings between calibrations
 _GAP_A_SQUARE_PORT = 1e-3
-_MOST_GROWTH = 1.3  # of the number of readings, from one calibration to the next
+_MOST_GROWTH = 0.3  # of the number of readings, from one calibration to the next
+# Large errors take many steps to fit, and faults are found one after another.
+_HURRY, _POOR_MISFIT, _HURRIED_UNTIL = 0.5, 1.0, 200  # the last is in readings
 
 _BACK_OFFS = 0.75, 0.55  # of the weights, taken in turn
 _BACK_OFF_FROM, _BACK_OFF_EVERY = 16, 50  # readings
@@ -37,9 +39,11 @@ class CalibrationSchedule:
     def is_due(self, n_readings: int, progress: float) -> bool:
         return n_readings >= self._due_at and progress < _TOO_LATE
 
-    def note_calibration(self, n_readings: int) -> None:
-        gap = max(self._gap, min(n_readings / 8, _USUAL_GAP))
-        self._due_at = min(_MOST_GROWTH * n_readings, n_readings + gap)
+    def note_calibration(self, n_readings: int, misfit: float) -> None:
+        """`misfit` is as in `Belief`."""
+        gap = min(max(self._gap, min(n_readings / 8, _USUAL_GAP)), _MOST_GROWTH * n_readings)
+        is_hurried = self.is_slow and misfit >= _POOR_MISFIT and n_readings < _HURRIED_UNTIL
+        self._due_at = n_readings + gap * (_HURRY if is_hurried else 1)
 
     def restart(self, n_readings: int) -> None:
         self._due_at = n_readings + self._gap

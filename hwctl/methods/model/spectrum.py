@@ -13,7 +13,7 @@ MOST_EPOCHS = 3
 """An epoch is the time between two changes of the room. The present one is numbered 0."""
 
 _MOST_DIRECTIONS = 700
-_DIFFUSE_SHARE = 0.05  # never learned away, so that an overlooked path can still be found
+_DIFFUSE_SHARE = 0.1  # never learned away, so that an overlooked path can still be found
 _STRIDE = 0.7
 _MOST_CHANGE = 2.0
 _JITTER = 1e-3
@@ -76,16 +76,17 @@ class Spectrum:
         self._carried[0] = carried
         self._factorise()
 
-    def learn(self, shown: Phasors, by_chance: Phasors) -> None:
+    def learn(self, shown: Phasors, by_chance: Phasors, pace: float = 1) -> None:
         """Raise the power of each wave that the readings show more of than chance would.
 
         Both are back-projections of the posterior's, with this side first and the
-        other side whitened. This is MacKay's fixed point for the evidence.
+        other side whitened. This is MacKay's fixed point for the evidence, and `pace` shortens
+        its step.
         """
         if self.directions is None:
             return
         ratio = (self._in_each_wave(shown) + 1e-30) / (self._in_each_wave(by_chance) + 1e-30)
-        self._powers *= np.clip(ratio, 1 / _MOST_CHANGE, _MOST_CHANGE) ** _STRIDE
+        self._powers *= np.clip(ratio, 1 / _MOST_CHANGE, _MOST_CHANGE) ** (pace * _STRIDE)
         self._powers = np.maximum(self._powers / self._powers.mean(), _DIFFUSE_SHARE)
         self._factorise()
 
