@@ -30,7 +30,7 @@ class Assessment:
         """Whether the readings have shown the model to be wrong."""
         self.in_doubt = False
         """Whether it has yet to show that it deserves the readings."""
-        self.room_changed = False
+        self.suspects_change = False
         """Whether readings that used to fit have stopped doing so."""
         self._has_fitted = False
 
@@ -62,7 +62,13 @@ class Assessment:
             if _WARNED_FROM < progress < _WARNED_UNTIL and count >= RECENT:
                 self._warn_early(belief)
         elif belief.readout.forecast_error(_SURPRISING_SIGMAS) >= _RIGHT_FORECASTS:
-            self.room_changed = True  # and it has not merely been exploring
+            self.suspects_change = True  # and it has not merely been exploring
+
+    def settle_change(self, belief: Belief, *, has_changed: bool) -> None:
+        """Coders that are new to the model can surprise it as much as a new room does."""
+        self.suspects_change = False
+        belief.readout.forget_forecasts()
+        if has_changed:
             belief.forget_recent()
             self._notices.say(findings.ROOM_CHANGED)
 

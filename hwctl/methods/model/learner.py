@@ -130,11 +130,15 @@ class Learner:
         try:
             self._take_in(read, best, preference, progress)
             self.assessment.update(self._belief, self._surveyor, self._began_at, progress)
-            if not (self.assessment.lost or self.assessment.room_changed):
+            if not self.assessment.lost:
                 return self._plan(count, progress, best)
         except np.linalg.LinAlgError:  # readings that no such antenna could give
             self.assessment.give_up()
         return Batch([])
+
+    def settle_change(self, *, has_changed: bool) -> None:
+        """Say whether the change of the room that it suspects is real."""
+        self.assessment.settle_change(self._belief, has_changed=has_changed)
 
     def _know_only(self, tx: Side, rx: Side) -> None:
         self._surveyor = Surveyor(self._problem, self._quantity, tx.filed, rx.filed)

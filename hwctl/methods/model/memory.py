@@ -69,12 +69,15 @@ def _cleaned(run: Sequence[Reading], carrier: Carrier | None) -> list[Reading]:
     return cleaned
 
 
+def is_same_room(old: Reading, new: Reading) -> bool:
+    """By two readings of a best setting. It is a peak, so hardly any change leaves it as it was."""
+    return bool(np.linalg.norm(new.values - old.values) < _SAME_ROOM * np.linalg.norm(old.values))
+
+
 def _agrees(new: Reading, room: Sequence[Reading]) -> bool:
-    """A best setting is a peak, so hardly any change of the room leaves its reading as it was."""
     for old in reversed(room):
         if _is_repeat(old, new):
-            difference = np.linalg.norm(new.values - old.values)
-            return bool(difference < _SAME_ROOM * np.linalg.norm(old.values))
+            return is_same_room(old, new)
     return False
 
 

@@ -1,7 +1,7 @@
 """The measuring side of the model method: one batch is read while the next is being planned."""
 
 import atexit
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
@@ -11,7 +11,7 @@ from hwctl.methods.direct import Climber
 from hwctl.methods.model import findings
 from hwctl.methods.model.batch import Batch
 from hwctl.methods.model.contest import Contest, promising_coders
-from hwctl.methods.model.memory import remembered
+from hwctl.methods.model.memory import is_same_room, remembered
 from hwctl.methods.preference import Preference
 from hwctl.methods.problem import Measuring, Observer, Problem
 from hwctl.methods.screening import ScreenedMethod
@@ -28,6 +28,7 @@ _FLIPS_SHARE, _FLIPS_FROM = 0.06, 300  # measured flips find what the model cann
 _ANTENNAS_A_SETTING, _FIELDS_A_SETTING = 8, 80
 _LARGEST_BATCH = 12
 _CONCLUDED_BY = 0.85  # of the budget
+_CHANGE_NOTICED_WITHIN = 60  # readings
 _EXIT_WAIT_S = 10.0
 
 _T = TypeVar("_T")
@@ -68,7 +69,7 @@ class ModelMethod(ScreenedMethod):
         learner = self._learner = self._learner or self._prepared_learner(first.quantity)
         read = self._stamped([first])
         batch = learner.begin(screening.noise_floor, budget + self._n_resumed)
-        contest = None
+        contest, bests = None, {self._tick: first}
         if is_new and self._problem.earlier:
             batch = self._remember(learner, first)
         if is_new and self._n_resumed:
@@ -77,6 +78,7 @@ class ModelMethod(ScreenedMethod):
             size = self._batch_size()
             progress = min(1, (self._reached + len(batch.settings) + size) / end)
             best = screening.best_reading
+            bests[self._tick] = best or first
             think = partial(learner.think, read, best, self._preference(best), size, progress)
             self._next_batch = _in_the_background(think)
             for setting in batch.settings:
@@ -88,7 +90,9 @@ class ModelMethod(ScreenedMethod):
             if learner.assessment.lost:
                 self._usable = False
                 return False
-            if learner.assessment.room_changed:
+            if learner.assessment.suspects_change and (
+                yield from self._has_changed(learner, bests)
+            ):
                 return True
             if learner.assessment.in_doubt:
                 climb = partial(self._climb, budget, polishing=False)
@@ -97,6 +101,16 @@ class ModelMethod(ScreenedMethod):
             if self._reached + len(batch.settings) >= min(end, _CONCLUDED_BY * budget):
                 self._conclude(learner)
         return False
+
+    def _has_changed(self, learner: "Learner", bests: Mapping[int, Reading]) -> Measuring[bool]:
+        """Reads an earlier best again. `bests` has the best as of each tick."""
+        before = [tick for tick in bests if tick < self._tick - _CHANGE_NOTICED_WITHIN]
+        old = bests[max(before, default=min(bests))]
+        has_changed = not is_same_room(old, (yield old.setting))
+        self._tick += 1
+        learner.settle_change(has_changed=has_changed)
+        self._pass_on_notices(learner)
+        return has_changed
 
     def _conclude(self, learner: "Learner") -> None:
         """Once, and before the last readings, since a search may be closed at any of them."""

@@ -42,6 +42,9 @@ class Readout:
 
     def keep(self, readings: Indices) -> None:
         self.values = self.values[readings]
+        self.forget_forecasts()
+
+    def forget_forecasts(self) -> None:
         self._forecasts.clear()
 
     def choose_unit(self) -> bool:

@@ -8,6 +8,7 @@ import pytest
 import hwctl
 from hwctl.arrays import complex_normal
 from hwctl.methods.model import ModelMethod
+from hwctl.methods.model.assessment import Assessment
 from hwctl.methods.model.change import Change
 from hwctl.methods.model.readout import Readout
 from hwctl.methods.model.spectrum import MOST_EPOCHS, Spectrum
@@ -136,3 +137,19 @@ def test_a_change_during_a_search_is_not_blamed_on_the_antenna(tmp_path):
     assert notices == ["the room seems to have changed, so the search begins again"]
     swapped = Setting(found.tx_coders, found.rx_coders[::-1], found.weights)
     assert after.shortfall_db(swapped, after.best_known(restarts=2)) < 3
+
+
+def test_a_surprise_is_not_blamed_on_a_room_that_reads_as_before(tmp_path, monkeypatch):
+    update, suspected = Assessment.update, []
+
+    def suspecting(assessment, belief, *others):
+        update(assessment, belief, *others)
+        if belief.n_readings > 70 and not suspected:
+            assessment.suspects_change = True
+            suspected.append(assessment)
+
+    monkeypatch.setattr(Assessment, "update", suspecting)
+    bench, log = hwctl.Simulator(1, 2, "centre-fed", model="lab", seed=0), tmp_path / "a.jsonl"
+    hwctl.optimize(bench, "model", 100, antenna=bench.antenna, log=log)
+    assert not suspected[0].suspects_change
+    assert not [event for event in hwctl.read_log(log).events if "changed" in event.message]
