@@ -149,7 +149,8 @@ def test_the_documented_example_replays(board):
             if direction == ">":
                 link.write(line.encode() + b"\n")
                 continue
-            while (reply := link.readline()) == b"\n" or b" BOOT*" in reply:
+            # Opening the port may cut the boot line short.
+            while (reply := link.readline()) and (b" " not in reply or b" BOOT*" in reply):
                 pass
             assert reply == line.encode() + b"\n"
 
