@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from hwctl.arrays import Bits, Reals
+from hwctl.methods.relevance import bounded_factor, sum_where_differing, switch_kernel, with_prior
 
 _SPREAD = 1.4  # of the level's logarithm, over all coders
 _RELEVANCE_OF_ALL = 1.6  # the switches together, before any trial
@@ -18,8 +19,8 @@ _USUAL_GAIN, _MOST_GAIN = 0.25, 2.0
 # The shares of the variance that are common to all antennas, to a side, and to one alone.
 _LIKENESSES = (0.72, 0.14, 0.14), (0.3, 0.2, 0.5), (0.03, 0.03, 0.94)
 _REFIT_EVERY, _MOST_TRIALS = 24, 250
-_LEARNING_STEPS, _LARGEST_STEP, _STEEP = 2, 0.4, 3.0
-_SPREAD_OF_EACH, _SPREAD_OF_ALL = 1.5, 0.3  # of the prior on the relevances' logarithms
+_LEARNING_STEPS, _LARGEST_STEP = 2, 0.4
+_SPREAD_OF_EACH = 1.5  # of the prior on the relevances' logarithms
 
 
 class Place(NamedTuple):
@@ -80,9 +81,7 @@ class Landscape:
         return overlap, np.maximum(prior - np.sum(overlap**2, axis=1), 1e-9)
 
     def _kernel(self, coders: Reals, others: Reals) -> Reals:
-        weighted = coders * self.relevance
-        distance = weighted.sum(axis=1)[:, None] + others @ self.relevance - 2 * weighted @ others.T
-        return np.asarray(np.exp(-distance))
+        return switch_kernel(coders, others, self.relevance)
 
     def _shared(self, places: Reals, likeness: tuple[float, float, float]) -> Reals:
         """The variance that antennas at these places share with those of the trials."""
@@ -127,8 +126,6 @@ class Landscape:
             self._trials.places, self._likeness
         )
         weighted = np.block([[by_entry, -by_entry], [-by_entry, by_entry]]) * kernel
-        by_switch = weighted.sum(axis=1) @ coders - np.sum(coders * (weighted @ coders), axis=0)
-        strayed = np.log(self.relevance / self._usual_relevance)
-        slope = -self.relevance * by_switch - (strayed - strayed.mean()) / _SPREAD_OF_EACH**2
-        slope -= strayed.mean() / len(strayed) / _SPREAD_OF_ALL**2
-        self.relevance = self.relevance * np.exp(_LARGEST_STEP * np.tanh(slope / _STEEP))
+        slope = -self.relevance * sum_where_differing(coders, weighted)
+        slope = with_prior(slope, np.log(self.relevance / self._usual_relevance), _SPREAD_OF_EACH)
+        self.relevance = self.relevance * bounded_factor(slope, _LARGEST_STEP)

@@ -10,15 +10,16 @@ import numpy as np
 from scipy import linalg
 
 from hwctl.arrays import Phasors, Reals
+from hwctl.methods.relevance import bounded_factor, sum_where_differing, switch_kernel, with_prior
 from hwctl.methods.surrogate.points import Points
 
 ByWeights = Literal["none", "linear", "quadratic"]
 """How the outputs go with the weights: a wave is linear in them, and a power quadratic."""
 
 USUAL_RELEVANCE = 1 / 25
-_SPREAD_OF_EACH, _SPREAD_OF_ALL = 2.0, 0.3  # of the prior on the relevances' logarithms
+_SPREAD_OF_EACH = 2.0  # of the prior on the relevances' logarithms
 _LEAST_NUGGET, _MOST_NUGGET = 1e-5, 1.0
-_LEARNING_STEPS, _LARGEST_STEP, _STEEP = 4, 0.3, 3.0
+_LEARNING_STEPS, _LARGEST_STEP = 4, 0.3
 _TINY = 1e-300
 
 
@@ -47,9 +48,9 @@ class GaussianProcess:
         return self._mean + overlap @ self._whitened, unknown[:, None] * self._variance
 
     def kernel(self, first: Points, second: Points) -> np.ndarray:
-        ours, theirs = first.states * self.relevance, second.states.astype(float)
-        distance = ours.sum(axis=1)[:, None] + theirs @ self.relevance - 2 * ours @ theirs.T
-        alike = np.asarray(np.exp(-distance))
+        alike = switch_kernel(
+            first.states.astype(float), second.states.astype(float), self.relevance
+        )
         if self._by_weights == "none":
             return alike
         overlap = first.weights @ second.weights.conj().T
@@ -69,16 +70,10 @@ class GaussianProcess:
         variance = np.vdot(centred, pull).real / len(centred) + _TINY
         by_entry = pull @ pull.conj().T / variance - inverse  # the likelihood's slope
         weighted = (by_entry * kernel.conj()).real
-        by_switch = weighted.sum(axis=1) @ states - np.sum(states * (weighted @ states), axis=0)
-        slope = -2 * self.relevance * by_switch
+        slope = -2 * self.relevance * sum_where_differing(states, weighted)
         if len(slope):
-            strayed = np.log(self.relevance / self._prior)
-            slope -= (strayed - strayed.mean()) / _SPREAD_OF_EACH**2
-            slope -= strayed.mean() / len(strayed) / _SPREAD_OF_ALL**2
-            self.relevance = self.relevance * _factor(slope)
-        nugget = self._nugget * _factor(self._nugget * np.trace(by_entry).real) ** 2
+            slope = with_prior(slope, np.log(self.relevance / self._prior), _SPREAD_OF_EACH)
+            self.relevance = self.relevance * bounded_factor(slope, _LARGEST_STEP)
+        by_nugget = self._nugget * np.trace(by_entry).real
+        nugget = self._nugget * bounded_factor(by_nugget, _LARGEST_STEP) ** 2
         self._nugget = float(np.clip(nugget, _LEAST_NUGGET, _MOST_NUGGET))
-
-
-def _factor(slope: Reals) -> Reals:
-    return np.asarray(np.exp(_LARGEST_STEP * np.tanh(slope / _STEEP)))
