@@ -62,7 +62,7 @@ def _tilted_together(
     """Each field of a reading has that reading's whole log evidence."""
     size2, variance = np.abs(cavity.mean) ** 2, cavity.variance
     burst = _BURST_REACH * (output.amplitude**2 + size2 + variance + output.variance)
-    noise = np.concatenate([_WIDTHS * model_variance + 0 * variance, burst[None]])
+    noise = np.concatenate([_WIDTHS * model_variance, burst[None]])
     log_density, by_size2, by_variance = evidence_and_slopes(output, size2, variance + noise)
     log_evidence = special.logsumexp(log_density, axis=0, b=_ODDS)
     odds = _ODDS * np.exp(log_density - log_evidence)

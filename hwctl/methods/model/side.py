@@ -56,8 +56,6 @@ class Side:
         """The state that each dead switch keeps, or LIVE."""
         self.stuck_log_odds = np.zeros(self.stuck.shape)
         """How sure each of those verdicts is."""
-        self.dead_log_odds = np.full(self.stuck.shape, -np.inf)
-        """Of each switch being dead, with the prior."""
         self.earlier_log_odds = np.zeros(self.stuck.shape)
         """What readings that are now forgotten said for them."""
         self.built = self.design
